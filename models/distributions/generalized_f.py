@@ -1,0 +1,94 @@
+"""The distribution of a bar's volume."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from zerocast.models.arrays import Numbers
+from zerocast.models.distributions.base import ZeroAugmented, plain, require
+
+
+def log_xi(a: Numbers, m: Numbers, eta: Numbers, power: float = 1.0) -> Numbers:
+    """The log of a moment at scale 1: Hautsch, Malec and Schienle (2011), equations 5 and 18."""
+    shift = power / a
+    gamma = special.loggamma
+    return shift * np.log(eta) + gamma(m + shift) - gamma(m) + gamma(eta - shift) - gamma(eta)
+
+
+@dataclass(frozen=True)
+class ZeroAugmentedF(ZeroAugmented, family="zaf"):
+    """Zero, or else generalized F: `(x / scale)**a / eta` is beta-prime(m, eta).
+
+    Hautsch, Malec and Schienle (2011), equation 6. It is held by its mean, because the scale
+    runs to zero as the shape nears the log-normal.
+
+    >>> volume = ZeroAugmentedF(p_zero=0.3, mean=500.0, a=0.8, m=2.0, eta=6.0)
+    >>> volume.quantile(0.25), round(volume.quantile(0.95))
+    (0.0, 1921)
+    """
+
+    p_zero: Numbers
+    mean: Numbers
+    a: Numbers
+    m: Numbers
+    eta: Numbers
+
+    def __post_init__(self) -> None:
+        require((self.p_zero >= 0) & (self.p_zero < 1), "p_zero must be at least 0 and below 1")
+        require((self.mean > 0) & (self.a > 0) & (self.m > 0), "mean, a and m must be positive")
+        require(self.a * self.eta > 1, "the mean exists only if a * eta > 1")
+
+    @property
+    def scale(self) -> Numbers:
+        """The paper's λ."""
+        return plain(np.exp(self._log_scale))
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"scale": np.asarray(self.scale).tolist()}
+
+    @classmethod
+    def _from_dict(cls, plain: Mapping[str, Any]) -> Self:
+        if "mean" not in plain:
+            xi = float(np.exp(log_xi(plain["a"], plain["m"], plain["eta"])))
+            plain = {**plain, "mean": (1 - plain["p_zero"]) * plain["scale"] * xi}
+        return super()._from_dict(plain)
+
+    @cached_property
+    def _log_scale(self) -> Numbers:
+        return np.log(self.mean) - np.log1p(-self.p_zero) - log_xi(self.a, self.m, self.eta)
+
+    def _log_odds(self, x: Numbers) -> Numbers:
+        with np.errstate(divide="ignore"):
+            return self.a * (np.log(np.maximum(x, 0.0)) - self._log_scale) - np.log(self.eta)
+
+    def _p_negative(self) -> float:
+        return 0.0
+
+    def _nonzero_cdf(self, x: Numbers) -> Numbers:
+        # Each tail is read from its own end, where the beta variable has all its digits.
+        log_odds = self._log_odds(x)
+        upper = log_odds > 0
+        m, eta = np.where(upper, self.eta, self.m), np.where(upper, self.m, self.eta)
+        tail = special.betainc(m, eta, special.expit(-np.abs(log_odds)))
+        return np.where(upper, 1 - tail, tail)
+
+    def _nonzero_logpdf(self, x: Numbers) -> Numbers:
+        log_odds = self._log_odds(x)
+        kernel = self.m * special.log_expit(log_odds) + self.eta * special.log_expit(-log_odds)
+        density = np.log(self.a) - np.log(x) + kernel - special.betaln(self.m, self.eta)
+        return np.where(x < 0, -np.inf, density)
+
+    def _nonzero_quantile(self, level: Numbers) -> Numbers:
+        upper = level > self._level_of_even_odds
+        m, eta = np.where(upper, self.eta, self.m), np.where(upper, self.m, self.eta)
+        beta = special.betaincinv(m, eta, np.where(upper, 1 - level, level))
+        log_odds = np.where(upper, -1.0, 1.0) * special.logit(beta)
+        return np.exp(self._log_scale + (log_odds + np.log(self.eta)) / self.a)
+
+    @cached_property
+    def _level_of_even_odds(self) -> Numbers:
+        return special.betainc(self.m, self.eta, 0.5)

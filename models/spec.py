@@ -1,0 +1,102 @@
+"""Frozen specifications, and their form in configuration files and JSON."""
+
+import dataclasses
+import difflib
+import types
+import typing
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Self, TypeVar
+
+import msgspec
+
+from zerocast.models.errors import InputError
+
+_Record = TypeVar("_Record")
+_BY_NAME: dict[str, type["Spec"]] = {}
+
+
+class Spec:
+    """A frozen dataclass that a configuration can name: `class ACM(Spec, name="acm")`."""
+
+    _name: ClassVar[str]
+
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        super().__init_subclass__()
+        if name is not None:
+            cls._name = name
+            _BY_NAME[name] = cls
+
+    @classmethod
+    def _kinds(cls) -> dict[str, type[Self]]:
+        return {name: kind for name, kind in _BY_NAME.items() if issubclass(kind, cls)}
+
+
+def to_plain(value: Any) -> Any:
+    """Write a dataclass as the dicts, lists and scalars that `from_plain` reads."""
+    if dataclasses.is_dataclass(value):
+        fields = {f.name: to_plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return {"type": value._name, **fields} if isinstance(value, Spec) else fields
+    if isinstance(value, Mapping):
+        return {key: to_plain(item) for key, item in value.items()}
+    return [to_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def from_plain(kind: type[_Record], plain: Any, where: str = "") -> _Record:
+    """Build a dataclass from plain values. An error names the setting at fault."""
+    if isinstance(plain, kind):
+        return plain
+    if issubclass(kind, Spec) and isinstance(plain, str):
+        plain = {"type": plain}
+    if not isinstance(plain, Mapping):
+        raise InputError(f"setting {where!r} must be a table, not {plain!r}")
+    settings = dict(plain)
+    chosen: Any = kind
+    if issubclass(kind, Spec):
+        kinds, name = kind._kinds(), str(settings.pop("type", getattr(kind, "_name", "")))
+        if name not in kinds:
+            raise InputError(f"unknown type {name!r} for {where!r}; {suggest(name, kinds)}")
+        chosen = kinds[name]
+    hints = typing.get_type_hints(chosen)
+    names = [field.name for field in dataclasses.fields(chosen)]
+    values = {}
+    for key, value in settings.items():
+        path = f"{where}.{key}" if where else key
+        if key not in names:
+            raise InputError(f"unknown setting {path!r}; {suggest(key, names)}")
+        values[key] = _convert(hints[key], value, path)
+    try:
+        return chosen(**values)
+    except InputError as error:
+        raise InputError(f"{where}: {error}" if where else str(error)) from None
+
+
+def _convert(hint: Any, value: Any, where: str) -> Any:
+    options = typing.get_args(hint) if isinstance(hint, types.UnionType) else (hint,)
+    if isinstance(options[0], type) and dataclasses.is_dataclass(options[0]):
+        # TOML has no null, so `false` switches a part off.
+        switched_off = type(None) in options and (value is None or value is False)
+        return None if switched_off else from_plain(options[0], value, where)
+    try:
+        return msgspec.convert(value, hint)
+    except msgspec.ValidationError as error:
+        raise InputError(f"setting {where!r} cannot be {value!r}: {error}") from None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of an error about a misspelt name."""
+    choices = sorted(known)
+    if close := difflib.get_close_matches(word, choices, n=1):
+        return f"did you mean {close[0]!r}?"
+    return f"choose from {', '.join(choices)}" if choices else "none is taken here"
+
+
+def require_count(name: str, value: object, least: int, most: int) -> None:
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if not least <= value.__index__() <= most:
+        raise InputError(f"{name} must be from {least} to {most}, not {value!r}")
+
+
+def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    if value not in (known := tuple(choices)):
+        raise InputError(f"{name} cannot be {value!r}; {suggest(str(value), known)}")

@@ -56,6 +56,8 @@ class Start:
 class Model(Spec, ABC, Generic[Forecast]):
     """A specification. Subclasses fill in the underscored parts, as `docs/extending.md` shows."""
 
+    _forecasts: ClassVar[str]
+    """The setting of the engine that takes this model: volume, returns or quotes."""
     _width: ClassVar[int] = 1
 
     def fit(

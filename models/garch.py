@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -104,10 +104,12 @@ class ZeroAdjustedGARCH(ScaledModel[ZeroAdjusted], name="garch"):
 
     p: int = 1
     q: int = 1
+    _: KW_ONLY
     zeros: ZeroModel = field(default_factory=Constant)
     innovations: Literal["normal", "t"] = "normal"
     season: Spline | None = None
 
+    _forecasts = "returns"
     _moment = 2
 
     def __post_init__(self) -> None:

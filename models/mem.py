@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 from scipy import special
@@ -108,9 +108,11 @@ class ZeroAugmentedMEM(ScaledModel[ZeroAugmentedF], name="mem"):
 
     p: int = 1
     q: int = 1
+    _: KW_ONLY
     zeros: ZeroModel = field(default_factory=Constant)
     season: Spline | None = None
 
+    _forecasts = "volume"
     _moment = 1
 
     def __post_init__(self) -> None:

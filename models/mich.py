@@ -24,7 +24,7 @@ _MAX_PERSISTENCE = 0.9995
 _MODES = ("activity", "direction", "size")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MICH(Model[QuoteChanges], name="mich"):
     """Each quote moves down, not at all or up, by a negative binomial number of ticks.
 
@@ -40,6 +40,7 @@ class MICH(Model[QuoteChanges], name="mich"):
     harmonics: int = 0
     error_correction: bool = True
 
+    _forecasts = "quotes"
     _width = 2
 
     def __post_init__(self) -> None:
@@ -140,9 +141,9 @@ class MICH(Model[QuoteChanges], name="mich"):
             activity = math.log(len(sizes) / 2 / (len(changes) - len(sizes) + 0.5))
             log_scale = _log_scale_for_mean((sizes.sum() + 1.5) / (len(sizes) + 1))
             values = {
-                **{"activity_omega": 0.03 * activity, "activity_alpha": 0.06},
-                **{"activity_beta": 0.97, "direction_alpha": 0.02, "direction_beta": 0.3},
-                **{"size_omega": 0.05 * log_scale, "size_alpha": 0.05, "size_beta": 0.95},
+                "activity_omega": 0.03 * activity, "activity_alpha": 0.06,
+                "activity_beta": 0.97, "direction_alpha": 0.02, "direction_beta": 0.3,
+                "size_omega": 0.05 * log_scale, "size_alpha": 0.05, "size_beta": 0.95,
                 "kappa": 0.5,
             }
             start.values |= {f"{name}_{key}": value for key, value in values.items()}
@@ -185,7 +186,9 @@ def _marginal(latents: Floats, kappa: Floats) -> IntegerHurdle:
     odds_down = np.exp(activity - direction + pull_down)
     odds_up = np.exp(activity + direction + pull_up)
     total = 1 + odds_down + odds_up
-    down, up = np.exp(np.clip([size + curve - shift, size + curve + shift], *hurdle.LOG_SCALE_LIMITS))
+    down, up = np.exp(
+        np.clip([size + curve - shift, size + curve + shift], *hurdle.LOG_SCALE_LIMITS)
+    )
     return IntegerHurdle(odds_down / total, odds_up / total, down, up, kappa)
 
 

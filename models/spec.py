@@ -72,7 +72,7 @@ def from_plain(kind: type[_Record], plain: Any, where: str = "") -> _Record:
 
 def _convert(hint: Any, value: Any, where: str) -> Any:
     options = typing.get_args(hint) if isinstance(hint, types.UnionType) else (hint,)
-    if isinstance(options[0], type) and dataclasses.is_dataclass(options[0]):
+    if isinstance(options[0], type) and issubclass(options[0], Spec):
         # TOML has no null, so `false` switches a part off.
         switched_off = type(None) in options and (value is None or value is False)
         return None if switched_off else from_plain(options[0], value, where)

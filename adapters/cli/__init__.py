@@ -1,0 +1,31 @@
+"""The command line."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+
+from zerocast.adapters.cli.parser import build_parser, one_line
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. A wrong input or option gives exit status 2, and one line with its cause."""
+    options = build_parser().parse_args(arguments)
+    try:
+        from zerocast.models import InputError
+
+        try:
+            importlib.import_module(f"{__name__}.{options.command}").run(options)
+        except InputError as error:
+            return _fail(str(error))
+        except BrokenPipeError:
+            return 141
+        except OSError as error:
+            return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _fail(cause: str) -> int:
+    print(f"zerocast: error: {one_line(cause)}", file=sys.stderr)
+    return 2

@@ -1,0 +1,75 @@
+"""What the commands share."""
+
+import argparse
+import contextlib
+import signal
+import threading
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+from zerocast.adapters.cli.parser import one_line
+from zerocast.adapters.files.dataset import Dataset
+from zerocast.adapters.settings import Settings
+from zerocast.adapters.workers import compile_models
+from zerocast.stream import Config
+from zerocast.stream.session import ALWAYS
+
+# With markup off, a symbol such as [bold] is shown as it is.
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def say(text: str, console: Console = out) -> None:
+    console.print(one_line(text), soft_wrap=True)
+
+
+def read_settings(options: argparse.Namespace) -> Settings:
+    return Settings.read(options.config, vars(options))
+
+
+def with_session_of(dataset: Dataset, settings: Settings) -> Settings:
+    """Take the session that the files imply if none is set, and say what will be read."""
+    reason = ""
+    if "session" not in settings.engine:
+        implied = dataset.implied_session()
+        settings = settings.with_defaults(session=implied or ALWAYS)
+        reason = ", as the format implies" if implied else ", as no --session is given"
+    config, count = settings.config(), len(dataset.files)
+    files = "1 file" if count == 1 else f"{count:,} files"
+    say(f"{files}, {config.interval} bars, session {config.session}{reason}")
+    if others := dataset.passed_over:
+        say(f"Passed over {len(others):,} other files, such as {others[0]}")
+    return settings
+
+
+def compile_with_notice(config: Config) -> None:
+    with err.status("Loading the models. The first run compiles them, in about half a minute."):
+        compile_models(config)
+
+
+@contextlib.contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes each further share of the work."""
+    columns = (title, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as progress:
+        task = progress.add_task(title, total=1.0)
+        yield lambda share: progress.advance(task, share)
+
+
+@contextlib.contextmanager
+def stop_on_signal() -> Iterator[threading.Event]:
+    """An event that Ctrl-C and SIGTERM set."""
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        # From a thread, because the interrupted code may hold the event's own lock.
+        threading.Thread(target=stop.set).start()
+
+    earlier = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

@@ -1,0 +1,87 @@
+"""`zerocast demo`."""
+
+import argparse
+import contextlib
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from zerocast.adapters.cli import watch
+from zerocast.adapters.cli.common import compile_with_notice, read_settings, say
+from zerocast.adapters.cli.tables import print_summary
+from zerocast.adapters.feed import Feed
+from zerocast.adapters.live import LiveDriver
+from zerocast.adapters.publisher import Publisher
+from zerocast.adapters.results import write_results
+from zerocast.adapters.sockets import connect_subscriber
+from zerocast.adapters.workers import refit_pool
+from zerocast.replay import Market, simulate_ticks
+from zerocast.stream import Config, Engine, Output
+from zerocast.stream.ticks import Ticks
+from zerocast.stream.times import SECOND
+
+MARKETS = (
+    Market("LIQUID", p_trade=0.98, p_move=0.8, volume=8000, sigma=3e-4, price=180, spread=4),
+    Market("MID", p_trade=0.7, p_move=0.5, volume=1200, sigma=4e-4, price=45),
+    Market("THIN", p_trade=0.25, p_move=0.4, volume=150, sigma=5e-4, price=22, spread=3),
+    Market("SLEEPY", p_trade=0.05, p_move=0.4, volume=20, sigma=6e-4, price=8, spread=3),
+)
+_BARS = 4_500
+_SECONDS_OF_SHOW = 10
+_ANY_PORT = "tcp://127.0.0.1:*"
+
+
+def run(options: argparse.Namespace) -> None:
+    settings = read_settings(options).with_defaults(session="XNYS")
+    config, folder = settings.config(clock="ticks"), Path(settings.run.out or "zerocast-demo")
+    folder.mkdir(parents=True, exist_ok=True)
+    compile_with_notice(config)
+    ticks = _simulate(config)
+    speed = _BARS * min(config._interval, config._session.day_length) / SECOND / _SECONDS_OF_SHOW
+    context: zmq.Context[Any] = zmq.Context()
+    stop = threading.Event()
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(context)
+        engine = Engine(config, executor=stack.enter_context(refit_pool(settings.run.processes)))
+        feed = stack.enter_context(
+            contextlib.closing(Feed(context, _ANY_PORT, config, speed, stop))
+        )
+        publisher = Publisher(context, _ANY_PORT)
+        stack.enter_context(publisher.socket)
+        incoming = stack.enter_context(connect_subscriber(context, feed.address, [b""]))
+        screen = stack.enter_context(watch.connect(publisher.address))
+        say(f"{len(ticks):,} simulated ticks: {feed.address} -> engine -> {publisher.address}")
+        threads = stack.enter_context(ThreadPoolExecutor(2))
+        stack.callback(stop.set)
+        feed.wait_for_subscriber()
+        showing = threads.submit(watch.show, screen, stop, None)
+        driver = LiveDriver(engine, incoming, publisher, since=0)
+        outputs = _until_fed(driver, engine, feed, threads.submit(feed.run, [ticks]))
+        summary = write_results(folder, config, outputs, lambda: driver.counts)
+    showing.result()
+    print_summary(summary, folder)
+
+
+def _simulate(config: Config) -> Ticks:
+    days = -(-_BARS // config._bars_a_day)
+    start = "2024-03-04" if days < 100 else "2006-01-02"
+    session, interval = str(config.session), config.interval
+    frame = simulate_ticks(
+        MARKETS, days=days, start=start, session=session, interval=interval, seed=7
+    )
+    ticks = Ticks.from_frame(frame, config._zone)
+    # With short bars, a whole day would be far more than a demo needs.
+    return ticks[ticks.ts < ticks.ts[0] + _BARS * config._interval] if days == 1 else ticks
+
+
+def _until_fed(
+    driver: LiveDriver, engine: Engine, feed: Feed, feeding: Future[None]
+) -> Iterator[Output]:
+    while not (feeding.done() and driver.received >= feed.sent):
+        yield from driver.turn()
+    feeding.result()
+    yield from driver.publish(engine._finish())

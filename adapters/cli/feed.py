@@ -1,0 +1,36 @@
+"""`zerocast feed`."""
+
+import argparse
+import contextlib
+from typing import Any
+
+import zmq
+
+from zerocast.adapters.cli.common import (
+    progress_bar,
+    read_settings,
+    say,
+    stop_on_signal,
+    with_session_of,
+)
+from zerocast.adapters.cli.tables import describe_counts
+from zerocast.adapters.feed import Feed
+from zerocast.adapters.files.dataset import Dataset
+from zerocast.models import InputError
+
+
+def run(options: argparse.Namespace) -> None:
+    settings, dataset = read_settings(options), Dataset(options.paths)
+    if not settings.run.feed:
+        raise InputError("--bind is required, unless the configuration file sets feed")
+    config = with_session_of(dataset, settings).config()
+    context: zmq.Context[Any] = zmq.Context()
+    with context, stop_on_signal() as stop:
+        feed = Feed(context, settings.run.feed, config, options.speed, stop)
+        with contextlib.closing(feed), progress_bar("Publishing") as advance:
+            batches = dataset.read(config, advance)
+            say(f"Waiting for a subscriber on {feed.address}")
+            feed.wait_for_subscriber()
+            feed.run(batches)
+    left_out = describe_counts({"invalid": feed.invalid, **dataset.left_out})
+    say(f"Sent {feed.sent:,} messages. Rows left out: {left_out}")

@@ -1,0 +1,159 @@
+"""Commands and their options. This file imports nothing heavy, so that `--help` is immediate."""
+
+import argparse
+import math
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NoReturn
+
+
+def one_line(text: str) -> str:
+    """Users' text with line breaks and terminal codes spelt out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {one_line(message)} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="zerocast",
+        description="Next-bar forecasts of volume, returns and quotes, for markets where often "
+        "nothing happens. Start with: zerocast demo",
+    )
+    parser.add_argument("--version", action="version", version=f"zerocast {version('zerocast')}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, job: str, example: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=job, description=job, epilog=f"example: {example}")
+
+    demo = command(
+        "demo",
+        "Run a simulated market through real sockets and the live engine, and score it.",
+        "zerocast demo --out out",
+    )
+    demo.add_argument("--out", metavar="DIR", help="where the results go (default: zerocast-demo)")
+    _add_engine_options(demo, reads_data=False)
+
+    replay = command(
+        "replay",
+        "Backtest tick files: write bars.parquet, forecasts.parquet and summary.json.",
+        "zerocast replay ticks.csv --interval 15s --session XNYS --out out",
+    )
+    _add_paths(replay)
+    replay.add_argument("--out", metavar="DIR", help="where the results go")
+    _add_engine_options(replay)
+
+    live = command(
+        "live",
+        "Forecast a live tick feed until stopped with Ctrl-C or SIGTERM.",
+        "zerocast live --feed tcp://127.0.0.1:5555 --publish tcp://127.0.0.1:5556 --state state",
+    )
+    live.add_argument("--feed", metavar="ADDR", help="the tick publisher to connect to")
+    live.add_argument("--publish", metavar="ADDR", help="where to bind and publish forecasts")
+    live.add_argument("--state", metavar="DIR", help="the folder to resume from and save to")
+    live.add_argument(
+        "--clock",
+        choices=("wall", "ticks"),
+        help="close bars by the system's time (the default), or like replay by the feed's stamps",
+    )
+    _add_engine_options(live)
+
+    fit = command(
+        "fit",
+        "Fit on tick files, print the estimates, and leave a state that live starts from.",
+        "zerocast fit history/ --session XNYS --state state",
+    )
+    _add_paths(fit)
+    fit.add_argument("--state", metavar="DIR", help="the folder to save to, or to add to")
+    _add_engine_options(fit)
+
+    feed = command(
+        "feed",
+        "Publish tick files as a live feed, once a subscriber has connected.",
+        "zerocast feed ticks.csv --bind tcp://127.0.0.1:5555 --speed 60",
+    )
+    _add_paths(feed)
+    feed.add_argument("--bind", dest="feed", metavar="ADDR", help="where to publish")
+    feed.add_argument(
+        "--speed",
+        type=_speed,
+        default=1.0,
+        metavar="N",
+        help="times faster than the market; 0 or max for no pauses (default: 1)",
+    )
+    _add_engine_options(feed, refits=False)
+
+    watch = command(
+        "watch", "Show published forecasts as a live table.", "zerocast watch tcp://127.0.0.1:5556"
+    )
+    watch.add_argument("publish", nargs="?", metavar="ADDR", help="the address live publishes on")
+    _add_symbols(watch, "show only this symbol; may be repeated")
+    _add_config(watch)
+    return parser
+
+
+def _add_paths(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "paths",
+        nargs="+",
+        type=Path,
+        metavar="PATH",
+        help="CSV or Parquet with the columns ts, symbol, price, size, bid, ask; Lean tick zips; "
+        "or folders of them",
+    )
+
+
+def _add_symbols(parser: Any, text: str) -> None:
+    parser.add_argument("--symbol", dest="symbols", action="append", metavar="NAME", help=text)
+
+
+def _add_config(parser: Any) -> None:
+    text = "a TOML file, which can hold every setting; options take precedence"
+    parser.add_argument("--config", type=Path, metavar="FILE", help=text)
+
+
+def _add_engine_options(
+    parser: argparse.ArgumentParser, *, reads_data: bool = True, refits: bool = True
+) -> None:
+    group = parser.add_argument_group("settings")
+    group.add_argument("--interval", metavar="TIME", help="a bar, from 1ms to 1d (default: 15s)")
+    group.add_argument(
+        "--session",
+        metavar="HOURS",
+        help="a calendar (XNYS), hours ('Mon-Fri 10:00-14:45 Asia/Dubai') or 24x7 "
+        "(default: what the files imply, else 24x7)",
+    )
+    if reads_data:
+        group.add_argument(
+            "--tz", metavar="ZONE", help="of stamps that have none (default: the session's)"
+        )
+        _add_symbols(group, "use only this symbol, or name a file that has none; may be repeated")
+        group.add_argument(
+            "--tick-size", type=float, metavar="STEP", help="the price step (default: inferred)"
+        )
+        group.add_argument(
+            "--lateness",
+            metavar="TIME",
+            help="how long a bar waits for stragglers (default: 250ms, or a quarter bar if less)",
+        )
+    if refits:
+        group.add_argument(
+            "--workers", type=int, metavar="N", help="refit processes (default: one for each core)"
+        )
+    _add_config(group)
+
+
+def _speed(text: str) -> float:
+    try:
+        speed = math.inf if text == "max" else float(text)
+    except ValueError:
+        speed = math.nan
+    if not speed >= 0:
+        raise argparse.ArgumentTypeError(f"must be a positive number, 0 or max, not {text!r}")
+    return speed or math.inf

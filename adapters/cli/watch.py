@@ -1,0 +1,49 @@
+"""`zerocast watch`."""
+
+import argparse
+import threading
+from collections.abc import Callable
+
+import zmq
+from rich.live import Live
+
+from zerocast.adapters.cli.common import out, read_settings, say, stop_on_signal
+from zerocast.adapters.cli.tables import Board
+from zerocast.adapters.sockets import Socket, connect_subscriber, receive
+from zerocast.adapters.subscriber import read_message, topics
+from zerocast.models import InputError
+
+_SECONDS_BETWEEN_FRAMES = 0.15
+
+
+def run(options: argparse.Namespace) -> None:
+    settings = read_settings(options)
+    if not settings.run.publish:
+        raise InputError("give the address to watch, such as tcp://127.0.0.1:5556")
+    with (
+        stop_on_signal() as stop,
+        connect(settings.run.publish, settings.config().symbols) as socket,
+    ):
+        say(f"Watching {settings.run.publish}. Ctrl-C stops.")
+        show(socket, stop, on_line=None if out.is_terminal else say)
+
+
+def connect(address: str, symbols: tuple[str, ...] = ()) -> Socket:
+    wanted = topics("forecast", symbols or None) + topics("status", symbols or None)
+    return connect_subscriber(zmq.Context.instance(), address, wanted)
+
+
+def show(socket: Socket, stop: threading.Event, on_line: Callable[[str], None] | None) -> None:
+    """Keep a table up to date until stopped. Outside a terminal, it is printed once at the end."""
+    board, last_round = Board(), False
+    with Live(board.table(), console=out, auto_refresh=False) as screen:
+        while not last_round:
+            last_round = stop.wait(_SECONDS_BETWEEN_FRAMES)
+            for frames in receive(socket, 100_000):
+                if message := read_message(frames):
+                    line = board.update(message)
+                    if on_line:
+                        on_line(line)
+            screen.update(board.table(most=max(out.height - 9, 1)), refresh=True)
+    if not out.is_terminal:
+        out.line()

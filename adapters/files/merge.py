@@ -1,0 +1,83 @@
+"""Many sources as one stream in order of time, in bounded memory."""
+
+import contextlib
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from zerocast.adapters.files.source import Source
+from zerocast.stream.ticks import Ticks
+
+_BYTES_FOR_ALL = 1 << 25
+_BLOCK_BYTES = (1 << 15, 1 << 21)
+_END = 2**63 - 1
+
+
+@dataclass
+class _Open:
+    source: Source
+    batches: Iterator[Ticks]
+    unsent: Ticks
+    complete_before: int
+    """It has no tick before this stamp that is not read yet."""
+    reported: float = 0.0
+
+    def read_on(self) -> None:
+        if (batch := next(self.batches, None)) is None:
+            self.complete_before = _END
+        elif len(batch):
+            self.unsent = Ticks.join([self.unsent, batch]).in_order()
+            self.complete_before = min(int(batch.ts[-1]), _END - 1)
+
+    def progress(self) -> float:
+        """The work done since the last call, judged by the stamps."""
+        source, before = self.source, self.reported
+        share = (self.complete_before - source.earliest) / (source.latest - source.earliest + 1)
+        self.reported = source.weight * min(share, 1.0)
+        return self.reported - before
+
+
+def merge(sources: Sequence[Source], on_progress: Callable[[float], None]) -> Iterator[Ticks]:
+    """Ticks with the same stamp keep the order of their sources."""
+    at_once = _most_at_once(sources)
+    _allow_open_files(at_once)
+    block_size = min(max(_BYTES_FOR_ALL // at_once, _BLOCK_BYTES[0]), _BLOCK_BYTES[1])
+    waiting = deque(sorted(sources, key=lambda source: source.earliest))
+    opened: list[_Open] = []
+    frontier = -_END
+    while waiting or opened:
+        while waiting and waiting[0].earliest <= frontier:
+            source = waiting.popleft()
+            opened.append(_Open(source, source.read(block_size), Ticks.of([], 0, ()), frontier))
+        for each in opened:
+            # Topping up all that run low keeps the rounds few when there are many files.
+            if each.complete_before <= frontier or len(each.unsent) < block_size // 100:
+                each.read_on()
+        unopened = waiting[0].earliest if waiting else _END
+        frontier = min([unopened, *(each.complete_before for each in opened)])
+        ready = [Ticks.of([], 0, ())]
+        for each in opened:
+            cut = (
+                int(each.unsent.ts.searchsorted(frontier)) if frontier < _END else len(each.unsent)
+            )
+            ready.append(each.unsent[:cut])
+            each.unsent = each.unsent[cut:]
+        if len(batch := Ticks.join(ready)):
+            yield batch.in_order()
+        on_progress(sum(each.progress() for each in opened))
+        opened = [each for each in opened if each.complete_before < _END or len(each.unsent)]
+
+
+def _most_at_once(sources: Sequence[Source]) -> int:
+    changes = sorted([(s.earliest, 1) for s in sources] + [(s.latest + 1, -1) for s in sources])
+    return max(itertools.accumulate(change for _, change in changes), default=1)
+
+
+def _allow_open_files(count: int) -> None:
+    with contextlib.suppress(ImportError, ValueError, OSError):  # Windows has no such limit.
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 < soft < 2 * count + 256:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (2 * count + 256, hard))

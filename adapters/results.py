@@ -1,0 +1,81 @@
+"""The folder that a replay leaves."""
+
+import json
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from zerocast.adapters.atomic import replacing
+from zerocast.models import InputError
+from zerocast.replay.summary import FORMAT_VERSION, Summarizer
+from zerocast.stream import Config, Output
+
+_ROWS_IN_A_GROUP = 50_000
+_BLOCKS_IN_A_GROUP = 2_000
+
+
+def write_results(
+    folder: Path, config: Config, outputs: Iterable[Output], counts: Callable[[], Mapping[str, int]]
+) -> dict[str, Any]:
+    """Write bars, forecasts and a summary. A run that fails leaves earlier results as they are."""
+    folder.mkdir(parents=True, exist_ok=True)
+    summarizer, nothing = Summarizer(config), Output(config, [], [])
+    with (
+        replacing(folder / "summary.json") as summary_file,
+        replacing(folder / "bars.parquet") as bars_file,
+        replacing(folder / "forecasts.parquet") as forecasts_file,
+        tempfile.TemporaryFile(dir=folder) as draft,
+    ):
+        with _writer(bars_file, nothing.bars) as bars, _writer(draft, nothing.scored) as unscored:
+            for output in _in_groups(config, outputs):
+                summarizer.add(output)
+                _append(bars, output.bars)
+                _append(unscored, output.scored)
+        with _writer(forecasts_file, nothing.scored) as forecasts:
+            for batch in pq.ParquetFile(draft, pre_buffer=False).iter_batches(_ROWS_IN_A_GROUP):
+                _append(forecasts, summarizer.score(batch.to_pandas()))
+        summary = summarizer.summary(counts())
+        if not summary["symbols"]:
+            raise InputError(no_bars(summary["ticks"], config))
+        summary_file.write(json.dumps(summary, indent=2).encode() + b"\n")
+    return summary
+
+
+def no_bars(counts: Mapping[str, int], config: Config) -> str:
+    """Why some files gave no bar."""
+    if counts.get("outside_hours"):
+        return f"no tick lies within the hours of {config.session}; check --session and --tz"
+    if counts.get("other_symbols"):
+        return f"the files have no ticks of {', '.join(config.symbols)}"
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+    return f"the files hold no usable tick: {reasons}" if reasons else "the files hold no ticks"
+
+
+def _in_groups(config: Config, outputs: Iterable[Output]) -> Iterator[Output]:
+    group, rows = [], 0
+    for output in outputs:
+        group.append(output)
+        rows += output._rows
+        if rows >= _ROWS_IN_A_GROUP or len(group) >= _BLOCKS_IN_A_GROUP:
+            yield Output._join(config, group)
+            group, rows = [], 0
+    yield Output._join(config, group)
+
+
+def _writer(file: BinaryIO, empty: pd.DataFrame) -> pq.ParquetWriter:
+    inferred = pa.Schema.from_pandas(empty, preserve_index=False)
+    fields = [
+        f.with_type(pa.string()) if f.name in ("symbol", "params_id") else f for f in inferred
+    ]
+    schema = pa.schema(fields, metadata={"zerocast_format_version": str(FORMAT_VERSION)})
+    return pq.ParquetWriter(file, schema, use_dictionary=["symbol", "params_id"])
+
+
+def _append(writer: pq.ParquetWriter, frame: pd.DataFrame) -> None:
+    if len(frame):
+        writer.write_table(pa.Table.from_pandas(frame, writer.schema, preserve_index=False))

@@ -1,0 +1,134 @@
+"""What `summary.json` holds, gathered piece by piece in bounded memory."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from zerocast.replay.scores import losses
+from zerocast.stream import Config, Output
+from zerocast.stream.session import ALWAYS
+from zerocast.stream.tables import SCORES
+
+FORMAT_VERSION = 1
+_REFIT_COUNTS = ("refits", "refits_failed", "refits_skipped")
+_FAULTS = ("bad_stamp", "no_symbol", "bad_price", "bad_size", "bad_quote", "no_price_or_quote")
+_MOST_FAILURES_LISTED = 100
+
+
+class Summarizer:
+    """Give it every output with `add`, and only then the forecasts with `score`.
+
+    A day is known to be idle only once it is over, so scores cannot be final any sooner.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._totals: dict[str, Counter[str]] = defaultdict(Counter)
+        self._models: dict[str, dict[str, Any]] = defaultdict(dict)
+        self._failures: list[dict[str, str]] = []
+        self._idle_days: list[tuple[str, pd.Timestamp, pd.Timestamp]] = []
+        self._sums = self._counts = pd.DataFrame()
+
+    @property
+    def has_idle_days(self) -> bool:
+        return bool(self._idle_days)
+
+    def add(self, output: Output) -> None:
+        totals = output.bars.groupby("symbol", sort=False).agg(
+            bars=("trades", "size"),
+            missing_bars=("missing", "sum"),
+            trades=("trades", "sum"),
+            volume=("volume", "sum"),
+        )
+        for symbol, row in totals.to_dict("index").items():
+            self._totals[symbol].update(row)
+        for event in output.events:
+            self._totals[event.symbol][event.kind] += 1
+            if event.kind == "refit":
+                self._models[event.symbol] |= event.details
+            elif event.kind == "idle_day":
+                since = pd.Timestamp(event.details["since"])
+                self._idle_days.append((event.symbol, since, event.ts))
+            elif event.kind == "refit_failed" and len(self._failures) < _MOST_FAILURES_LISTED:
+                when = event.ts.isoformat()
+                self._failures.append(
+                    {"symbol": event.symbol, "ts": when, "message": event.message}
+                )
+
+    def score(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+        """Count some forecasts, and return them with no scores on idle days."""
+        if self._idle_days and len(forecasts):
+            forecasts = forecasts.copy()
+            forecasts.loc[self._on_idle_days(forecasts), list(SCORES)] = float("nan")
+        table = losses(forecasts, self._config).assign(forecasts=1.0)
+        by_symbol = table.groupby(forecasts["symbol"].to_numpy())
+        self._sums = by_symbol.sum().add(self._sums, fill_value=0)
+        self._counts = by_symbol.count().add(self._counts, fill_value=0)
+        return forecasts
+
+    def summary(self, counts: Mapping[str, int]) -> dict[str, Any]:
+        symbols = {symbol: self._of_symbol(symbol) for symbol in sorted(self._totals)}
+        rows = {name: count for name, count in sorted(counts.items()) if name not in _REFIT_COUNTS}
+        config = self._config
+        return {
+            "format_version": FORMAT_VERSION,
+            "settings": config.to_dict() | {"session": config.session or ALWAYS},
+            "ticks": rows,
+            "symbols": symbols,
+            "failed_refits": self._failures,
+            "warnings": _warnings(Counter(counts), symbols, config),
+        }
+
+    def _on_idle_days(self, forecasts: pd.DataFrame) -> Any:
+        days = pd.DataFrame(self._idle_days, columns=["symbol", "start", "until"])
+        days = days.astype(forecasts.dtypes[["symbol", "start"]].to_dict()).sort_values("start")
+        latest = pd.merge_asof(forecasts[["symbol", "start"]], days, on="start", by="symbol")
+        return (latest["start"] < latest["until"]).to_numpy()
+
+    def _of_symbol(self, symbol: str) -> dict[str, Any]:
+        totals, scores = self._totals[symbol], {}
+        counts: Any = Counter()
+        if symbol in self._counts.index:
+            counts, sums = self._counts.loc[symbol].astype(int).to_dict(), self._sums.loc[symbol]
+            names = [name for name in sums.index if name != "forecasts" and counts[name]]
+            scores = {name: float(sums[name] / counts[name]) for name in names}
+        return {
+            **{name: totals[name] for name in ("bars", "missing_bars", "trades", "volume")},
+            "forecasts": counts["forecasts"],
+            "warm_up_bars": totals["bars"] - counts["forecasts"],
+            "idle_days": totals["idle_day"],
+            "refits": totals["refit"],
+            "failed_refits": totals["refit_failed"],
+            "scored_bars": {n: counts[f"{n}_log_loss"] for n in ("volume", "return", "quotes")},
+            "scores": scores,
+            "last_fit": self._models[symbol] or None,
+        }
+
+
+def _warnings(counts: Counter[str], symbols: dict[str, Any], config: Config) -> list[str]:
+    found = []
+    if counts["outside_hours"] > counts["used"]:
+        found.append(
+            f"{counts['outside_hours']:,} ticks lie outside the hours of {config.session}, and "
+            f"only {counts['used']:,} inside: check the session and the time zone"
+        )
+    if faults := [f"{counts[name]:,} {name}" for name in _FAULTS if counts[name]]:
+        found.append(f"invalid rows were left out: {', '.join(faults)}")
+    for name, text in (
+        ("late", "ticks came after their bar had closed, and were left out"),
+        ("far_ahead", "stamps lay far ahead of all others, and were left out"),
+        ("trades_without_size", "trades have no size, and add nothing to the volume"),
+        ("refits_failed", "refits failed"),
+    ):
+        if counts[name]:
+            found.append(f"{counts[name]:,} {text}")
+    if absent := [symbol for symbol in config.symbols if symbol not in symbols]:
+        found.append(f"no ticks within the hours for {', '.join(map(repr, absent))}")
+    if short := [symbol for symbol, entry in symbols.items() if not entry["forecasts"]]:
+        found.append(
+            f"no forecasts for {', '.join(map(repr, short[:10]))}: the data end within the "
+            f"warm-up of {config.warmup_bars + config.refit_delay_bars} bars"
+        )
+    return found

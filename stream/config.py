@@ -1,0 +1,196 @@
+"""Every setting of the engine."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
+
+from zerocast.models import (
+    ACM,
+    MICH,
+    InputError,
+    Model,
+    Spline,
+    ZeroAdjustedGARCH,
+    ZeroAugmentedMEM,
+)
+from zerocast.models.spec import from_plain, require_choice, require_count, suggest, to_plain
+from zerocast.stream.session import ALWAYS, Session, parse_session
+from zerocast.stream.times import DAY, HOUR, SECOND, parse_duration, parse_zone
+
+_PER_SYMBOL = ("tick_size", "price", "volume", "returns", "quotes")
+_DEFAULT_WINDOW_DAYS = 10
+_DEFAULT_WINDOW_BARS = (2_000, 60_000)
+_LONGEST_WINDOW = 5_000_000
+_FEWEST_BARS_BETWEEN_REFITS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    """Settings of the engine. `docs/configuration.md` describes each.
+
+    >>> config = Config(interval="1min", session="XNYS", overrides={"F": {"tick_size": 0.01}})
+    >>> config.for_symbol("F").tick_size
+    0.01
+    """
+
+    interval: str = "15s"
+    session: str | None = None
+    tz: str | None = None
+    clock: Literal["ticks", "wall"] | None = None
+    lateness: str | None = None
+    max_jump: str | None = None
+    symbols: tuple[str, ...] = ()
+    tick_size: float | None = None
+    price: Literal["auto", "trade", "mid"] = "auto"
+
+    volume: Model | None = field(  # type: ignore[type-arg]
+        default_factory=lambda: ZeroAugmentedMEM(p=2, zeros=ACM(p=2), season=Spline())
+    )
+    returns: Model | None = field(  # type: ignore[type-arg]
+        default_factory=lambda: ZeroAdjustedGARCH(zeros=ACM(), innovations="t", season=Spline())
+    )
+    quotes: Model | None = field(default_factory=lambda: MICH(harmonics=2))  # type: ignore[type-arg]
+    risk_levels: tuple[float, ...] = (0.01, 0.05)
+    volume_quantiles: tuple[float, ...] = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+
+    warmup_bars: int = 60
+    refit_every: str | None = None
+    refit_window: str | None = None
+    refit_delay_bars: int = 4
+    idle_days: Literal["skip", "keep"] = "skip"
+
+    overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not SECOND // 1000 <= self._interval <= DAY:
+            raise InputError(f"interval must be from 1ms to 1d, not {self.interval!r}")
+        if self.tick_size is not None and not 0 < self.tick_size < math.inf:
+            raise InputError(f"tick_size must be positive, not {self.tick_size!r}")
+        if isinstance(self.symbols, str):
+            raise InputError(f"symbols must be a list, such as [{self.symbols!r}]")
+        if not all(0 < level <= 0.5 for level in self.risk_levels):
+            raise InputError("risk_levels must be above 0 and at most 0.5, such as 0.01")
+        if not all(0 < level < 1 for level in self.volume_quantiles):
+            raise InputError("volume_quantiles must lie between 0 and 1")
+        require_choice("clock", self.clock or "ticks", ("ticks", "wall"))
+        require_choice("price", self.price, ("auto", "trade", "mid"))
+        require_choice("idle_days", self.idle_days, ("skip", "keep"))
+        require_count("warmup_bars", self.warmup_bars, 2, _LONGEST_WINDOW)
+        require_count("refit_delay_bars", self.refit_delay_bars, 0, 100_000)
+        for name in ("volume", "returns", "quotes"):
+            model = getattr(self, name)
+            if model is not None and getattr(model, "_forecasts", None) != name:
+                raise InputError(f"{name} needs a model of {name}, not {model!r}")
+        # Read now, so that a mistake shows at once.
+        _ = self._zone, self._lateness, self._max_jump, self._window, self._period, self._symbols
+
+    @classmethod
+    def from_dict(cls, settings: Mapping[str, Any]) -> "Config":
+        """Read settings laid out as in a configuration file."""
+        return cls().updated(settings)
+
+    def updated(self, settings: Mapping[str, Any]) -> "Config":
+        """A copy with some settings changed. A model's table changes only the keys it has."""
+        plain = {key: getattr(self, key) for key in self.__dataclass_fields__}
+        for key, value in settings.items():
+            plain[key] = _merged(plain.get(key), value)
+        return from_plain(Config, plain)
+
+    def to_dict(self) -> dict[str, Any]:
+        return to_plain(self)
+
+    def for_symbol(self, symbol: str) -> "Config":
+        """The settings with one symbol's overrides applied."""
+        return self._symbols.get(symbol, self)
+
+    @cached_property
+    def _symbols(self) -> dict[str, "Config"]:
+        shared = dataclasses.replace(self, overrides={}) if self.overrides else self
+        configs = {}
+        for symbol, settings in self.overrides.items():
+            try:
+                for key in settings.keys() - set(_PER_SYMBOL):
+                    raise InputError(f"no setting {key!r} per symbol; {suggest(key, _PER_SYMBOL)}")
+                configs[symbol] = shared.updated(settings)
+            except InputError as error:
+                raise InputError(f"overrides for {symbol!r}: {error}") from None
+        return configs
+
+    @cached_property
+    def _session(self) -> Session:
+        return parse_session(self.session or ALWAYS)
+
+    @cached_property
+    def _zone(self) -> ZoneInfo:
+        session_zone = self._session.zone
+        return parse_zone(self.tz) if self.tz else session_zone
+
+    @cached_property
+    def _interval(self) -> int:
+        return parse_duration(self.interval, "interval")
+
+    @property
+    def _daily(self) -> bool:
+        return self._interval == DAY
+
+    @cached_property
+    def _bars_a_day(self) -> int:
+        return 1 if self._daily else -(-self._session.day_length // self._interval)
+
+    @cached_property
+    def _lateness(self) -> int:
+        if self.lateness is None:
+            return min(SECOND, self._interval) // 4
+        lateness = parse_duration(self.lateness, "lateness")
+        if lateness > DAY:
+            raise InputError(f"lateness must be 1d at most, not {self.lateness!r}")
+        return lateness
+
+    @cached_property
+    def _max_jump(self) -> int:
+        if self.max_jump is None:
+            return max(HOUR, 2 * self._interval)
+        return min(parse_duration(self.max_jump, "max_jump"), 30 * DAY)
+
+    @cached_property
+    def _window(self) -> int:
+        """In bars."""
+        if self.refit_window is None:
+            fewest, most = _DEFAULT_WINDOW_BARS
+            return min(max(_DEFAULT_WINDOW_DAYS * self._bars_a_day, fewest), most)
+        bars = self._as_bars(parse_duration(self.refit_window, "refit_window"))
+        require_count("refit_window, in bars,", bars, 2, _LONGEST_WINDOW)
+        return bars
+
+    @cached_property
+    def _period(self) -> tuple[int, int]:
+        """Between refits: trading days, or 0 if they are counted in bars; and bars."""
+        if self.refit_every is None:
+            days = -(-_FEWEST_BARS_BETWEEN_REFITS // self._bars_a_day)
+            return days, days * self._bars_a_day
+        every = parse_duration(self.refit_every, "refit_every")
+        if every < self._interval:
+            raise InputError(f"refit_every must be a bar or more, not {self.refit_every!r}")
+        return (0 if every % DAY else every // DAY), self._as_bars(every)
+
+    def _as_bars(self, duration: int) -> int:
+        """Whole days are trading days, and anything else is time with the market open."""
+        return duration // self._interval if duration % DAY else duration // DAY * self._bars_a_day
+
+
+def resolve(config: Config | None, settings: Mapping[str, Any]) -> Config:
+    """The configuration of a call that takes both a `Config` and keywords."""
+    return (config or Config()).updated(settings) if settings else config or Config()
+
+
+def _merged(current: Any, given: Any) -> Any:
+    if not (isinstance(current, Model) and isinstance(given, Mapping | str)):
+        return given
+    given = {"type": given} if isinstance(given, str) else given
+    kind: Any = Model._kinds().get(str(given.get("type")), type(current))
+    kept = {k: v for k, v in to_plain(current).items() if k in kind.__dataclass_fields__}
+    return {"type": current._name, **kept, **given}

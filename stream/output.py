@@ -1,0 +1,124 @@
+"""What the engine gives back."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from zerocast.models import Distribution
+from zerocast.stream.channels import Columns
+from zerocast.stream.config import Config
+from zerocast.stream.tables import BAR_COLUMNS, KEY, OUTCOMES, SCORES, Block, published_columns
+from zerocast.stream.times import EARLIEST, as_datetimes
+
+_TYPES = {"symbol": object, "params_id": object, "missing": bool}
+_TYPES |= dict.fromkeys(("start", "end", "trades"), np.int64)
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that a user should know of. `docs/messages.md` lists the kinds."""
+
+    kind: str
+    symbol: str
+    ts: pd.Timestamp
+    message: str
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Forecast(Mapping[str, Any]):
+    """One symbol's forecast of one bar.
+
+    Every key of the forecast message is an attribute, such as `return_var_01`. `start`, `end` and
+    `published_at` are timestamps, and `volume_density`, `return_density` and `quotes_density` are
+    distributions, or None. Indexing gives the plain value, as it is in the message.
+    """
+
+    def __init__(self, message: Mapping[str, Any]) -> None:
+        self._message = message
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._message:
+            raise AttributeError(f"a forecast has no {name!r}")
+        value = self._message[name]
+        if value is not None and name.endswith("_density"):
+            return Distribution.from_dict(value)
+        return pd.Timestamp(value) if name in ("start", "end", "published_at") else value
+
+    def __getitem__(self, key: str) -> Any:
+        return self._message[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._message)
+
+    def __len__(self) -> int:
+        return len(self._message)
+
+    def __dir__(self) -> Iterable[str]:
+        return [*super().__dir__(), *self._message]
+
+    def __repr__(self) -> str:
+        return f"<Forecast of {self['symbol']!r} for {self['start']}>"
+
+
+class Output:
+    """What followed from some input. Each table is built when it is first read.
+
+    Attributes:
+        events: Warm-ups, refits and idle days.
+    """
+
+    def __init__(self, config: Config, blocks: list[Block], events: list[Event]) -> None:
+        self._config, self._blocks, self.events = config, blocks, events
+
+    @cached_property
+    def forecasts(self) -> list[Forecast]:
+        """The forecasts just made, oldest first."""
+        return self._after(EARLIEST)
+
+    @cached_property
+    def bars(self) -> pd.DataFrame:
+        """The bars just closed, with the columns of `bars.parquet`."""
+        return _frame(BAR_COLUMNS, [block.bar_columns() for block in self._closed])
+
+    @cached_property
+    def scored(self) -> pd.DataFrame:
+        """The forecasts of those bars beside what came, as in `forecasts.parquet`."""
+        names = (*KEY, *published_columns(self._config), *OUTCOMES, *SCORES)
+        return _frame(names, [block.scored_columns() for block in self._closed])
+
+    def _after(self, stamp: int) -> list[Forecast]:
+        """The forecasts of bars that end after a moment."""
+        blocks = [block for block in self._blocks if block.stretch.ends[-1] > stamp]
+        return [Forecast(message) for block in blocks for message in block.messages(stamp)]
+
+    @property
+    def _closed(self) -> list[Block]:
+        return [block for block in self._blocks if block.bars is not None]
+
+    @property
+    def _rows(self) -> int:
+        return sum(block.bars.size for block in self._blocks if block.bars is not None)
+
+    @classmethod
+    def _join(cls, config: Config, outputs: Iterable["Output"]) -> "Output":
+        joined = cls(config, [], [])
+        for output in outputs:
+            joined._blocks += output._blocks
+            joined.events += output.events
+        return joined
+
+
+def _frame(names: Iterable[str], pieces: list[Columns]) -> pd.DataFrame:
+    columns = {
+        name: np.concatenate([np.empty(0, _TYPES.get(name, float)), *(p[name] for p in pieces)])
+        for name in names
+    }
+    for name in ("start", "end"):
+        columns[name] = as_datetimes(columns[name])
+    for name in columns.keys() & {"symbol", "params_id"}:
+        columns[name] = pd.array(columns[name], dtype="str")
+    return pd.DataFrame(columns, copy=False)

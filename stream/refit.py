@@ -1,0 +1,93 @@
+"""One symbol's refit: a pure function of its request, so it can run in any process."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zerocast.models import Filter, Model, TooLittleData
+from zerocast.models.estimation import estimate, preset
+from zerocast.models.likelihood import Sample
+from zerocast.models.optimize import MAX_ITERATIONS
+from zerocast.stream.channels import CHANNELS, Channel
+from zerocast.stream.history import Window
+
+RUNGS = FULL, SIMPLE, PRESET = "full", "simple", "preset"
+"""The configured model; the channel's simple one; and that with preset dynamics, not estimated."""
+
+# Forecasting asks more of a sample than a bare estimate does.
+_NONZERO_PER_PARAMETER = 12
+
+
+class Current(NamedTuple):
+    rung: str
+    params: dict[str, float]
+
+
+@dataclass(frozen=True)
+class RefitRequest:
+    symbol: str
+    window: Window
+    last_bar: dict[str, float]
+    models: dict[str, Model[Any]]
+    """By the name of the channel, as is `current`."""
+    current: dict[str, Current]
+    with_summaries: bool = False
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """One channel's result. With no filter, the parameters in use stay."""
+
+    filter: dict[str, Any] | None
+    rung: str = PRESET
+    grid: float = np.nan
+    failure: str | None = None
+    summary: str | None = None
+
+
+RefitResult = dict[str, Fitted]
+
+
+def run_refit(request: RefitRequest) -> RefitResult:
+    """Fit each channel for which the window has data."""
+    result = {}
+    for channel in CHANNELS:
+        typical = channel.typical(request.window, request.last_bar)
+        if channel.name in request.models and typical is not None:
+            result[channel.name] = _descend(channel, request, typical)
+    return result
+
+
+def _descend(channel: Channel, request: RefitRequest, typical: list[float]) -> Fitted:
+    """Take the first rung that holds, but never step down just because a fit failed."""
+    window, current = request.window, request.current.get(channel.name)
+    grid = channel.choose_grid(window, request.last_bar["tick_size"])
+    grids = np.full(len(window.times), grid)
+    observed, covariates = channel.observations(window, grids), channel.covariates(window, grids)
+    failure = None
+    for rung, model in ((FULL, request.models[channel.name]), (SIMPLE, channel.simple)):
+        try:
+            sample = model._sample(observed, window.time_of_day, covariates)
+            if not _can_carry(model, sample):
+                continue
+            earlier = current.params if current and current.rung == rung else None
+            fit = estimate(model, sample, earlier, MAX_ITERATIONS)
+        except TooLittleData:
+            continue
+        if fit.converged:
+            summary = str(fit.summary()) if request.with_summaries else None
+            return Fitted(fit.filter()._to_plain(), rung, grid, failure, summary)
+        failure = failure or f"the {rung} model {fit.status}"
+        if current and RUNGS.index(current.rung) <= RUNGS.index(rung):
+            return Fitted(None, failure=failure)
+
+    # One typical value and one zero go first, so that even an empty window gives a forecast.
+    padded = np.vstack([typical, np.zeros(len(typical)), observed])
+    known = {name: np.r_[1.0, 1.0, values] for name, values in covariates.items()}
+    filter_: Filter[Any] = preset(channel.simple, channel.simple._sample(padded, None, known))
+    return Fitted(filter_._to_plain(), PRESET, grid, failure)
+
+
+def _can_carry(model: Model[Any], sample: Sample) -> bool:
+    return sample.nonzero >= _NONZERO_PER_PARAMETER * len(model._layout.names) / model._width

@@ -1,0 +1,163 @@
+"""Bars and forecasts of successive bars, held as arrays until someone asks for columns."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zerocast.models.arrays import Floats, Ints
+from zerocast.stream.aggregate import Records
+from zerocast.stream.channels import CHANNELS, Columns, in_ticks
+from zerocast.stream.config import Config
+from zerocast.stream.forecaster import Part
+from zerocast.stream.timeline import Stretch
+from zerocast.stream.times import iso
+
+KEY = ("symbol", "start", "end", "params_id")
+OUTCOMES = ("volume", "log_return", "bid_change", "ask_change", "missing")
+SCORES = ("volume_pit", "return_pit", "volume_log_score", "return_log_score", "quotes_log_score")
+BAR_COLUMNS = (
+    *("symbol", "start", "end", "open", "high", "low", "close", "volume", "trades", "bid", "ask"),
+    *("log_return", "bid_change", "ask_change", "tick_size", "missing"),
+)
+
+
+def published_columns(config: Config) -> list[str]:
+    return [name for channel in CHANNELS for name in channel.column_names(config)]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Its rows run bar by bar, and in each bar through the symbols in order of appearance."""
+
+    config: Config
+    stretch: Stretch
+    symbols: NDArray[np.object_]
+    params_ids: NDArray[np.object_]
+    """None for a symbol that is warming up."""
+    parts: list[Part]
+    last_bars: Records
+    """Each symbol's bar before the first."""
+    bars: Records | None = None
+    """None if the block is the one open bar. A closed block's first forecast was sent then."""
+
+    def bar_columns(self) -> Columns:
+        assert self.bars is not None
+        bar, slot = np.nonzero(self.bars["exists"])
+        rows = self.bars[bar, slot]
+        columns = self._key(bar, slot) | _changes(rows)
+        return {name: columns[name] if name in columns else rows[name] for name in BAR_COLUMNS}
+
+    def scored_columns(self) -> Columns:
+        assert self.bars is not None
+        columns, (bar, slot) = self._forecast_columns(), self._rows()
+        rows, before = self.bars[bar, slot], self._before()
+        columns |= {"volume": rows["volume"], "log_return": rows["log_return"], **_changes(rows)}
+        columns |= {"missing": rows["missing"]} | {
+            name: np.full(len(bar), np.nan) for name in SCORES
+        }
+        for part in self.parts:
+            at = self._rows_of(part)
+            seeds = np.array([_seed(name, part.channel.name) for name in self.symbols[part.slots]])
+            uniform = _uniform(seeds.astype(np.uint64), self.stretch.starts).ravel()
+            with np.errstate(invalid="ignore"):
+                scores = part.channel.scores(
+                    part.distribution, rows[at], before[at], part.grid, uniform
+                )
+            for name, values in scores.items():
+                columns[name][at] = values
+        return columns
+
+    def messages(self, after: int) -> Iterator[dict[str, Any]]:
+        """The forecasts that are new in this block, with the keys that they have on the wire."""
+        first = max(int(self.stretch.ends.searchsorted(after, "right")), self.bars is not None)
+        sent = first * len(self._forecast_slots())
+        if sent == len(self._rows()[0]):
+            return
+        columns, before = self._forecast_columns(), self._before()
+        for name in ("start", "end"):
+            texts = {stamp: iso(stamp) for stamp in np.unique(columns[name]).tolist()}
+            columns[name] = np.array([texts[stamp] for stamp in columns[name].tolist()], object)
+        messages = _rows_as_dicts(columns, len(before))
+        for message in messages:
+            message.update({f"{channel.name}_density": None for channel in CHANNELS})
+        for part in self.parts:
+            at = self._rows_of(part)
+            fields = part.distribution.to_dict() | part.channel.anchors(before[at], part.grid)
+            for row, density in zip(at.tolist(), _rows_as_dicts(fields, len(at)), strict=True):
+                messages[row][f"{part.channel.name}_density"] = density
+        yield from messages[sent:]
+
+    def _forecast_slots(self) -> Ints:
+        return np.flatnonzero(self.params_ids.astype(bool))
+
+    def _rows(self) -> tuple[Ints, Ints]:
+        slots, bars = self._forecast_slots(), len(self.stretch.starts)
+        return np.repeat(np.arange(bars), len(slots)), np.tile(slots, bars)
+
+    def _rows_of(self, part: Part) -> Ints:
+        slots = self._forecast_slots()
+        first_rows = len(slots) * np.arange(len(self.stretch.starts))
+        return (first_rows[:, None] + slots.searchsorted(part.slots)).ravel()
+
+    def _before(self) -> Records:
+        earlier = [] if self.bars is None else [self.bars[:-1]]
+        return np.concatenate([self.last_bars[None], *earlier])[self._rows()]
+
+    def _key(self, bar: Ints, slot: Ints) -> Columns:
+        starts, ends = self.stretch.starts, self.stretch.ends
+        return {"symbol": self.symbols[slot], "start": starts[bar], "end": ends[bar]}
+
+    def _forecast_columns(self) -> Columns:
+        bar, slot = self._rows()
+        columns = self._key(bar, slot) | {"params_id": self.params_ids[slot]}
+        columns |= {name: np.full(len(bar), np.nan) for name in published_columns(self.config)}
+        columns["tick_size"] = self._before()["tick_size"].copy()
+        for part in self.parts:
+            names, at = part.channel.column_names(self.config), self._rows_of(part)
+            values = part.channel.columns(part.distribution, part.grid, self.config)
+            for name, column in zip(names, values, strict=True):
+                columns[name][at] = column
+        return columns
+
+
+def _changes(bars: Records) -> Columns:
+    return {f"{s}_change": in_ticks(bars[f"{s}_move"], bars["tick_size"]) for s in ("bid", "ask")}
+
+
+def _rows_as_dicts(columns: Columns, size: int) -> list[dict[str, Any]]:
+    """Columns may be nested, or one value for all rows. NaN becomes None."""
+
+    def cells(column: Any) -> list[Any]:
+        if isinstance(column, dict):
+            return _rows_as_dicts(column, size)
+        if isinstance(column, np.ndarray):
+            blank = column.dtype.kind == "f" and np.isnan(column).any()
+            return (
+                [None if math.isnan(v) else v for v in column.tolist()]
+                if blank
+                else column.tolist()
+            )
+        return column if isinstance(column, list) else [column] * size
+
+    rows = zip(*map(cells, columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+@lru_cache(maxsize=1 << 18)
+def _seed(symbol: str, channel: str) -> np.uint64:
+    digest = hashlib.blake2b(f"{channel}/{symbol}".encode(), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little"))
+
+
+def _uniform(seeds: NDArray[np.uint64], starts: Ints) -> Floats:
+    """A draw for each bar and seed that depends on nothing else: SplitMix64's mixing function."""
+    x = seeds + starts.view(np.uint64)[:, None] * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        x = (x ^ (x >> np.uint64(shift))) * np.uint64(factor)
+    return (((x ^ (x >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 2.0**52

@@ -47,5 +47,7 @@ def _attach(socket: Socket, how: str, address: str) -> Socket:
     except zmq.ZMQError as error:
         socket.close(0)
         hint = "" if error.errno == zmq.EADDRINUSE else "; an address is like tcp://127.0.0.1:5555"
-        raise InputError(f"cannot {how} {address}: {zmq.strerror(error.errno)}{hint}") from None
+        raise InputError(
+            f"cannot {how} {address}: {zmq.strerror(error.errno or 0)}{hint}"
+        ) from None
     return socket

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from zerocast.models.recursion import INTERCEPT, Layout, Rows, Step, Term
 from zerocast.models.spec import Spec, require_count, suggest
 
 Forecast = TypeVar("Forecast", bound=Distribution)
-Params = Mapping[str, float] | pd.Series
+Params: TypeAlias = Mapping[str, float] | pd.Series
 
 
 class Limit(NamedTuple):

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from zerocast.models.base import Model, Start
 
 _NONZERO_PER_PARAMETER = 4
+_NUDGE = 1e-6
 
 
 def estimate(
@@ -40,11 +41,18 @@ def estimate(
             failure = failure or top.failure
             stages.append(likelihood)
 
-    weights, end, nudged = model._weights(theta)[None], state[None].copy(), state[None] + 1.0
+    weights, end, nudged = model._weights(theta)[None], state[None].copy(), state[None] + _NUDGE
     path = layout.run(sample.rows, weights, end)
     layout.run(sample.rows, weights, nudged)
-    if not (np.abs(nudged - end) <= 1.0).all():
+    if not (np.abs(nudged - end) <= 100 * _NUDGE).all():
         failure = failure or "the filter does not forget its starting state"
+    values = dict(zip(layout.names, theta, strict=True))
+    for limit in model._limits():
+        if (
+            sum(weight * values[name] for name, weight in limit.weights.items())
+            > limit.bound - 1e-9
+        ):
+            start.notes.append(f"stability limits {', '.join(limit.weights)}")
     return Fit._of(
         Filter._of(model, theta, sample.calibration, end[0]),
         sample,

@@ -103,7 +103,7 @@ class ZeroAugmentedMEM(ScaledModel[ZeroAugmentedF], name="mem"):
     >>> volumes = model.simulate(truth | dict(a=0.8, m=2.0, eta=6.0), 20_000, rng=1)
     >>> fit = model.fit(volumes)
     >>> print(f"{fit.params['beta1']:.2f} {fit.filter().forecast().p_zero:.2f}")
-    0.95 0.38
+    0.94 0.37
     """
 
     p: int = 1

@@ -141,9 +141,14 @@ class MICH(Model[QuoteChanges], name="mich"):
             activity = math.log(len(sizes) / 2 / (len(changes) - len(sizes) + 0.5))
             log_scale = _log_scale_for_mean((sizes.sum() + 1.5) / (len(sizes) + 1))
             values = {
-                "activity_omega": 0.03 * activity, "activity_alpha": 0.06,
-                "activity_beta": 0.97, "direction_alpha": 0.02, "direction_beta": 0.3,
-                "size_omega": 0.05 * log_scale, "size_alpha": 0.05, "size_beta": 0.95,
+                "activity_omega": 0.03 * activity,
+                "activity_alpha": 0.06,
+                "activity_beta": 0.97,
+                "direction_alpha": 0.02,
+                "direction_beta": 0.3,
+                "size_omega": 0.05 * log_scale,
+                "size_alpha": 0.05,
+                "size_beta": 0.95,
                 "kappa": 0.5,
             }
             start.values |= {f"{name}_{key}": value for key, value in values.items()}
@@ -172,7 +177,8 @@ class MICH(Model[QuoteChanges], name="mich"):
     def _to_user(self, theta: Floats, calibration: Calibration) -> Floats:
         return np.concatenate([theta[:-2], 1 / theta[-2:]])
 
-    _from_user = _to_user
+    def _from_user(self, params: Floats, calibration: Calibration) -> Floats:
+        return self._to_user(params, calibration)
 
     def _distribution(
         self, latents: Floats, constants: Floats, scale: Floats, context: Context

@@ -134,5 +134,9 @@ class ACM(ZeroModel, name="acm"):
     def _limits(self) -> list[Limit]:
         zetas = {f"pi_zeta{k}": 1.0 for k in range(1, self.q + 1)}
         # A negative ρ feeds on its own surprises. This keeps its reach within a few logits.
-        rhos = {f"pi_rho{k}": -_MAX_SURPRISE / 6 for k in range(1, self.p + 1)}
-        return [Limit(zetas, MAX_PERSISTENCE), Limit(zetas | rhos, 1.0)]
+        *early, rhos = [
+            {f"pi_rho{k}": -_MAX_SURPRISE / 6 for k in range(1, last + 1)}
+            for last in range(1, self.p + 1)
+        ]
+        reach = [Limit(weights, 1.0) for weights in (*early, zetas | rhos)]
+        return [Limit(zetas, MAX_PERSISTENCE), *reach]

@@ -126,7 +126,8 @@ def _warnings(counts: Counter[str], symbols: dict[str, Any], config: Config) -> 
             found.append(f"{counts[name]:,} {text}")
     if absent := [symbol for symbol in config.symbols if symbol not in symbols]:
         found.append(f"no ticks within the hours for {', '.join(map(repr, absent))}")
-    if short := [symbol for symbol, entry in symbols.items() if not entry["forecasts"]]:
+    short = [symbol for symbol, entry in symbols.items() if not entry["forecasts"]]
+    if short and (config.volume or config.returns or config.quotes):
         found.append(
             f"no forecasts for {', '.join(map(repr, short[:10]))}: the data end within the "
             f"warm-up of {config.warmup_bars + config.refit_delay_bars} bars"

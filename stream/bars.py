@@ -26,7 +26,8 @@ class Placed(NamedTuple):
     kind: NDArray[np.int8]
 
 
-_NO_TICKS = Placed(*[np.empty(0, np.int64)] * 3, np.empty((0, 4)), np.empty(0, np.int8))  # type: ignore[call-arg]
+_NONE = np.empty(0, np.int64)
+_NO_TICKS = Placed(_NONE, _NONE, _NONE, np.empty((0, 4)), np.empty(0, np.int8))
 
 
 class BarBuilder:

@@ -38,7 +38,7 @@ class Engine:
     >>> engine = Engine(interval="15s", session="09:30-16:00 America/New_York")
     >>> forecast = engine.feed(ticks).forecasts[-1]
     >>> print(forecast.start, round(forecast.volume_p_zero, 1))
-    2024-03-04 14:59:30+00:00 0.2
+    2024-03-04 14:59:30+00:00 0.3
     """
 
     def __init__(

@@ -113,7 +113,7 @@ class Output:
 
 
 def _frame(names: Iterable[str], pieces: list[Columns]) -> pd.DataFrame:
-    columns = {
+    columns: Columns = {
         name: np.concatenate([np.empty(0, _TYPES.get(name, float)), *(p[name] for p in pieces)])
         for name in names
     }

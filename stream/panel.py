@@ -61,8 +61,10 @@ class Panel:
         self.symbols = np.append(self.symbols, np.array(symbols, object))
         self.params_ids = np.append(self.params_ids, np.full(count, None))
         self._last_bars = np.concatenate([self._last_bars, np.zeros(count, BAR)], dtype=BAR)
-        for part in (self._history, self.schedule, *self.forecasters):
-            part.add_symbols(count)
+        self._history.add_symbols(count)
+        self.schedule.add_symbols(count)
+        for forecaster in self.forecasters:
+            forecaster.add_symbols(count)
 
     def room(self, quiet: int) -> int:
         """How many bars may close together: up to the next that starts or installs a refit."""

@@ -50,10 +50,11 @@ class Timeline:
         """Find each tick's bar, and begin the days that the ticks show to be open."""
         stale = ts < clock_before - self._lateness - _LONGEST_BAR
         recent = ts[~stale] if stale.any() else ts
-        spans = self._session.spans(int(recent.min()), int(recent.max())) if len(recent) else []
-        if len(spans) == 0:
+        if len(recent) == 0:
             return Placement(ts, ~stale, stale)
-        opens, closes, day_opens, day_closes = np.asarray(spans).T[:4]
+        if len(spans := self._session.spans(int(recent.min()), int(recent.max()))) == 0:
+            return Placement(ts, ~stale, stale)
+        opens, closes, day_opens, day_closes = spans.T[:4]
         at = np.maximum(opens.searchsorted(ts, "right") - 1, 0)
         inside = (ts >= opens[at]) & (ts < closes[at]) & ~stale
         first, last = (day_opens[at], day_closes[at]) if self._daily else (opens[at], closes[at])

@@ -75,7 +75,7 @@ class Dataset:
             raise InputError(f"{path}: no such file or folder")
         if not path.is_dir():
             return [path]
-        files = []
+        files: list[Path] = []
         for file in sorted(path.rglob("*")):
             if file.is_file() and not any(p.startswith(".") for p in file.relative_to(path).parts):
                 is_ticks = file.name.lower().endswith((*SUFFIXES, ".zip"))

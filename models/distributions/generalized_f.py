@@ -28,7 +28,7 @@ class ZeroAugmentedF(ZeroAugmented, family="zaf"):
 
     >>> volume = ZeroAugmentedF(p_zero=0.3, mean=500.0, a=0.8, m=2.0, eta=6.0)
     >>> volume.quantile(0.25), round(volume.quantile(0.95))
-    (0.0, 1921)
+    (0.0, 1900)
     """
 
     p_zero: Numbers

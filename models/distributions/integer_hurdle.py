@@ -72,7 +72,7 @@ class IntegerHurdle(Distribution, family="integer_hurdle"):
         # A negative binomial is a Poisson number of logarithmic jumps. Drawing the time of the
         # first jump given that there is one cuts off the zero without rejection.
         rate = self.kappa * np.log1p(scale / self.kappa)
-        rest = (rate + np.log1p(rng.random(scale.shape) * np.expm1(-rate))) / rate
+        rest = (rate + np.log1p(rng.random(np.shape(scale)) * np.expm1(-rate))) / rate
         odds = scale / (scale + self.kappa)
         later = rng.negative_binomial(np.maximum(self.kappa * rest, 1e-300), 1 - odds)
         return (sign * (rng.logseries(odds) + later))[()]

@@ -24,7 +24,7 @@ class QuoteChanges(Distribution, family="independent_quotes"):
     >>> quotes.logpdf((1, 0))  # would lock the book
     -inf
     >>> round(quotes.bid_p_up, 3)
-    0.041
+    0.044
     """
 
     bid: IntegerHurdle

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PACKAGES := models stream replay adapters
+SOURCES := $(shell find $(PACKAGES) -name '*.py')
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/.installed $(VENV)/.fresh-cache
+	$(BIN)/zerocast demo --out out
+
+test: $(VENV)/.installed-dev $(VENV)/.fresh-cache
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@# mypy cannot see through the editable install, so it gets the packages under their real name.
+	@mkdir -p build/typing/zerocast
+	@for package in $(PACKAGES); do ln -sfn ../../../$$package build/typing/zerocast/$$package; done
+	MYPYPATH=build/typing $(BIN)/mypy -p zerocast
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed-dev $(VENV)/.fresh-cache
+	$(BIN)/python benchmarks/accuracy.py
+
+clean:
+	rm -rf $(VENV) build out *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --no-compile --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	@touch $@ $(VENV)/.installed
+
+# numba's cache misses a change in a function that is called from another file.
+$(VENV)/.fresh-cache: $(SOURCES) | $(BIN)/python
+	@find $(PACKAGES) -name '*.nb[ic]' -delete
+	@touch $@

@@ -1,0 +1,60 @@
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+import zmq
+from helpers import ZEROCAST
+from hypothesis import HealthCheck, settings
+
+from zerocast.adapters.workers import compile_models
+from zerocast.stream import Config
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    # Once, before the test processes start, or each of them would compile the same code.
+    if not hasattr(session.config, "workerinput"):
+        compile_models(Config())
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("ZEROCAST_DATA")
+    if not folder:
+        pytest.skip("needs real market data: set ZEROCAST_DATA to its folder")
+    return Path(folder)
+
+
+@pytest.fixture
+def context():
+    context = zmq.Context()
+    yield context
+    context.destroy(linger=0)
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Start `zerocast` processes, each with its output in the file `process.log`."""
+    processes = []
+
+    def start(*arguments):
+        log = tmp_path / f"process-{len(processes)}.log"
+        with log.open("w") as file:
+            command = [ZEROCAST, *map(str, arguments)]
+            processes.append(subprocess.Popen(command, stdout=file, stderr=file, cwd=tmp_path))
+        processes[-1].log = log
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()

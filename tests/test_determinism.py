@@ -1,0 +1,131 @@
+"""No forecast sees the future, or depends on how the work is cut up."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from zerocast.adapters.settings import RunSettings, Settings
+from zerocast.adapters.state import StateFolder
+from zerocast.replay import Market, simulate_ticks
+from zerocast.stream import Engine
+
+SETTINGS = {"session": "10:00-10:30,10:40-11:10 UTC", "lateness": "20s", "refit_window": "2d"}
+MARKETS = (Market("A", p_trade=0.9, p_move=0.8), Market("B", p_trade=0.15))
+SEEDS = st.integers(0, 2)
+
+
+@cache
+def feed(seed, markets=MARKETS, tidy=False):
+    """Three days with, unless tidy, stragglers, late ticks, a wild stamp and an idle day."""
+    ticks = simulate_ticks(markets, days=3, session=SETTINGS["session"], seed=seed)
+    ticks = ticks[(ticks["symbol"] != "B") | (ticks["ts"].dt.day != 5)]
+    if tidy:
+        return ticks
+    rng = np.random.default_rng(seed)
+    arrival = ticks["ts"] + pd.to_timedelta(rng.exponential(12, len(ticks)), unit="s")
+    ticks = ticks.iloc[np.argsort(arrival.to_numpy())].reset_index(drop=True)
+    ticks.loc[rng.integers(len(ticks)), "ts"] += pd.Timedelta("400D")
+    return ticks
+
+
+def run(batches, engine=None, between=lambda engine: engine):
+    engine, outputs = engine or Engine(**SETTINGS), []
+    for batch in batches:
+        outputs.append(engine.feed(batch))
+        engine = between(engine)
+    outputs.append(engine.finish())
+    sent = {(f.symbol, f["start"]): dict(f) for output in outputs for f in output.forecasts}
+    tables = [
+        pd.concat([getattr(o, name) for o in outputs], ignore_index=True)
+        for name in ("bars", "scored")
+    ]
+    return sent, *tables, engine.counts
+
+
+@cache
+def whole(seed, tidy=False):
+    return run([feed(seed, tidy=tidy)])
+
+
+def cut(ticks, shares):
+    edges = [0, *sorted(int(share * len(ticks)) for share in shares), len(ticks)]
+    return [ticks.iloc[first:last] for first, last in zip(edges, edges[1:], strict=False)]
+
+
+def assert_same(ours, theirs):
+    assert list(ours[0].items()) == list(theirs[0].items())
+    pd.testing.assert_frame_equal(ours[1], theirs[1], check_exact=True)
+    pd.testing.assert_frame_equal(ours[2], theirs[2], check_exact=True)
+    assert ours[3] == theirs[3]
+
+
+def test_the_feed_exercises_what_it_is_meant_to():
+    sent, _, _, counts = whole(0)
+    assert len(sent) > 1000
+    assert min(counts["late"], counts["far_ahead"], counts["refits"]) > 0
+
+
+@settings(max_examples=8)
+@given(SEEDS, st.lists(st.floats(0, 1), min_size=1, max_size=30))
+def test_batches_change_nothing(seed, shares):
+    assert_same(run(cut(feed(seed), shares)), whole(seed))
+
+
+def test_tick_by_tick_equals_one_batch():
+    ticks = feed(1)[:700]
+    assert_same(run([ticks.iloc[[row]] for row in range(len(ticks))]), run([ticks]))
+
+
+@settings(max_examples=8)
+@given(SEEDS, st.floats(0.1, 0.95), st.sampled_from(["rescale", "replace", "drop"]))
+def test_the_future_changes_no_earlier_forecast(seed, share, change):
+    ticks = feed(seed, tidy=True)
+    moment = ticks["ts"].iloc[int(share * len(ticks))].floor("15s")
+    past, future = ticks[ticks["ts"] < moment], ticks[ticks["ts"] >= moment].copy()
+    if change == "rescale":
+        future[["price", "bid", "ask", "size"]] *= 1.2345
+    else:
+        other = feed(seed + 7, tidy=True)
+        future = other[other["ts"] >= moment][: None if change == "replace" else 2]
+    ours, theirs = run([pd.concat([past, future])])[0], whole(seed, tidy=True)[0]
+    earlier = [key for key in theirs if pd.Timestamp(key[1]) <= moment]
+    assert [ours[key] for key in earlier] == [theirs[key] for key in earlier]
+    assert ours != theirs
+
+
+@settings(max_examples=5)
+@given(SEEDS, st.floats(0.02, 0.98), st.floats(0, 0.9))
+def test_another_symbol_changes_no_forecast(seed, p_trade, joins_at):
+    other = feed(seed + 3, (Market("0", p_trade=p_trade, tick_size=0.05),), tidy=True)
+    both = pd.concat([other[int(joins_at * len(other)) :], feed(seed, tidy=True)])
+    sent, _, scored, _ = run([both.sort_values("ts", kind="stable")])
+    alone, _, scored_alone, _ = whole(seed, tidy=True)
+    assert {key: sent[key] for key in alone} == alone
+    ours = scored[scored["symbol"] != "0"].reset_index(drop=True)[: len(scored_alone)]
+    pd.testing.assert_frame_equal(ours, scored_alone, check_exact=True)
+
+
+def test_choosing_one_symbol_keeps_the_whole_feeds_clock():
+    chosen = run([feed(0)], Engine(**SETTINGS, symbols=["B"]))[0]
+    assert chosen == {key: message for key, message in whole(0)[0].items() if key[0] == "B"}
+
+
+@settings(max_examples=6)
+@given(SEEDS, st.lists(st.floats(0, 1), min_size=1, max_size=12))
+def test_saving_and_resuming_changes_nothing(tmp_path_factory, seed, shares):
+    def restart(engine):
+        with StateFolder(tmp_path_factory.mktemp("state")) as state:
+            state.save(Settings(RunSettings(), SETTINGS), engine, [])
+            resumed = Engine(**SETTINGS)
+            resumed._restore(state.load()["engine"])
+        return resumed
+
+    # The first cuts fall while the first stamp is held, and while a refit is under way.
+    ticks = feed(seed)
+    refitting = (ticks["ts"] < "2024-03-04 10:15:40Z").mean()
+    assert_same(
+        run(cut(ticks, [1.5 / len(ticks), refitting, *shares]), between=restart), whole(seed)
+    )

@@ -1,0 +1,73 @@
+"""The commands on real ticks, against independent readings and published losses."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import NEW_YORK, assert_sound, read_lean, resample
+from scipy import stats
+
+from zerocast.adapters.cli import main
+
+LEVELS = {"05": 0.05, "25": 0.25, "50": 0.5, "75": 0.75, "95": 0.95, "99": 0.99}
+# The total volume, then the pinball losses of an independent implementation of the papers'
+# models: of volume, and of the 1% and 5% VaR times a million.
+LEAN = {
+    "ibm": (19_330_932, 437.9, 8.07, 27.49),
+    "aig": (40_477_243, 1270, 10.12, 35.36),
+    "bac": (411_204_843, 13752, 15.88, 50.98),
+}
+THIN = {
+    "fints/ibm-1990.csv.gz": (f"09:30-16:00 {NEW_YORK}", 0.125, 405.6, 23.31, 75.02),
+    "acdm/transData.csv.gz": ("10:00-18:25 UTC", 0.005, 4949, 14.75, 48.88),
+}
+
+
+def replay(path, out, *options):
+    assert main(["replay", str(path), "--out", str(out), *options]) == 0
+    return [pd.read_parquet(out / f"{name}.parquet") for name in ("bars", "forecasts")]
+
+
+def assert_as_good_as_the_papers(bars, forecasts, expected):
+    third_day = bars["start"].dt.normalize().unique()[2]
+    rows = forecasts[forecasts["start"] >= third_day]
+    assert len(rows) == (bars["start"] >= third_day).sum()
+    assert rows.filter(regex="^(volume|return)_(?!pit|log)").notna().all(axis=None)
+    assert_sound(forecasts)
+
+    def pinball(outcome, quantile, level):
+        return ((level - (outcome < quantile)) * (outcome - quantile)).mean()
+
+    volume = np.mean([pinball(rows["volume"], rows[f"volume_q{n}"], q) for n, q in LEVELS.items()])
+    risks = [1e6 * pinball(rows["log_return"], -rows[f"return_var_0{n}"], n / 100) for n in (1, 5)]
+    assert (np.array([volume, *risks]) < 1.03 * np.array(expected)).all()
+    # A filter that ran away would spoil a day. The yardstick is the entropy of that day's own
+    # outcomes, which knows the future.
+    moves = (bars["close"].ffill().diff() / bars["tick_size"]).round()
+    rows = rows.assign(move=rows["start"].map(moves.set_axis(bars["start"])))
+    for _, day in rows.groupby(rows["start"].dt.date):
+        for score, outcome in (
+            ("return_log_score", ["move"]),
+            ("quotes_log_score", ["bid_change", "ask_change"]),
+        ):
+            if len(scored := day.dropna(subset=score)):
+                assert -scored[score].mean() < 2 * stats.entropy(scored.value_counts(outcome)) + 0.1
+        assert 0.5 < day["volume_mean"].median() / day["volume"].clip(upper=day["volume"].quantile(0.99)).mean() < 2
+
+
+def test_the_lean_folder(data, tmp_path):
+    folder = data / "lean/equity/usa/tick"
+    all_bars, forecasts = replay(folder, tmp_path, "--interval", "15s", "--session", "XNYS")
+    for name, (volume, *losses) in LEAN.items():
+        bars = all_bars[all_bars["symbol"] == name.upper()].reset_index(drop=True)
+        assert (len(bars), bars["volume"].sum()) == (7800, volume)
+        expected = resample(read_lean(folder / name))
+        pd.testing.assert_frame_equal(bars[expected.columns], expected, rtol=0, atol=1e-12)
+        assert_as_good_as_the_papers(bars, forecasts[forecasts["symbol"] == name.upper()], losses)
+
+
+@pytest.mark.parametrize("path", THIN)
+def test_the_thin_sets(data, tmp_path, path):
+    session, tick_size, *losses = THIN[path]
+    bars, forecasts = replay(data / path, tmp_path, "--session", session)
+    assert (bars["tick_size"] == tick_size).mean() > 0.999
+    assert_as_good_as_the_papers(bars, forecasts, losses)

@@ -37,11 +37,15 @@ def assert_as_good_as_the_papers(bars, forecasts, expected):
     def pinball(outcome, quantile, level):
         return ((level - (outcome < quantile)) * (outcome - quantile)).mean()
 
-    volume = np.mean([pinball(rows["volume"], rows[f"volume_q{n}"], q) for n, q in LEVELS.items()])
+    def volume_loss(rows):
+        return np.mean(
+            [pinball(rows["volume"], rows[f"volume_q{n}"], q) for n, q in LEVELS.items()]
+        )
+
     risks = [1e6 * pinball(rows["log_return"], -rows[f"return_var_0{n}"], n / 100) for n in (1, 5)]
-    assert (np.array([volume, *risks]) < 1.03 * np.array(expected)).all()
-    # A filter that ran away would spoil a day. The yardstick is the entropy of that day's own
-    # outcomes, which knows the future.
+    assert (np.array([volume_loss(rows), *risks]) < 1.03 * np.array(expected)).all()
+    # A filter that ran away would spoil a day. The yardstick is the distribution of that day's
+    # own outcomes, which knows the future.
     moves = (bars["close"].ffill().diff() / bars["tick_size"]).round()
     rows = rows.assign(move=rows["start"].map(moves.set_axis(bars["start"])))
     for _, day in rows.groupby(rows["start"].dt.date):
@@ -51,7 +55,10 @@ def assert_as_good_as_the_papers(bars, forecasts, expected):
         ):
             if len(scored := day.dropna(subset=score)):
                 assert -scored[score].mean() < 2 * stats.entropy(scored.value_counts(outcome)) + 0.1
-        assert 0.5 < day["volume_mean"].median() / day["volume"].clip(upper=day["volume"].quantile(0.99)).mean() < 2
+        own = np.mean(
+            [pinball(day["volume"], day["volume"].quantile(q), q) for q in LEVELS.values()]
+        )
+        assert volume_loss(day) < 1.5 * own
 
 
 def test_the_lean_folder(data, tmp_path):

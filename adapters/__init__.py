@@ -1,17 +1,39 @@
-"""The outside world: ZeroMQ, files, the state folder and the command line."""
+"""The outside world: ZeroMQ, files, the state folder, river and the command line."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from zerocast.adapters.estimators.classifier import EmptyBarClassifier
+    from zerocast.adapters.estimators.forecasters import ReturnForecaster, VolumeForecaster
+    from zerocast.adapters.estimators.regressor import DensityRegressor
     from zerocast.adapters.subscriber import Subscription, subscribe
 
-__all__ = ["Subscription", "subscribe"]
+__all__ = [
+    "DensityRegressor",
+    "EmptyBarClassifier",
+    "ReturnForecaster",
+    "Subscription",
+    "VolumeForecaster",
+    "subscribe",
+]
+
+_MODULES = {
+    "DensityRegressor": "estimators.regressor",
+    "EmptyBarClassifier": "estimators.classifier",
+    "ReturnForecaster": "estimators.forecasters",
+    "VolumeForecaster": "estimators.forecasters",
+    "Subscription": "subscriber",
+    "subscribe": "subscriber",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `zerocast --help` need not wait for numba and pandas.
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from zerocast.adapters import subscriber
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
 
-    return getattr(subscriber, name)
+
+def __dir__() -> list[str]:
+    return __all__

@@ -23,6 +23,8 @@ def compile_models(config: Config) -> None:
     bid = 100 + rng.integers(-1, 2, size).cumsum() / 100
     values = {"price": bid, "size": rng.integers(1, 100, size), "bid": bid, "ask": bid + 0.01}
     stamps = 1_700_000_000 * SECOND + SECOND * rng.integers(1, 3, size).cumsum()
+    for model in (*config._models, *(channel.simple for channel in CHANNELS)):
+        model._compile()
     models = {channel.setting: getattr(config, channel.setting) for channel in CHANNELS}
     engine = Engine(interval="1s", warmup_bars=500, **models)
     engine._push(Ticks.of(stamps, 0, ["-"], **values))

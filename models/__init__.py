@@ -2,36 +2,31 @@
 
 from zerocast.models.base import Model
 from zerocast.models.distributions.base import Distribution
+from zerocast.models.distributions.empirical import ZeroAdjustedEmpirical
 from zerocast.models.distributions.generalized_f import ZeroAugmentedF
 from zerocast.models.distributions.integer_hurdle import IntegerHurdle
+from zerocast.models.distributions.limits_of_f import ZeroAugmentedGamma, ZeroAugmentedLogNormal
 from zerocast.models.distributions.quote_changes import QuoteChanges
 from zerocast.models.distributions.zero_adjusted import ZeroAdjustedNormal, ZeroAdjustedT
+from zerocast.models.distributions.zero_or_not import ZeroOrNot
 from zerocast.models.errors import ConvergenceWarning, InputError, TooLittleData
 from zerocast.models.filter import Filter
 from zerocast.models.fit import Fit
-from zerocast.models.garch import ZeroAdjustedGARCH
-from zerocast.models.mem import ZeroAugmentedMEM
-from zerocast.models.mich import MICH
+from zerocast.models.indicator import ZeroIndicator
+from zerocast.models.quotes.mich import MICH
+from zerocast.models.returns.garch import ZeroAdjustedGARCH
+from zerocast.models.returns.joint import JointLogGARCH
+from zerocast.models.returns.log_garch import LogGARCH
+from zerocast.models.returns.ratios import risk_ratios
 from zerocast.models.season import Spline
-from zerocast.models.zeros import ACM, Constant
+from zerocast.models.selection import Selection
+from zerocast.models.volume.linear_mem import LinearMEM
+from zerocast.models.volume.log_mem import ZeroAugmentedMEM
+from zerocast.models.zeros import ACM, Autologistic, Constant, Periodic, Trend
 
 __all__ = [
-    "ACM",
-    "MICH",
-    "Constant",
-    "ConvergenceWarning",
-    "Distribution",
-    "Filter",
-    "Fit",
-    "InputError",
-    "IntegerHurdle",
-    "Model",
-    "QuoteChanges",
-    "Spline",
-    "TooLittleData",
-    "ZeroAdjustedGARCH",
-    "ZeroAdjustedNormal",
-    "ZeroAdjustedT",
-    "ZeroAugmentedF",
-    "ZeroAugmentedMEM",
+    "ACM", "MICH", "Autologistic", "Constant", "ConvergenceWarning", "Distribution", "Filter", "Fit",
+    "InputError", "IntegerHurdle", "JointLogGARCH", "LinearMEM", "LogGARCH", "Model", "Periodic", "QuoteChanges", "Selection", "Spline",
+    "TooLittleData", "Trend", "ZeroAdjustedEmpirical", "ZeroAdjustedGARCH", "ZeroAdjustedNormal", "ZeroAdjustedT",
+    "ZeroAugmentedF", "ZeroAugmentedGamma", "ZeroAugmentedLogNormal", "ZeroAugmentedMEM", "ZeroIndicator", "ZeroOrNot", "risk_ratios",
 ]

@@ -1,6 +1,6 @@
 """Many filters of one specification, side by side in arrays."""
 
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,16 @@ if TYPE_CHECKING:
     from zerocast.models.base import Model
 
 Forecast = TypeVar("Forecast", bound=Distribution)
+
+
+class Outlook(NamedTuple):
+    """All that forecasts are made of. The first three have a column for each forecast."""
+
+    latents: Floats
+    constants: Floats
+    scales: Floats
+    context: Context
+    calibration: Calibration
 
 
 class Bank(Generic[Forecast]):
@@ -45,13 +55,27 @@ class Bank(Generic[Forecast]):
         calibration = {name: values[slot : slot + 1] for name, values in self.calibration.items()}
         return self.thetas[slot], calibration, self.states[slot]
 
-    def run(self, observed: Floats, context: Context) -> Forecast:
+    def copies(self, count: int) -> "Bank[Forecast]":
+        """A bank with the first filter in every slot."""
+        bank = Bank(self.model, *self.pick(0))
+        bank.thetas, bank.weights, bank.states = (
+            values.repeat(count, axis=0) for values in (bank.thetas, bank.weights, bank.states)
+        )
+        bank.calibration = {k: v.repeat(count, axis=0) for k, v in bank.calibration.items()}
+        return bank
+
+    def run(self, observed: Floats, context: Context) -> Outlook:
         """Forecast each row and then learn from it, in order. A row of NaN only forecasts."""
         model = self.model
         scale = model._scale(context, self.calibration)
         usable = model._usable(observed, context)
-        rows = model._rows(usable / scale[:, None], context, self.calibration)
+        rows = model._rows(usable / scale, context, self.calibration)
         latents = model._layout.run(rows, self.weights, self.states).latents
-        constants = self.weights[context.slots, model._layout.coefficients :]
+        return self.outlook(latents, scale, context)
+
+    def outlook(self, latents: Floats, scale: Floats, context: Context) -> Outlook:
+        constants = self.weights[context.slots, self.model._layout.coefficients :]
         # Contiguous columns take the same path through numpy whatever the number of rows.
-        return model._distribution(latents.T.copy(), constants.T.copy(), scale, context)
+        return Outlook(
+            latents.T.copy(), constants.T.copy(), scale.T.copy(), context, self.calibration
+        )

@@ -2,8 +2,8 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from zerocast.models.arrays import Floats
+from zerocast.models.bank import Bank, Outlook
 from zerocast.models.distributions.base import Distribution, Seed
+from zerocast.models.equations import Echo, Memory, Units, in_units
 from zerocast.models.errors import ConvergenceWarning, InputError
 from zerocast.models.estimation import estimate
 from zerocast.models.filter import Filter
@@ -19,11 +21,14 @@ from zerocast.models.fit import Fit
 from zerocast.models.inputs import Calibration, Context, as_observations
 from zerocast.models.likelihood import Sample
 from zerocast.models.optimize import MAX_ITERATIONS, Constraints
-from zerocast.models.recursion import INTERCEPT, Layout, Rows, Step, Term
+from zerocast.models.recursion import INTERCEPT, Layout, Path, Rows, Step, Term
+from zerocast.models.selection import Selection, select
 from zerocast.models.spec import Spec, require_count, suggest
 
 Forecast = TypeVar("Forecast", bound=Distribution)
 Params: TypeAlias = Mapping[str, float] | pd.Series
+
+_BURN_IN = 1000
 
 
 class Limit(NamedTuple):
@@ -38,6 +43,8 @@ class Stage(NamedTuple):
 
     step: Step
     free: list[str]
+    keep_stable: bool = False
+    """Hold the persistence below 1, for equations whose feedback no linear limit can tame."""
 
 
 @dataclass
@@ -58,7 +65,7 @@ class Model(Spec, ABC, Generic[Forecast]):
 
     _forecasts: ClassVar[str]
     """The setting of the engine that takes this model: volume, returns or quotes."""
-    _width: ClassVar[int] = 1
+    _needs_nonzero: ClassVar[bool] = True
 
     def fit(
         self,
@@ -69,12 +76,13 @@ class Model(Spec, ABC, Generic[Forecast]):
         start: "Fit[Forecast] | Params | None" = None,
         max_iterations: int = MAX_ITERATIONS,
     ) -> Fit[Forecast]:
-        """Estimate by maximum likelihood.
+        """Estimate the parameters.
 
         Args:
             data: An array or Series in any unit. NaN is a missing bar, which moves no state.
             time_of_day: For each bar, from 0 at the open to 1 at the close.
-            covariates: Named columns. Each row must have been known before its bar began.
+            covariates: Named columns, matched to the data by position. Each row must have been
+                known before its bar began.
             start: An earlier fit, or its `params`, to begin from.
             max_iterations: The most steps of the optimizer.
 
@@ -92,20 +100,64 @@ class Model(Spec, ABC, Generic[Forecast]):
             warnings.warn(f"the fit {fit.status}", ConvergenceWarning, stacklevel=2)
         return fit
 
+    def select(
+        self,
+        data: Any,
+        *,
+        time_of_day: Any = None,
+        covariates: Any = None,
+        **choices: Iterable[Any],
+    ) -> Selection:
+        """Fit every combination of the choices, such as `p=[1, 2]`, and rank them by SIC.
+
+        With no choices, it tries one and two lags, and each kind of zero model.
+        """
+        choices = choices or self._usual_choices(with_times=time_of_day is not None)
+        return select(self, choices, data, time_of_day, covariates)
+
     def filter(self, params: Params) -> Filter[Forecast]:
         """A filter with known parameters, at its long-run state and with a flat day."""
         calibration = self._neutral_calibration()
         theta = self._checked(dict(params), calibration)
-        resting = self._resting_signals(dict(zip(self._layout.names, theta, strict=True)))
-        return Filter._of(self, theta, calibration, self._layout.state(resting))
+        state = self._layout.state(self._memory(calibration).rest(theta))
+        return Filter._of(self, theta, calibration, state)
+
+    def simulate(
+        self,
+        params: Params,
+        size: int,
+        rng: Seed = None,
+        *,
+        time_of_day: Any = None,
+        covariates: Any = None,
+    ) -> Floats:
+        """Draw `size` bars, after a burn-in. `params` are named as in `Fit.params`."""
+        require_count("size", size, 1, 10**9)
+        rows = np.arange(-_BURN_IN, size)
+        known = Context.of_one_series(size, time_of_day, covariates)
+        context = known.take(rows % size, self._covariate_names)
+        context = replace(context, progress=np.maximum(rows + 1, 0) / size)
+        path = self._draw(self.filter(params)._bank, context, np.random.default_rng(rng))
+        return path[_BURN_IN:, 0] if path.shape[1] == 1 else path[_BURN_IN:]
+
+    def _read(self, data: Any, time_of_day: Any, covariates: Any) -> tuple[Floats, Context]:
+        observed = as_observations(data, self._width)
+        return observed, Context.of_one_series(len(observed), time_of_day, covariates)
+
+    def _ahead(self, size: int, paths: int, time_of_day: Any, covariates: Any) -> Context:
+        """The same bars for each of some paths, one path after the other."""
+        known = Context.of_one_series(size, time_of_day, covariates)
+        context = known.take(np.tile(np.arange(size), paths), self._covariate_names)
+        return replace(context, slots=np.arange(paths).repeat(size))
 
     def _sample(self, data: Any, time_of_day: Any, covariates: Any) -> Sample:
-        observed = as_observations(data, self._width)
-        context = Context.of_one_series(len(observed), time_of_day, covariates, in_sample=True)
+        observed, context = self._read(data, time_of_day, covariates)
         observed = self._usable(observed, context)
+        passed = np.cumsum(~np.isnan(observed[:, 0]))
+        context = replace(context, progress=passed / passed.max(initial=1))
         calibration = self._calibrate(observed, context)
         scale = self._scale(context, calibration)
-        rows = self._rows(observed / scale[:, None], context, calibration)
+        rows = self._rows(observed / scale, context, calibration)
         index = data.index if isinstance(data, pd.Series | pd.DataFrame) else None
         return Sample(rows, context, calibration, scale, index)
 
@@ -121,9 +173,20 @@ class Model(Spec, ABC, Generic[Forecast]):
         split = self._layout.coefficients
         return np.concatenate([theta[:split], self._constants(theta[split:])])
 
+    def _to_user(self, theta: Floats, calibration: Calibration) -> Floats:
+        coefficients, shapes = np.split(theta, [self._layout.coefficients])
+        coefficients = in_units(self._layout, coefficients, self._units(shapes, calibration))
+        return np.concatenate([coefficients, self._shapes_to_user(shapes)])
+
+    def _from_user(self, params: Floats, calibration: Calibration) -> Floats:
+        coefficients, shapes = np.split(params, [self._layout.coefficients])
+        shapes = self._shapes_from_user(shapes)
+        units = self._units(shapes, calibration).inverse()
+        return np.concatenate([in_units(self._layout, coefficients, units), shapes])
+
     def _checked(self, params: dict[str, float], calibration: Calibration) -> Floats:
         """A user's full set of parameters, on the internal scale."""
-        names = self._layout.names
+        names, params = self._layout.names, self._implied(params) | params
         for name in params:
             if name not in names:
                 raise InputError(f"unknown parameter {name!r}; {suggest(name, names)}")
@@ -134,6 +197,16 @@ class Model(Spec, ABC, Generic[Forecast]):
             if not np.isfinite(self._weights(theta)).all():
                 raise InputError("these parameters do not give a distribution")
         return theta
+
+    def _compile(self) -> None:
+        """Run each stage on no data, so that numba compiles it or loads it."""
+        layout, nothing = self._layout, np.empty((0, 0))
+        weights = np.empty((0, layout.coefficients))
+        for stage in self._stages([]):
+            layout.run(Rows(np.empty(0, np.int64), nothing, nothing), weights, nothing, step=stage.step)
+
+    def _memory(self, calibration: Calibration) -> Memory:
+        return Memory(self._layout, self._echoes(calibration))
 
     @cached_property
     def _layout(self) -> Layout:
@@ -150,12 +223,54 @@ class Model(Spec, ABC, Generic[Forecast]):
         bounds = [limit.bound for limit in limits]
         return Constraints(np.array(normals).reshape(-1, len(names)), np.array(bounds))
 
+    # What a model may change.
+
+    @property
+    def _width(self) -> int:
+        """The number of series in the data."""
+        return 1
+
+    @property
+    def _covariate_names(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def _is_quasi(self) -> bool:
+        """Whether a stage's likelihood is only a means, so that errors must be the sandwich's."""
+        return False
+
     def _stages(self, free: list[str]) -> list[Stage]:
         return [Stage(self._step, free)]
 
     def _scale(self, context: Context, calibration: Calibration) -> Floats:
         """What each observation is divided by before the recursion sees it."""
-        return np.ones(len(context.slots))
+        return np.ones((len(context.slots), self._width))
+
+    def _log_jacobian(self, sample: Sample) -> float:
+        """What the log-likelihood loses when the scale is put back."""
+        return 0.0
+
+    def _recalibrate(self, sample: Sample, path: Path, constants: Floats) -> Calibration:
+        """The calibration, with what can be learned only from the fitted path."""
+        return sample.calibration
+
+    def _units(self, shapes: Floats, calibration: Calibration) -> Units:
+        return Units({}, {})
+
+    def _shapes_to_user(self, shapes: Floats) -> Floats:
+        return shapes
+
+    def _shapes_from_user(self, shapes: Floats) -> Floats:
+        return shapes
+
+    def _implied(self, params: Mapping[str, float]) -> dict[str, float]:
+        """Parameters that a user need not give."""
+        return {}
+
+    def _usual_choices(self, with_times: bool) -> dict[str, Iterable[Any]]:
+        raise InputError("say what to choose between, such as p=[1, 2]")
+
+    # What a model must give.
 
     @property
     @abstractmethod
@@ -168,6 +283,9 @@ class Model(Spec, ABC, Generic[Forecast]):
     @abstractmethod
     def _limits(self) -> list[Limit]:
         """What keeps the filter stable, beyond each term's own bounds."""
+
+    @abstractmethod
+    def _echoes(self, calibration: Calibration) -> dict[int, Echo]: ...
 
     @abstractmethod
     def _usable(self, observed: Floats, context: Context) -> Floats:
@@ -186,24 +304,19 @@ class Model(Spec, ABC, Generic[Forecast]):
     def _start(self, sample: Sample) -> Start: ...
 
     @abstractmethod
-    def _resting_signals(self, theta: Mapping[str, float]) -> dict[int, float]: ...
-
-    @abstractmethod
     def _constants(self, shapes: Floats) -> Floats:
         """What `observe` needs of the shapes. It is differentiated by a complex step."""
 
     @abstractmethod
-    def _to_user(self, theta: Floats, calibration: Calibration) -> Floats: ...
+    def _distribution(self, outlook: Outlook) -> Forecast: ...
 
     @abstractmethod
-    def _from_user(self, params: Floats, calibration: Calibration) -> Floats: ...
+    def _levels(self, outlook: Outlook) -> dict[str, Floats]:
+        """The few figures that sum up each forecast, for `Fit.fitted`."""
 
     @abstractmethod
-    def _distribution(
-        self, latents: Floats, constants: Floats, scale: Floats, context: Context
-    ) -> Forecast:
-        """The forecasts of many rows. `latents` and `constants` have a column for each row."""
+    def _residuals(self, outlook: Outlook, observed: Floats) -> dict[str, Floats]: ...
 
     @abstractmethod
-    def simulate(self, params: Params, size: int, rng: Seed = None) -> Floats:
-        """Draw a path of `size` bars. `params` are named as in `Fit.params`."""
+    def _draw(self, bank: Bank[Forecast], context: Context, rng: np.random.Generator) -> Floats:
+        """Draw each row in turn, and move the bank's states."""

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from zerocast.models.arrays import Floats
-from zerocast.models.bank import Bank
-from zerocast.models.distributions.base import Distribution
+from zerocast.models.bank import Bank, Outlook
+from zerocast.models.distributions.base import Distribution, Seed
+from zerocast.models.documents import read_document, write_document
 from zerocast.models.errors import InputError
-from zerocast.models.inputs import Calibration, Context, as_observations
-from zerocast.models.spec import Spec, from_plain, to_plain
+from zerocast.models.inputs import Calibration
+from zerocast.models.spec import Spec, from_plain, require_count, to_plain
 
 if TYPE_CHECKING:
     from zerocast.models.base import Model
@@ -44,25 +45,63 @@ class Filter(Generic[Forecast]):
         values = self.model._to_user(self._bank.thetas[0], self._bank.calibration)
         return pd.Series(values, self.model._layout.names, name="estimate")
 
+    @property
+    def persistence(self) -> float:
+        """The largest root of the model's equations, in modulus. Below 1, the model is stable."""
+        return self.model._memory(self._bank.calibration).persistence(self._bank.thetas[0])
+
     def forecast(self, *, time_of_day: float | None = None, covariates: Any = None) -> Forecast:
         """The distribution of the next bar."""
-        unseen = np.full((1, self.model._width), np.nan)
-        return self._bank.run(unseen, Context.of_one_series(1, time_of_day, covariates))._take(0)
+        return self.model._distribution(self._next(time_of_day, covariates))._take(0)
+
+    def levels(self, *, time_of_day: float | None = None, covariates: Any = None) -> pd.Series:
+        """The next bar's row of `Fit.fitted`, which has the scale of every series."""
+        levels = self.model._levels(self._next(time_of_day, covariates))
+        return pd.Series({name: values[0] for name, values in levels.items()})
 
     def update(
         self, value: Any, *, time_of_day: float | None = None, covariates: Any = None
     ) -> None:
         """Learn from one bar. NaN is a missing bar, and changes nothing."""
-        self.run([value], time_of_day=time_of_day, covariates=covariates)
+        self._run([value], time_of_day, covariates)
 
     def run(self, data: Any, *, time_of_day: Any = None, covariates: Any = None) -> Forecast:
         """Learn from many bars, and return the forecasts made before each, as one of arrays."""
-        observed = as_observations(data, self.model._width)
-        context = Context.of_one_series(len(observed), time_of_day, covariates)
-        return self._bank.run(observed, context)
+        return self.model._distribution(self._run(data, time_of_day, covariates))
+
+    def simulate(
+        self,
+        size: int,
+        rng: Seed = None,
+        *,
+        paths: int | None = None,
+        time_of_day: Any = None,
+        covariates: Any = None,
+    ) -> Floats:
+        """Draw the next `size` bars, and leave the filter as it is. `paths` adds a first axis."""
+        require_count("size", size, 1, 10**9)
+        require_count("paths", count := 1 if paths is None else paths, 1, 10**9)
+        context = self.model._ahead(size, count, time_of_day, covariates)
+        drawn = self.model._draw(self._bank.copies(count), context, np.random.default_rng(rng))
+        drawn = drawn.reshape(count, size, -1) if drawn.shape[1] > 1 else drawn.reshape(count, size)
+        return drawn[0] if paths is None else drawn
+
+    def to_json(self) -> str:
+        """The specification, parameters and state. `from_json` resumes exactly."""
+        return write_document("filter", self._to_plain())
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Filter[Any]":
+        return read_document("filter", text, cls._from_plain)
 
     def __repr__(self) -> str:
         return f"<Filter of {self.model}>"
+
+    def _next(self, time_of_day: float | None, covariates: Any) -> Outlook:
+        return self._run(np.full((1, self.model._width), np.nan), time_of_day, covariates)
+
+    def _run(self, data: Any, time_of_day: Any, covariates: Any) -> Outlook:
+        return self._bank.run(*self.model._read(data, time_of_day, covariates))
 
     def _to_plain(self) -> dict[str, Any]:
         theta, calibration, state = self._bank.pick(0)
@@ -82,6 +121,7 @@ class Filter(Generic[Forecast]):
             for name, neutral in model._neutral_calibration().items()
         }
         state = np.array(plain["state"], np.float64)
-        if state.shape != (len(model._layout.cells),):
+        finite = all(np.isfinite(values).all() for values in (theta, state, *calibration.values()))
+        if state.shape != (len(model._layout.cells),) or not finite:
             raise InputError("the saved state does not belong to the saved model")
         return cls._of(model, theta, calibration, state)

@@ -3,56 +3,59 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeVar
 
+import msgspec
 import numpy as np
 import pandas as pd
 
 from zerocast.models.arrays import Floats
+from zerocast.models.bank import Outlook
+from zerocast.models.covariance import covariances
 from zerocast.models.distributions.base import Distribution
+from zerocast.models.documents import read_document, write_document
+from zerocast.models.errors import InputError
 from zerocast.models.filter import Filter
-from zerocast.models.likelihood import Likelihood, Sample
-from zerocast.models.recursion import Path
-from zerocast.models.summary import Summary
+from zerocast.models.likelihood import Sample
+from zerocast.models.spec import require_choice
+from zerocast.models.summary import Summary, describe
 
 if TYPE_CHECKING:
-    from zerocast.models.base import Model
+    from zerocast.models.base import Model, Stage
 
 Forecast = TypeVar("Forecast", bound=Distribution)
+Errors = Literal["hessian", "sandwich"] | None
+
+
+class Results(msgspec.Struct, frozen=True):
+    loglikelihood: float
+    nobs: int
+    estimated: int
+    status: str
+    notes: tuple[str, ...]
+
+
+class Evidence(NamedTuple):
+    """What a fit keeps of its data. JSON leaves it out."""
+
+    sample: Sample
+    stages: Sequence["Stage"]
+    start: Floats
+    """The state before the first bar."""
+    latents: Floats
 
 
 class Fit(Generic[Forecast]):
-    """Estimates in the data's own unit. `Model.fit` returns one.
+    """Estimates in the data's own unit. `Model.fit` returns one."""
 
-    Attributes:
-        loglikelihood: Of the data as given, with the mass at zero.
-        nobs: The number of observations that are not missing.
-        status: How the optimizer ended, in words.
-        notes: What the sample could not determine, and what was done about it.
-    """
-
-    loglikelihood: float
-    nobs: int
-    status: str
-    notes: tuple[str, ...]
     _filter: Filter[Forecast]
-    _stages: Sequence[Likelihood]
+    _results: Results
+    _kept: Evidence | None
 
     @classmethod
-    def _of(
-        cls,
-        end: Filter[Any],
-        sample: Sample,
-        path: Path,
-        stages: Sequence[Likelihood],
-        *,
-        status: str,
-        notes: Sequence[str],
-    ) -> "Fit[Any]":
+    def _of(cls, end: Filter[Any], results: Results, evidence: Evidence | None) -> "Fit[Any]":
         fit = cls()
-        fit._filter, fit._stages, fit.status, fit.notes = end, stages, status, tuple(notes)
-        fit.loglikelihood = float(path.log_densities.sum()) - sample.log_jacobian
-        fit.nobs = len(sample.values)
+        fit._filter, fit._results, fit._kept = end, results, evidence
         return fit
 
     @property
@@ -64,44 +67,123 @@ class Fit(Generic[Forecast]):
         return self._filter.params
 
     @property
-    def converged(self) -> bool:
-        return self.status.startswith("converged")
+    def loglikelihood(self) -> float:
+        """Of the data as given, with the mass at zero."""
+        return self._results.loglikelihood
 
     @property
-    def std_errors(self) -> pd.Series:
-        """From the Hessian. NaN marks a parameter that is fixed or on a bound."""
-        variances = np.diag(self._covariance)
-        errors = np.sqrt(np.where(variances > 0, variances, np.nan))
-        return pd.Series(errors, self.model._layout.names, name="std_error")
+    def nobs(self) -> int:
+        """The number of observations that are not missing."""
+        return self._results.nobs
 
     @property
     def sic(self) -> float:
         """Schwarz's criterion, −2 L + k ln n. Lower is better."""
-        estimated = {int(i) for stage in self._stages for i in stage.free}
-        return -2 * self.loglikelihood + len(estimated) * math.log(self.nobs)
+        return -2 * self.loglikelihood + self._results.estimated * math.log(self.nobs)
+
+    @property
+    def status(self) -> str:
+        """How the optimizer ended, in words."""
+        return self._results.status
+
+    @property
+    def converged(self) -> bool:
+        return self.status.startswith("converged")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the sample could not determine, and what was done about it."""
+        return self._results.notes
+
+    @property
+    def persistence(self) -> float:
+        """The largest root of the model's equations, in modulus. Below 1, the model is stable."""
+        return self._filter.persistence
+
+    @property
+    def std_errors(self) -> pd.Series:
+        """From `covariance()`. NaN marks a parameter that is fixed or on a bound."""
+        return self.standard_errors()
+
+    def standard_errors(self, errors: Errors = None) -> pd.Series:
+        variances = np.diag(self.covariance(errors))
+        values = np.sqrt(np.where(variances > 0, variances, np.nan))
+        return pd.Series(values, self.model._layout.names, name="std_error")
+
+    def covariance(self, errors: Errors = None) -> pd.DataFrame:
+        """Of the parameters. By default the sandwich after QML, and else the inverse Hessian."""
+        names = self.model._layout.names
+        return pd.DataFrame(self._covariances[self._kind(errors)], names, names, copy=True)
+
+    @property
+    def forecasts(self) -> Forecast:
+        """Each bar's forecast from the bars before it, as one distribution of arrays."""
+        return self.model._distribution(self._outlook)
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """The path of the forecasts and their residuals, with the index of the data."""
+        model, sample = self.model, self._evidence.sample
+        residuals = model._residuals(self._outlook, self._observed)
+        return pd.DataFrame(model._levels(self._outlook) | residuals, sample.index)
 
     def filter(self) -> Filter[Forecast]:
         """A new filter that picks up where the sample ended."""
         return Filter._of(self.model, *self._filter._bank.pick(0))
 
-    def summary(self) -> Summary:
-        """Estimates, standard errors, log-likelihood, SIC and convergence, as text."""
-        return Summary.of(self)
+    def summary(self, errors: Errors = None) -> Summary:
+        """Estimates, standard errors, log-likelihood, SIC and convergence."""
+        return describe(self, self._kind(errors))
+
+    def to_json(self) -> str:
+        """All but the data, and so without `fitted` and `forecasts`."""
+        matrices = {k: np.where(np.isfinite(v), v, None).tolist() for k, v in self._covariances.items()}  # type: ignore[call-overload]
+        content = {"params": self.params.to_dict(), **msgspec.to_builtins(self._results)}
+        return write_document(
+            "fit", content | {"covariance": matrices, "filter": self._filter._to_plain()}
+        )
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Fit[Any]":
+        def build(saved: dict[str, Any]) -> "Fit[Any]":
+            fit = cls._of(Filter._from_plain(saved["filter"]), msgspec.convert(saved, Results), None)
+            if not np.allclose([saved["params"][k] for k in fit.params.index], fit.params, 1e-9, 0):
+                raise InputError("this fit's params were edited; use model.filter(params) for that")
+            shape = (len(fit.params),) * 2
+            fit._covariances = {
+                kind: np.array(saved["covariance"][kind], float).reshape(shape)
+                for kind in ("hessian", "sandwich")
+            }
+            return fit
+
+        return read_document("fit", text, build)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model} to {self.nobs:,} observations: {self.status}>"
 
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def _kind(self, errors: Errors) -> str:
+        kind = errors or ("sandwich" if self.model._is_quasi else "hessian")
+        require_choice("errors", kind, ("hessian", "sandwich"))
+        return kind
+
+    @property
+    def _evidence(self) -> Evidence:
+        if self._kept is None:
+            raise InputError("a fit from JSON has no data; use filter().run(data)")
+        return self._kept
+
+    @property
+    def _observed(self) -> Floats:
+        return self._evidence.sample.rows.observed * self._evidence.sample.scale
+
+    @property
+    def _outlook(self) -> Outlook:
+        sample = self._evidence.sample
+        return self._filter._bank.outlook(self._evidence.latents, sample.scale, sample.context)
+
     @cached_property
-    def _covariance(self) -> Floats:
-        theta, calibration = self._filter._bank.thetas[0], self._filter._bank.calibration
-        inner = np.full((len(theta), len(theta)), np.nan)
-        for stage in self._stages:
-            inner[np.ix_(stage.free, stage.free)] = stage.covariance(theta[stage.free], False)
-        # The delta method carries it from the internal scale to the user's.
-        to_user, nudges = self.model._to_user, 1e-6 * np.eye(len(theta))
-        moves = [to_user(theta + h, calibration) - to_user(theta - h, calibration) for h in nudges]
-        jacobian = np.array(moves).T / 2e-6
-        covariance = jacobian @ np.nan_to_num(inner) @ jacobian.T
-        unknown = np.isnan(np.diag(inner))
-        covariance[unknown] = covariance[:, unknown] = np.nan
-        return covariance
+    def _covariances(self) -> dict[str, Floats]:
+        return covariances(self.model, self._filter._bank.thetas[0], self._evidence)

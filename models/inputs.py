@@ -1,6 +1,6 @@
 """What a model is given: observations, and the context known before each of them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,22 +21,26 @@ class Context:
     slots: Ints
     """Which of several filters each row belongs to."""
     time_of_day: Floats | None = None
-    covariates: Mapping[str, Floats] = field(default_factory=dict)
-    in_sample: bool = False
+    covariates: Mapping[str, Any] = field(default_factory=dict)
+    """Columns that no model asks for are never read, and may hold anything."""
+    progress: Floats | float = 1.0
+    """How much of the fit's sample has passed. After its end, this stays at 1."""
 
     @classmethod
-    def of_one_series(
-        cls, size: int, time_of_day: Any, covariates: Any, in_sample: bool = False
-    ) -> "Context":
+    def of_one_series(cls, size: int, time_of_day: Any, covariates: Any) -> "Context":
         if time_of_day is not None:
             time_of_day = _column(time_of_day, "time_of_day", size)
             if not ((time_of_day >= 0) & (time_of_day <= 1)).all():
                 raise InputError("time_of_day must run from 0 at the open to 1 at the close")
         if covariates is not None and not hasattr(covariates, "items"):
             raise InputError("covariates must be a DataFrame or a dict of named columns")
-        columns = () if covariates is None else covariates.items()
-        named = {name: _column(values, f"covariate {name!r}", size) for name, values in columns}
-        return cls(np.zeros(size, np.int64), time_of_day, named, in_sample)
+        return cls(np.zeros(size, np.int64), time_of_day, {} if covariates is None else covariates)
+
+    def take(self, rows: Ints, names: Iterable[str]) -> "Context":
+        """Some rows, with the named covariates."""
+        times = None if self.time_of_day is None else self.time_of_day[rows]
+        covariates = {name: self.covariate(name)[rows] for name in names}
+        return Context(self.slots[rows], times, covariates)
 
     def times(self) -> Floats:
         if self.time_of_day is None:
@@ -46,7 +50,7 @@ class Context:
     def covariate(self, name: str) -> Floats:
         if name not in self.covariates:
             raise InputError(f"this model needs {name!r}: pass covariates={{{name!r}: ...}}")
-        return self.covariates[name]
+        return _column(self.covariates[name], f"covariate {name!r}", len(self.slots))
 
 
 def as_floats(data: Any, what: str) -> Floats:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from zerocast.models.base import Model, Stage
 
 _COMPLEX_STEP = 1e-30
+# The weight of the barrier before a unit root: a twentieth of what one observation tells.
+_BARRIER = 0.05
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,6 @@ class Sample:
         """The count of non-zero values, in the series that has fewest."""
         return int(np.count_nonzero(self.values, axis=0).min())
 
-    @property
-    def log_jacobian(self) -> float:
-        """What the log-likelihood loses when the scale is put back."""
-        return float(np.log(self.scale[self.seen][self.values[:, 0] != 0]).sum())
-
 
 class Likelihood:
     """The log-likelihood of one stage as a function of its free parameters."""
@@ -56,6 +53,7 @@ class Likelihood:
     ) -> None:
         self._model, self._sample, self._step = model, sample, stage.step
         self._theta, self._state = theta, state
+        self._memory = model._memory(sample.calibration) if stage.keep_stable else None
         layout = model._layout
         self.free = np.array([layout.names.index(name) for name in stage.free], np.int64)
         self._shrink = np.array([term.shrink for term in layout.terms])[self.free]
@@ -93,29 +91,11 @@ class Likelihood:
         with np.errstate(all="ignore"):
             value = float(path.log_densities.sum() - 0.5 * self._shrink @ (x * x))
             gradient = column_sums(path.scores) - self._shrink * x
+        prior = np.diag(self._shrink)
+        if self._memory is not None:
+            room, slope = self._memory.room(self.whole(x))
+            value, gradient = value + _BARRIER * room, gradient + _BARRIER * slope[self.free]
+            prior += _BARRIER * np.outer(slope[self.free], slope[self.free])
         if not (math.isfinite(value) and np.abs(gradient).max() < 1e100):
             value = -math.inf
-        return Evaluation(value, gradient, lambda: outer_sum(path.scores) + np.diag(self._shrink))
-
-    def covariance(self, x: Floats, robust: bool) -> Floats:
-        """The inverse Hessian, or the sandwich around the scores' outer product.
-
-        A parameter on one of its own bounds has no standard error, and gets NaN.
-        """
-        terms = [self._model._layout.terms[i] for i in self.free]
-        room = np.minimum(x - [t.lower for t in terms], [t.upper for t in terms] - x)
-        inside = np.flatnonzero(room > 1e-9)
-        information = self(x).information()
-        steps = np.minimum(1e-3 / np.sqrt(np.diag(information) + 1.0), room / 2)
-        hessian = np.empty((len(inside), len(inside)))
-        for row, i in enumerate(inside):
-            nudge = steps[i] * np.eye(len(x))[i]
-            fall = self(x - nudge).gradient - self(x + nudge).gradient
-            hessian[row] = fall[inside] / (2 * steps[i])
-        size = np.sqrt(np.abs(np.diag(hessian))) + 1e-12
-        sizes = np.outer(size, size)
-        inverse = np.linalg.pinv((hessian + hessian.T) / 2 / sizes, hermitian=True) / sizes
-        block = np.ix_(inside, inside)
-        covariance = np.full_like(information, np.nan)
-        covariance[block] = inverse @ information[block] @ inverse if robust else inverse
-        return covariance
+        return Evaluation(value, gradient, lambda: outer_sum(path.scores) + prior)

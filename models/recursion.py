@@ -22,19 +22,32 @@ from typing import NamedTuple
 import numpy as np
 
 from zerocast.models.arrays import Floats, Ints, compiled, inlined
+from zerocast.models.errors import InputError
 
 INTERCEPT = "1"
 HOLD = math.nan
 """As the value of a signal: keep its lags as they are."""
 
-Observe = Callable[[Floats, Floats, Floats, Floats, Floats, Floats], float]
-"""`observe(observation, latent, constant, signal, slope, score)` returns the log density.
 
-It fills `signal`, and the derivatives of the signals (`slope`, a row each) and of the log density
-(`score`) by the latents and then by the constants.
-"""
-Draw = Callable[[Floats, Floats, Floats], float]
-"""`draw(latent, constant, noise)` turns standard noise into an observation."""
+class Bar(NamedTuple):
+    """What a step reads (the first four) and fills (the rest). They last from bar to bar."""
+
+    observed: Floats
+    latent: Floats
+    constant: Floats
+    """What the density needs of its shape parameters."""
+    option: Floats
+    signal: Floats
+    slope: Floats
+    """For each signal, its derivatives by the latents and then by the constants."""
+    score: Floats
+    """The same derivatives of the log density."""
+
+
+Observe = Callable[[Bar], float]
+"""Fills the bar's signals, slopes and scores, and returns the log density."""
+Draw = Callable[[Bar, Floats], None]
+"""Turns standard noise into the bar's observation."""
 
 
 class Term(NamedTuple):
@@ -58,9 +71,12 @@ def lags(
     order: int,
     lower: float = -math.inf,
     upper: float = math.inf,
+    shrink: float = 0.0,
 ) -> list[Term]:
     """Terms `name1`, `name2`, ... on successive lags of one signal."""
-    return [Term(f"{name}{k}", equation, signal, k, lower, upper) for k in range(1, order + 1)]
+    return [
+        Term(f"{name}{k}", equation, signal, k, lower, upper, shrink) for k in range(1, order + 1)
+    ]
 
 
 @dataclass(frozen=True)
@@ -72,6 +88,8 @@ class Step:
     limits: tuple[tuple[float, float], ...]
     """The range of each latent. It is far wider than any fit needs, and only stops overflow."""
     draw: Draw | None = None
+    options: tuple[float, ...] = ()
+    """Switches for the step, so that one compiled loop serves a model's variants."""
 
 
 class Layout:
@@ -84,6 +102,8 @@ class Layout:
         self.step = step
         self.terms = sorted(terms, key=lambda term: term.equation is None)
         self.names = [term.name for term in self.terms]
+        if twice := [name for name in self.names if self.names.count(name) > 1]:
+            raise InputError(f"two parameters would be named {twice[0]!r}; rename a column")
         coefficients = [term for term in self.terms if term.equation is not None]
         self.coefficients = len(coefficients)
         self.regressors = list(dict.fromkeys(t.source for t in coefficients if _is_regressor(t)))
@@ -98,7 +118,7 @@ class Layout:
                 for t in coefficients
             ],
             np.int64,
-        )
+        ).reshape(-1, 3)
         self.limits = np.array(step.limits, np.float64)
 
     def state(self, signals: Mapping[int, float]) -> Floats:
@@ -127,9 +147,10 @@ class Layout:
         path = Path(
             np.empty((size, len(self.limits))), np.zeros(size), np.zeros((size, tangents.shape[1]))
         )
-        tables = (self.sources, self.cells, self.limits)
         step = step or self.step
-        loop = _build_loop(step.observe, step.draw or _no_draw, step.signals)
+        options = np.array(step.options, np.float64)
+        tables = (self.sources, self.cells, self.limits, options, step.signals)
+        loop = _build_loop(step.observe, step.draw or _no_draw)
         loop(*tables, *rows, weights, states, noise, tangents, *path)
         return path
 
@@ -176,12 +197,12 @@ def standardize(happened: bool, probability: float, exact_to: float) -> tuple[fl
 
 
 @inlined
-def _no_draw(latent: Floats, constant: Floats, noise: Floats) -> float:
-    return math.nan
+def _no_draw(bar: Bar, noise: Floats) -> None:
+    bar.observed[0] = math.nan
 
 
 @cache
-def _build_loop(observe: Observe, draw: Draw, signals: int) -> Callable[..., None]:
+def _build_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
     # numba keys a closure's cache on its variables, and would miss an edit to the model's file.
     module = inspect.getmodule(observe)
     source = inspect.getsource(module) if module else ""
@@ -191,6 +212,8 @@ def _build_loop(observe: Observe, draw: Draw, signals: int) -> Callable[..., Non
         sources: Ints,
         cells: Ints,
         limits: Floats,
+        options: Floats,
+        signals: int,
         slots: Ints,
         regressors: Floats,
         observed: Floats,
@@ -208,6 +231,7 @@ def _build_loop(observe: Observe, draw: Draw, signals: int) -> Callable[..., Non
         latent, constant = np.empty(equations), np.empty(inputs - equations)
         observation = np.empty(observed.shape[1])
         signal, slope, score = np.full(signals, HOLD), np.zeros((signals, inputs)), np.zeros(inputs)
+        bar = Bar(observation, latent, constant, options, signal, slope, score)
         # A name that starts with d_ is a derivative by the free parameters, one in each column.
         d_input, d_state = np.zeros((inputs, free)), np.zeros((len(cells), free))
         for c in range(len(constant)):
@@ -240,14 +264,16 @@ def _build_loop(observe: Observe, draw: Draw, signals: int) -> Callable[..., Non
                 latents[row, e] = latent[e]
 
             if len(noise):
-                observed[row, 0] = draw(latent, constant, noise[row])
+                draw(bar, noise[row])
+                for i in range(len(observation)):
+                    observed[row, i] = observation[i]
             missing = False
             for i in range(len(observation)):
                 observation[i] = observed[row, i]
                 missing |= math.isnan(observation[i])
             if missing:
                 continue
-            log_densities[row] = observe(observation, latent, constant, signal, slope, score)
+            log_densities[row] = observe(bar)
             for i in range(inputs):
                 for j in range(free):
                     scores[row, j] += score[i] * d_input[i, j]

@@ -19,7 +19,7 @@ def covers_the_day(time_of_day: Floats) -> bool:
     return bool(np.diff(np.unique(time_of_day), prepend=0.0, append=1.0).max() <= _LONGEST_GAP)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Spline(Spec, name="spline"):
     """A cubic spline in logs, so always positive, and shrunk toward flat where data are thin.
 

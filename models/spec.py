@@ -26,6 +26,19 @@ class Spec:
             cls._name = name
             _BY_NAME[name] = cls
 
+    def __repr__(self) -> str:
+        """With only the arguments that differ from their defaults."""
+        changed = [
+            f"{field.name}={getattr(self, field.name)!r}"
+            for field in sorted(dataclasses.fields(self), key=lambda f: f.kw_only is True)  # type: ignore[arg-type]
+            if getattr(self, field.name) != field.default
+        ]
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # What is cached on it is rebuilt in another process.
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+
     @classmethod
     def _kinds(cls) -> dict[str, type[Self]]:
         return {name: kind for name, kind in _BY_NAME.items() if issubclass(kind, cls)}

@@ -26,14 +26,14 @@ BOOK = _record(
     "open high low close volume bid ask "
     "stretch_price stretch_bid stretch_ask "
     "last_trade last_price last_spread tick_size fixed_tick",
-    "trades ticks steps open_ts close_ts bid_ts ask_ts price_from",
+    "trades quotes ticks steps open_ts close_ts bid_ts ask_ts price_from",
     "born halted interrupted has_traded has_quoted fractional",
 )
 BAR = _record(
     "open high low close volume bid ask log_return bid_move ask_move tick_size "
     # As they stood when the bar closed, and so known to the next forecast.
     "last_price last_spread price_grid",
-    "trades ticks",
+    "trades quotes ticks",
     "exists missing book_was_sound whole_volume",
 )
 
@@ -83,6 +83,7 @@ def _add_trade(book: Any, evidence: Floats, ts: int, price: float, size: float) 
 @inlined
 def _add_quote(book: Any, evidence: Floats, ts: int, bid: float, ask: float) -> None:
     first = math.isnan(book.bid) or math.isnan(book.ask)
+    book.quotes += 1
     if bid > 0 and ts >= book.bid_ts:
         _note_step(book, evidence, bid - book.bid, bid)
         book.bid, book.bid_ts = bid, ts
@@ -108,7 +109,7 @@ def _close(book: Any, evidence: Floats, bar: Any, outage: bool) -> None:
 
     bar.exists, bar.missing = book.born, outage or book.halted or book.interrupted
     bar.open, bar.high, bar.low, bar.close = book.open, book.high, book.low, book.close
-    bar.volume, bar.trades, bar.ticks = book.volume, book.trades, book.ticks
+    bar.volume, bar.trades, bar.quotes, bar.ticks = book.volume, book.trades, book.quotes, book.ticks
     bar.bid, bar.ask, bar.whole_volume = book.bid, book.ask, not book.fractional
     bar.log_return = math.log(price / book.stretch_price)
     bar.bid_move, bar.ask_move = book.bid - book.stretch_bid, book.ask - book.stretch_ask
@@ -125,7 +126,8 @@ def _close(book: Any, evidence: Floats, bar: Any, outage: bool) -> None:
         bar.volume = bar.log_return = bar.bid_move = bar.ask_move = math.nan
         book.stretch_price = book.stretch_bid = book.stretch_ask = book.bid = book.ask = math.nan
     book.open = book.high = book.low = book.close = math.nan
-    book.volume, book.trades, book.ticks, book.steps, book.interrupted = 0.0, 0, 0, 0, False
+    book.trades = book.quotes = book.ticks = book.steps = 0
+    book.volume, book.interrupted = 0.0, False
 
 
 @compiled

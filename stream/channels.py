@@ -9,6 +9,7 @@ import numpy as np
 from zerocast.models import ACM, MICH, Model, ZeroAdjustedGARCH, ZeroAugmentedMEM
 from zerocast.models.arrays import Floats
 from zerocast.stream.aggregate import Records
+from zerocast.stream.columns import read_column, read_covariates
 from zerocast.stream.config import Config
 from zerocast.stream.history import Window
 
@@ -28,11 +29,15 @@ class Channel(ABC):
 
     name: ClassVar[str]
     setting: ClassVar[str]
+    field: ClassVar[str]
     simple: ClassVar[Model[Any]]
     """Stands in where the data cannot carry the configured model."""
 
-    def covariates(self, window: Window, grid: Floats) -> Columns:
-        return {}
+    def inputs(self, model: Model[Any], window: Window, grid: Floats) -> tuple[Floats, Columns]:
+        """A model's observations and covariates."""
+        further = [read_column(window, name, 0) for name in getattr(model, "series", ())]
+        observed = np.column_stack([window.now(self.field), *further])
+        return observed, read_covariates(window, model._covariate_names)
 
     def choose_grid(self, window: Window, tick_size: float) -> float:
         return math.nan
@@ -40,9 +45,6 @@ class Channel(ABC):
     def anchors(self, before: Records, grid: Floats) -> Columns:
         """What a subscriber needs beside the distribution, to turn it into prices."""
         return {}
-
-    @abstractmethod
-    def observations(self, window: Window, grid: Floats) -> Floats: ...
 
     @abstractmethod
     def typical(self, window: Window, last: Any) -> list[float] | None:
@@ -61,11 +63,8 @@ class Channel(ABC):
 
 
 class Volume(Channel):
-    name = setting = "volume"
+    name = setting = field = "volume"
     simple = ZeroAugmentedMEM(zeros=ACM())
-
-    def observations(self, window: Window, grid: Floats) -> Floats:
-        return window.now("volume")[:, None]
 
     def typical(self, window: Window, last: Any) -> list[float] | None:
         traded = window.now("volume")[window.now("volume") > 0]
@@ -89,11 +88,8 @@ class Volume(Channel):
 
 
 class Returns(Channel):
-    name, setting = "return", "returns"
+    name, setting, field = "return", "returns", "log_return"
     simple = ZeroAdjustedGARCH(zeros=ACM(), innovations="t")
-
-    def observations(self, window: Window, grid: Floats) -> Floats:
-        return window.now("log_return")[:, None]
 
     def typical(self, window: Window, last: Any) -> list[float] | None:
         moves = np.abs(window.now("log_return"))
@@ -129,14 +125,16 @@ class Returns(Channel):
         self, forecast: Any, bars: Records, before: Records, grid: Floats, uniform: Floats
     ) -> Columns:
         value, tick = bars["log_return"].copy(), before["price_grid"] / before["last_price"]
-        # Each move goes to the nearest non-zero tick, so the cells share out all the mass.
-        ticks = np.maximum(np.rint(np.abs(np.expm1(value)) / tick), 1.0)
-        inner, outer = np.where(ticks > 1, ticks - 0.5, 0.0), ticks + 0.5
+        # Each move goes to the nearest non-zero tick, so the cells share out all the mass. A model
+        # with no mass at zero gives that tick a cell like any other.
+        has_mass = forecast.p_zero > 0
+        ticks = np.maximum(np.rint(np.abs(np.expm1(value)) / tick), 1.0 * (value != 0))
+        inner, outer = np.where(has_mass & (ticks == 1), 0.0, ticks - 0.5), ticks + 0.5
         edges = [
-            np.log1p(np.maximum(np.sign(value) * tick * n, -1 + 1e-15)) for n in (inner, outer)
+            np.log1p(np.maximum(np.copysign(tick, value) * n, -1 + 1e-15)) for n in (inner, outer)
         ]
         cell = forecast._log_mass(np.minimum(*edges), np.maximum(*edges))
-        score = np.where((tick > 0) & (value != 0), cell, forecast.logpdf(value))
+        score = np.where((tick > 0) & ((value != 0) | ~has_mass), cell, forecast.logpdf(value))
         return {"return_pit": forecast.pit(value, uniform), "return_log_score": score}
 
 
@@ -145,13 +143,10 @@ class Quotes(Channel):
     simple = MICH()
     _SHARES = tuple(f"{side}_p_{way}" for side in ("bid", "ask") for way in ("down", "zero", "up"))
 
-    def observations(self, window: Window, grid: Floats) -> Floats:
-        return in_ticks(
-            np.column_stack([window.now("bid_move"), window.now("ask_move")]), grid[:, None]
-        )
-
-    def covariates(self, window: Window, grid: Floats) -> Columns:
-        return {"spread": np.maximum(in_ticks(window.before("last_spread"), grid), 1.0)}
+    def inputs(self, model: Model[Any], window: Window, grid: Floats) -> tuple[Floats, Columns]:
+        moves = np.column_stack([window.now("bid_move"), window.now("ask_move")])
+        spread = np.maximum(in_ticks(window.before("last_spread"), grid), 1.0)
+        return in_ticks(moves, grid[:, None]), {"spread": spread}
 
     def choose_grid(self, window: Window, tick_size: float) -> float:
         """The tick size, made coarser by tens if moves would run to thousands of ticks."""

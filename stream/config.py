@@ -17,11 +17,13 @@ from zerocast.models import (
     ZeroAdjustedGARCH,
     ZeroAugmentedMEM,
 )
-from zerocast.models.spec import from_plain, require_choice, require_count, suggest, to_plain
+from zerocast.models.spec import Spec, from_plain, require_choice, require_count, suggest, to_plain
+from zerocast.stream.columns import SIGNED, column_and_lag, require_column
 from zerocast.stream.session import ALWAYS, Session, parse_session
 from zerocast.stream.times import DAY, HOUR, SECOND, parse_duration, parse_zone
 
-_PER_SYMBOL = ("tick_size", "price", "volume", "returns", "quotes")
+_MODELS = ("volume", "returns", "quotes")
+_PER_SYMBOL = ("tick_size", "price", *_MODELS)
 _DEFAULT_WINDOW_DAYS = 10
 _DEFAULT_WINDOW_BARS = (2_000, 60_000)
 _LONGEST_WINDOW = 5_000_000
@@ -81,10 +83,9 @@ class Config:
         require_choice("idle_days", self.idle_days, ("skip", "keep"))
         require_count("warmup_bars", self.warmup_bars, 2, _LONGEST_WINDOW)
         require_count("refit_delay_bars", self.refit_delay_bars, 0, 100_000)
-        for name in ("volume", "returns", "quotes"):
-            model = getattr(self, name)
-            if model is not None and getattr(model, "_forecasts", None) != name:
-                raise InputError(f"{name} needs a model of {name}, not {model!r}")
+        for name in _MODELS:
+            if (model := getattr(self, name)) is not None:
+                _check_model(name, model)
         # Read now, so that a mistake shows at once.
         _ = self._zone, self._lateness, self._max_jump, self._window, self._period, self._symbols
 
@@ -119,6 +120,17 @@ class Config:
             except InputError as error:
                 raise InputError(f"overrides for {symbol!r}: {error}") from None
         return configs
+
+    @property
+    def _models(self) -> list[Model[Any]]:
+        """Each model that some symbol uses."""
+        models = [getattr(c, name) for c in (self, *self._symbols.values()) for name in _MODELS]
+        return [model for model in dict.fromkeys(models) if model is not None]
+
+    @property
+    def _longest_lag(self) -> int:
+        names = [name for model in self._models for name in model._covariate_names]
+        return max((column_and_lag(name)[1] for name in names), default=1)
 
     @cached_property
     def _session(self) -> Session:
@@ -187,10 +199,28 @@ def resolve(config: Config | None, settings: Mapping[str, Any]) -> Config:
     return (config or Config()).updated(settings) if settings else config or Config()
 
 
+def _check_model(setting: str, model: Any) -> None:
+    if getattr(model, "_forecasts", None) != setting:
+        raise InputError(f"{setting} needs a model of {setting}, not {model!r}")
+    try:
+        for name in getattr(model, "series", ()):
+            require_column(name)
+        for name in model._covariate_names:
+            if column_and_lag(name)[0] == SIGNED and name in model._covariates.positive:
+                raise InputError(f"{name!r} can be negative, which only a model in logs can take")
+    except InputError as error:
+        raise InputError(f"{setting}: {error}") from None
+
+
 def _merged(current: Any, given: Any) -> Any:
-    if not (isinstance(current, Model) and isinstance(given, Mapping | str)):
+    """A model keeps the arguments that its new type shares. A part with a type starts afresh."""
+    if isinstance(current, Model) and isinstance(given, str):
+        given = {"type": given}
+    if not (isinstance(current, Spec) and isinstance(given, Mapping)):
         return given
-    given = {"type": given} if isinstance(given, str) else given
+    if "type" in given and not isinstance(current, Model):
+        return given
     kind: Any = Model._kinds().get(str(given.get("type")), type(current))
-    kept = {k: v for k, v in to_plain(current).items() if k in kind.__dataclass_fields__}
-    return {"type": current._name, **kept, **given}
+    kept = {key: value for key, value in vars(current).items() if key in kind.__dataclass_fields__}
+    changed = {key: _merged(kept.get(key), value) for key, value in given.items()}
+    return {"type": current._name, **kept, **changed}

@@ -69,15 +69,17 @@ class Forecaster:
 
     def current(self, slot: int) -> Current | None:
         filter_ = self.filter(slot)
-        return None if filter_ is None else Current(self._rungs[slot], filter_.params.to_dict())
+        if filter_ is None:
+            return None
+        return Current(self._rungs[slot], filter_.model, filter_.params.to_dict())
 
     def _run(self, slots: Ints, window: Window) -> Part:
         grid = window.each_bar(self._grids[slots])
-        covariates = self.channel.covariates(window, grid)
-        context = Context(window.each_bar(slots), window.time_of_day, covariates)
         bank = self._banks[self._bank_of[slots[0]]]
-        forecasts = bank.run(self.channel.observations(window, grid), context)
-        return Part(self.channel, slots, forecasts, grid)
+        observed, covariates = self.channel.inputs(bank.model, window, grid)
+        context = Context(window.each_bar(slots), window.time_of_day, covariates)
+        outlook = bank.run(observed, context)
+        return Part(self.channel, slots, bank.model._distribution(outlook), grid)
 
     def _place(self, slot: int, plain: dict[str, Any], rung: str, grid: float) -> Bank[Any]:
         single = Filter._from_plain(plain)._bank

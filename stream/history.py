@@ -8,7 +8,10 @@ import numpy as np
 from zerocast.models.arrays import Floats, Ints
 from zerocast.stream.aggregate import Records
 
-FIELDS = ("volume", "trades", "log_return", "bid_move", "ask_move", "last_spread")
+FIELDS = (
+    *("volume", "trades", "quotes", "log_return", "bid_move", "ask_move"),
+    *("last_spread", "tick_size"),
+)
 _LEARNED = slice(0, FIELDS.index("last_spread"))
 
 
@@ -17,14 +20,16 @@ class Window:
     """Successive bars of some symbols. Its columns run bar by bar, and symbol by symbol in each."""
 
     values: Floats
-    """Indexed by bar, symbol and field. It begins with the bar before the first."""
+    """Indexed by bar, symbol and field. It begins with one or more bars before the first."""
     times: Floats
 
     def now(self, field: str) -> Floats:
-        return self.values[1:, :, FIELDS.index(field)].ravel()
+        return self.before(field, 0)
 
-    def before(self, field: str) -> Floats:
-        return self.values[:-1, :, FIELDS.index(field)].ravel()
+    def before(self, field: str, lag: int = 1) -> Floats:
+        if (first := self._lead - lag) < 0:  # Only a model from an earlier configuration asks this.
+            return np.full(len(self.times) * self.values.shape[1], np.nan)
+        return self.values[first : first + len(self.times), :, FIELDS.index(field)].ravel()
 
     def each_bar(self, per_symbol: Any) -> Any:
         return np.tile(per_symbol, len(self.times))
@@ -34,15 +39,20 @@ class Window:
         return np.repeat(self.times, self.values.shape[1])
 
     def forget_from(self, bar: int) -> None:
-        self.values[1 + max(bar, 0) :, :, _LEARNED] = np.nan
+        self.values[self._lead + max(bar, 0) :, :, _LEARNED] = np.nan
+
+    @property
+    def _lead(self) -> int:
+        return len(self.values) - len(self.times)
 
 
 class History:
     """A ring of the last bars. Bars are numbered from the engine's first, for all symbols alike."""
 
-    def __init__(self, capacity: int) -> None:
+    def __init__(self, bars: int, lead: int) -> None:
+        """It can give the last `bars`, and `lead` more before them."""
         self.count = 0
-        self._capacity = capacity
+        self._lead, self._capacity = lead, (capacity := bars + lead)
         self._symbols = 0
         # Left unwritten until needed, so that memory is taken only as bars come.
         self._values = np.empty((0, capacity, len(FIELDS)))
@@ -50,8 +60,8 @@ class History:
 
     @property
     def oldest(self) -> int:
-        """The first bar that can be read, together with the one before it."""
-        return max(self.count - self._capacity + 1, 0)
+        """The first bar that can be read, together with those that lead up to it."""
+        return max(self.count - self._capacity + self._lead, 0)
 
     def add_symbols(self, count: int) -> None:
         old, self._symbols = self._symbols, self._symbols + count
@@ -75,21 +85,20 @@ class History:
         self.count += len(bars)
 
     def forget(self, slots: Ints, since: int) -> None:
-        at = np.arange(max(since, self.oldest), self.count) % self._capacity
+        at = np.arange(max(since, self.count - self._capacity), self.count) % self._capacity
         self._values[slots[:, None], at, _LEARNED] = np.nan
 
     def window(self, slots: Ints, first: int, stop: int) -> Window:
         first = min(max(first, self.oldest), stop)
-        at = np.arange(first - 1, stop) % self._capacity
+        at = np.arange(first - self._lead, stop) % self._capacity
         values = self._values[slots, at[:, None]]
-        if first == 0:
-            values[0] = np.nan
-        return Window(values, self._times[at[1:]])
+        values[: max(self._lead - first, 0)] = np.nan
+        return Window(values, self._times[at[self._lead :]])
 
     def next_bar(self, slots: Ints, time_of_day: Floats) -> Window:
         """The bar that is still open."""
         last = self.window(slots, self.count, self.count).values
-        return Window(np.concatenate([last, np.full_like(last, np.nan)]), time_of_day)
+        return Window(np.concatenate([last, np.full_like(last[:1], np.nan)]), time_of_day)
 
     def snapshot(self) -> dict[str, Any]:
         at = np.arange(max(self.count - self._capacity, 0), self.count) % self._capacity

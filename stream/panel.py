@@ -51,7 +51,7 @@ class Panel:
         self.schedule = Schedule(config)
         self.forecasters = [Forecaster(channel) for channel in CHANNELS]
         self.params_ids = np.empty(0, object)
-        self._history = History(config._window + config.refit_delay_bars + 2)
+        self._history = History(config._window + config.refit_delay_bars + 1, config._longest_lag)
         self._last_bars = np.zeros(0, BAR)
         self._pending: list[_Pending] = []
         self._day_start = self._day_open = 0

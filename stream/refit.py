@@ -21,6 +21,7 @@ _NONZERO_PER_PARAMETER = 12
 
 class Current(NamedTuple):
     rung: str
+    model: Model[Any]
     params: dict[str, float]
 
 
@@ -64,14 +65,14 @@ def _descend(channel: Channel, request: RefitRequest, typical: list[float]) -> F
     window, current = request.window, request.current.get(channel.name)
     grid = channel.choose_grid(window, request.last_bar["tick_size"])
     grids = np.full(len(window.times), grid)
-    observed, covariates = channel.observations(window, grids), channel.covariates(window, grids)
     failure = None
     for rung, model in ((FULL, request.models[channel.name]), (SIMPLE, channel.simple)):
+        observed, covariates = channel.inputs(model, window, grids)
         try:
             sample = model._sample(observed, window.time_of_day, covariates)
             if not _can_carry(model, sample):
                 continue
-            earlier = current.params if current and current.rung == rung else None
+            earlier = current.params if current and current[:2] == (rung, model) else None
             fit = estimate(model, sample, earlier, MAX_ITERATIONS)
         except TooLittleData:
             continue

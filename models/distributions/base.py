@@ -1,6 +1,7 @@
 """What all forecast distributions share."""
 
 import dataclasses
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -9,6 +10,7 @@ import numpy as np
 
 from zerocast.models.arrays import Floats, Numbers
 from zerocast.models.errors import InputError
+from zerocast.models.spec import require_count
 
 Seed = np.random.Generator | int | None
 Size = int | tuple[int, ...] | None
@@ -20,6 +22,7 @@ class Distribution(ABC):
     """An immutable forecast. Its fields are floats, or equally long arrays for many forecasts."""
 
     family: ClassVar[str]
+    _number_field: ClassVar[str] = "p_zero"
 
     def __init_subclass__(cls, family: str | None = None) -> None:
         if family is not None:
@@ -57,8 +60,12 @@ class Distribution(ABC):
         def rebuild(value: Any) -> Any:
             if isinstance(value, Mapping):
                 return Distribution.from_dict(value)
-            return np.array(value) if isinstance(value, list) else value
+            if not isinstance(value, list):
+                return value
+            return np.array(value) if is_many else _frozen(value)
 
+        # Many forecasts have a list even where one has a number.
+        is_many = isinstance(plain[cls._number_field], list)
         return cls(**{name: rebuild(plain[name]) for name in cls._field_names()})
 
     def _take(self, rows: Any) -> Self:
@@ -68,6 +75,8 @@ class Distribution(ABC):
             if isinstance(value, Distribution):
                 return value._take(rows)
             picked = value[rows] if isinstance(value, np.ndarray) else value
+            if isinstance(picked, np.ndarray) and isinstance(rows, int):
+                return _frozen(picked.tolist())
             return picked.item() if isinstance(picked, np.generic) else picked
 
         return type(self)(**{name: take(value) for name, value in self._fields().items()})
@@ -84,6 +93,24 @@ class ZeroAugmented(Distribution):
     """A mass at zero, and a density elsewhere."""
 
     p_zero: Numbers
+
+    def moment(self, order: int) -> Numbers:
+        """E[X ** order]. It is infinite or NaN where the tails are too heavy."""
+        require_count("order", order, 1, 100)
+        return plain((1 - self.p_zero) * self._nonzero_moment(order))
+
+    @property
+    def variance(self) -> Numbers:
+        return self._central_moment(2)
+
+    @property
+    def skewness(self) -> Numbers:
+        return self._standard_moment(3)
+
+    @property
+    def kurtosis(self) -> Numbers:
+        """3 for a normal distribution."""
+        return self._standard_moment(4)
 
     def cdf(self, x: Numbers) -> Numbers:
         """P(X ≤ x), the mass at zero included."""
@@ -109,6 +136,16 @@ class ZeroAugmented(Distribution):
         """The probability integral transform, spread over the mass at zero by `uniform`."""
         return plain(self.cdf(x) - (np.asarray(x) == 0) * self.p_zero * (1 - uniform))
 
+    def _central_moment(self, order: int) -> Numbers:
+        raw = [1.0, *(self.moment(k) for k in range(1, order + 1))]
+        with np.errstate(invalid="ignore"):
+            total = sum(math.comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1))
+        return plain(np.where(np.isfinite(raw[order]), total, raw[order]))
+
+    def _standard_moment(self, order: int) -> Numbers:
+        with np.errstate(invalid="ignore"):
+            return plain(np.divide(self._central_moment(order), self.variance ** (order / 2)))
+
     def _log_mass(self, lower: Floats, upper: Floats) -> Floats:
         """The log probability of a non-zero value between two bounds."""
         mass = self._nonzero_cdf(upper) - self._nonzero_cdf(lower)
@@ -127,6 +164,9 @@ class ZeroAugmented(Distribution):
         return inner, (level > negative) & (above == 0) | (p_nonzero == 0)
 
     @abstractmethod
+    def _nonzero_moment(self, order: int) -> Numbers: ...
+
+    @abstractmethod
     def _p_negative(self) -> Numbers: ...
 
     @abstractmethod
@@ -137,6 +177,11 @@ class ZeroAugmented(Distribution):
 
     @abstractmethod
     def _nonzero_quantile(self, level: Numbers) -> Numbers: ...
+
+
+def _frozen(values: Any) -> Any:
+    """Nested lists as tuples, so that one forecast compares by value and cannot be changed."""
+    return tuple(map(_frozen, values)) if isinstance(values, list) else values
 
 
 def plain(values: Numbers) -> Numbers:

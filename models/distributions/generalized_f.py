@@ -1,5 +1,6 @@
 """The distribution of a bar's volume."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,15 +13,57 @@ from zerocast.models.arrays import Numbers
 from zerocast.models.distributions.base import ZeroAugmented, plain, require
 
 
+_STIRLING_FROM = 1e6
+
+
+def log_gamma_ratio(x: Numbers, shift: Numbers) -> Numbers:
+    """ln Γ(x + shift) − ln Γ(x) − shift ln x, which tends to 0 as x grows, and keeps its digits."""
+    plain = special.loggamma(x + shift) - special.loggamma(x) - shift * np.log(x)
+    if not np.any(is_large := np.real(x + np.minimum(np.real(shift), 0)) > _STIRLING_FROM):
+        return plain
+    stirling = (x + shift - 0.5) * np.log1p(shift / x) - shift - shift / (12 * x * (x + shift))
+    return np.where(is_large, stirling, plain)
+
+
 def log_xi(a: Numbers, m: Numbers, eta: Numbers, power: float = 1.0) -> Numbers:
     """The log of a moment at scale 1: Hautsch, Malec and Schienle (2011), equations 5 and 18."""
     shift = power / a
-    gamma = special.loggamma
-    return shift * np.log(eta) + gamma(m + shift) - gamma(m) + gamma(eta - shift) - gamma(eta)
+    return shift * np.log(m) + log_gamma_ratio(m, shift) + log_gamma_ratio(eta, -shift)
 
 
 @dataclass(frozen=True)
-class ZeroAugmentedF(ZeroAugmented, family="zaf"):
+class Volume(ZeroAugmented):
+    """Zero, or else positive. `mean` includes the zeros."""
+
+    p_zero: Numbers
+    mean: Numbers
+
+    def __post_init__(self) -> None:
+        require((self.p_zero >= 0) & (self.p_zero < 1), "p_zero must be at least 0 and below 1")
+        require(self.mean > 0, "the mean must be positive")
+
+    def _nonzero_moment(self, order: int) -> Numbers:
+        return np.exp(order * self._log_size + self._log_unit_moment(order))
+
+    def _p_negative(self) -> float:
+        return 0.0
+
+    @property
+    def _log_size(self) -> Numbers:
+        """The log of the mean of a non-zero value."""
+        return np.log(self.mean) - np.log1p(-self.p_zero)
+
+    def _log_ratio(self, x: Numbers) -> Numbers:
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(x, 0.0)) - self._log_size
+
+    @abstractmethod
+    def _log_unit_moment(self, order: int) -> Numbers:
+        """Of a non-zero value divided by its mean."""
+
+
+@dataclass(frozen=True)
+class ZeroAugmentedF(Volume, family="zaf"):
     """Zero, or else generalized F: `(x / scale)**a / eta` is beta-prime(m, eta).
 
     Hautsch, Malec and Schienle (2011), equation 6. It is held by its mean, because the scale
@@ -31,15 +74,14 @@ class ZeroAugmentedF(ZeroAugmented, family="zaf"):
     (0.0, 1900)
     """
 
-    p_zero: Numbers
-    mean: Numbers
     a: Numbers
     m: Numbers
     eta: Numbers
 
     def __post_init__(self) -> None:
-        require((self.p_zero >= 0) & (self.p_zero < 1), "p_zero must be at least 0 and below 1")
-        require((self.mean > 0) & (self.a > 0) & (self.m > 0), "mean, a and m must be positive")
+        super().__post_init__()
+        require((self.a > 0) & (self.m > 0), "a and m must be positive")
+        require(self.m + self.eta < np.inf, "m and eta must be finite; the limits have own classes")
         require(self.a * self.eta > 1, "the mean exists only if a * eta > 1")
 
     @property
@@ -59,14 +101,17 @@ class ZeroAugmentedF(ZeroAugmented, family="zaf"):
 
     @cached_property
     def _log_scale(self) -> Numbers:
-        return np.log(self.mean) - np.log1p(-self.p_zero) - log_xi(self.a, self.m, self.eta)
+        return self._log_size - log_xi(self.a, self.m, self.eta)
 
     def _log_odds(self, x: Numbers) -> Numbers:
         with np.errstate(divide="ignore"):
             return self.a * (np.log(np.maximum(x, 0.0)) - self._log_scale) - np.log(self.eta)
 
-    def _p_negative(self) -> float:
-        return 0.0
+    def _log_unit_moment(self, order: int) -> Numbers:
+        exists = self.a * self.eta > order
+        eta = np.where(exists, self.eta, (order + 1) / self.a)
+        ratio = log_xi(self.a, self.m, eta, order) - order * log_xi(self.a, self.m, eta)
+        return np.where(exists, ratio, np.inf)
 
     def _nonzero_cdf(self, x: Numbers) -> Numbers:
         # Each tail is read from its own end, where the beta variable has all its digits.

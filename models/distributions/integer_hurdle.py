@@ -26,6 +26,8 @@ class IntegerHurdle(Distribution, family="integer_hurdle"):
     scale_up: Numbers
     kappa: Numbers
 
+    _number_field = "kappa"
+
     def __post_init__(self) -> None:
         valid = (self.p_down >= 0) & (self.p_up >= 0) & (self.p_down + self.p_up <= 1)
         require(valid, "p_down and p_up must be probabilities with a sum of at most 1")

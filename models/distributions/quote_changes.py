@@ -31,6 +31,8 @@ class QuoteChanges(Distribution, family="independent_quotes"):
     ask: IntegerHurdle
     spread: Numbers
 
+    _number_field = "spread"
+
     def __post_init__(self) -> None:
         require((self.spread >= 1) & (self.spread % 1 == 0), "the spread must be 1, 2, ... ticks")
 

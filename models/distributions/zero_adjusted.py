@@ -30,6 +30,17 @@ class ZeroAdjusted(ZeroAugmented):
         require((self.p_zero >= 0) & (self.p_zero < 1), "p_zero must be at least 0 and below 1")
         require(self.sigma > 0, "sigma must be positive")
 
+    @property
+    def mean(self) -> Numbers:
+        return self.moment(1)
+
+    def logpdf(self, x: Numbers) -> Numbers:
+        """With a `p_zero` of 0, as in an ordinary model, a zero has a density like any value."""
+        at_ordinary_zero = (np.asarray(x) == 0) & (self.p_zero == 0)
+        if not at_ordinary_zero.any():
+            return super().logpdf(x)
+        return plain(np.where(at_ordinary_zero, self._nonzero_logpdf(0.0), super().logpdf(x)))
+
     def value_at_risk(self, level: Numbers = 0.01, side: Side = "long") -> Numbers:
         """The loss that is exceeded with probability `level` at most.
 
@@ -57,6 +68,9 @@ class ZeroAdjusted(ZeroAugmented):
     def _stretch(self) -> Numbers:
         return self.sigma / np.sqrt(1 - self.p_zero)
 
+    def _nonzero_moment(self, order: int) -> Numbers:
+        return self._stretch**order * self._w_moment(order)
+
     def _nonzero_cdf(self, x: Numbers) -> Numbers:
         return self._w_cdf(x / self._stretch)
 
@@ -71,6 +85,9 @@ class ZeroAdjusted(ZeroAugmented):
 
     def _mirrored(self) -> Self:
         return self
+
+    @abstractmethod
+    def _w_moment(self, order: int) -> Numbers: ...
 
     @abstractmethod
     def _w_cdf(self, w: Numbers) -> Numbers: ...
@@ -94,6 +111,9 @@ class ZeroAdjustedNormal(ZeroAdjusted, family="zero_adjusted_normal"):
     >>> round(forecast.value_at_risk(0.01), 4), round(forecast.expected_shortfall(0.01), 4)
     (3.099, 3.6964)
     """
+
+    def _w_moment(self, order: int) -> Numbers:
+        return 0.0 if order % 2 else float(math.prod(range(1, order, 2)))
 
     def _w_cdf(self, w: Numbers) -> Numbers:
         return special.ndtr(w)
@@ -123,6 +143,13 @@ class ZeroAdjustedT(ZeroAdjusted, family="zero_adjusted_t"):
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.nu > 2, "the variance exists only if nu > 2")
+
+    def _w_moment(self, order: int) -> Numbers:
+        if order % 2:
+            return np.where(self.nu > order, 0.0, np.nan)
+        nu = np.where(self.nu > order, self.nu, order + 1)
+        moment = math.prod((k - 1) * (nu - 2) / (nu - k) for k in range(2, order + 1, 2))
+        return np.where(self.nu > order, moment, np.inf)
 
     def _w_cdf(self, w: Numbers) -> Numbers:
         return special.stdtr(self.nu, w * np.sqrt(self.nu / (self.nu - 2)))

@@ -3,7 +3,7 @@
 import math
 
 from zerocast.models.arrays import Floats, inlined
-from zerocast.models.recursion import HOLD, Step, soften, standardize
+from zerocast.models.recursion import HOLD, Bar, Step, soften, standardize
 
 # The latents, signals and constants of one side. The ask's follow the bid's.
 ACTIVITY, DIRECTION, PULL_DOWN, PULL_UP, SIZE, SIZE_CURVE, SIZE_SHIFT, LATENTS = range(8)
@@ -117,14 +117,8 @@ def _observe_size(
 
 
 @inlined
-def _observe(
-    observation: Floats,
-    latent: Floats,
-    constant: Floats,
-    signal: Floats,
-    slope: Floats,
-    score: Floats,
-) -> float:
+def _observe(bar: Bar) -> float:
+    observation, latent, constant, _, signal, slope, score = bar
     log_density = 0.0
     for side in range(len(observation)):
         change = observation[side]

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zerocast.models import hurdle_step as hurdle
+from zerocast.models.quotes import hurdle_step as hurdle
+from zerocast.models.bank import Bank, Outlook
+from zerocast.models.equations import Echo
 from zerocast.models.arrays import Floats
 from zerocast.models.base import Limit, Model, Params, Stage, Start
 from zerocast.models.distributions.base import Seed
@@ -24,7 +26,7 @@ _MAX_PERSISTENCE = 0.9995
 _MODES = ("activity", "direction", "size")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class MICH(Model[QuoteChanges], name="mich"):
     """Each quote moves down, not at all or up, by a negative binomial number of ticks.
 
@@ -41,7 +43,6 @@ class MICH(Model[QuoteChanges], name="mich"):
     error_correction: bool = True
 
     _forecasts = "quotes"
-    _width = 2
 
     def __post_init__(self) -> None:
         require_count("harmonics", self.harmonics, 0, 12)
@@ -162,29 +163,30 @@ class MICH(Model[QuoteChanges], name="mich"):
     def _stages(self, free: list[str]) -> list[Stage]:
         return [Stage(self._step, [n for n in free if n.startswith(side)]) for side in SIDES]
 
-    def _resting_signals(self, theta: Mapping[str, float]) -> dict[int, float]:
-        pasts = (hurdle.PAST_ACTIVITY, hurdle.PAST_DIRECTION, hurdle.PAST_SIZE)
-        return {
-            side * hurdle.SIGNALS + past: theta[f"{name}_{mode}_omega"]
-            / (1 - min(theta[f"{name}_{mode}_beta"], _MAX_PERSISTENCE))
-            for side, name in enumerate(SIDES)
-            for mode, past in zip(_MODES, pasts, strict=True)
-        }
+    def _echoes(self, calibration: Calibration) -> dict[int, Echo]:
+        pasts = {hurdle.PAST_ACTIVITY: hurdle.ACTIVITY, hurdle.PAST_DIRECTION: hurdle.DIRECTION, hurdle.PAST_SIZE: hurdle.SIZE}
+        return {side * hurdle.SIGNALS + past: Echo(side * hurdle.LATENTS + z) for side in range(2) for past, z in pasts.items()}
+
+    @property
+    def _width(self) -> int:
+        return 2
 
     def _constants(self, shapes: Floats) -> Floats:
         return 1 / shapes
 
-    def _to_user(self, theta: Floats, calibration: Calibration) -> Floats:
-        return np.concatenate([theta[:-2], 1 / theta[-2:]])
+    def _shapes_to_user(self, shapes: Floats) -> Floats:
+        return 1 / shapes
 
-    def _from_user(self, params: Floats, calibration: Calibration) -> Floats:
-        return self._to_user(params, calibration)
+    def _shapes_from_user(self, shapes: Floats) -> Floats:
+        return 1 / shapes
 
-    def _distribution(
-        self, latents: Floats, constants: Floats, scale: Floats, context: Context
-    ) -> QuoteChanges:
-        bid, ask = map(_marginal, np.split(latents, 2), constants)
-        return QuoteChanges(bid, ask, np.fmax(context.covariate("spread"), 1.0))
+    def _distribution(self, outlook: Outlook) -> QuoteChanges:
+        bid, ask = map(_marginal, np.split(outlook.latents, 2), outlook.constants)
+        return QuoteChanges(bid, ask, np.fmax(outlook.context.covariate("spread"), 1.0))
+
+    def _levels(self, outlook): return {}
+    def _residuals(self, outlook, observed): return {}
+    def _draw(self, bank, context, rng): raise NotImplementedError
 
 
 def _marginal(latents: Floats, kappa: Floats) -> IntegerHurdle:

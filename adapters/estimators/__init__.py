@@ -1,0 +1,1 @@
+"""The models as estimators of river, which refit themselves on a window."""

@@ -1,0 +1,113 @@
+"""A filter that is refitted on its own recent observations."""
+
+import dataclasses
+import math
+import numbers
+import warnings
+from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from zerocast.models import ConvergenceWarning, Filter, Fit, InputError, Model, TooLittleData
+from zerocast.models.estimation import estimate, preset
+from zerocast.models.optimize import MAX_ITERATIONS
+from zerocast.models.spec import require_count
+
+Features = Mapping[Any, Any] | None
+TIME_OF_DAY = "time_of_day"
+
+
+class Rolling:
+    """It is first fitted after `warmup` bars, then whenever their number doubles, and at last every
+    `refit_every`. Until a fit succeeds, typical dynamics run at the level of the data so far.
+    """
+
+    fit: Fit[Any] | None
+    """The latest fit that converged."""
+    _takes_all_features = False
+
+    def _begin(self, model: Model[Any], window: int, refit_every: int, warmup: int) -> None:
+        require_count("window", window, 2, 10**8)
+        require_count("refit_every", refit_every, 1, 10**9)
+        require_count("warmup", warmup, 2, window)
+        if model._width != 1:
+            raise InputError("a river estimator takes a model of one series")
+        self.window, self.refit_every, self.warmup = window, refit_every, warmup
+        self.fit = None
+        self._model = model
+        self._filter: Filter[Any] | None = None
+        self._recent: deque[tuple[float, dict[str, float]]] = deque(maxlen=window)
+        self._learned, self._next_fit = 0, warmup
+
+    def distribution(self, x: Features = None) -> Any:
+        """The whole forecast of the next bar, or None while every value so far was zero."""
+        if self._filter is None:
+            return None
+        return self._filter.forecast(**known(self._filter.model, [self._numbers(x)]))
+
+    def _learn(self, y: float | None, x: Features) -> None:
+        """A bar that is refused changes nothing."""
+        if y is None or math.isnan(y):
+            return
+        row = self._numbers(x)
+        model = self._model if self._filter is None else self._filter.model
+        features = known(model, [row])
+        if self._filter is None:
+            model._usable(*model._read([y], **features))
+        else:
+            self._filter.update(y, **features)
+        self._recent.append((float(y), row))
+        self._learned += 1
+        if self._learned >= self._next_fit:
+            self._next_fit = self._learned + min(self._learned, self.refit_every)
+            self._refit(estimated=True)
+        if self.fit is None and (self._filter is None or self._learned < self.warmup):
+            self._refit(estimated=False)
+
+    def _refit(self, estimated: bool) -> None:
+        values, rows = zip(*self._recent, strict=True)
+        model = self._model
+        if self._takes_all_features and estimated:
+            names = {name for row in rows for name in row} - {TIME_OF_DAY}
+            model = self._with_covariates(tuple(sorted(names)))
+        try:
+            sample = model._sample(values, **known(model, rows))
+            if not estimated:
+                self._filter = preset(model, sample)
+                return
+            earlier = dict(self.fit.params) if self.fit else None
+            fit = estimate(model, sample, earlier, MAX_ITERATIONS)
+        except TooLittleData as error:
+            cause = str(error)
+        else:
+            if fit.converged:
+                self.fit, self._filter = fit, fit.filter()
+                return
+            cause = f"it {fit.status}"
+        if self.fit is not None:
+            message = f"a refit failed, and the last good parameters stay: {cause}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        elif estimated:
+            self._refit(estimated=False)
+
+    def _with_covariates(self, names: tuple[str, ...]) -> Model[Any]:
+        return dataclasses.replace(self._model, covariates=names)  # type: ignore[type-var]
+
+    def _numbers(self, x: Features) -> dict[str, float]:
+        """The features that are used. One that is None counts as absent."""
+        wanted, row = (*self._model._covariate_names, TIME_OF_DAY), {}
+        for key, value in (x or {}).items():
+            if value is not None and (self._takes_all_features or str(key) in wanted):
+                if not isinstance(value, numbers.Real | np.bool_) or math.isinf(value):
+                    raise InputError(f"the feature {key!r} must be a finite number, not {value!r}")
+                row[str(key)] = float(value)
+        return row
+
+
+def known(model: Model[Any], rows: Sequence[Mapping[str, float]]) -> dict[str, Any]:
+    """The keywords that tell a model of some bars' features."""
+    times = [row[TIME_OF_DAY] for row in rows if TIME_OF_DAY in row]
+    columns = {name: [row.get(name, math.nan) for row in rows] for name in model._covariate_names}
+    return {"time_of_day": times if len(times) == len(rows) else None, "covariates": columns}

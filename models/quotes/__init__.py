@@ -1,0 +1,1 @@
+"""Integer count hurdle models of bid and ask changes."""

@@ -1,0 +1,1 @@
+"""Volatility models of returns with a mass at zero."""

@@ -1,0 +1,1 @@
+"""Multiplicative error models of volume."""

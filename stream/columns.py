@@ -1,0 +1,57 @@
+"""The columns of bars that a model can name as its covariates or further series."""
+
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from zerocast.models import InputError
+from zerocast.models.arrays import Floats
+from zerocast.models.spec import suggest
+from zerocast.stream.history import Window
+
+_Field = Callable[[str], Floats]
+_MOST_LAGS = 100
+
+
+def _spread(field: _Field) -> Floats:
+    return np.maximum(np.rint(field("last_spread") / field("tick_size")), 1.0)
+
+
+COLUMNS: dict[str, Callable[[_Field], Floats]] = {
+    "volume": lambda field: field("volume"),
+    "log_volume": lambda field: np.log1p(field("volume")),
+    "trades": lambda field: field("trades"),
+    "log_trades": lambda field: np.log1p(field("trades")),
+    "quotes": lambda field: field("quotes"),
+    "log_quotes": lambda field: np.log1p(field("quotes")),
+    "spread": _spread,
+    "log_spread": lambda field: np.log(_spread(field)),
+    "log_return": lambda field: field("log_return"),
+    "abs_return": lambda field: np.abs(field("log_return")),
+    "squared_return": lambda field: field("log_return") ** 2,
+}
+SIGNED = "log_return"
+
+
+def column_and_lag(covariate: str) -> tuple[str, int]:
+    """`volume` is that of the bar before, and `volume_lag2` that of the one before it."""
+    match = re.fullmatch(r"(.+)_lag([1-9]\d*)", covariate)
+    column, lag = (match[1], int(match[2])) if match else (covariate, 1)
+    require_column(column)
+    if lag > _MOST_LAGS:
+        raise InputError(f"{covariate!r} reaches back more than {_MOST_LAGS} bars")
+    return column, lag
+
+
+def require_column(column: str) -> None:
+    if column not in COLUMNS:
+        raise InputError(f"bars have no column {column!r}; {suggest(column, COLUMNS)}")
+
+
+def read_column(window: Window, column: str, lag: int) -> Floats:
+    return COLUMNS[column](lambda field: window.before(field, lag))
+
+
+def read_covariates(window: Window, names: Iterable[str]) -> dict[str, Floats]:
+    return {name: read_column(window, *column_and_lag(name)) for name in names}

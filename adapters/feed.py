@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,6 +13,7 @@ import zmq
 from zerocast.adapters.sockets import bind_publisher
 from zerocast.adapters.wire import Frames, TickEncoder
 from zerocast.stream import Config
+from zerocast.stream.clock import Clock
 from zerocast.stream.ticks import Ticks
 from zerocast.stream.times import SECOND
 
@@ -38,7 +40,8 @@ class Feed:
         self._socket = bind_publisher(context, address, backlog=_BACKLOG, wait=True)
         self._socket.sndtimeo = 100
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        self.sent = self.invalid = 0
+        self.sent = 0
+        self.left_out: Counter[str] = Counter()
         self._config, self._speed, self._stop = config, speed, stop
         self._encoder = TickEncoder()
         self._last_stamp: int | None = None
@@ -52,12 +55,17 @@ class Feed:
 
     def run(self, batches: Iterable[Ticks]) -> None:
         self._last_due = time.monotonic()
+        # Our heartbeats would confirm a wild stamp, so it is refused here as a replay refuses it.
+        clock = Clock(self._config.updated({"clock": "ticks"}), self.left_out)
         for batch in batches:
             invalid = np.any(list(batch.faults().values()), axis=0)
-            self.invalid += int(invalid.sum())
-            self._send_batch(batch[~invalid])
+            self.left_out["invalid"] += int(invalid.sum())
+            for trusted, _ in clock.admit(batch[~invalid]):
+                self._send_batch(trusted)
             if self._stop.is_set():
                 return
+        for trusted, _ in clock.release():
+            self._send_batch(trusted)
         if self._last_stamp is not None:
             # The first lets the last full bar close. The second confirms a stamp that was held.
             for _ in range(2):

@@ -49,7 +49,8 @@ def write_results(
 def no_bars(counts: Mapping[str, int], config: Config) -> str:
     """Why some files gave no bar."""
     if counts.get("outside_hours"):
-        return f"no tick lies within the hours of {config.session}; check --session and --tz"
+        advice = f"check --session and --tz{config._session.caveat}"
+        return f"no tick lies within the hours of {config.session}; {advice}"
     if counts.get("other_symbols"):
         return f"the files have no ticks of {', '.join(config.symbols)}"
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())

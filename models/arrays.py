@@ -22,6 +22,16 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+def compiled_in_place(function: _Function) -> _Function:
+    """As `compiled`, for a loop that allocates nothing, and so need not count references."""
+    jit = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+    return cast(_Function, jit(function))
+
+
 def inlined(function: _Function) -> _Function:
-    """Let compiled code call a function. From Python it stays a plain function."""
-    return cast(_Function, register_jitable(error_model="numpy", forceinline=True)(function))
+    """Let compiled code call a function. From Python it stays a plain function.
+
+    It must allocate nothing.
+    """
+    jitable = register_jitable(error_model="numpy", forceinline=True, _nrt=False)
+    return cast(_Function, jitable(function))

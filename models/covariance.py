@@ -6,7 +6,6 @@ import numpy as np
 
 from zerocast.models.arrays import Floats, Ints
 from zerocast.models.likelihood import Likelihood
-from zerocast.models.optimize import outer_sum
 
 if TYPE_CHECKING:
     from zerocast.models.base import Model
@@ -38,7 +37,7 @@ def covariances(model: "Model[Any]", theta: Floats, evidence: "Evidence") -> dic
             curvature[np.ix_(rows, earlier)] = slopes[rows]
             own[np.ix_(rows, rows)] = curvature[np.ix_(rows, rows)]
     bread, hessian = _inverse(curvature), _inverse((own + own.T) / 2)
-    inner = {"hessian": hessian, "sandwich": bread @ outer_sum(scores) @ bread.T}
+    inner = {"hessian": hessian, "sandwich": bread @ (scores.T @ scores) @ bread.T}
 
     # The delta method carries them from the internal scale to the user's.
     calibration, nudges = evidence.sample.calibration, 1e-6 * np.eye(len(theta))[inside]
@@ -53,7 +52,7 @@ def covariances(model: "Model[Any]", theta: Floats, evidence: "Evidence") -> dic
 
 def _slopes(likelihood: Likelihood, x: Floats, room: Floats, columns: Ints) -> Floats:
     """Some columns of the negative Hessian, by central differences of the exact gradient."""
-    steps = np.minimum(1e-3 / np.sqrt(np.diag(likelihood(x).information()) + 1.0), room / 2)
+    steps = np.minimum(1e-3 / np.sqrt(np.diag(likelihood(x).information) + 1.0), room / 2)
     falls = [
         (likelihood(x - nudge).gradient - likelihood(x + nudge).gradient) / (2 * steps[i])
         for i, nudge in zip(columns, np.diag(steps)[columns], strict=True)

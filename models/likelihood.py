@@ -9,7 +9,7 @@ import numpy as np
 
 from zerocast.models.arrays import Floats, Mask
 from zerocast.models.inputs import Calibration, Context
-from zerocast.models.optimize import Constraints, Evaluation, column_sums, outer_sum
+from zerocast.models.optimize import Constraints, Evaluation
 from zerocast.models.recursion import Path, Rows
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ class Likelihood:
         involved = normals[:, self.free].any(axis=1)
         return Constraints(normals[involved][:, self.free], bounds[involved])
 
-    def path(self, x: Floats) -> Path:
+    def path(self, x: Floats, totals_only: bool = False) -> Path:
         model, theta = self._model, self.whole(x)
         split = model._layout.coefficients
         with np.errstate(all="ignore"):
@@ -83,14 +83,14 @@ class Likelihood:
                 tangents[split:, j] = model._constants(nudged).imag / _COMPLEX_STEP
         state = self._state[None].copy()
         return model._layout.run(
-            self._sample.rows, weights[None], state, tangents=tangents, step=self._step
+            self._sample.rows, weights[None], state, tangents=tangents, step=self._step, totals_only=totals_only
         )
 
     def __call__(self, x: Floats) -> Evaluation:
-        path = self.path(x)
+        path = self.path(x, totals_only=True)
         with np.errstate(all="ignore"):
             value = float(path.log_densities.sum() - 0.5 * self._shrink @ (x * x))
-            gradient = column_sums(path.scores) - self._shrink * x
+            gradient = path.scores[0] - self._shrink * x
         prior = np.diag(self._shrink)
         if self._memory is not None:
             room, slope = self._memory.room(self.whole(x))
@@ -98,4 +98,4 @@ class Likelihood:
             prior += _BARRIER * np.outer(slope[self.free], slope[self.free])
         if not (math.isfinite(value) and np.abs(gradient).max() < 1e100):
             value = -math.inf
-        return Evaluation(value, gradient, lambda: outer_sum(path.scores) + prior)
+        return Evaluation(value, gradient, path.information + prior)

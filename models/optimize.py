@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from zerocast.models.arrays import Floats, compiled
+from zerocast.models.arrays import Floats
 
 MAX_ITERATIONS = 300
 # The three below are gains in log-likelihood that the next full step promises.
@@ -26,7 +26,7 @@ _RESTART_EVERY = 25
 class Evaluation(NamedTuple):
     value: float
     gradient: Floats
-    information: Callable[[], Floats]
+    information: Floats
 
 
 class Constraints(NamedTuple):
@@ -53,7 +53,7 @@ def maximize(
     x, here = start, objective(start)
     if not math.isfinite(here.value):
         return Maximum(x, here.value, 0, "the likelihood is not finite at the starting values")
-    curvature, age = here.information(), 0
+    curvature, age = here.information, 0
     for iteration in range(iterations):
         step = _constrained_step(here.gradient, curvature, region.normals, region.slack(x))
         promised = float(here.gradient @ step)
@@ -65,11 +65,11 @@ def maximize(
                 return Maximum(x, here.value, iteration, None)
             if age == 0:
                 return Maximum(x, here.value, iteration, "no step improves the likelihood")
-            curvature, age = here.information(), 0
+            curvature, age = here.information, 0
             continue
         step, there = found
         if there.value - here.value > _NEAR or age >= _RESTART_EVERY:
-            curvature, age = there.information(), 0
+            curvature, age = there.information, 0
         else:
             curvature, age = _bfgs(curvature, step, here.gradient - there.gradient), age + 1
         x, here = x + step, there
@@ -127,25 +127,3 @@ def _constrained_step(gradient: Floats, curvature: Floats, normals: Floats, room
     target[-1] = 1.0
     residual = system @ nnls(system, target, maxiter=50 * len(room))[0] - target
     return newton - reach * root @ residual[:-1] / min(residual[-1], -1e-300)
-
-
-@compiled
-def column_sums(scores: Floats) -> Floats:
-    total = np.zeros(scores.shape[1])
-    for row in range(len(scores)):
-        for i in range(len(total)):
-            total[i] += scores[row, i]
-    return total
-
-
-@compiled
-def outer_sum(scores: Floats) -> Floats:
-    """`scores.T @ scores`, without BLAS, whose rounding can change with its thread count."""
-    size = scores.shape[1]
-    total = np.zeros((size, size))
-    for row in range(len(scores)):
-        for i in range(size):
-            left = scores[row, i]
-            for j in range(size):
-                total[i, j] += left * scores[row, j]
-    return total

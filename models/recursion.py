@@ -21,8 +21,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, Ints, compiled, inlined
+from zerocast.models.arrays import Floats, Ints, compiled_in_place, inlined
 from zerocast.models.errors import InputError
+from zerocast.models.lanes import add_row, padded, set_row
 
 INTERCEPT = "1"
 HOLD = math.nan
@@ -90,6 +91,8 @@ class Step:
     draw: Draw | None = None
     options: tuple[float, ...] = ()
     """Switches for the step, so that one compiled loop serves a model's variants."""
+    only_scored: int = 0
+    """How many of the last constants move no signal, and so need no slopes."""
 
 
 class Layout:
@@ -134,25 +137,36 @@ class Layout:
         noise: Floats | None = None,
         tangents: Floats | None = None,
         step: Step | None = None,
+        totals_only: bool = False,
     ) -> "Path":
         """Take the rows in order, each with the weights and state of its slot. Moves `states`.
 
         A row of `weights` holds the coefficients and then the density's constants. With `noise`,
         the observations are drawn and written into `rows`. With `tangents`, the derivatives of
         the weights by the free parameters, scores are computed too; that takes a single slot.
+        With `totals_only`, the path has the sum of the scores, and the last latents.
         """
-        size = len(rows.slots)
-        noise = _NOTHING if noise is None else noise
-        tangents = _NOTHING if tangents is None else tangents
-        path = Path(
-            np.empty((size, len(self.limits))), np.zeros(size), np.zeros((size, tangents.shape[1]))
+        step, size, equations = step or self.step, len(rows.slots), len(self.limits)
+        constants = weights.shape[1] - self.coefficients
+        inputs, free = equations + constants, 0 if tangents is None else tangents.shape[1]
+        bar = Bar(
+            np.empty(rows.observed.shape[1]),
+            np.empty(equations),
+            np.empty(constants),
+            np.array(step.options, np.float64),
+            np.full(step.signals, HOLD),
+            np.zeros((step.signals, inputs - step.only_scored)),
+            np.zeros(inputs),
         )
-        step = step or self.step
-        options = np.array(step.options, np.float64)
-        tables = (self.sources, self.cells, self.limits, options, step.signals)
+        d = _Derivatives(*(padded(n, free) for n in (weights.shape[1], inputs, len(self.cells), 1)))
+        if tangents is not None:
+            d.weights[:, :free], d.inputs[equations:, :free] = tangents, tangents[self.coefficients :]
+        kept = 1 if totals_only else size
+        path = Path(np.empty((kept, equations)), np.zeros(size), padded(kept, free), padded(free, free))
         loop = _build_loop(step.observe, step.draw or _no_draw)
-        loop(*tables, *rows, weights, states, noise, tangents, *path)
-        return path
+        tables = _Tables(self.sources, self.cells, self.limits)
+        loop(tables, rows, weights, states, _NOTHING if noise is None else noise, bar, d, path)
+        return path._replace(scores=path.scores[:, :free], information=path.information[:, :free])
 
 
 class Rows(NamedTuple):
@@ -166,6 +180,23 @@ class Path(NamedTuple):
     latents: Floats
     log_densities: Floats
     scores: Floats
+    information: Floats
+    """The sum of the scores' outer products."""
+
+
+class _Tables(NamedTuple):
+    sources: Ints
+    cells: Ints
+    limits: Floats
+
+
+class _Derivatives(NamedTuple):
+    """By the free parameters, one in each column. `inputs` are the latents and the constants."""
+
+    weights: Floats
+    inputs: Floats
+    states: Floats
+    score: Floats
 
 
 _NOTHING = np.empty((0, 0))
@@ -209,87 +240,72 @@ def _build_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
     fingerprint = hashlib.sha256(source.encode()).hexdigest()
 
     def loop(
-        sources: Ints,
-        cells: Ints,
-        limits: Floats,
-        options: Floats,
-        signals: int,
-        slots: Ints,
-        regressors: Floats,
-        observed: Floats,
+        tables: _Tables,
+        rows: Rows,
         weights: Floats,
         states: Floats,
         noise: Floats,
-        d_weights: Floats,
-        latents: Floats,
-        log_densities: Floats,
-        scores: Floats,
+        bar: Bar,
+        d: _Derivatives,
+        path: Path,
     ) -> None:
         _ = fingerprint
-        terms, equations, free = len(sources), len(limits), d_weights.shape[1]
-        inputs = equations + weights.shape[1] - terms
-        latent, constant = np.empty(equations), np.empty(inputs - equations)
-        observation = np.empty(observed.shape[1])
-        signal, slope, score = np.full(signals, HOLD), np.zeros((signals, inputs)), np.zeros(inputs)
-        bar = Bar(observation, latent, constant, options, signal, slope, score)
-        # A name that starts with d_ is a derivative by the free parameters, one in each column.
-        d_input, d_state = np.zeros((inputs, free)), np.zeros((len(cells), free))
-        for c in range(len(constant)):
-            for j in range(free):
-                d_input[equations + c, j] = d_weights[terms + c, j]
-
-        for row in range(len(slots)):
-            slot = slots[row]
-            for c in range(len(constant)):
-                constant[c] = weights[slot, terms + c]
+        sources, cells, limits = tables
+        terms, equations, inputs = len(sources), len(limits), len(bar.score)
+        for row in range(len(rows.slots)):
+            slot = rows.slots[row]
+            for c in range(len(bar.constant)):
+                bar.constant[c] = weights[slot, terms + c]
             for e in range(equations):
-                latent[e] = 0.0
-                for j in range(free):
-                    d_input[e, j] = 0.0
+                bar.latent[e] = 0.0
+                set_row(d.inputs, e, 0.0, d.weights, 0)
             for k in range(terms):
                 e, lagged, at = sources[k, 0], sources[k, 1], sources[k, 2]
-                weight = weights[slot, k]
-                value = states[slot, at] if lagged else regressors[row, at]
-                latent[e] += weight * value
-                for j in range(free):
-                    d_input[e, j] += value * d_weights[k, j]
+                value = states[slot, at] if lagged else rows.regressors[row, at]
+                bar.latent[e] += weights[slot, k] * value
+                add_row(d.inputs, e, value, d.weights, k)
                 if lagged:
-                    for j in range(free):
-                        d_input[e, j] += weight * d_state[at, j]
+                    add_row(d.inputs, e, weights[slot, k], d.states, at)
             for e in range(equations):
-                if not limits[e, 0] <= latent[e] <= limits[e, 1]:
-                    latent[e] = limits[e, 0] if latent[e] < limits[e, 0] else limits[e, 1]
-                    for j in range(free):
-                        d_input[e, j] = 0.0
-                latents[row, e] = latent[e]
+                if not limits[e, 0] <= bar.latent[e] <= limits[e, 1]:
+                    bar.latent[e] = limits[e, 0] if bar.latent[e] < limits[e, 0] else limits[e, 1]
+                    set_row(d.inputs, e, 0.0, d.weights, 0)
+                path.latents[min(row, len(path.latents) - 1), e] = bar.latent[e]
 
             if len(noise):
                 draw(bar, noise[row])
-                for i in range(len(observation)):
-                    observed[row, i] = observation[i]
             missing = False
-            for i in range(len(observation)):
-                observation[i] = observed[row, i]
-                missing |= math.isnan(observation[i])
+            for i in range(len(bar.observed)):
+                if len(noise):
+                    rows.observed[row, i] = bar.observed[i]
+                bar.observed[i] = rows.observed[row, i]
+                missing |= math.isnan(bar.observed[i])
             if missing:
                 continue
-            log_densities[row] = observe(bar)
+            path.log_densities[row] = observe(bar)
+            set_row(d.score, 0, 0.0, d.weights, 0)
             for i in range(inputs):
-                for j in range(free):
-                    scores[row, j] += score[i] * d_input[i, j]
+                if bar.score[i] != 0.0:
+                    add_row(d.score, 0, bar.score[i], d.inputs, i)
+            add_row(path.scores, min(row, len(path.scores) - 1), 1.0, d.score, 0)
+            for j in range(len(path.information)):
+                if d.score[0, j] != 0.0:
+                    add_row(path.information, j, d.score[0, j], d.score, 0)
 
             for cell in range(len(cells) - 1, -1, -1):
                 s, lag = cells[cell, 0], cells[cell, 1]
-                if math.isnan(signal[s]):
+                if math.isnan(bar.signal[s]):
                     continue
-                states[slot, cell] = signal[s] if lag == 1 else states[slot, cell - 1]
-                for j in range(free):
-                    d_state[cell, j] = 0.0 if lag == 1 else d_state[cell - 1, j]
-                for i in range(inputs if lag == 1 and free else 0):
-                    if slope[s, i] != 0.0:
-                        for j in range(free):
-                            d_state[cell, j] += slope[s, i] * d_input[i, j]
+                if lag > 1:
+                    states[slot, cell] = states[slot, cell - 1]
+                    set_row(d.states, cell, 1.0, d.states, cell - 1)
+                    continue
+                states[slot, cell] = bar.signal[s]
+                set_row(d.states, cell, 0.0, d.weights, 0)
+                for i in range(bar.slope.shape[1] if d.states.shape[1] else 0):
+                    if bar.slope[s, i] != 0.0:
+                        add_row(d.states, cell, bar.slope[s, i], d.inputs, i)
 
     # Closures of one name would share a cache file and a symbol in the machine code.
     loop.__qualname__ = f"loop_{observe.__module__.rpartition('.')[2]}{observe.__name__}"
-    return compiled(loop)
+    return compiled_in_place(loop)

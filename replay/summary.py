@@ -113,12 +113,14 @@ def _warnings(counts: Counter[str], symbols: dict[str, Any], config: Config) -> 
         found.append(
             f"{counts['outside_hours']:,} ticks lie outside the hours of {config.session}, and "
             f"only {counts['used']:,} inside: check the session and the time zone"
+            f"{config._session.caveat}"
         )
     if faults := [f"{counts[name]:,} {name}" for name in _FAULTS if counts[name]]:
         found.append(f"invalid rows were left out: {', '.join(faults)}")
     for name, text in (
         ("late", "ticks came after their bar had closed, and were left out"),
         ("far_ahead", "stamps lay far ahead of all others, and were left out"),
+        ("unconfirmed_last_stamp", "last stamp lay well ahead of the rest, and was trusted"),
         ("trades_without_size", "trades have no size, and add nothing to the volume"),
         ("refits_failed", "refits failed"),
     ):
@@ -126,6 +128,8 @@ def _warnings(counts: Counter[str], symbols: dict[str, Any], config: Config) -> 
             found.append(f"{counts[name]:,} {text}")
     if absent := [symbol for symbol in config.symbols if symbol not in symbols]:
         found.append(f"no ticks within the hours for {', '.join(map(repr, absent))}")
+    if unused := [symbol for symbol in config.overrides if symbol not in symbols]:
+        found.append(f"overrides name symbols that have no bars: {', '.join(map(repr, unused))}")
     short = [symbol for symbol, entry in symbols.items() if not entry["forecasts"]]
     if short and (config.volume or config.returns or config.quotes):
         found.append(

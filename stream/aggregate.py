@@ -27,7 +27,7 @@ BOOK = _record(
     "stretch_price stretch_bid stretch_ask "
     "last_trade last_price last_spread tick_size fixed_tick",
     "trades quotes ticks steps open_ts close_ts bid_ts ask_ts price_from",
-    "born halted interrupted has_traded has_quoted fractional",
+    "born halted interrupted unheard has_traded has_quoted fractional",
 )
 BAR = _record(
     "open high low close volume bid ask log_return bid_move ask_move tick_size "
@@ -107,7 +107,7 @@ def _close(book: Any, evidence: Floats, bar: Any, outage: bool) -> None:
     elif not from_trades and abs(price - book.stretch_price) < 1e-12 * price:
         price = book.stretch_price  # The same mid, reached by other roundings.
 
-    bar.exists, bar.missing = book.born, outage or book.halted or book.interrupted
+    bar.exists, bar.missing = book.born, outage or book.halted or book.interrupted or book.unheard
     bar.open, bar.high, bar.low, bar.close = book.open, book.high, book.low, book.close
     bar.volume, bar.trades, bar.quotes, bar.ticks = book.volume, book.trades, book.quotes, book.ticks
     bar.bid, bar.ask, bar.whole_volume = book.bid, book.ask, not book.fractional

@@ -54,6 +54,7 @@ class Clock:
         if self._held is not None:
             ahead = self._session.open_time(self.now, int(self._held.ts[0]))
             limit = max(_TRUSTED_AT_THE_END * self._session.day_length, self._max_jump)
+            self._counts["unconfirmed_last_stamp"] += ahead <= limit
             yield from self._decide(self.now == EARLIEST or ahead <= limit)
 
     def _confirms(self, stamp: int) -> bool:

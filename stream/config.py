@@ -134,7 +134,7 @@ class Config:
 
     @cached_property
     def _session(self) -> Session:
-        return parse_session(self.session or ALWAYS)
+        return parse_session(ALWAYS if self.session is None else self.session)
 
     @cached_property
     def _zone(self) -> ZoneInfo:

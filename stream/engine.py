@@ -146,7 +146,7 @@ class Engine:
 
     def _output(self, *blocks: Block) -> Output:
         events, self._panel.events = self._panel.events, []
-        return Output(self._config, list(blocks), events)
+        return Output(self._config, [block for block in blocks if not block.is_empty], events)
 
     def _close(self, stretch: Stretch) -> Block:
         outage = np.zeros(len(stretch.starts), np.bool_)
@@ -177,7 +177,8 @@ class Engine:
         # A halt counts whenever it comes. One that is late begins with the next bar to open.
         status = wanted & (ticks.kind >= HALT)
         if status.any():
-            bar_start = np.where(status & late, clock_before - self._config._lateness, bar_start)
+            now = np.maximum(clock_before - self._config._lateness, np.where(late, EARLIEST, ticks.ts))
+            bar_start = np.where(status & (late | outside), now, bar_start)
         self._keep(ticks, bar_start, used | status)
 
     def _keep(self, ticks: Ticks, bar_start: Ints, kept: Mask) -> None:
@@ -217,4 +218,5 @@ class Engine:
         self._clock.restore(saved["clock"])
         self._timeline.restore(saved["timeline"])
         self._builder.restore(saved["bars"])
+        self._builder.books["unheard"] = [not self._wants(symbol) for symbol in self._slots]
         self._panel.restore(saved["models"])

@@ -45,6 +45,8 @@ class Session(ABC):
 
     zone: ZoneInfo
     is_calendar = False
+    caveat = ""
+    """The end of a message about ticks outside the hours."""
 
     def __init__(self) -> None:
         self._years: dict[int, Ints] = {}
@@ -112,6 +114,8 @@ class _Calendar(Session):
     def __init__(self, typical: Any) -> None:
         super().__init__()
         self._typical, self.zone = typical, typical.tz
+        if last := typical.bound_max():
+            self.caveat = f", or upgrade exchange_calendars: this calendar ends on {last.date()}"
 
     def _days(self, year: int) -> Iterator[list[tuple[int, int]]]:
         first, last = pd.Timestamp(year, 1, 1), pd.Timestamp(year, 12, 31)

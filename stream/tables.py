@@ -46,6 +46,10 @@ class Block:
     bars: Records | None = None
     """None if the block is the one open bar. A closed block's first forecast was sent then."""
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self.params_ids if self.bars is None else self.bars["exists"]).any()
+
     def bar_columns(self) -> Columns:
         assert self.bars is not None
         bar, slot = np.nonzero(self.bars["exists"])

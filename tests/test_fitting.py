@@ -247,7 +247,7 @@ def test_the_optimizer_agrees_with_scipy_under_constraints(seed):
     def objective(x):
         miss = root @ (x - top)
         return Evaluation(
-            -np.sqrt(1 + miss**2).sum(), -root.T @ (miss / np.sqrt(1 + miss**2)), lambda: np.eye(6)
+            -np.sqrt(1 + miss**2).sum(), -root.T @ (miss / np.sqrt(1 + miss**2)), np.eye(6)
         )
 
     ours = maximize(objective, np.zeros(6), region, 300)

@@ -32,5 +32,5 @@ def run(options: argparse.Namespace) -> None:
             say(f"Waiting for a subscriber on {feed.address}")
             feed.wait_for_subscriber()
             feed.run(batches)
-    left_out = describe_counts({"invalid": feed.invalid, **dataset.left_out})
+    left_out = describe_counts(feed.left_out + dataset.left_out)
     say(f"Sent {feed.sent:,} messages. Rows left out: {left_out}")

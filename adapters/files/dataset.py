@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from zerocast.adapters.files.lean import LeanFile
 from zerocast.adapters.files.merge import merge
-from zerocast.adapters.files.plain import SUFFIXES, PlainFile
+from zerocast.adapters.files.plain import SUFFIXES, PlainFile, stem
 from zerocast.adapters.files.source import Reading, Source
 from zerocast.models import InputError
 from zerocast.stream import Config
@@ -59,6 +59,9 @@ class Dataset:
     def read(self, config: Config, on_progress: Callable[[float], None]) -> Iterator[Ticks]:
         """All ticks in order of time. `on_progress` gets each further share of the whole."""
         symbol = config.symbols[0] if len(config.symbols) == 1 else None
+        # Among files that are named for their symbols, it picks one, and must not rename the rest.
+        if symbol in (stem(file.path) for file in self.files):
+            symbol = None
         reading = Reading(config._zone, config.tz is not None, symbol, self.left_out)
         sources = []
         for file in self.files:

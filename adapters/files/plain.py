@@ -64,7 +64,7 @@ class PlainFile:
         return cast(IO[bytes], gzip.open(self.path)) if self._is_gzip else self.path.open("rb")
 
     def _read(self, reading: Reading, block_size: int) -> Iterator[Ticks]:
-        symbol = reading.symbol or _stem(self.path)
+        symbol = reading.symbol or stem(self.path)
         for table in self._tables(block_size):
             if len(table):
                 yield Ticks.from_frame(_frame(table), reading.zone, symbol)
@@ -125,7 +125,7 @@ def _frame(table: pa.Table) -> pd.DataFrame:
     return frame
 
 
-def _stem(path: Path) -> str:
+def stem(path: Path) -> str:
     name = path.name
     return next((name[: -len(end)] for end in SUFFIXES if name.lower().endswith(end)), path.stem)
 

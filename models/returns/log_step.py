@@ -40,7 +40,7 @@ def _observe_series(bar: Bar, series: int, p_nonzero: float) -> float:
     bar.signal[s + LOG_SQUARE] = latent if is_missing else log_square + is_adjusted * log_pi
     bar.slope[s + LOG_SQUARE, e], bar.slope[s + LOG_SQUARE, LOGIT] = is_missing, is_adjusted * by_logit
     bar.signal[s + PAST_LATENT], bar.slope[s + PAST_LATENT, e] = latent, 1.0
-    bar.signal[s + FELL] = 0.5 if is_missing else value < 0
+    bar.signal[s + FELL] = 0.5 if is_missing else 1.0 * (value < 0)
 
     at, goal, u = len(bar.latent) + c, bar.option[1], log_square + log_pi - latent
     bar.score[e] = bar.score[at + TAU] = bar.score[at + DEVIATION] = 0.0

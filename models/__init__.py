@@ -2,16 +2,20 @@
 
 from zerocast.models.base import Model
 from zerocast.models.distributions.base import Distribution
+from zerocast.models.distributions.copulas import GaussianCopula, JoeClayton
 from zerocast.models.distributions.empirical import ZeroAdjustedEmpirical
 from zerocast.models.distributions.generalized_f import ZeroAugmentedF
 from zerocast.models.distributions.integer_hurdle import IntegerHurdle
+from zerocast.models.distributions.joint_counts import JointCounts
 from zerocast.models.distributions.limits_of_f import ZeroAugmentedGamma, ZeroAugmentedLogNormal
+from zerocast.models.distributions.on_ticks import OnTicks
 from zerocast.models.distributions.quote_changes import QuoteChanges
 from zerocast.models.distributions.zero_adjusted import ZeroAdjustedNormal, ZeroAdjustedT
 from zerocast.models.distributions.zero_or_not import ZeroOrNot
 from zerocast.models.errors import ConvergenceWarning, InputError, TooLittleData
 from zerocast.models.filter import Filter
 from zerocast.models.fit import Fit
+from zerocast.models.hypothesis import HypothesisTest
 from zerocast.models.indicator import ZeroIndicator
 from zerocast.models.quotes.mich import MICH
 from zerocast.models.returns.garch import ZeroAdjustedGARCH
@@ -25,8 +29,40 @@ from zerocast.models.volume.log_mem import ZeroAugmentedMEM
 from zerocast.models.zeros import ACM, Autologistic, Constant, Periodic, Trend
 
 __all__ = [
-    "ACM", "MICH", "Autologistic", "Constant", "ConvergenceWarning", "Distribution", "Filter", "Fit",
-    "InputError", "IntegerHurdle", "JointLogGARCH", "LinearMEM", "LogGARCH", "Model", "Periodic", "QuoteChanges", "Selection", "Spline",
-    "TooLittleData", "Trend", "ZeroAdjustedEmpirical", "ZeroAdjustedGARCH", "ZeroAdjustedNormal", "ZeroAdjustedT",
-    "ZeroAugmentedF", "ZeroAugmentedGamma", "ZeroAugmentedLogNormal", "ZeroAugmentedMEM", "ZeroIndicator", "ZeroOrNot", "risk_ratios",
+    "ACM",
+    "MICH",
+    "Autologistic",
+    "Constant",
+    "ConvergenceWarning",
+    "Distribution",
+    "Filter",
+    "Fit",
+    "GaussianCopula",
+    "HypothesisTest",
+    "InputError",
+    "IntegerHurdle",
+    "JoeClayton",
+    "JointCounts",
+    "JointLogGARCH",
+    "LinearMEM",
+    "LogGARCH",
+    "Model",
+    "OnTicks",
+    "Periodic",
+    "QuoteChanges",
+    "Selection",
+    "Spline",
+    "TooLittleData",
+    "Trend",
+    "ZeroAdjustedEmpirical",
+    "ZeroAdjustedGARCH",
+    "ZeroAdjustedNormal",
+    "ZeroAdjustedT",
+    "ZeroAugmentedF",
+    "ZeroAugmentedGamma",
+    "ZeroAugmentedLogNormal",
+    "ZeroAugmentedMEM",
+    "ZeroIndicator",
+    "ZeroOrNot",
+    "risk_ratios",
 ]

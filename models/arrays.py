@@ -28,6 +28,11 @@ def compiled_in_place(function: _Function) -> _Function:
     return cast(_Function, jit(function))
 
 
+def called(function: _Function) -> _Function:
+    """As `inlined`, for a function so large that its copies would slow the compiler."""
+    return cast(_Function, register_jitable(error_model="numpy", _nrt=False)(function))
+
+
 def inlined(function: _Function) -> _Function:
     """Let compiled code call a function. From Python it stays a plain function.
 

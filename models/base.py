@@ -18,9 +18,9 @@ from zerocast.models.errors import ConvergenceWarning, InputError
 from zerocast.models.estimation import estimate
 from zerocast.models.filter import Filter
 from zerocast.models.fit import Fit
-from zerocast.models.inputs import Calibration, Context, as_observations
+from zerocast.models.inputs import Calibration, Context, as_floats, as_observations
 from zerocast.models.likelihood import Sample
-from zerocast.models.optimize import MAX_ITERATIONS, Constraints
+from zerocast.models.optimize import MAX_ITERATIONS, Constraints, Effort
 from zerocast.models.recursion import INTERCEPT, Layout, Path, Rows, Step, Term
 from zerocast.models.selection import Selection, select
 from zerocast.models.spec import Spec, require_count, suggest
@@ -45,6 +45,8 @@ class Stage(NamedTuple):
     free: list[str]
     keep_stable: bool = False
     """Hold the persistence below 1, for equations whose feedback no linear limit can tame."""
+    limits: tuple[Limit, ...] = ()
+    """Beside the model's own, for this sample."""
 
 
 @dataclass
@@ -95,7 +97,9 @@ class Model(Spec, ABC, Generic[Forecast]):
         require_count("max_iterations", max_iterations, 1, 10**6)
         earlier = start.params if isinstance(start, Fit) else start
         sample = self._sample(data, time_of_day, covariates)
-        fit = estimate(self, sample, None if earlier is None else dict(earlier), max_iterations)
+        fit = estimate(
+            self, sample, None if earlier is None else dict(earlier), Effort(max_iterations)
+        )
         if not fit.converged:
             warnings.warn(f"the fit {fit.status}", ConvergenceWarning, stacklevel=2)
         return fit
@@ -117,10 +121,11 @@ class Model(Spec, ABC, Generic[Forecast]):
 
     def filter(self, params: Params) -> Filter[Forecast]:
         """A filter with known parameters, at its long-run state and with a flat day."""
-        calibration = self._neutral_calibration()
-        theta = self._checked(dict(params), calibration)
-        state = self._layout.state(self._memory(calibration).rest(theta))
-        return Filter._of(self, theta, calibration, state)
+        model = self._settled(given := dict(params))
+        calibration = model._calibration_of(given)
+        theta = model._checked(given, calibration)
+        state = model._layout.state(model._memory(calibration).rest(theta))
+        return Filter._of(model, theta, calibration, state)
 
     def simulate(
         self,
@@ -137,7 +142,8 @@ class Model(Spec, ABC, Generic[Forecast]):
         known = Context.of_one_series(size, time_of_day, covariates)
         context = known.take(rows % size, self._covariate_names)
         context = replace(context, progress=np.maximum(rows + 1, 0) / size)
-        path = self._draw(self.filter(params)._bank, context, np.random.default_rng(rng))
+        bank = self.filter(params)._bank
+        path = bank.model._draw(bank, context, np.random.default_rng(rng))
         return path[_BURN_IN:, 0] if path.shape[1] == 1 else path[_BURN_IN:]
 
     def _read(self, data: Any, time_of_day: Any, covariates: Any) -> tuple[Floats, Context]:
@@ -186,14 +192,17 @@ class Model(Spec, ABC, Generic[Forecast]):
 
     def _checked(self, params: dict[str, float], calibration: Calibration) -> Floats:
         """A user's full set of parameters, on the internal scale."""
-        names, params = self._layout.names, self._implied(params) | params
+        names = self._public(calibration)
+        params = {k: v for k, v in self._implied(params).items() if k in names} | params
         for name in params:
             if name not in names:
                 raise InputError(f"unknown parameter {name!r}; {suggest(name, names)}")
         if absent := [name for name in names if name not in params]:
             raise InputError(f"parameters are missing: {', '.join(absent)}")
+        values = np.zeros(len(self._layout.names))
+        values[list(names.values())] = as_floats([params[name] for name in names], "parameters")
         with np.errstate(all="ignore"):
-            theta = self._from_user(np.array([params[name] for name in names], float), calibration)
+            theta = self._from_user(values, calibration)
             if not np.isfinite(self._weights(theta)).all():
                 raise InputError("these parameters do not give a distribution")
         return theta
@@ -201,9 +210,9 @@ class Model(Spec, ABC, Generic[Forecast]):
     def _compile(self) -> None:
         """Run each stage on no data, so that numba compiles it or loads it."""
         layout, nothing = self._layout, np.empty((0, 0))
-        weights = np.empty((0, layout.coefficients))
-        for stage in self._stages([]):
-            layout.run(Rows(np.empty(0, np.int64), nothing, nothing), weights, nothing, step=stage.step)
+        rows, weights = Rows(np.empty(0, np.int64), nothing, nothing), np.empty((0, 1000))
+        for step in (self._step, *(s.step for s in self._stages([], self._neutral_calibration()))):
+            layout.run(rows, weights, nothing, step=step)
 
     def _memory(self, calibration: Calibration) -> Memory:
         return Memory(self._layout, self._echoes(calibration))
@@ -212,9 +221,8 @@ class Model(Spec, ABC, Generic[Forecast]):
     def _layout(self) -> Layout:
         return Layout(self._terms(), self._step)
 
-    @cached_property
-    def _region(self) -> Constraints:
-        limits = self._limits()
+    def _region(self, further: Iterable[Limit]) -> Constraints:
+        limits = [*self._limits(), *further]
         for term in self._layout.terms:
             limits += [Limit({term.name: 1.0}, term.upper), Limit({term.name: -1.0}, -term.lower)]
         limits = [limit for limit in limits if limit.weights and np.isfinite(limit.bound)]
@@ -239,8 +247,30 @@ class Model(Spec, ABC, Generic[Forecast]):
         """Whether a stage's likelihood is only a means, so that errors must be the sandwich's."""
         return False
 
-    def _stages(self, free: list[str]) -> list[Stage]:
+    def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
+        """The last one's likelihood is that of the forecasts."""
         return [Stage(self._step, free)]
+
+    def _settled(self, by: Sample | Mapping[str, float]) -> "Model[Forecast]":
+        """The specification, with a choice that was left open made by the data or parameters."""
+        return self
+
+    def _explore(
+        self, sample: Sample, earlier: dict[str, float] | None
+    ) -> tuple[Sample, dict[str, float] | None]:
+        """Settle what the data decide of the model's form, and perhaps find a start."""
+        return sample, None
+
+    def _public(self, calibration: Calibration) -> dict[str, int]:
+        """The parameters that a user sees, and their places among the terms."""
+        return {name: place for place, name in enumerate(self._layout.names)}
+
+    def _groups(self, names: Iterable[str]) -> dict[str, list[str]]:
+        """Sets of parameters that a Wald test can name."""
+        return {}
+
+    def _calibration_of(self, params: Mapping[str, float]) -> Calibration:
+        return self._neutral_calibration()
 
     def _scale(self, context: Context, calibration: Calibration) -> Floats:
         """What each observation is divided by before the recursion sees it."""

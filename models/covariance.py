@@ -19,12 +19,10 @@ def covariances(model: "Model[Any]", theta: Floats, evidence: "Evidence") -> dic
     stacks the scores of all stages, so it allows both for a wrong density and for earlier stages.
     """
     layout = model._layout
-    room = np.minimum(
-        theta - [term.lower for term in layout.terms], [term.upper for term in layout.terms] - theta
-    )
+    room = np.abs(theta - layout.bounds).min(axis=0)
     owners = {name: number for number, stage in enumerate(evidence.stages) for name in stage.free}
     names = [name for i, name in enumerate(layout.names) if name in owners and room[i] > 1e-9]
-    inside, stage_of = np.array([*map(layout.names.index, names)], int), [*map(owners.get, names)]
+    inside, stage_of = np.array([*map(layout.names.index, names)], int), [owners[n] for n in names]
     curvature, own = np.zeros((2, len(names), len(names)))
     scores = np.zeros((len(evidence.latents), len(names)))
     for number, stage in enumerate(evidence.stages):
@@ -47,7 +45,10 @@ def covariances(model: "Model[Any]", theta: Floats, evidence: "Evidence") -> dic
     ]
     jacobian = np.reshape(moves, (len(inside), len(theta))).T / 2e-6
     known = np.where(np.isin(layout.names, names), 1.0, np.nan)
-    return {kind: jacobian @ v @ jacobian.T * np.outer(known, known) for kind, v in inner.items()}
+    jacobian = (jacobian * known[:, None])[list(model._public(calibration).values())]
+    if not names:
+        return dict.fromkeys(inner, np.full((len(jacobian),) * 2, np.nan))
+    return {kind: jacobian @ matrix @ jacobian.T for kind, matrix in inner.items()}
 
 
 def _slopes(likelihood: Likelihood, x: Floats, room: Floats, columns: Ints) -> Floats:

@@ -44,13 +44,13 @@ class Echo(NamedTuple):
 def in_units(layout: Layout, coefficients: Floats, units: Units) -> Floats:
     """The coefficients of the same equations, written in other units."""
     converted, offsets = coefficients.copy(), np.zeros(len(layout.limits))
-    terms = layout.terms[: layout.coefficients]
-    for i, (term, equation) in enumerate(zip(terms, layout.sources[:, 0], strict=True)):
-        source = units.sources.get(term.source, Unit())
-        converted[i] *= units.equations.get(equation, Unit()).factor / source.factor
-        offsets[equation] -= converted[i] * source.offset
-    for i, (term, equation) in enumerate(zip(terms, layout.sources[:, 0], strict=True)):
-        if term.source == INTERCEPT:
+    places = layout.places[: layout.coefficients]
+    for i, equation, source, *_ in places:
+        unit = units.sources.get(source, Unit())
+        converted[i] *= units.equations.get(equation, Unit()).factor / unit.factor
+        offsets[equation] -= converted[i] * unit.offset
+    for i, equation, source, *_ in places:
+        if source == INTERCEPT:
             converted[i] += units.equations.get(equation, Unit()).offset + offsets[equation]
     return converted
 
@@ -67,11 +67,11 @@ class Memory:
         # Both are linear in the parameters, which run along the last axis.
         self._lags = np.zeros((size, order, size, len(layout.terms)))
         self._intercepts = np.zeros((size, len(layout.terms)))
-        for i, term in enumerate(layout.terms[: layout.coefficients]):
-            if term.source == INTERCEPT:
-                self._intercepts[term.equation, i] = 1.0
-            elif isinstance(term.source, int) and (echo := echoes.get(term.source)):
-                self._lags[term.equation, term.lag - 1, echo.equation, i] = echo.weight
+        for i, equation, source, sign, lag in layout.places:
+            if source == INTERCEPT:
+                self._intercepts[equation, i] = sign
+            elif isinstance(source, int) and (echo := echoes.get(source)):
+                self._lags[equation, lag - 1, echo.equation, i] = sign * echo.weight
 
     def persistence(self, theta: Floats) -> float:
         """The largest root of the autoregression, in modulus. Below 1, it is stable."""

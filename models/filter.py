@@ -43,7 +43,8 @@ class Filter(Generic[Forecast]):
     @property
     def params(self) -> pd.Series:
         values = self.model._to_user(self._bank.thetas[0], self._bank.calibration)
-        return pd.Series(values, self.model._layout.names, name="estimate")
+        places = self.model._public(self._bank.calibration)
+        return pd.Series(values[list(places.values())], list(places), name="estimate")
 
     @property
     def persistence(self) -> float:

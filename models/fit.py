@@ -1,7 +1,7 @@
 """The result of a fit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeVar
 
@@ -16,8 +16,9 @@ from zerocast.models.distributions.base import Distribution
 from zerocast.models.documents import read_document, write_document
 from zerocast.models.errors import InputError
 from zerocast.models.filter import Filter
+from zerocast.models.hypothesis import HypothesisTest, wald
 from zerocast.models.likelihood import Sample
-from zerocast.models.spec import require_choice
+from zerocast.models.spec import require_choice, suggest
 from zerocast.models.summary import Summary, describe
 
 if TYPE_CHECKING:
@@ -108,12 +109,27 @@ class Fit(Generic[Forecast]):
     def standard_errors(self, errors: Errors = None) -> pd.Series:
         variances = np.diag(self.covariance(errors))
         values = np.sqrt(np.where(variances > 0, variances, np.nan))
-        return pd.Series(values, self.model._layout.names, name="std_error")
+        return pd.Series(values, self.params.index, name="std_error")
 
     def covariance(self, errors: Errors = None) -> pd.DataFrame:
         """Of the parameters. By default the sandwich after QML, and else the inverse Hessian."""
-        names = self.model._layout.names
+        names = self.params.index
         return pd.DataFrame(self._covariances[self._kind(errors)], names, names, copy=True)
+
+    def wald_test(self, names: str | Iterable[str], errors: Errors = None) -> HypothesisTest:
+        """Whether some parameters are all zero. One that has no standard error is left out.
+
+        `MICH` also has the sets "inflation", "joint_inflation", "round_sizes" and
+        "error_correction". Its inflation cannot be negative, which makes the test conservative.
+        """
+        params, asked = self.params, [names] if isinstance(names, str) else list(names)
+        known = {name: [name] for name in params.index} | self.model._groups(params.index)
+        for name in set(asked) - known.keys():
+            raise InputError(f"unknown parameter {name!r}; {suggest(name, known)}")
+        errors_known = self.standard_errors(errors).dropna().index
+        tested = errors_known.intersection([each for name in asked for each in known[name]])
+        covariance = self.covariance(errors).loc[tested, tested].to_numpy()
+        return wald(params[tested].to_numpy(), covariance, f"{', '.join(asked)}: all zero")
 
     @property
     def forecasts(self) -> Forecast:
@@ -137,7 +153,10 @@ class Fit(Generic[Forecast]):
 
     def to_json(self) -> str:
         """All but the data, and so without `fitted` and `forecasts`."""
-        matrices = {k: np.where(np.isfinite(v), v, None).tolist() for k, v in self._covariances.items()}  # type: ignore[call-overload]
+        matrices = {
+            kind: [[value if math.isfinite(value) else None for value in row] for row in matrix]
+            for kind, matrix in self._covariances.items()
+        }
         content = {"params": self.params.to_dict(), **msgspec.to_builtins(self._results)}
         return write_document(
             "fit", content | {"covariance": matrices, "filter": self._filter._to_plain()}
@@ -146,7 +165,9 @@ class Fit(Generic[Forecast]):
     @classmethod
     def from_json(cls, text: str | bytes) -> "Fit[Any]":
         def build(saved: dict[str, Any]) -> "Fit[Any]":
-            fit = cls._of(Filter._from_plain(saved["filter"]), msgspec.convert(saved, Results), None)
+            fit = cls._of(
+                Filter._from_plain(saved["filter"]), msgspec.convert(saved, Results), None
+            )
             if not np.allclose([saved["params"][k] for k in fit.params.index], fit.params, 1e-9, 0):
                 raise InputError("this fit's params were edited; use model.filter(params) for that")
             shape = (len(fit.params),) * 2

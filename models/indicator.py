@@ -63,7 +63,7 @@ class ZeroIndicator(ScaledModel[ZeroOrNot], name="indicator"):
             unit *= np.sqrt(np.nanmean((observed / unit) ** 2))
         return calibration
 
-    def _stages(self, free: list[str]) -> list[Stage]:
+    def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
         return [self._zero_stage(free)]
 
     def _log_jacobian(self, sample: Sample) -> float:

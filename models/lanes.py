@@ -27,10 +27,14 @@ def _row_operation(adds: bool) -> Any:
     def typed(_: Any, target: Any, row: Any, factor: Any, source: Any, source_row: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
             def vectors(table: int) -> tuple[Any, Any]:
-                array = context.make_array(signature.args[table])(context, builder, arguments[table])
+                array = context.make_array(signature.args[table])(
+                    context, builder, arguments[table]
+                )
                 width = builder.extract_value(array.shape, 1)
                 start = builder.gep(array.data, [builder.mul(arguments[table + 1], width)])
-                return builder.bitcast(start, _VECTOR.as_pointer()), builder.udiv(width, width.type(_LANES))
+                return builder.bitcast(start, _VECTOR.as_pointer()), builder.udiv(
+                    width, width.type(_LANES)
+                )
 
             (targets, count), (sources, _) = vectors(0), vectors(3)
             factors = _VECTOR(ir.Undefined)
@@ -38,8 +42,12 @@ def _row_operation(adds: bool) -> Any:
                 factors = builder.insert_element(factors, arguments[2], ir.IntType(32)(lane))
             with cgutils.for_range(builder, count) as loop:
                 at = builder.gep(targets, [loop.index])
-                value = builder.fmul(factors, builder.load(builder.gep(sources, [loop.index]), align=8))
-                builder.store(builder.fadd(builder.load(at, align=8), value) if adds else value, at, align=8)
+                value = builder.fmul(
+                    factors, builder.load(builder.gep(sources, [loop.index]), align=8)
+                )
+                builder.store(
+                    builder.fadd(builder.load(at, align=8), value) if adds else value, at, align=8
+                )
 
         if target.layout == source.layout == "C":
             return types.void(target, types.intp, types.float64, source, types.intp), build

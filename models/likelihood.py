@@ -52,7 +52,8 @@ class Likelihood:
         self, model: "Model[Any]", sample: Sample, stage: "Stage", theta: Floats, state: Floats
     ) -> None:
         self._model, self._sample, self._step = model, sample, stage.step
-        self._theta, self._state = theta, state
+        self._theta, self._state, self._limits = theta, state, stage.limits
+        self._seen: dict[bytes, Evaluation] = {}
         self._memory = model._memory(sample.calibration) if stage.keep_stable else None
         layout = model._layout
         self.free = np.array([layout.names.index(name) for name in stage.free], np.int64)
@@ -66,7 +67,7 @@ class Likelihood:
 
     @cached_property
     def region(self) -> Constraints:
-        normals, bounds = self._model._region
+        normals, bounds = self._model._region(self._limits)
         bounds = bounds - normals @ self.whole(np.zeros(len(self.free)))
         involved = normals[:, self.free].any(axis=1)
         return Constraints(normals[involved][:, self.free], bounds[involved])
@@ -83,10 +84,20 @@ class Likelihood:
                 tangents[split:, j] = model._constants(nudged).imag / _COMPLEX_STEP
         state = self._state[None].copy()
         return model._layout.run(
-            self._sample.rows, weights[None], state, tangents=tangents, step=self._step, totals_only=totals_only
+            self._sample.rows,
+            weights[None],
+            state,
+            tangents=tangents,
+            step=self._step,
+            totals_only=totals_only,
         )
 
     def __call__(self, x: Floats) -> Evaluation:
+        if (key := x.tobytes()) not in self._seen:
+            self._seen = {**dict([*self._seen.items()][-1:]), key: self._evaluate(x)}
+        return self._seen[key]
+
+    def _evaluate(self, x: Floats) -> Evaluation:
         path = self.path(x, totals_only=True)
         with np.errstate(all="ignore"):
             value = float(path.log_densities.sum() - 0.5 * self._shrink @ (x * x))
@@ -98,4 +109,4 @@ class Likelihood:
             prior += _BARRIER * np.outer(slope[self.free], slope[self.free])
         if not (math.isfinite(value) and np.abs(gradient).max() < 1e100):
             value = -math.inf
-        return Evaluation(value, gradient, path.information + prior)
+        return Evaluation(value, gradient, path.information + prior, path.log_densities)

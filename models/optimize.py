@@ -21,12 +21,26 @@ _NEAR = 5.0
 _DONE = 1e-8
 _LOST_IN_ROUNDING = 1e-3
 _RESTART_EVERY = 25
+_SHORTEST_STEP = 1e-9
+
+
+class Effort(NamedTuple):
+    iterations: int = MAX_ITERATIONS
+    tolerance: float = _DONE
+    """The gain in log-likelihood that is not worth another step, for each parameter."""
+
+
+EXACT = Effort()
+# Estimates then lie within about a tenth of a standard error of the top, in a third of the steps.
+FOR_FORECASTS = Effort(tolerance=0.005)
+FOR_A_START = Effort(60, tolerance=0.02)
 
 
 class Evaluation(NamedTuple):
     value: float
     gradient: Floats
     information: Floats
+    log_densities: Floats = np.empty(0)
 
 
 class Constraints(NamedTuple):
@@ -47,21 +61,21 @@ class Maximum(NamedTuple):
 
 
 def maximize(
-    objective: Callable[[Floats], Evaluation], start: Floats, region: Constraints, iterations: int
+    objective: Callable[[Floats], Evaluation], start: Floats, region: Constraints, effort: Effort
 ) -> Maximum:
     """Climb from a start inside the region."""
-    x, here = start, objective(start)
+    x, here, iterations = start, objective(start), effort.iterations
     if not math.isfinite(here.value):
         return Maximum(x, here.value, 0, "the likelihood is not finite at the starting values")
     curvature, age = here.information, 0
     for iteration in range(iterations):
         step = _constrained_step(here.gradient, curvature, region.normals, region.slack(x))
         promised = float(here.gradient @ step)
-        if promised < _DONE:
+        if promised < effort.tolerance * len(x):
             return Maximum(x, here.value, iteration, None)
         found = _line_search(objective, x, here, step, promised)
         if found is None:
-            if promised < _LOST_IN_ROUNDING:
+            if promised < _LOST_IN_ROUNDING * len(x):
                 return Maximum(x, here.value, iteration, None)
             if age == 0:
                 return Maximum(x, here.value, iteration, "no step improves the likelihood")
@@ -84,7 +98,7 @@ def _line_search(
     promised: float,
 ) -> tuple[Floats, Evaluation] | None:
     length = 1.0
-    while length * promised > _DONE:
+    while length * promised > _DONE and length > _SHORTEST_STEP:
         there = objective(x + length * step)
         gain = there.value - here.value
         if gain >= 1e-4 * length * promised:

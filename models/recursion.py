@@ -17,7 +17,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ HOLD = math.nan
 
 
 class Bar(NamedTuple):
-    """What a step reads (the first four) and fills (the rest). They last from bar to bar."""
+    """What a step reads and fills. They last from bar to bar."""
 
     observed: Floats
     latent: Floats
@@ -43,6 +43,9 @@ class Bar(NamedTuple):
     """For each signal, its derivatives by the latents and then by the constants."""
     score: Floats
     """The same derivatives of the log density."""
+    known: Floats
+    """The regressors that the step itself reads."""
+    extra: Any
 
 
 Observe = Callable[[Bar], float]
@@ -63,6 +66,8 @@ class Term(NamedTuple):
     upper: float = math.inf
     shrink: float = 0.0
     """The precision of a normal prior at zero."""
+    twin: tuple[int, int | str, int] | None = None
+    """A second equation that it stands in, with the source and the sign that it has there."""
 
 
 def lags(
@@ -93,6 +98,19 @@ class Step:
     """Switches for the step, so that one compiled loop serves a model's variants."""
     only_scored: int = 0
     """How many of the last constants move no signal, and so need no slopes."""
+    reads: tuple[str, ...] = ()
+    extra: Callable[[], Any] = int
+    """Makes whatever else the step needs, once for each run."""
+
+
+class Place(NamedTuple):
+    """Where a coefficient stands."""
+
+    term: int
+    equation: int
+    source: int | str
+    sign: int
+    lag: int
 
 
 class Layout:
@@ -107,21 +125,25 @@ class Layout:
         self.names = [term.name for term in self.terms]
         if twice := [name for name in self.names if self.names.count(name) > 1]:
             raise InputError(f"two parameters would be named {twice[0]!r}; rename a column")
+        self.bounds = np.array([(term.lower, term.upper) for term in self.terms]).T
         coefficients = [term for term in self.terms if term.equation is not None]
         self.coefficients = len(coefficients)
-        self.regressors = list(dict.fromkeys(t.source for t in coefficients if _is_regressor(t)))
-        lagged = [term for term in coefficients if not _is_regressor(term)]
-        cells = sorted({(t.source, lag) for t in lagged for lag in range(1, t.lag + 1)})
+        self.places = [
+            Place(i, t.equation or 0, t.source, 1, t.lag) for i, t in enumerate(coefficients)
+        ]
+        self.places += [Place(i, *t.twin, t.lag) for i, t in enumerate(coefficients) if t.twin]
+        regressors = [place.source for place in self.places if isinstance(place.source, str)]
+        self.regressors = list(dict.fromkeys([*step.reads, *regressors]))
+        lagged = [place for place in self.places if place.source not in regressors]
+        cells = sorted({(p.source, lag) for p in lagged for lag in range(1, p.lag + 1)})
         self.cells = np.array(cells, np.int64).reshape(-1, 2)
-        self.sources = np.array(
-            [
-                (t.equation, 0, self.regressors.index(t.source))
-                if _is_regressor(t)
-                else (t.equation, 1, cells.index((t.source, t.lag)))
-                for t in coefficients
-            ],
-            np.int64,
-        ).reshape(-1, 3)
+        sources = [
+            (term, equation, sign, 0, self.regressors.index(source))
+            if isinstance(source, str)
+            else (term, equation, sign, 1, cells.index((source, lag)))
+            for term, equation, source, sign, lag in self.places
+        ]
+        self._sources = np.array(sources, np.int64).reshape(-1, 5)
         self.limits = np.array(step.limits, np.float64)
 
     def state(self, signals: Mapping[int, float]) -> Floats:
@@ -157,14 +179,21 @@ class Layout:
             np.full(step.signals, HOLD),
             np.zeros((step.signals, inputs - step.only_scored)),
             np.zeros(inputs),
+            np.empty(len(step.reads)),
+            step.extra(),
         )
         d = _Derivatives(*(padded(n, free) for n in (weights.shape[1], inputs, len(self.cells), 1)))
         if tangents is not None:
-            d.weights[:, :free], d.inputs[equations:, :free] = tangents, tangents[self.coefficients :]
+            d.weights[:, :free], d.inputs[equations:, :free] = (
+                tangents,
+                tangents[self.coefficients :],
+            )
         kept = 1 if totals_only else size
-        path = Path(np.empty((kept, equations)), np.zeros(size), padded(kept, free), padded(free, free))
+        path = Path(
+            np.empty((kept, equations)), np.zeros(size), padded(kept, free), padded(free, free)
+        )
         loop = _build_loop(step.observe, step.draw or _no_draw)
-        tables = _Tables(self.sources, self.cells, self.limits)
+        tables = _Tables(self._sources, self.cells, self.limits)
         loop(tables, rows, weights, states, _NOTHING if noise is None else noise, bar, d, path)
         return path._replace(scores=path.scores[:, :free], information=path.information[:, :free])
 
@@ -200,10 +229,6 @@ class _Derivatives(NamedTuple):
 
 
 _NOTHING = np.empty((0, 0))
-
-
-def _is_regressor(term: Term) -> bool:
-    return isinstance(term.source, str)
 
 
 @inlined
@@ -251,7 +276,7 @@ def _build_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
     ) -> None:
         _ = fingerprint
         sources, cells, limits = tables
-        terms, equations, inputs = len(sources), len(limits), len(bar.score)
+        terms, equations, inputs = weights.shape[1] - len(bar.constant), len(limits), len(bar.score)
         for row in range(len(rows.slots)):
             slot = rows.slots[row]
             for c in range(len(bar.constant)):
@@ -259,13 +284,14 @@ def _build_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
             for e in range(equations):
                 bar.latent[e] = 0.0
                 set_row(d.inputs, e, 0.0, d.weights, 0)
-            for k in range(terms):
-                e, lagged, at = sources[k, 0], sources[k, 1], sources[k, 2]
-                value = states[slot, at] if lagged else rows.regressors[row, at]
+            for i in range(len(sources)):
+                k, e, sign = sources[i, 0], sources[i, 1], sources[i, 2]
+                lagged, at = sources[i, 3], sources[i, 4]
+                value = sign * (states[slot, at] if lagged else rows.regressors[row, at])
                 bar.latent[e] += weights[slot, k] * value
                 add_row(d.inputs, e, value, d.weights, k)
                 if lagged:
-                    add_row(d.inputs, e, weights[slot, k], d.states, at)
+                    add_row(d.inputs, e, sign * weights[slot, k], d.states, at)
             for e in range(equations):
                 if not limits[e, 0] <= bar.latent[e] <= limits[e, 1]:
                     bar.latent[e] = limits[e, 0] if bar.latent[e] < limits[e, 0] else limits[e, 1]
@@ -282,6 +308,8 @@ def _build_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
                 missing |= math.isnan(bar.observed[i])
             if missing:
                 continue
+            for i in range(len(bar.known)):
+                bar.known[i] = rows.regressors[row, i]
             path.log_densities[row] = observe(bar)
             set_row(d.score, 0, 0.0, d.weights, 0)
             for i in range(inputs):

@@ -47,7 +47,9 @@ class ScaledModel(Model[Forecast]):
     _may_ignore_zeros: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.zeros, ZeroModel) or (self.zeros is None and self._may_ignore_zeros)):
+        if not (
+            isinstance(self.zeros, ZeroModel) or (self.zeros is None and self._may_ignore_zeros)
+        ):
             raise InputError(f"zeros must be a zero model such as ACM(), not {self.zeros!r}")
         if not isinstance(self.season, Spline | None):
             raise InputError(f"season must be Spline() or None, not {self.season!r}")

@@ -11,7 +11,7 @@ import pandas as pd
 from zerocast.models.errors import InputError, TooLittleData
 from zerocast.models.estimation import estimate
 from zerocast.models.fit import Fit
-from zerocast.models.optimize import MAX_ITERATIONS
+from zerocast.models.optimize import EXACT
 from zerocast.models.spec import Spec, suggest
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def select(
         rival: Any = dataclasses.replace(model, **chosen)  # type: ignore[type-var]
         try:
             sample = rival._sample(data, time_of_day, covariates)
-            fit = estimate(rival, sample, None, MAX_ITERATIONS)
+            fit = estimate(rival, sample, None, EXACT)
         except TooLittleData as error:
             rows.append(row | {"status": str(error)})
             fits.append(None)

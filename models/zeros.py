@@ -78,7 +78,9 @@ class ZeroModel(Spec, ABC):
         if nonzero in (0, size):
             lacking = "zeros" if nonzero else "other values"
             start.fixed.add(_INTERCEPT)
-            start.notes.append(f"the sample has no {lacking}, so p_zero is set as if it had half a one")
+            start.notes.append(
+                f"the sample has no {lacking}, so p_zero is set as if it had half a one"
+            )
         if len(terms) > 1 and min(nonzero, size - nonzero) < _FEWEST_FOR_DYNAMICS:
             start.fixed |= {term.name for term in terms} - {_INTERCEPT}
             start.notes.append(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from zerocast.replay.scores import losses
 from zerocast.stream import Config, Output
+from zerocast.stream.books import PREFIX
 from zerocast.stream.session import ALWAYS
 from zerocast.stream.tables import SCORES
 
@@ -70,12 +71,13 @@ class Summarizer:
 
     def summary(self, counts: Mapping[str, int]) -> dict[str, Any]:
         symbols = {symbol: self._of_symbol(symbol) for symbol in sorted(self._totals)}
-        rows = {name: count for name, count in sorted(counts.items()) if name not in _REFIT_COUNTS}
+        rows, books = split_counts(counts)
         config = self._config
         return {
             "format_version": FORMAT_VERSION,
             "settings": config.to_dict() | {"session": config.session or ALWAYS},
             "ticks": rows,
+            "books": books,
             "symbols": symbols,
             "failed_refits": self._failures,
             "warnings": _warnings(Counter(counts), symbols, config),
@@ -105,6 +107,13 @@ class Summarizer:
             "scores": scores,
             "last_fit": self._models[symbol] or None,
         }
+
+
+def split_counts(counts: Mapping[str, int]) -> tuple[dict[str, int], dict[str, int]]:
+    """The engine's counts of ticks, and those of bars with unusual quotes."""
+    kept = [(name, count) for name, count in sorted(counts.items()) if name not in _REFIT_COUNTS]
+    books = {name.removeprefix(PREFIX): count for name, count in kept if name.startswith(PREFIX)}
+    return {name: count for name, count in kept if not name.startswith(PREFIX)}, books
 
 
 def _warnings(counts: Counter[str], symbols: dict[str, Any], config: Config) -> list[str]:

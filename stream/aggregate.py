@@ -26,14 +26,14 @@ BOOK = _record(
     "open high low close volume bid ask "
     "stretch_price stretch_bid stretch_ask "
     "last_trade last_price last_spread tick_size fixed_tick",
-    "trades quotes ticks steps open_ts close_ts bid_ts ask_ts price_from",
+    "trades quotes ticks steps still open_ts close_ts bid_ts ask_ts price_from",
     "born halted interrupted unheard has_traded has_quoted fractional",
 )
 BAR = _record(
     "open high low close volume bid ask log_return bid_move ask_move tick_size "
     # As they stood when the bar closed, and so known to the next forecast.
     "last_price last_spread price_grid",
-    "trades quotes ticks",
+    "trades quotes ticks still",
     "exists missing book_was_sound whole_volume",
 )
 
@@ -109,11 +109,17 @@ def _close(book: Any, evidence: Floats, bar: Any, outage: bool) -> None:
 
     bar.exists, bar.missing = book.born, outage or book.halted or book.interrupted or book.unheard
     bar.open, bar.high, bar.low, bar.close = book.open, book.high, book.low, book.close
-    bar.volume, bar.trades, bar.quotes, bar.ticks = book.volume, book.trades, book.quotes, book.ticks
+    bar.volume, bar.trades, bar.quotes, bar.ticks = (
+        book.volume,
+        book.trades,
+        book.quotes,
+        book.ticks,
+    )
     bar.bid, bar.ask, bar.whole_volume = book.bid, book.ask, not book.fractional
     bar.log_return = math.log(price / book.stretch_price)
     bar.bid_move, bar.ask_move = book.bid - book.stretch_bid, book.ask - book.stretch_ask
     bar.book_was_sound = book.ask > book.bid and book.stretch_ask > book.stretch_bid
+    book.still = bar.still = book.still + 1 if bar.bid_move == 0 and bar.ask_move == 0 else 0
     if price > 0:
         book.last_price = price
     if book.ask > book.bid:

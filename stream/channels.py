@@ -8,10 +8,11 @@ import numpy as np
 
 from zerocast.models import ACM, MICH, Model, ZeroAdjustedGARCH, ZeroAugmentedMEM
 from zerocast.models.arrays import Floats
+from zerocast.models.bank import Outlook
 from zerocast.stream.aggregate import Records
 from zerocast.stream.columns import read_column, read_covariates
 from zerocast.stream.config import Config
-from zerocast.stream.history import Window
+from zerocast.stream.history import FIELDS, Window
 
 Columns = dict[str, Any]
 
@@ -32,6 +33,8 @@ class Channel(ABC):
     field: ClassVar[str]
     simple: ClassVar[Model[Any]]
     """Stands in where the data cannot carry the configured model."""
+    nonzero_per_parameter: ClassVar[int] = 12
+    """Forecasting asks more of a sample than a bare estimate does."""
 
     def inputs(self, model: Model[Any], window: Window, grid: Floats) -> tuple[Floats, Columns]:
         """A model's observations and covariates."""
@@ -41,6 +44,12 @@ class Channel(ABC):
 
     def choose_grid(self, window: Window, tick_size: float) -> float:
         return math.nan
+
+    def for_fit(self, window: Window, tick_size: float) -> Window:
+        return window
+
+    def count_jumps(self, observed: Floats, outlook: Outlook) -> int:
+        return 0
 
     def anchors(self, before: Records, grid: Floats) -> Columns:
         """What a subscriber needs beside the distribution, to turn it into prices."""
@@ -84,7 +93,7 @@ class Volume(Channel):
         cell = forecast._log_mass(np.where(volume > 1, volume - 0.5, 0.0), volume + 0.5)
         on_grid = bars["whole_volume"] & (volume > 0)
         score = np.where(on_grid, cell, forecast.logpdf(volume))
-        return {"volume_pit": forecast.pit(volume, uniform), "volume_log_score": score}
+        return {"volume_pit": forecast.pit(volume, uniform[:, 0]), "volume_log_score": score}
 
 
 class Returns(Channel):
@@ -135,12 +144,13 @@ class Returns(Channel):
         ]
         cell = forecast._log_mass(np.minimum(*edges), np.maximum(*edges))
         score = np.where((tick > 0) & ((value != 0) | ~has_mass), cell, forecast.logpdf(value))
-        return {"return_pit": forecast.pit(value, uniform), "return_log_score": score}
+        return {"return_pit": forecast.pit(value, uniform[:, 0]), "return_log_score": score}
 
 
 class Quotes(Channel):
     name = setting = "quotes"
-    simple = MICH()
+    simple = MICH(copula="auto", symmetric=True)
+    nonzero_per_parameter = 6  # Its priors hold what the data cannot.
     _SHARES = tuple(f"{side}_p_{way}" for side in ("bid", "ask") for way in ("down", "zero", "up"))
 
     def inputs(self, model: Model[Any], window: Window, grid: Floats) -> tuple[Floats, Columns]:
@@ -150,12 +160,24 @@ class Quotes(Channel):
 
     def choose_grid(self, window: Window, tick_size: float) -> float:
         """The tick size, made coarser by tens if moves would run to thousands of ticks."""
-        moves = np.abs(np.concatenate([window.now("bid_move"), window.now("ask_move")]))
+        moves = np.abs([window.now("bid_move"), window.now("ask_move")])
+        moves = moves[:, ~np.isnan(moves).any(axis=0)]
         usual = moves[moves > 0].mean() if (moves > 0).any() else window.now("last_spread")[-1]
         grid = tick_size if tick_size > 0 else 1e-30
         while usual / grid > _MOST_TICKS_IN_A_MEAN_MOVE:
             grid = float(f"{10 * grid:.12g}")
         return grid
+
+    def for_fit(self, window: Window, tick_size: float) -> Window:
+        """Moves on another grid say nothing of this one."""
+        values = window.values.copy()
+        ticks = values[..., FIELDS.index("tick_size")]
+        values[(ticks != tick_size) & (ticks > 0), FIELDS.index("bid_move")] = np.nan
+        return Window(values, window.times)
+
+    def count_jumps(self, observed: Floats, outlook: Outlook) -> int:
+        largest = outlook.calibration["jump"][outlook.context.slots, None]
+        return int((np.abs(observed) > largest).any(axis=1).sum())
 
     def typical(self, window: Window, last: Any) -> list[float] | None:
         return [1.0, 1.0] if last["last_spread"] > 0 else None
@@ -173,12 +195,13 @@ class Quotes(Channel):
         self, forecast: Any, bars: Records, before: Records, grid: Floats, uniform: Floats
     ) -> Columns:
         bid, ask = in_ticks(bars["bid_move"], grid), in_ticks(bars["ask_move"], grid)
-        score = forecast.logpdf(np.column_stack([bid, ask]))
-        scored = bars["book_was_sound"] & (score > -np.inf)
+        changes = np.where(bars["book_was_sound"], [bid, ask], np.nan).T
+        score, pits = forecast.logpdf(changes), forecast.pits(changes, uniform)
         return {
             "bid_change": bid,
             "ask_change": ask,
-            "quotes_log_score": np.where(scored, score, np.nan),
+            "quotes_log_score": np.where(score > -np.inf, score, np.nan),
+            **{f"{name}_pit": values for name, values in pits.items()},
         }
 
 

@@ -17,6 +17,7 @@ from zerocast.models import (
     ZeroAdjustedGARCH,
     ZeroAugmentedMEM,
 )
+from zerocast.models.quotes.mich import BOOK
 from zerocast.models.spec import Spec, from_plain, require_choice, require_count, suggest, to_plain
 from zerocast.stream.columns import SIGNED, column_and_lag, require_column
 from zerocast.stream.session import ALWAYS, Session, parse_session
@@ -55,7 +56,9 @@ class Config:
     returns: Model | None = field(  # type: ignore[type-arg]
         default_factory=lambda: ZeroAdjustedGARCH(zeros=ACM(), innovations="t", season=Spline())
     )
-    quotes: Model | None = field(default_factory=lambda: MICH(harmonics=2))  # type: ignore[type-arg]
+    quotes: Model | None = field(
+        default_factory=lambda: MICH(copula="auto", harmonics=2, symmetric=True)
+    )  # type: ignore[type-arg]
     risk_levels: tuple[float, ...] = (0.01, 0.05)
     volume_quantiles: tuple[float, ...] = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
@@ -178,6 +181,11 @@ class Config:
         require_count("refit_window, in bars,", bars, 2, _LONGEST_WINDOW)
         return bars
 
+    @property
+    def _review_every(self) -> int:
+        """The bars between looks at whether a refit should be brought forward."""
+        return 4 * self.warmup_bars
+
     @cached_property
     def _period(self) -> tuple[int, int]:
         """Between refits: trading days, or 0 if they are counted in bars; and bars."""
@@ -202,6 +210,8 @@ def resolve(config: Config | None, settings: Mapping[str, Any]) -> Config:
 def _check_model(setting: str, model: Any) -> None:
     if getattr(model, "_forecasts", None) != setting:
         raise InputError(f"{setting} needs a model of {setting}, not {model!r}")
+    if getattr(model, "names", BOOK) != BOOK:
+        raise InputError(f"quotes needs a model of the series {BOOK}")
     try:
         for name in getattr(model, "series", ()):
             require_column(name)

@@ -177,7 +177,9 @@ class Engine:
         # A halt counts whenever it comes. One that is late begins with the next bar to open.
         status = wanted & (ticks.kind >= HALT)
         if status.any():
-            now = np.maximum(clock_before - self._config._lateness, np.where(late, EARLIEST, ticks.ts))
+            now = np.maximum(
+                clock_before - self._config._lateness, np.where(late, EARLIEST, ticks.ts)
+            )
             bar_start = np.where(status & (late | outside), now, bar_start)
         self._keep(ticks, bar_start, used | status)
 

@@ -21,6 +21,7 @@ class Part(NamedTuple):
     slots: Ints
     distribution: Distribution
     grid: Floats
+    jumps: int
 
 
 class Forecaster:
@@ -79,7 +80,8 @@ class Forecaster:
         observed, covariates = self.channel.inputs(bank.model, window, grid)
         context = Context(window.each_bar(slots), window.time_of_day, covariates)
         outlook = bank.run(observed, context)
-        return Part(self.channel, slots, bank.model._distribution(outlook), grid)
+        jumps = self.channel.count_jumps(observed, outlook)
+        return Part(self.channel, slots, bank.model._distribution(outlook), grid, jumps)
 
     def _place(self, slot: int, plain: dict[str, Any], rung: str, grid: float) -> Bank[Any]:
         single = Filter._from_plain(plain)._bank

@@ -12,6 +12,7 @@ import pandas as pd
 
 from zerocast.models.arrays import Ints
 from zerocast.stream.aggregate import BAR, Records
+from zerocast.stream.books import PREFIX, count_books
 from zerocast.stream.channels import CHANNELS
 from zerocast.stream.config import Config
 from zerocast.stream.forecaster import Forecaster
@@ -53,6 +54,7 @@ class Panel:
         self.params_ids = np.empty(0, object)
         self._history = History(config._window + config.refit_delay_bars + 1, config._longest_lag)
         self._last_bars = np.zeros(0, BAR)
+        self._fitted_ticks = np.empty(0)
         self._pending: list[_Pending] = []
         self._day_start = self._day_open = 0
 
@@ -61,6 +63,7 @@ class Panel:
         self.symbols = np.append(self.symbols, np.array(symbols, object))
         self.params_ids = np.append(self.params_ids, np.full(count, None))
         self._last_bars = np.concatenate([self._last_bars, np.zeros(count, BAR)], dtype=BAR)
+        self._fitted_ticks = np.append(self._fitted_ticks, np.full(count, np.nan))
         self._history.add_symbols(count)
         self.schedule.add_symbols(count)
         for forecaster in self.forecasters:
@@ -71,7 +74,7 @@ class Panel:
         closed, delay = self._history.count, self._config.refit_delay_bars
         installs = [pending.cutoff + delay - closed for pending in self._pending]
         starts = self.schedule.bars_until_next(closed, quiet)
-        return max(min(starts, self._config._window, *installs), 1)
+        return max(min(starts, self._bars_to_review(), self._config._window, *installs), 1)
 
     def forecast(self, bar: Stretch) -> Block:
         """Put the refits that are due into effect, and forecast the open bar."""
@@ -88,11 +91,15 @@ class Panel:
         self._history.append(bars, stretch.time_of_day)
         block = self._block(stretch, lambda slots: self._history.window(slots, first, stop), bars)
         self._last_bars, end = bars[-1].copy(), int(stretch.ends[-1])
+        self._counts.update(count_books(bars, self._config._interval))
+        self._counts[f"{PREFIX}jump"] += sum(part.jumps for part in block.parts)
         for slot in self.schedule.observe(bars, first):
             start = stretch.starts[self.schedule.born[slot] - first]
             message = f"warming up: forecasts begin within {self._warmup} bars"
             self._tell("warming_up", slot, start, message)
         idle = self._undo_idle_day(end) if stretch.ends_day else np.empty(0, np.int64)
+        if refits and self._bars_to_review() == self._config._review_every:
+            self._review_tick_sizes(end)
         if refits:
             busy = {pending.slot for pending in self._pending if pending.overdue}
             for slot in self.schedule.due(stop, stretch.ends_day).tolist():
@@ -131,6 +138,19 @@ class Panel:
         ids = self.params_ids.copy()
         return Block(self._config, stretch, self.symbols, ids, parts, self._last_bars, bars)
 
+    def _bars_to_review(self) -> int:
+        """Reviews come at fixed bars of the day, so that batches cannot move them."""
+        every = self._config._review_every
+        return every - (self._history.count - self._day_start) % every
+
+    def _review_tick_sizes(self, now: int) -> None:
+        sizes = self._last_bars["tick_size"]
+        for slot in np.flatnonzero(np.abs(sizes - self._fitted_ticks) > 0).tolist():
+            self._counts[f"{PREFIX}tick_size_change"] += 1
+            message = f"the tick size went from {self._fitted_ticks[slot]:g} to {sizes[slot]:g}"
+            self._tell("tick_size", slot, now, message, tick_size=float(sizes[slot]))
+            self.schedule.renew(slot, self._history.count, self._config._review_every)
+
     def _undo_idle_day(self, end: int) -> Ints:
         idle = self.report_idle(end)
         self._history.forget(idle, self._day_start)
@@ -144,6 +164,7 @@ class Panel:
             self._config.idle_days == "skip" and self.schedule.last_active[slot] < self._day_start
         )
         last_bar = {name: float(last[name]) for name in _LAST_BAR}
+        self._fitted_ticks[slot] = last["tick_size"]
         return _Pending(slot, closed, now, self._day_start if idle else closed, last_bar)
 
     def _submit(self, pending: _Pending, with_summaries: bool = False) -> _Pending:
@@ -238,6 +259,7 @@ class Panel:
             "filters": {f.channel.name: f.snapshot() for f in self.forecasters},
             "params_ids": self.params_ids.tolist(),
             "last_bars": {name: self._last_bars[name].copy() for name in _LAST_BAR},
+            "fitted_ticks": self._fitted_ticks.copy(),
             "pending": pending,
             "day_start": self._day_start,
             "day_open": self._day_open,
@@ -253,7 +275,7 @@ class Panel:
         for forecaster in self.forecasters:
             wanted = [getattr(config, forecaster.channel.setting) is not None for config in configs]
             forecaster.restore(saved["filters"][forecaster.channel.name], wanted.__getitem__)
-        self.params_ids[:] = saved["params_ids"]
+        self.params_ids[:], self._fitted_ticks[:] = saved["params_ids"], saved["fitted_ticks"]
         for entry in saved["pending"]:
             last_bar = {k: math.nan if v is None else v for k, v in entry["last_bar"].items()}
             self._pending.append(self._submit(_Pending(**entry | {"last_bar": last_bar})))

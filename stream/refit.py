@@ -6,17 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zerocast.models import Filter, Model, TooLittleData
-from zerocast.models.estimation import estimate, preset
-from zerocast.models.likelihood import Sample
-from zerocast.models.optimize import MAX_ITERATIONS
+from zerocast.models.estimation import estimate, preset, require_enough
+from zerocast.models.optimize import EXACT, FOR_FORECASTS
 from zerocast.stream.channels import CHANNELS, Channel
 from zerocast.stream.history import Window
 
 RUNGS = FULL, SIMPLE, PRESET = "full", "simple", "preset"
 """The configured model; the channel's simple one; and that with preset dynamics, not estimated."""
-
-# Forecasting asks more of a sample than a bare estimate does.
-_NONZERO_PER_PARAMETER = 12
 
 
 class Current(NamedTuple):
@@ -62,7 +58,8 @@ def run_refit(request: RefitRequest) -> RefitResult:
 
 def _descend(channel: Channel, request: RefitRequest, typical: list[float]) -> Fitted:
     """Take the first rung that holds, but never step down just because a fit failed."""
-    window, current = request.window, request.current.get(channel.name)
+    window = channel.for_fit(request.window, request.last_bar["tick_size"])
+    current = request.current.get(channel.name)
     grid = channel.choose_grid(window, request.last_bar["tick_size"])
     grids = np.full(len(window.times), grid)
     failure = None
@@ -70,13 +67,21 @@ def _descend(channel: Channel, request: RefitRequest, typical: list[float]) -> F
         observed, covariates = channel.inputs(model, window, grids)
         try:
             sample = model._sample(observed, window.time_of_day, covariates)
-            if not _can_carry(model, sample):
-                continue
-            earlier = current.params if current and current[:2] == (rung, model) else None
-            fit = estimate(model, sample, earlier, MAX_ITERATIONS)
+            require_enough(model, sample, channel.nonzero_per_parameter)
+            earlier = (
+                current.params
+                if current and current[:2] == (rung, model._settled(sample))
+                else None
+            )
+            fit = estimate(
+                model, sample, earlier, EXACT if request.with_summaries else FOR_FORECASTS
+            )
         except TooLittleData:
             continue
         if fit.converged:
+            # Parameters that give no distribution must fail here, and not in the engine.
+            known = {name: values[-1] for name, values in covariates.items()}
+            fit.filter().forecast(time_of_day=0.5, covariates=known)
             summary = str(fit.summary()) if request.with_summaries else None
             return Fitted(fit.filter()._to_plain(), rung, grid, failure, summary)
         failure = failure or f"the {rung} model {fit.status}"
@@ -88,7 +93,3 @@ def _descend(channel: Channel, request: RefitRequest, typical: list[float]) -> F
     known = {name: np.r_[1.0, 1.0, values] for name, values in covariates.items()}
     filter_: Filter[Any] = preset(channel.simple, channel.simple._sample(padded, None, known))
     return Fitted(filter_._to_plain(), PRESET, grid, failure)
-
-
-def _can_carry(model: Model[Any], sample: Sample) -> bool:
-    return sample.nonzero >= _NONZERO_PER_PARAMETER * len(model._layout.names) / model._width

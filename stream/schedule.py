@@ -9,7 +9,7 @@ from zerocast.stream.aggregate import Records
 from zerocast.stream.config import Config
 
 _NEVER = np.iinfo(np.int64).max
-_STATE = ("born", "next_refit", "days_since_refit", "last_refit", "last_active")
+_STATE = ("born", "next_refit", "days_since_refit", "last_refit", "last_active", "renewed")
 
 
 class Schedule:
@@ -23,11 +23,11 @@ class Schedule:
         self._warmup, self._daily = config.warmup_bars, config._daily
         self._days, self._bars = config._period
         # All in numbers of bars, as `History` counts them, with -1 for "not yet".
-        self.born = self.last_refit = self.last_active = np.empty(0, np.int64)
+        self.born = self.renewed = self.last_refit = self.last_active = np.empty(0, np.int64)
         self.next_refit = self.days_since_refit = np.empty(0, np.int64)
 
     def add_symbols(self, count: int) -> None:
-        for name, value in zip(_STATE, (-1, _NEVER, 0, -1, -1), strict=True):
+        for name, value in zip(_STATE, (-1, _NEVER, 0, -1, -1, -1), strict=True):
             setattr(self, name, np.append(getattr(self, name), np.full(count, value)))
 
     def bars_until_next(self, closed: int, quiet: int) -> int:
@@ -69,8 +69,12 @@ class Schedule:
         self._plan_next(slots, closed)
         self.last_refit[slots], self.days_since_refit[slots] = closed, 0
 
+    def renew(self, slot: int, closed: int, age: int) -> None:
+        """Its market has changed: refit it now, and then as if it were only so many bars old."""
+        self.next_refit[slot], self.renewed[slot] = closed, closed - age
+
     def _plan_next(self, slots: Ints, closed: int) -> None:
-        age = closed - self.born[slots]
+        age = closed - np.maximum(self.born, self.renewed)[slots]
         if self._days:
             self.next_refit[slots] = np.where(2 * age < self._bars, closed + age, _NEVER)
         else:

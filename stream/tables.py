@@ -20,7 +20,10 @@ from zerocast.stream.times import iso
 
 KEY = ("symbol", "start", "end", "params_id")
 OUTCOMES = ("volume", "log_return", "bid_change", "ask_change", "missing")
-SCORES = ("volume_pit", "return_pit", "volume_log_score", "return_log_score", "quotes_log_score")
+SCORES = (
+    *("volume_pit", "return_pit", "volume_log_score", "return_log_score", "quotes_log_score"),
+    *("bid_pit", "ask_pit", "ask_given_bid_pit", "bid_given_ask_pit"),
+)
 BAR_COLUMNS = (
     *("symbol", "start", "end", "open", "high", "low", "close", "volume", "trades", "bid", "ask"),
     *("log_return", "bid_change", "ask_change", "tick_size", "missing"),
@@ -68,7 +71,8 @@ class Block:
         for part in self.parts:
             at = self._rows_of(part)
             seeds = np.array([_seed(name, part.channel.name) for name in self.symbols[part.slots]])
-            uniform = _uniform(seeds.astype(np.uint64), self.stretch.starts).ravel()
+            draws = [_uniform(s, self.stretch.starts).ravel() for s in (seeds, ~seeds)]
+            uniform = np.column_stack(draws)
             with np.errstate(invalid="ignore"):
                 scores = part.channel.scores(
                     part.distribution, rows[at], before[at], part.grid, uniform

@@ -9,9 +9,17 @@ VOLUME = {"omega": 0.4, "alpha1": 0.1, "alpha_zero1": -0.08, "beta1": 0.94}
 SHAPE = {"a": 0.9, "m": 1.6, "eta": 4.0}
 VARIANCE = {"omega": 2e-8, "alpha1": 0.1, "beta1": 0.85}
 _SIDE = {
-    **{"activity_omega": -0.05, "activity_alpha": 0.15, "activity_beta": 0.93},
-    **{"direction_omega": 0.02, "direction_alpha": 0.25, "direction_beta": 0.5},
-    **{"size_omega": 0.04, "size_alpha": 0.12, "size_beta": 0.9, "delta": 0.1, "kappa": 2.0},
+    "activity_omega": -0.05,
+    "activity_alpha": 0.15,
+    "activity_beta": 0.93,
+    "direction_omega": 0.02,
+    "direction_alpha": 0.25,
+    "direction_beta": 0.5,
+    "size_omega": 0.04,
+    "size_alpha": 0.12,
+    "size_beta": 0.9,
+    "delta": 0.1,
+    "kappa": 2.0,
 }
 QUOTES = {f"{side}_{name}": value for side in ("bid", "ask") for name, value in _SIDE.items()}
 

@@ -1,6 +1,7 @@
 """No forecast sees the future, or depends on how the work is cut up."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,7 @@ def whole(seed, tidy=False):
 
 def cut(ticks, shares):
     edges = [0, *sorted(int(share * len(ticks)) for share in shares), len(ticks)]
-    return [ticks.iloc[first:last] for first, last in zip(edges, edges[1:], strict=False)]
+    return [ticks.iloc[first:last] for first, last in pairwise(edges)]
 
 
 def assert_same(ours, theirs):

@@ -14,7 +14,10 @@ from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Config
 from zerocast.stream.ticks import VALUES, Ticks
 
-CSV = "ts,symbol,price,size,bid,ask\n2024-03-04 09:30:01,A,10.5,100,,\n2024-03-04 09:30:02,A,,,10.4,10.6\n"
+CSV = """ts,symbol,price,size,bid,ask
+2024-03-04 09:30:01,A,10.5,100,,
+2024-03-04 09:30:02,A,,,10.4,10.6
+"""
 
 
 @pytest.fixture(scope="module")

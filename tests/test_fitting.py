@@ -19,7 +19,7 @@ from zerocast.models import (
     ZeroAdjustedGARCH,
     ZeroAugmentedMEM,
 )
-from zerocast.models.optimize import Constraints, Evaluation, maximize
+from zerocast.models.optimize import EXACT, Constraints, Evaluation, maximize
 
 DZA_MEM = ZeroAugmentedMEM(zeros=ACM())
 GARCH_T = ZeroAdjustedGARCH(zeros=ACM(), innovations="t")
@@ -250,7 +250,7 @@ def test_the_optimizer_agrees_with_scipy_under_constraints(seed):
             -np.sqrt(1 + miss**2).sum(), -root.T @ (miss / np.sqrt(1 + miss**2)), np.eye(6)
         )
 
-    ours = maximize(objective, np.zeros(6), region, 300)
+    ours = maximize(objective, np.zeros(6), region, EXACT)
     inside = {"type": "ineq", "fun": region.slack}
     theirs = optimize.minimize(
         lambda x: -objective(x).value, np.zeros(6), constraints=inside, tol=1e-12

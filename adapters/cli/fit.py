@@ -17,6 +17,7 @@ from zerocast.adapters.state import StateFolder
 from zerocast.adapters.workers import refit_pool
 from zerocast.models import InputError
 from zerocast.replay.driver import replay
+from zerocast.replay.summary import split_counts
 from zerocast.stream import Engine, Event
 from zerocast.stream.channels import CHANNELS
 from zerocast.stream.refit import FULL
@@ -52,7 +53,7 @@ def run(options: argparse.Namespace) -> None:
     for event in events:
         _print_estimates(event)
     say("")
-    say(f"Ticks: {describe_counts(counts)}")
+    say(f"Ticks: {describe_counts(split_counts(counts)[0])}")
     say(f"Saved the state to {state.path}")
 
 

@@ -39,6 +39,8 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     if (more := len(summary["symbols"]) - _MOST_SYMBOLS) > 0:
         say(f"{more:,} more symbols are in summary.json")
     say(f"Ticks: {describe_counts(summary['ticks'])}")
+    if summary["books"]:
+        say(f"Bars with unusual quotes: {describe_counts(summary['books'])}")
     if idle := sum(entry["idle_days"] for entry in summary["symbols"].values()):
         say(f"Days with no tick for a symbol, left out of its refits and scores: {idle:,}")
     for warning in summary["warnings"]:

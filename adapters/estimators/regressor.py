@@ -34,7 +34,7 @@ class DensityRegressor(Rolling, base.Regressor):
         self._begin(model or ZeroAugmentedMEM(zeros=ACM()), window, refit_every, warmup)
         self._takes_all_features = not self._model._covariate_names
 
-    def learn_one(self, x: Features, y: float) -> None:  # type: ignore[override]
+    def learn_one(self, x: Features, y: float) -> None:
         self._learn(y, x)
 
     def predict_one(self, x: Features, with_dist: bool = False) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 
 from zerocast.models import ConvergenceWarning, Filter, Fit, InputError, Model, TooLittleData
 from zerocast.models.estimation import estimate, preset
-from zerocast.models.optimize import MAX_ITERATIONS
+from zerocast.models.optimize import FOR_FORECASTS
 from zerocast.models.spec import require_count
 
 Features = Mapping[Any, Any] | None
@@ -78,7 +78,7 @@ class Rolling:
                 self._filter = preset(model, sample)
                 return
             earlier = dict(self.fit.params) if self.fit else None
-            fit = estimate(model, sample, earlier, MAX_ITERATIONS)
+            fit = estimate(model, sample, earlier, FOR_FORECASTS)
         except TooLittleData as error:
             cause = str(error)
         else:

@@ -60,7 +60,7 @@ class Dataset:
         """All ticks in order of time. `on_progress` gets each further share of the whole."""
         symbol = config.symbols[0] if len(config.symbols) == 1 else None
         # Among files that are named for their symbols, it picks one, and must not rename the rest.
-        if symbol in (stem(file.path) for file in self.files):
+        if symbol in {stem(file.path) for file in self.files}:
             symbol = None
         reading = Reading(config._zone, config.tz is not None, symbol, self.left_out)
         sources = []

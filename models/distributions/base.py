@@ -15,19 +15,76 @@ from zerocast.models.spec import require_count
 Seed = np.random.Generator | int | None
 Size = int | tuple[int, ...] | None
 
-_BY_FAMILY: dict[str, type["Distribution"]] = {}
+_BY_FAMILY: dict[str, type["Family"]] = {}
 
 
-class Distribution(ABC):
-    """An immutable forecast. Its fields are floats, or equally long arrays for many forecasts."""
+class Family:
+    """A frozen dataclass that messages can carry: `class Name(Family, family="name")`."""
 
     family: ClassVar[str]
-    _number_field: ClassVar[str] = "p_zero"
 
     def __init_subclass__(cls, family: str | None = None) -> None:
         if family is not None:
             cls.family = family
             _BY_FAMILY[family] = cls
+
+    def to_dict(self) -> dict[str, Any]:
+        """The family and its parameters, as in a forecast message."""
+        return {"family": self.family} | {k: _to_plain(v) for k, v in self._fields().items()}
+
+    @classmethod
+    def _from_dict(cls, plain: Mapping[str, Any]) -> Self:
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        given = [f.name for f in fields if f.name in plain or f.default is dataclasses.MISSING]
+        return cls(**{name: _from_plain(plain[name], cls._holds_many(plain)) for name in given})
+
+    @classmethod
+    def _holds_many(cls, plain: Mapping[str, Any]) -> bool:
+        """Many forecasts have a list even where one has a number, as it has in its first field."""
+        first = plain[dataclasses.fields(cls)[0].name]  # type: ignore[arg-type]
+        first = first[0] if isinstance(first, list) and isinstance(first[0], Mapping) else first
+        if isinstance(first, Mapping):
+            return _BY_FAMILY[first["family"]]._holds_many(first)
+        return isinstance(first, list)
+
+    def _take(self, rows: Any) -> Self:
+        """One or some of many forecasts."""
+        return type(self)(**{name: _take(value, rows) for name, value in self._fields().items()})
+
+    def _fields(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}  # type: ignore[arg-type]
+
+
+def _holds_families(value: Any) -> bool:
+    return isinstance(value, list | tuple) and any(
+        isinstance(v, Family | Mapping) for v in value[:1]
+    )
+
+
+def _to_plain(value: Any) -> Any:
+    if _holds_families(value):
+        return [each.to_dict() for each in value]
+    return value.to_dict() if isinstance(value, Family) else np.asarray(value).tolist()
+
+
+def _from_plain(value: Any, is_many: bool) -> Any:
+    if isinstance(value, Mapping):
+        return Distribution.from_dict(value)
+    if _holds_families(value):
+        return tuple(map(Distribution.from_dict, value))
+    return np.array(value) if is_many and isinstance(value, list) else _frozen(value)
+
+
+def _take(value: Any, rows: Any) -> Any:
+    if _holds_families(value):
+        return tuple(each._take(rows) for each in value)
+    if not isinstance(value, np.ndarray):
+        return value._take(rows) if isinstance(value, Family) else value
+    return _frozen(value[rows].tolist()) if isinstance(rows, int) else value[rows]
+
+
+class Distribution(Family, ABC):
+    """An immutable forecast. Its fields are floats, or equally long arrays for many forecasts."""
 
     @abstractmethod
     def logpdf(self, x: Numbers) -> Numbers:
@@ -37,16 +94,8 @@ class Distribution(ABC):
     def sample(self, size: Size = None, rng: Seed = None) -> Numbers:
         """Random draws. `rng` is a numpy generator or a seed."""
 
-    def to_dict(self) -> dict[str, Any]:
-        """The family and its parameters, as in a forecast message."""
-        plain: dict[str, Any] = {"family": self.family}
-        for name, value in self._fields().items():
-            nested = isinstance(value, Distribution)
-            plain[name] = value.to_dict() if nested else np.asarray(value).tolist()
-        return plain
-
     @staticmethod
-    def from_dict(plain: Mapping[str, Any]) -> "Distribution":
+    def from_dict(plain: Mapping[str, Any]) -> Any:
         """Rebuild a distribution from `to_dict`. Keys that it has no use for are passed over."""
         if plain.get("family") not in _BY_FAMILY:
             raise InputError(f"unknown distribution family {plain.get('family')!r}")
@@ -54,39 +103,6 @@ class Distribution(ABC):
             return _BY_FAMILY[plain["family"]]._from_dict(plain)
         except KeyError as error:
             raise InputError(f"a {plain['family']!r} distribution needs {error}") from None
-
-    @classmethod
-    def _from_dict(cls, plain: Mapping[str, Any]) -> Self:
-        def rebuild(value: Any) -> Any:
-            if isinstance(value, Mapping):
-                return Distribution.from_dict(value)
-            if not isinstance(value, list):
-                return value
-            return np.array(value) if is_many else _frozen(value)
-
-        # Many forecasts have a list even where one has a number.
-        is_many = isinstance(plain[cls._number_field], list)
-        return cls(**{name: rebuild(plain[name]) for name in cls._field_names()})
-
-    def _take(self, rows: Any) -> Self:
-        """One or some of many forecasts."""
-
-        def take(value: Any) -> Any:
-            if isinstance(value, Distribution):
-                return value._take(rows)
-            picked = value[rows] if isinstance(value, np.ndarray) else value
-            if isinstance(picked, np.ndarray) and isinstance(rows, int):
-                return _frozen(picked.tolist())
-            return picked.item() if isinstance(picked, np.generic) else picked
-
-        return type(self)(**{name: take(value) for name, value in self._fields().items()})
-
-    @classmethod
-    def _field_names(cls) -> list[str]:
-        return [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]
-
-    def _fields(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._field_names()}
 
 
 class ZeroAugmented(Distribution):
@@ -139,7 +155,9 @@ class ZeroAugmented(Distribution):
     def _central_moment(self, order: int) -> Numbers:
         raw = [1.0, *(self.moment(k) for k in range(1, order + 1))]
         with np.errstate(invalid="ignore"):
-            total = sum(math.comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1))
+            total = sum(
+                math.comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1)
+            )
         return plain(np.where(np.isfinite(raw[order]), total, raw[order]))
 
     def _standard_moment(self, order: int) -> Numbers:

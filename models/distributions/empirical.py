@@ -118,7 +118,10 @@ class ZeroAdjustedEmpirical(ZeroAdjusted, family="zero_adjusted_empirical"):
         means = np.diff(knots ** (order + 1)) / np.diff(knots) / (order + 1)
         tails = sum(
             math.perm(order, k) * knot ** (order - k) * excess**k
-            for knot, excess in ((knots[..., 0], -self.excess_down), (knots[..., -1], self.excess_up))
+            for knot, excess in (
+                (knots[..., 0], -self.excess_down),
+                (knots[..., -1], self.excess_up),
+            )
             for k in range(order + 1)
         )
         return (np.diff(self._levels) * means).sum(axis=-1) + self.tail * tails

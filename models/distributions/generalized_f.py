@@ -12,7 +12,6 @@ from scipy import special
 from zerocast.models.arrays import Numbers
 from zerocast.models.distributions.base import ZeroAugmented, plain, require
 
-
 _STIRLING_FROM = 1e6
 
 

@@ -1,23 +1,31 @@
 """The distribution of one quote's change in ticks."""
 
-import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Floats, Numbers, inlined
-from zerocast.models.distributions.base import Distribution, Seed, Size, plain, require
-
-_NEGLIGIBLE = 1e-14
+from zerocast.models.arrays import Floats, Numbers
+from zerocast.models.distributions.base import (
+    Distribution,
+    Seed,
+    Size,
+    plain,
+    probabilities,
+    require,
+)
+from zerocast.models.quotes.grid import new_grid
+from zerocast.models.quotes.survey import quantiles
 
 
 @dataclass(frozen=True)
 class IntegerHurdle(Distribution, family="integer_hurdle"):
     """Down, none or up, times a size that is negative binomial without its zero.
 
-    Bien, Nolte and Pohlmeier (2007), section 2.1. `scale_down` and `scale_up` are the paper's ω
-    in each direction: the mean of the negative binomial before its zero is cut off.
+    Bien, Nolte and Pohlmeier (2007), equations 6 and 11. `scale_down` and `scale_up` are the
+    paper's ω in each direction: the mean of the negative binomial before its zero is cut off.
+    Each of `round_sizes` takes its share in `round_shares` of the moves first.
     """
 
     p_down: Numbers
@@ -25,14 +33,19 @@ class IntegerHurdle(Distribution, family="integer_hurdle"):
     scale_down: Numbers
     scale_up: Numbers
     kappa: Numbers
-
-    _number_field = "kappa"
+    round_sizes: Numbers = ()
+    round_shares: Numbers = ()
 
     def __post_init__(self) -> None:
         valid = (self.p_down >= 0) & (self.p_up >= 0) & (self.p_down + self.p_up <= 1)
         require(valid, "p_down and p_up must be probabilities with a sum of at most 1")
         positive = (self.scale_down > 0) & (self.scale_up > 0) & (self.kappa > 0)
         require(positive, "the scales and kappa must be positive")
+        require(self._sizes.shape == self._shares.shape, "each round size needs one share")
+        shares = (self._shares >= 0).all() and (self._plain_share > 0).all()
+        require(shares, "round_shares must be probabilities with a sum below 1")
+        whole = (self._shares == 0) | (self._sizes >= 1) & (self._sizes % 1 == 0)
+        require(whole, "round_sizes must be 1, 2, ... ticks")
 
     @property
     def p_zero(self) -> Numbers:
@@ -40,75 +53,105 @@ class IntegerHurdle(Distribution, family="integer_hurdle"):
 
     @property
     def mean(self) -> Numbers:
-        up = self.p_up * self.scale_up / self._p_positive(self.scale_up)
-        return plain(up - self.p_down * self.scale_down / self._p_positive(self.scale_down))
+        return plain(self._moment(1))
+
+    @property
+    def variance(self) -> Numbers:
+        return plain(self._moment(2) - self._moment(1) ** 2)
 
     def logpdf(self, x: Numbers) -> Numbers:
         x = np.asarray(x, np.float64)
-        size, kappa = np.maximum(np.abs(x), 1.0), self.kappa
-        scale = np.where(x < 0, self.scale_down, self.scale_up)
-        log_size = (
-            -special.betaln(size, kappa)
-            - np.log(size)
-            - size * np.log1p(kappa / scale)
-            - kappa * np.log1p(scale / kappa)
-            - np.log(self._p_positive(scale))
-        )
-        with np.errstate(divide="ignore"):
-            moved = np.log(np.where(x < 0, self.p_down, self.p_up)) + log_size
+        size, scale = np.maximum(np.abs(x), 1.0), np.where(x < 0, self.scale_down, self.scale_up)
+        heaped = (self._shares * (self._sizes == size[..., None])).sum(axis=-1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            unheaped = np.log(self._plain_share) + self._log_plain_size(size, scale)
+            direction = np.log(np.where(x < 0, self.p_down, self.p_up))
+            moved = direction + np.logaddexp(unheaped, np.log(heaped))
             log_probability = np.where(x == 0, np.log(self.p_zero), moved)
         return plain(np.where(x % 1 > 0, -np.inf, log_probability))
 
     def cdf(self, x: Numbers) -> Numbers:
         """P(X ≤ x)."""
-        x = np.floor(x)
-        below = self.p_down * self._size_above(np.maximum(-x - 1, 0), self.scale_down)
-        above = self.p_up * self._size_above(np.maximum(x, 0), self.scale_up)
-        return plain(np.where(x < 0, below, 1 - above))
+        return plain(np.exp(self._log_cdf_and_rest(np.floor(x))[0]))
+
+    def quantile(self, level: Numbers) -> Numbers:
+        """The smallest x with `cdf(x) ≥ level`."""
+        table = self._table()
+        rows = np.arange(len(table)).reshape(self._shape)
+        rows, levels = np.broadcast_arrays(rows, probabilities(level))
+        order, moves = np.argsort(rows.ravel(), kind="stable"), np.empty(rows.size)
+        moves[order] = quantiles(new_grid(1), table, rows.ravel()[order], levels.ravel()[order])
+        return plain(moves.reshape(rows.shape))
 
     def sample(self, size: Size = None, rng: Seed = None) -> Numbers:
-        rng = np.random.default_rng(rng)
-        uniform = rng.random(np.shape(self.p_down) if size is None else size)
-        sign = 1 * (uniform >= 1 - self.p_up) - 1 * (uniform < self.p_down)
-        scale = np.where(sign < 0, self.scale_down, self.scale_up)
-        # A negative binomial is a Poisson number of logarithmic jumps. Drawing the time of the
-        # first jump given that there is one cuts off the zero without rejection.
-        rate = self.kappa * np.log1p(scale / self.kappa)
-        rest = (rate + np.log1p(rng.random(np.shape(scale)) * np.expm1(-rate))) / rate
-        odds = scale / (scale + self.kappa)
-        later = rng.negative_binomial(np.maximum(self.kappa * rest, 1e-300), 1 - odds)
-        return (sign * (rng.logseries(odds) + later))[()]
+        return self.quantile(
+            np.random.default_rng(rng).random(self._shape if size is None else size)
+        )
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return np.asarray(self.round_sizes, np.float64)
+
+    @cached_property
+    def _shares(self) -> Floats:
+        return np.asarray(self.round_shares, np.float64)
+
+    @property
+    def _plain_share(self) -> Numbers:
+        return 1 - self._shares.sum(axis=-1)
+
+    @property
+    def _numbers(self) -> tuple[Numbers, ...]:
+        return self.p_down, self.p_up, self.scale_down, self.scale_up, self.kappa
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return np.broadcast(*self._numbers).shape
+
+    def _table(self, rounds: int = 0) -> Floats:
+        """A row for each forecast, as compiled code reads it, with room for so many round sizes."""
+        own = self._sizes.shape[-1]
+        rounds = max(rounds, own)
+        table = np.zeros((*self._shape, 5 + 2 * rounds))
+        for column, values in enumerate(self._numbers):
+            table[..., column] = values
+        table[..., 5 : 5 + own], table[..., 5 + rounds : 5 + rounds + own] = (
+            self._sizes,
+            self._shares,
+        )
+        return table.reshape(-1, table.shape[-1])
 
     def _p_positive(self, scale: Numbers) -> Numbers:
         return -np.expm1(-self.kappa * np.log1p(scale / self.kappa))
 
-    def _size_above(self, size: Numbers, scale: Numbers) -> Numbers:
-        tail = special.betainc(size + 1, self.kappa, scale / (scale + self.kappa))
-        return np.minimum(tail / self._p_positive(scale), 1.0)
+    def _moment(self, order: int) -> Numbers:
+        heaped, total = (self._shares * self._sizes**order).sum(axis=-1), 0.0
+        for sign, p, scale in ((-1, self.p_down, self.scale_down), (1, self.p_up, self.scale_up)):
+            raw = scale * (1 + scale + scale / self.kappa) ** (order - 1) / self._p_positive(scale)
+            total += sign**order * p * (self._plain_share * raw + heaped)
+        return total
 
-    def _table(self) -> Floats:
-        return np.column_stack(np.broadcast_arrays(*self._fields().values())).astype(np.float64)
+    def _log_plain_size(self, size: Numbers, scale: Numbers) -> Numbers:
+        return (
+            -special.betaln(size, self.kappa)
+            - np.log(size * self._p_positive(scale))
+            - size * np.log1p(self.kappa / scale)
+            - self.kappa * np.log1p(scale / self.kappa)
+        )
 
-
-@inlined
-def fill_sizes(probability: float, scale: float, kappa: float, out: Floats) -> int:
-    """Write the probabilities of sizes 1, 2, ... in one direction, and return how many.
-
-    The last one takes whatever lies beyond it, so no mass is lost.
-    """
-    odds, rate = scale / (scale + kappa), kappa * math.log1p(scale / kappa)
-    # In logs while the first terms underflow, as they do when the sizes run to thousands.
-    log_mass = math.log(kappa * odds) - rate - math.log(-math.expm1(-rate))
-    mass, rest, count = math.exp(log_mass), 1.0, 0
-    while count < len(out) - 1 and (count < scale or mass > _NEGLIGIBLE * (1 - odds)):
-        out[count] = probability * mass
-        rest -= mass
-        count += 1
-        ratio = odds * (kappa + count) / (count + 1)
-        if log_mass < -600.0:
-            log_mass += math.log(ratio)
-            mass = math.exp(log_mass)
-        else:
-            mass *= ratio
-    out[count] = probability * max(rest, 0.0)
-    return count + 1
+    def _log_cdf_and_rest(self, x: Numbers) -> tuple[Floats, Floats]:
+        """ln P(X ≤ x) and ln P(X > x), with all their digits however far out x lies."""
+        size, scale = np.where(x < 0, -x - 1, x), np.where(x < 0, self.scale_down, self.scale_up)
+        size, odds = np.minimum(size, 1e15), scale / (scale + self.kappa)
+        beyond = special.betainc(size + 1, self.kappa, odds) / self._p_positive(scale)
+        heaped = (self._shares * (self._sizes > size[..., None])).sum(axis=-1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            log_beyond = np.log(np.minimum(beyond, 1.0))
+            if (underflows := beyond < 1e-290).any():  # That far out, the tail is geometric.
+                ratio = odds * (self.kappa + size + 1) / (size + 2)
+                far = self._log_plain_size(size + 1, scale) - np.log1p(-ratio)
+                log_beyond = np.where(underflows, far, log_beyond)
+            tail = np.logaddexp(np.log(self._plain_share) + log_beyond, np.log(heaped))
+            tail = np.minimum(tail, 0.0) + np.log(np.where(x < 0, self.p_down, self.p_up))
+            rest = np.log1p(-np.exp(tail))
+        return np.where(x < 0, tail, rest), np.where(x < 0, rest, tail)

@@ -1,206 +1,311 @@
-"""The multivariate integer count hurdle model of bid and ask changes."""
+"""The inflated multivariate integer count hurdle model."""
 
+import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
-from zerocast.models.quotes import hurdle_step as hurdle
-from zerocast.models.bank import Bank, Outlook
-from zerocast.models.equations import Echo
 from zerocast.models.arrays import Floats
-from zerocast.models.base import Limit, Model, Params, Stage, Start
-from zerocast.models.distributions.base import Seed
-from zerocast.models.distributions.integer_hurdle import IntegerHurdle
+from zerocast.models.bank import Bank, Outlook
+from zerocast.models.base import Limit, Model, Stage, Start
+from zerocast.models.covariates import as_names
+from zerocast.models.distributions.joint_counts import JointCounts
 from zerocast.models.distributions.quote_changes import QuoteChanges
+from zerocast.models.equations import Echo
 from zerocast.models.errors import InputError, TooLittleData
 from zerocast.models.inputs import Calibration, Context
 from zerocast.models.likelihood import Sample
+from zerocast.models.quotes import dependence, inflation, joint_step, margins
+from zerocast.models.quotes import hurdle_step as hurdle
+from zerocast.models.quotes.search import explore
+from zerocast.models.quotes.slots import Slots, measure_sizes
 from zerocast.models.recursion import Step, Term
 from zerocast.models.season import covers_the_day
-from zerocast.models.spec import require_count
+from zerocast.models.spec import require_choice, require_count
 
-SIDES = ("bid", "ask")
-_MAX_PERSISTENCE = 0.9995
-_MODES = ("activity", "direction", "size")
+BOOK = ("bid", "ask")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class MICH(Model[QuoteChanges], name="mich"):
-    """Each quote moves down, not at all or up, by a negative binomial number of ticks.
+class MICH(Model[Any], name="mich"):
+    """Each quote moves down, not at all or up, by some ticks, and a copula joins the moves.
 
-    Bien, Nolte and Pohlmeier (2007). The data are two columns, the changes of the bid and the
-    ask in ticks, and the covariate `spread` is the spread in ticks before each bar. The sides are
-    fitted one by one. A forecast joins them as independent, given a positive spread.
+    Bien, Nolte and Pohlmeier (2007). The data are two columns, the changes of the bid and the ask
+    in ticks, and the covariate `spread` is the spread in ticks before each bar. The forecast is a
+    `QuoteChanges`. With no points, round sizes or error correction, it is the standard MICH.
 
     Args:
-        harmonics: Sine and cosine pairs in the time-of-day curve of the size. 0 is no curve.
+        copula: "joe_clayton", "gaussian" or "independent". "auto" takes Joe-Clayton's where the
+            series tend to move the same way, and else the Gaussian, which can be negative.
+        points: Outcomes with a probability of their own, by last spread: `{5: [(0, 0), (-5, 0)]}`,
+            or rows such as `(5, -5, 0)`. A spread of 0 is any. "auto" lets the data choose.
+        round_sizes: Sizes with a share of their own, and a further one if the spread is itself one
+            of them. "auto" lets the data choose.
         error_correction: Let a wide or narrow spread pull on each direction.
+        usual_spread: What is neither wide nor narrow. By default the sample's geometric mean.
+        harmonics: Sine and cosine pairs in the time-of-day curve of the size. 0 is no curve.
+        symmetric: Let the ask mirror the bid, with the same parameters.
+        names: Of the series. Any others than bid and ask, and as many as you like, have no spread
+            and no truncation, and their forecast is a `JointCounts`.
     """
 
-    harmonics: int = 0
+    copula: Literal["joe_clayton", "gaussian", "independent", "auto"] = "joe_clayton"
+    points: Literal["auto"] | tuple[tuple[int, ...], ...] = "auto"
+    round_sizes: Literal["auto"] | tuple[int, ...] = "auto"
     error_correction: bool = True
+    usual_spread: float | None = None
+    harmonics: int = 0
+    symmetric: bool = False
+    names: tuple[str, ...] = BOOK
 
     _forecasts = "quotes"
 
     def __post_init__(self) -> None:
+        require_choice("copula", self.copula, (*dependence.DEPENDENCE, "auto"))
         require_count("harmonics", self.harmonics, 0, 12)
+        object.__setattr__(self, "names", as_names("names", self.names))
+        require_count("the number of names", len(self.names), 2, 16)
+        if self.symmetric and not self._is_book:
+            raise InputError("only a model of bid and ask can be symmetric")
+        if self.usual_spread is not None and not 1 <= self.usual_spread < math.inf:
+            raise InputError(f"usual_spread must be 1 tick or more, not {self.usual_spread!r}")
+        if not (isinstance(self.points, str) and self.points == "auto"):
+            points = inflation.as_points(self.points, self._width, self._is_book)
+            object.__setattr__(self, "points", points)
+        if not (isinstance(self.round_sizes, str) and self.round_sizes == "auto"):
+            for size in (sizes := self.round_sizes if np.ndim(self.round_sizes) else [None]):
+                require_count("each of round_sizes", size, 1, 10_000)
+            object.__setattr__(self, "round_sizes", tuple(sorted({int(size) for size in sizes})))  # type: ignore[arg-type]
 
-    def simulate(self, params: Params, size: int, rng: Seed = None, *, spread: int = 1) -> Floats:
-        """Draw `size` bars from a first `spread`. Columns: bid change, ask change, spread before.
-
-        The day is held at its middle.
-        """
-        require_count("size", size, 0, 10**9)
-        state, rng, path = self.filter(params), np.random.default_rng(rng), np.empty((size, 3))
-        for row in path:
-            known = {"spread": spread}
-            row[:] = *state.forecast(time_of_day=0.5, covariates=known).sample(rng=rng), spread
-            state.update(row[:2], time_of_day=0.5, covariates=known)
-            spread += row[1] - row[0]
-        return path
-
-    @property
-    def _step(self) -> Step:
-        return hurdle.MARGINALS
-
-    def _terms(self) -> list[Term]:
-        return [term for side in range(2) for term in self._side_terms(side)]
-
-    def _side_terms(self, side: int) -> list[Term]:
-        z, s, top = side * hurdle.LATENTS, side * hurdle.SIGNALS, _MAX_PERSISTENCE
-        modes = (
-            ("activity", hurdle.ACTIVITY, hurdle.ACTIVITY_NEWS, hurdle.PAST_ACTIVITY),
-            ("direction", hurdle.DIRECTION, hurdle.DIRECTION_NEWS, hurdle.PAST_DIRECTION),
-            ("size", hurdle.SIZE, hurdle.SIZE_NEWS, hurdle.PAST_SIZE),
-        )
-        terms = []
-        for mode, latent, news, past in modes:
-            terms += [
-                Term(f"{mode}_omega", z + latent, shrink=0.04),
-                Term(f"{mode}_alpha", z + latent, s + news, lower=-1.0, upper=1.5, shrink=1.0),
-                Term(f"{mode}_beta", z + latent, s + past, lower=0.0, upper=top),
-            ]
-        if self.error_correction:
-            terms += [
-                Term(f"{way}_{gap}", z + latent, gap, shrink=0.1)
-                for way, latent in (("down", hurdle.PULL_DOWN), ("up", hurdle.PULL_UP))
-                for gap in ("wide", "narrow")
-            ]
-        terms += [Term(name, z + hurdle.SIZE_CURVE, name, shrink=4.0) for name in self._waves()]
-        terms.append(Term("delta", z + hurdle.SIZE_SHIFT, shrink=1.0))
-        # Estimated as 1 / κ, so that the Poisson limit is a step away.
-        terms.append(Term("kappa", lower=0.002, upper=10.0, shrink=0.04))
-        return [term._replace(name=f"{SIDES[side]}_{term.name}") for term in terms]
-
-    def _waves(self) -> list[str]:
-        pairs = [f"{wave}{k}" for k in range(1, self.harmonics + 1) for wave in ("sin", "cos")]
-        return ["slope", *pairs] if pairs else []
-
-    def _limits(self) -> list[Limit]:
-        # A negative α feeds on its own surprises. This keeps its reach within three logits.
-        reach = hurdle.MAX_NEWS / 3
-        return [
-            Limit({f"{side}_{mode}_beta": 1.0, f"{side}_{mode}_alpha": -reach}, 1.0)
-            for side in SIDES
-            for mode in _MODES
-        ]
-
-    def _usable(self, observed: Floats, context: Context) -> Floats:
-        spread = context.covariate("spread")
-        if (observed % 1 > 0).any() or (spread % 1 > 0).any():
-            raise InputError("quote changes and spreads must be whole numbers of ticks")
-        positive = (spread > 0) & (spread + observed[:, 1] - observed[:, 0] > 0)
-        return np.where(positive[:, None], observed, np.nan)
-
-    def _neutral_calibration(self) -> Calibration:
-        return {"log_spread": np.zeros(1)}
-
-    def _calibrate(self, observed: Floats, context: Context) -> Calibration:
-        seen = ~np.isnan(observed[:, 0])
-        if not observed[seen].any(axis=0).all():
-            raise TooLittleData("too little data: a quote never moves")
-        return {"log_spread": np.log(context.covariate("spread")[seen]).mean(keepdims=True)}
-
-    def _regressors(self, context: Context, calibration: Calibration) -> dict[str, Floats]:
-        log_spread = np.log(np.fmax(context.covariate("spread"), 1.0))
-        gap = log_spread - calibration["log_spread"][context.slots]
-        named = {"wide": np.maximum(gap, 0.0), "narrow": np.maximum(-gap, 0.0)}
-        if self.harmonics:
-            named["slope"] = context.times() - 0.5
-        for k in range(1, self.harmonics + 1):
-            angle = 2 * math.pi * k * context.times()
-            named |= {f"sin{k}": np.sin(angle), f"cos{k}": np.cos(angle)}
-        return named
-
-    def _start(self, sample: Sample) -> Start:
-        start = Start()
-        for side, name in enumerate(SIDES):
-            changes = sample.values[:, side]
-            sizes = np.abs(changes[changes != 0])
-            activity = math.log(len(sizes) / 2 / (len(changes) - len(sizes) + 0.5))
-            log_scale = _log_scale_for_mean((sizes.sum() + 1.5) / (len(sizes) + 1))
-            values = {
-                "activity_omega": 0.03 * activity,
-                "activity_alpha": 0.06,
-                "activity_beta": 0.97,
-                "direction_alpha": 0.02,
-                "direction_beta": 0.3,
-                "size_omega": 0.05 * log_scale,
-                "size_alpha": 0.05,
-                "size_beta": 0.95,
-                "kappa": 0.5,
-            }
-            start.values |= {f"{name}_{key}": value for key, value in values.items()}
-            start.signals[side * hurdle.SIGNALS + hurdle.PAST_ACTIVITY] = activity
-            start.signals[side * hurdle.SIGNALS + hurdle.PAST_SIZE] = log_scale
-        if self.harmonics and not covers_the_day(sample.context.times()[sample.seen]):
-            start.fixed |= {f"{side}_{wave}" for side in SIDES for wave in self._waves()}
-            start.notes.append("the sample covers only part of the day, so the curve is flat")
-        return start
-
-    def _stages(self, free: list[str]) -> list[Stage]:
-        return [Stage(self._step, [n for n in free if n.startswith(side)]) for side in SIDES]
-
-    def _echoes(self, calibration: Calibration) -> dict[int, Echo]:
-        pasts = {hurdle.PAST_ACTIVITY: hurdle.ACTIVITY, hurdle.PAST_DIRECTION: hurdle.DIRECTION, hurdle.PAST_SIZE: hurdle.SIZE}
-        return {side * hurdle.SIGNALS + past: Echo(side * hurdle.LATENTS + z) for side in range(2) for past, z in pasts.items()}
+    def _settled(self, by: Sample | Mapping[str, float]) -> "MICH":
+        if self.copula != "auto":
+            return self
+        is_weak = dependence.concordance(by.values) < 0.2 if isinstance(by, Sample) else "rho" in by
+        return dataclasses.replace(self, copula="gaussian" if is_weak else "joe_clayton")
 
     @property
     def _width(self) -> int:
-        return 2
+        return len(self.names)
+
+    @property
+    def _is_book(self) -> bool:
+        return self.names == BOOK
+
+    @property
+    def _covariate_names(self) -> tuple[str, ...]:
+        return ("spread",) * self._is_book
+
+    @property
+    def _prefixes(self) -> list[str]:
+        """Of each set of a margin's parameters."""
+        return [""] if self.symmetric else [f"{name}_" for name in self.names]
+
+    @property
+    def _dependence(self) -> dependence.Dependence:
+        return dependence.DEPENDENCE["joe_clayton" if self.copula == "auto" else self.copula]
+
+    @property
+    def _slots(self) -> Slots:
+        points = inflation.MOST_POINTS if self.points == "auto" else len(self.points)
+        sizes = inflation.MOST_SIZES if self.round_sizes == "auto" else len(self.round_sizes)
+        return Slots(self._width, points, sizes)
+
+    @property
+    def _step(self) -> Step:
+        signals, limits = hurdle.SIGNALS * self._width, hurdle.LIMITS * self._width
+        joint = 3 + 2 * self._slots.sizes + self._slots.points
+        return Step(
+            hurdle.observe_margins, signals, limits, None, (-1, math.inf), joint, ("spread",)
+        )
+
+    def _margin_terms(self) -> list[list[Term]]:
+        corrects = self.error_correction and self._is_book
+        sides = [
+            margins.terms(*side, self.harmonics, corrects) for side in enumerate(self._prefixes)
+        ]
+        return [[*map(margins.mirrored, sides[0])]] if self.symmetric else sides
+
+    def _terms(self) -> list[Term]:
+        joint = [
+            term._replace(lower=1e-3) if term.name == "rho" and self._width > 2 else term
+            for term in self._dependence.terms
+        ]
+        own = [term for terms in self._margin_terms() for term in terms]
+        return [*own, *joint, *self._slots.terms(), Term("usual_spread")]
+
+    def _public(self, calibration: Calibration) -> dict[str, int]:
+        renamed = self._slots.names(calibration, self._is_book)
+        renamed["usual_spread"] = "usual_spread" * (self.error_correction and self._is_book)
+        shown = (renamed.get(name, name) for name in self._layout.names)
+        return {name: place for place, name in enumerate(shown) if name}
+
+    def _groups(self, names: Iterable[str]) -> dict[str, list[str]]:
+        joint, rounds = ([n for n in names if n.startswith(f"{k}[")] for k in ("omega", "gamma"))
+        pulls = [name for name in names if name.endswith(tuple(margins.PULLS))]
+        groups = {"joint_inflation": joint, "round_sizes": rounds, "error_correction": pulls}
+        return groups | {"inflation": joint + rounds}
+
+    def _limits(self) -> list[Limit]:
+        return [limit for prefix in self._prefixes for limit in margins.limits(prefix)]
+
+    def _echoes(self, calibration: Calibration) -> dict[int, Echo]:
+        return {s: echo for side in range(self._width) for s, echo in margins.echoes(side).items()}
+
+    def _spread(self, context: Context) -> Floats:
+        return (
+            np.fmax(context.covariate("spread"), 1.0)
+            if self._is_book
+            else np.ones(len(context.slots))
+        )
+
+    def _usable(self, observed: Floats, context: Context) -> Floats:
+        spread = context.covariate("spread") if self._is_book else np.full(len(observed), np.inf)
+        if (observed % 1 > 0).any() or (self._spread(context) % 1 > 0).any():
+            raise InputError("quote changes and spreads must be whole numbers of ticks")
+        positive = (spread > 0) & (spread + observed[:, 1] - observed[:, 0] > 0)
+        return np.where((positive & ~np.isnan(observed).any(axis=1))[:, None], observed, np.nan)
+
+    def _neutral_calibration(self) -> Calibration:
+        return self._calibration_of({})
+
+    def _calibration_of(self, params: Mapping[str, float]) -> Calibration:
+        points = inflation.points_in(params) if self.points == "auto" else self.points
+        sizes = inflation.sizes_in(params) if self.round_sizes == "auto" else self.round_sizes
+        spread = self.usual_spread or params.get("usual_spread", 1.0)
+        return self._slots.filled(
+            inflation.as_points(points, self._width, self._is_book), sizes, spread
+        )
+
+    def _implied(self, params: Mapping[str, float]) -> dict[str, float]:
+        extras = {f"gamma[{size}|round]": 0.0 for size in inflation.sizes_in(params)}
+        share, spread = dependence.LEAST_INDEPENDENT_SHARE, self.usual_spread or 1.0
+        return extras | {"independent_share": share, "usual_spread": spread}
+
+    def _calibrate(self, observed: Floats, context: Context) -> Calibration:
+        changes = observed[seen := ~np.isnan(observed[:, 0])]
+        if not changes.any(axis=0).all():
+            raise TooLittleData("too little data: a quote never moves")
+        return self._slots.filled(
+            () if self.points == "auto" else self.points,
+            inflation.heaped_sizes(changes) if self.round_sizes == "auto" else self.round_sizes,
+            self.usual_spread or np.exp(np.log(self._spread(context)[seen]).mean()),
+        ) | measure_sizes(changes)
+
+    def _regressors(self, context: Context, calibration: Calibration) -> dict[str, Floats]:
+        spread = self._spread(context)
+        gap = np.log(spread / calibration["usual_spread"][context.slots])
+        named = {"spread": spread, "wide": np.maximum(gap, 0.0), "narrow": np.maximum(-gap, 0.0)}
+        return named | (margins.waves(self.harmonics, context.times()) if self.harmonics else {})
+
+    def _start(self, sample: Sample) -> Start:
+        calibration, names = sample.calibration, self._layout.names
+        start = Start(dependence.first_guess(sample.values), fixed={"usual_spread"})
+        start.values["usual_spread"] = calibration["usual_spread"][0]
+        changes = np.clip(sample.values, -calibration["jump"], calibration["jump"])
+        for side, prefix in enumerate(self._prefixes * (1 + self.symmetric)):
+            margins.begin(
+                start, side, prefix, changes.ravel() if self.symmetric else changes[:, side]
+            )
+        for slot, name in self._slots.names(calibration, self._is_book).items():
+            start.values[slot] = min(0.01, 0.5 / len(names)) if name else 0.0
+            start.fixed |= set() if name else {slot}
+        if self.harmonics and not covers_the_day(sample.context.times()[sample.seen]):
+            start.fixed |= {
+                p + wave for p in self._prefixes for wave in margins.wave_names(self.harmonics)
+            }
+            start.notes.append("the sample covers only part of the day, so the curve is flat")
+        return start
+
+    def _explore(
+        self, sample: Sample, earlier: dict[str, float] | None
+    ) -> tuple[Sample, dict[str, float]]:
+        return explore(self, sample, earlier)
+
+    def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
+        setup = partial(joint_step.prepare, self._dependence.kind, self._is_book, calibration)
+        step = dataclasses.replace(self._step, observe=joint_step.observe, extra=setup)
+        return [Stage(step, free, limits=self._slots.limits(calibration))]
+
+    def _split(self, shapes: Floats) -> list[Floats]:
+        """Into those of the sizes, those of the copula, and the rest."""
+        kappas = len(self._prefixes)
+        return np.split(shapes, [kappas, kappas + len(self._dependence.terms)])
 
     def _constants(self, shapes: Floats) -> Floats:
-        return 1 / shapes
+        kappas, joint, rest = self._split(self._shapes_to_user(shapes))
+        return np.concatenate(
+            [np.resize(kappas, self._width), self._dependence.constants(*joint), rest[:-1]]
+        )
 
     def _shapes_to_user(self, shapes: Floats) -> Floats:
-        return 1 / shapes
+        inverse_kappas, joint, rest = self._split(shapes)
+        return np.concatenate([1 / inverse_kappas, self._dependence.to_user(*joint), rest])
 
     def _shapes_from_user(self, shapes: Floats) -> Floats:
-        return 1 / shapes
+        kappas, joint, rest = self._split(shapes)
+        return np.concatenate([1 / kappas, self._dependence.from_user(*joint), rest])
 
-    def _distribution(self, outlook: Outlook) -> QuoteChanges:
-        bid, ask = map(_marginal, np.split(outlook.latents, 2), outlook.constants)
-        return QuoteChanges(bid, ask, np.fmax(outlook.context.covariate("spread"), 1.0))
+    def _distribution(self, outlook: Outlook) -> QuoteChanges | JointCounts:
+        splits = np.cumsum([self._width, 3, self._slots.sizes, self._slots.sizes])
+        kappas, (first, second, share), gammas, extras, omegas = np.split(outlook.constants, splits)
+        spread = self._spread(outlook.context)
+        sizes, points = (
+            outlook.calibration[k][outlook.context.slots] for k in ("round_sizes", "points")
+        )
+        shares = gammas.T + extras.T * (sizes == spread[:, None]).any(axis=1, keepdims=True)
+        latents = np.split(outlook.latents, self._width)
+        sides = [
+            margins.forecast(z, kappa, sizes, shares)
+            for z, kappa in zip(latents, kappas, strict=True)
+        ]
+        joint: dict[str, Any] = {
+            "copula": self._dependence.copula(first, second),
+            "independent_share": share,
+            "points": points[..., 1:],
+            "inflation": omegas.T * inflation.applies(points, spread, self._is_book),
+        }
+        if self._is_book:
+            return QuoteChanges(sides[0], sides[1], spread, **joint)
+        return JointCounts(tuple(sides), **joint)
 
-    def _levels(self, outlook): return {}
-    def _residuals(self, outlook, observed): return {}
-    def _draw(self, bank, context, rng): raise NotImplementedError
+    def _levels(self, outlook: Outlook) -> dict[str, Floats]:
+        forecast = self._distribution(outlook)
+        levels = {
+            f"{name}_mean": mean for name, mean in zip(self.names, forecast.mean.T, strict=True)
+        }
+        for name, variance in zip(self.names, forecast.variance.T, strict=True):
+            levels[f"{name}_sigma"] = np.sqrt(variance)
+        return levels | (
+            {"spread_mean": forecast.spread_mean} if isinstance(forecast, QuoteChanges) else {}
+        )
 
+    def _residuals(self, outlook: Outlook, observed: Floats) -> dict[str, Floats]:
+        levels = self._levels(outlook)
+        residuals = {
+            f"{name}_residual": (change - levels[f"{name}_mean"]) / levels[f"{name}_sigma"]
+            for name, change in zip(self.names, observed.T, strict=True)
+        }
+        if self._is_book:
+            spread = self._spread(outlook.context) + observed[:, 1] - observed[:, 0]
+            residuals["spread_residual"] = spread - levels["spread_mean"]
+        return residuals
 
-def _marginal(latents: Floats, kappa: Floats) -> IntegerHurdle:
-    activity, direction, pull_down, pull_up, size, curve, shift = latents
-    odds_down = np.exp(activity - direction + pull_down)
-    odds_up = np.exp(activity + direction + pull_up)
-    total = 1 + odds_down + odds_up
-    down, up = np.exp(
-        np.clip([size + curve - shift, size + curve + shift], *hurdle.LOG_SCALE_LIMITS)
-    )
-    return IntegerHurdle(odds_down / total, odds_up / total, down, up, kappa)
-
-
-def _log_scale_for_mean(mean: float) -> float:
-    """With κ = 2, a size has the mean (2 + ω)² / (4 + ω)."""
-    scale = (mean - 4 + math.sqrt(mean * (mean + 8))) / 2
-    return min(max(math.log(scale), hurdle.LOG_SCALE_LIMITS[0] + 1), hurdle.LOG_SCALE_LIMITS[1] - 1)
+    def _draw(self, bank: Bank[Any], context: Context, rng: np.random.Generator) -> Floats:
+        """A book starts from the first `spread`. Its third column is the spread before each bar."""
+        rows = np.arange(len(context.slots)).reshape(len(bank.states), -1).T
+        drawn, spread = (
+            np.empty((rows.size, self._width + self._is_book)),
+            self._spread(context)[rows[0]],
+        )
+        for now in rows:
+            known = dataclasses.replace(context.take(now, ()), covariates={"spread": spread})
+            outlook = bank.run(np.full((len(now), self._width), np.nan), known)
+            drawn[now, : self._width] = changes = self._distribution(outlook).sample(rng=rng)
+            bank.run(changes, known)
+            if self._is_book:
+                drawn[now, -1], spread = spread, spread + changes[:, 1] - changes[:, 0]
+        return drawn

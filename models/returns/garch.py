@@ -36,7 +36,10 @@ def _observe(bar: Bar) -> float:
         by_logit, by_variance, fell = square * (1 - adjustment), 0.0, 1.0 * (value < 0)
     for signal, share in ((SQUARE, 1.0), (FALL_SQUARE, fell)):
         bar.signal[signal] = share * square
-        bar.slope[signal, LOGIT], bar.slope[signal, VARIANCE] = share * by_logit, share * by_variance
+        bar.slope[signal, LOGIT], bar.slope[signal, VARIANCE] = (
+            share * by_logit,
+            share * by_variance,
+        )
     bar.signal[PAST_VARIANCE], bar.slope[PAST_VARIANCE, VARIANCE] = variance, 1.0
     log_density, by_log_variance = score_return(bar, variance, p_nonzero, log_indicator)
     bar.score[VARIANCE] = by_log_variance / variance
@@ -92,8 +95,10 @@ class ZeroAdjustedGARCH(Volatility, name="garch"):
 
     def _scale_limits(self) -> list[Limit]:
         # Where zeros are skipped, only a share of the squares comes back, and α may be large.
-        weights = {PAST_VARIANCE: 1.0} | ({} if self._rule == SKIP else {SQUARE: 1.0, FALL_SQUARE: 0.5})
-        memory = {t.name: weights[t.source] for t in self._scale_terms() if t.source in weights}  # type: ignore[index]
+        weights = {PAST_VARIANCE: 1.0} | (
+            {} if self._rule == SKIP else {SQUARE: 1.0, FALL_SQUARE: 0.5}
+        )
+        memory = {t.name: weights[t.source] for t in self._scale_terms() if t.source in weights}
         positive = [
             Limit({f"gamma{k}": -1.0} | ({f"alpha{k}": -1.0} if k <= self.p else {}), 0.0)
             for k in range(1, self.leverage + 1)
@@ -107,14 +112,16 @@ class ZeroAdjustedGARCH(Volatility, name="garch"):
 
     def _scale_units(self, shapes: Floats, units: Floats) -> Units:
         squared = Unit(units[0] ** 2)
-        return Units({VARIANCE: squared}, dict.fromkeys((SQUARE, FALL_SQUARE, PAST_VARIANCE), squared))
+        return Units(
+            {VARIANCE: squared}, dict.fromkeys((SQUARE, FALL_SQUARE, PAST_VARIANCE), squared)
+        )
 
     def _start_scale(self, values: Floats, start: Start) -> None:
         alpha, beta = 0.06 if self.p else 0.0, 0.92 if self.q else 0.0
         start.values |= {"omega": 1 - alpha - beta, "alpha1": alpha, "beta1": beta}
         start.signals |= {SQUARE: 1.0, FALL_SQUARE: 0.5, PAST_VARIANCE: 1.0}
 
-    def _stages(self, free: list[str]) -> list[Stage]:
+    def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
         zeros = self._zero_stage(free)
         return [zeros, Stage(self._step, [name for name in free if name not in zeros.free])]
 

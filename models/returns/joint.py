@@ -10,7 +10,7 @@ from zerocast.models.bank import Bank, Outlook
 from zerocast.models.base import Stage, Start
 from zerocast.models.covariates import as_names
 from zerocast.models.distributions.zero_adjusted import ZeroAdjusted
-from zerocast.models.inputs import Context
+from zerocast.models.inputs import Calibration, Context
 from zerocast.models.recursion import Term, lags
 from zerocast.models.returns import log_step
 from zerocast.models.returns.base import VARIANCE
@@ -88,13 +88,19 @@ class JointLogGARCH(LogGARCH, name="joint_log_garch"):
 
     def _start_scale(self, values: Floats, start: Start) -> None:
         super()._start_scale(values, start)
-        if not {t.name for t in self._layout.terms if t.equation == LOGIT} - start.fixed - {"pi_omega"}:
+        if (
+            not {t.name for t in self._layout.terms if t.equation == LOGIT}
+            - start.fixed
+            - {"pi_omega"}
+        ):
             from_zeros = (SURPRISE, PAST_LOGIT)
             start.fixed |= {term.name for term in self._cross_terms() if term.source in from_zeros}
 
-    def _stages(self, free: list[str]) -> list[Stage]:
+    def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
         taus, across = [f"{name}_tau" for name in self.series], self._cross_terms()
-        zeros, apart, last = super()._stages([name for name in free if name not in taus])
+        zeros, apart, last = super()._stages(
+            [name for name in free if name not in taus], calibration
+        )
         together = Stage(apart.step, [*zeros.free, *apart.free], keep_stable=True)
         apart = apart._replace(free=[n for n in apart.free if n not in {t.name for t in across}])
         return [zeros, apart, together, Stage(self._aiming_at(log_step.OTHER_SCALES), taus), last]

@@ -128,7 +128,7 @@ class LogGARCH(Volatility, name="log_garch"):
                 start.values |= {term.name: value for term in part[:1]}
             start.signals |= {s + LOG_SQUARE: news, s + PAST_LATENT: level, s + FELL: 0.5}
 
-    def _stages(self, free: list[str]) -> list[Stage]:
+    def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
         zeros, last = self._zero_stage(free), [name for name in free if name in ("tau", "nu")]
         arma = [name for name in free if name not in (*zeros.free, *last)]
         return [zeros, Stage(self._aiming_at(log_step.ARMA), arma), Stage(self._step, last)]

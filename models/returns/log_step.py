@@ -38,7 +38,10 @@ def _observe_series(bar: Bar, series: int, p_nonzero: float) -> float:
     log_square = max(2 * math.log(abs(value)), _LOWEST_LOG_SQUARE) if value else 0.0
     is_missing, is_adjusted = value == 0 and rule == MISSING, value != 0 and rule <= SKIP
     bar.signal[s + LOG_SQUARE] = latent if is_missing else log_square + is_adjusted * log_pi
-    bar.slope[s + LOG_SQUARE, e], bar.slope[s + LOG_SQUARE, LOGIT] = is_missing, is_adjusted * by_logit
+    bar.slope[s + LOG_SQUARE, e], bar.slope[s + LOG_SQUARE, LOGIT] = (
+        is_missing,
+        is_adjusted * by_logit,
+    )
     bar.signal[s + PAST_LATENT], bar.slope[s + PAST_LATENT, e] = latent, 1.0
     bar.signal[s + FELL] = 0.5 if is_missing else 1.0 * (value < 0)
 

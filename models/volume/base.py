@@ -13,7 +13,7 @@ from zerocast.models.bank import Bank, Outlook
 from zerocast.models.base import Stage, Start
 from zerocast.models.distributions.generalized_f import Volume
 from zerocast.models.errors import InputError
-from zerocast.models.inputs import Context
+from zerocast.models.inputs import Calibration, Context
 from zerocast.models.recursion import Term
 from zerocast.models.scaled import ScaledModel
 from zerocast.models.season import Spline
@@ -67,7 +67,7 @@ class MEM(ScaledModel[Volume]):
         start.values |= self._law.first_guess(0.5 * math.log(variance))
         self._start_mean(values[:, 0], start)
 
-    def _stages(self, free: list[str]) -> list[Stage]:
+    def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
         zeros = self._zero_stage(free)
         if self.method == "ml":
             return [zeros, Stage(self._step, free)]

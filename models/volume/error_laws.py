@@ -74,7 +74,10 @@ class ErrorLaw(NamedTuple):
     """From the coordinates to (a, m, η). In a limit, what is infinite is given as 0."""
 
     def terms(self) -> list[Term]:
-        return [Term(name, lower=_RANGES[c][0], upper=_RANGES[c][1]) for name, c in self.coordinates.items()]
+        return [
+            Term(name, lower=_RANGES[c][0], upper=_RANGES[c][1])
+            for name, c in self.coordinates.items()
+        ]
 
     def first_guess(self, log_deviation: float) -> dict[str, float]:
         spread = min(max(log_deviation - 0.2 * (self.kernel != NORMAL), -3.0), 2.0)

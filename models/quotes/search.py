@@ -1,0 +1,114 @@
+"""The way to a one-step fit: the margins' own fits first, and then the choice of points."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from zerocast.models.arrays import Floats
+from zerocast.models.base import Stage
+from zerocast.models.estimation import unpack, warm_start
+from zerocast.models.likelihood import Likelihood, Sample
+from zerocast.models.optimize import FOR_A_START, maximize
+from zerocast.models.quotes.inflation import (
+    MOST_POINTS,
+    Point,
+    least_gain,
+    point_name,
+    points_in,
+    promising_points,
+)
+
+if TYPE_CHECKING:
+    from zerocast.models.quotes.mich import MICH
+
+_ROUNDS = 5
+_Params = dict[str, float]
+
+
+def explore(model: "MICH", sample: Sample, earlier: _Params | None) -> tuple[Sample, _Params]:
+    """Fit, drop the points that do not earn their place, add those that would, and repeat.
+
+    An earlier fit brings its points, and they are revised just once, at its parameters.
+    """
+    params = _margins(model, sample) if earlier is None else earlier
+    if model.points != "auto":
+        return sample, params
+    points = [point for point in points_in(params) if len(point) == 1 + model._width][:MOST_POINTS]
+    for rounds_left in reversed(range(_ROUNDS if earlier is None else 1)):
+        sample = _with_points(model, sample, points)
+        likelihood, x = _joint_likelihood(model, sample, params)
+        if earlier is None:
+            x = maximize(likelihood, x, likelihood.region, FOR_A_START).x
+        params = _named(model, sample, likelihood.whole(x))
+        kept, added = _worth_keeping(model, sample, likelihood, x, points), {}
+        if rounds_left or earlier is not None:
+            fitted = np.exp(likelihood(x).log_densities[sample.seen])
+            spreads = sample.context.covariate("spread")[sample.seen] if model._is_book else None
+            added = promising_points(sample.values, spreads, fitted, kept)
+        if kept == points and not added:
+            break
+        # Each new weight was found with the others held, so together they would be too much.
+        params |= {point_name(point): weight / 2 for point, weight in added.items()}
+        points = sorted([*kept, *added])
+    sample = _with_points(model, sample, points)
+    likelihood, x = _joint_likelihood(model, sample, params)
+    return sample, _named(model, sample, likelihood.whole(x))
+
+
+def _margins(model: "MICH", sample: Sample) -> _Params:
+    start = model._start(sample)
+    theta, state = unpack(model, start)
+    for side, terms in enumerate(model._margin_terms()):
+        options = (-1 if model.symmetric else side, sample.calibration["jump"][0])
+        free = [term.name for term in terms if term.name not in start.fixed]
+        stage = Stage(dataclasses.replace(model._step, options=options), free)
+        likelihood = Likelihood(model, sample, stage, theta, state)
+        top = maximize(likelihood, theta[likelihood.free], likelihood.region, FOR_A_START)
+        theta = likelihood.whole(top.x)
+    return _named(model, sample, theta)
+
+
+def _joint_likelihood(model: "MICH", sample: Sample, params: _Params) -> tuple[Likelihood, Floats]:
+    """With the parameters, drawn toward the default start until they are within its limits."""
+    start = model._start(sample)
+    default, state = unpack(model, start)
+    free = [name for name in model._layout.names if name not in start.fixed]
+    (stage,) = model._stages(free, sample.calibration)
+    likelihood = Likelihood(model, sample, stage, default, state)
+    x = warm_start(model, sample, default, params, start.fixed)[likelihood.free]
+    while not (likelihood.region.slack(x) >= -1e-9).all():
+        x = np.nan_to_num(0.8 * x) + 0.2 * default[likelihood.free]
+    return likelihood, x
+
+
+def _worth_keeping(
+    model: "MICH", sample: Sample, likelihood: Likelihood, x: Floats, points: list[Point]
+) -> list[Point]:
+    """Drop the weakest point by its Wald statistic, and judge the rest without it, and so on."""
+    places, free = model._public(sample.calibration), likelihood.free.tolist()
+    columns = {point: free.index(places[point_name(point)]) for point in points}
+    information = likelihood(x).information
+    covariance, x = np.linalg.inv(information + 1e-6 * np.eye(len(x))), x.copy()
+    while columns:
+        gains = {point: x[i] ** 2 / covariance[i, i] / 2 for point, i in columns.items()}
+        weakest = min(gains, key=gains.__getitem__)
+        # Half the price of entry, so that a point on the edge does not come and go.
+        if gains[weakest] >= least_gain(len(sample.values)) / 2:
+            break
+        column = covariance[i := columns.pop(weakest)].copy()
+        x, covariance = (
+            x - column * x[i] / column[i],
+            covariance - np.outer(column, column) / column[i],
+        )
+    return list(columns)
+
+
+def _with_points(model: "MICH", sample: Sample, points: list[Point]) -> Sample:
+    table = model._slots.filled(points, (), 1.0)["points"]
+    return dataclasses.replace(sample, calibration=sample.calibration | {"points": table})
+
+
+def _named(model: "MICH", sample: Sample, theta: Floats) -> _Params:
+    values = model._to_user(theta, sample.calibration)
+    return {name: float(values[place]) for name, place in model._public(sample.calibration).items()}

@@ -23,7 +23,8 @@ def compile_models(config: Config) -> None:
     bid = 100 + rng.integers(-1, 2, size).cumsum() / 100
     values = {"price": bid, "size": rng.integers(1, 100, size), "bid": bid, "ask": bid + 0.01}
     stamps = 1_700_000_000 * SECOND + SECOND * rng.integers(1, 3, size).cumsum()
-    for model in (*config._models, *(channel.simple for channel in CHANNELS)):
+    settings = {model._forecasts for model in config._models}
+    for model in (*config._models, *(c.simple for c in CHANNELS if c.setting in settings)):
         model._compile()
     models = {channel.setting: getattr(config, channel.setting) for channel in CHANNELS}
     engine = Engine(interval="1s", warmup_bars=500, **models)

@@ -44,7 +44,7 @@ class HypothesisTest:
     def summary(self) -> Summary:
         figures = {"statistic": self.statistic, "df": self.df, "p-value": self.p_value}
         rows = [
-            [name.replace("_", " "), f"{value:.4g}" if isinstance(value, float) else f"{value}"]
+            [name.replace("_", " "), f"{value:.4g}" if isinstance(value, float) else str(value)]
             for name, value in (*figures.items(), *self.details.items())
             if np.isscalar(value) and value == value
         ]

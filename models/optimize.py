@@ -105,7 +105,7 @@ def _line_search(
             return length * step, there
         # The top of the parabola through what is known, kept within a sensible range.
         top = 0.5 * promised * length / (promised * length - gain) if math.isfinite(gain) else 0.0
-        length *= min(max(top, 0.1), 0.5)
+        length *= min(max(top, 0.35 if length == 1 else 0.1), 0.5)
     return None
 
 

@@ -84,11 +84,14 @@ def from_plain(kind: type[_Record], plain: Any, where: str = "") -> _Record:
 
 
 def _convert(hint: Any, value: Any, where: str) -> Any:
-    options = typing.get_args(hint) if isinstance(hint, types.UnionType) else (hint,)
+    is_union = typing.get_origin(hint) in (types.UnionType, typing.Union)
+    options = [typing.get_origin(h) or h for h in (typing.get_args(hint) if is_union else [hint])]
     if isinstance(options[0], type) and issubclass(options[0], Spec):
         # TOML has no null, so `false` switches a part off.
         switched_off = type(None) in options and (value is None or value is False)
         return None if switched_off else from_plain(options[0], value, where)
+    if tuple in options and isinstance(value, Mapping):
+        return value  # The class reads this form itself.
     try:
         return msgspec.convert(value, hint)
     except msgspec.ValidationError as error:

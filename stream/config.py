@@ -50,15 +50,9 @@ class Config:
     tick_size: float | None = None
     price: Literal["auto", "trade", "mid"] = "auto"
 
-    volume: Model | None = field(  # type: ignore[type-arg]
-        default_factory=lambda: ZeroAugmentedMEM(p=2, zeros=ACM(p=2), season=Spline())
-    )
-    returns: Model | None = field(  # type: ignore[type-arg]
-        default_factory=lambda: ZeroAdjustedGARCH(zeros=ACM(), innovations="t", season=Spline())
-    )
-    quotes: Model | None = field(
-        default_factory=lambda: MICH(copula="auto", harmonics=2, symmetric=True)
-    )  # type: ignore[type-arg]
+    volume: Model[Any] | None = ZeroAugmentedMEM(p=2, zeros=ACM(p=2), season=Spline())
+    returns: Model[Any] | None = ZeroAdjustedGARCH(zeros=ACM(), innovations="t", season=Spline())
+    quotes: Model[Any] | None = MICH(copula="auto", harmonics=2, symmetric=True)
     risk_levels: tuple[float, ...] = (0.01, 0.05)
     volume_quantiles: tuple[float, ...] = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 

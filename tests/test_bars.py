@@ -287,3 +287,11 @@ def test_the_tick_size_follows_a_change_and_is_null_off_any_grid():
     ticks = inferred(price=np.r_[walk(0.05), walk(0.01, start=2000)])
     assert (ticks.iloc[490], ticks.iloc[-1]) == (0.05, 0.01)
     assert np.isnan(inferred(price=100 + np.random.default_rng(1).random(300)).iloc[-1])
+
+
+def test_an_old_halt_from_outside_the_hours_acts_only_from_now_on():
+    engine = Engine(**NO_MODELS, interval="1min", session="10:00-11:00 UTC")
+    trades = engine._read(frame(*(trade(f"10:{minute:02}:30") for minute in (0, 1, 9, 12))))
+    halt = Ticks.of([trades.ts[0] - 3600 * 10**9], 0, ["A"], HALT)
+    engine._push(Ticks.join([trades[:3], halt, trades[3:]]))
+    assert engine.finish().bars["missing"].tolist() == [False] * 10 + [True] * 3

@@ -4,17 +4,20 @@ import json
 import mpmath
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from zerocast.models import (
     Distribution,
     InputError,
-    IntegerHurdle,
-    QuoteChanges,
+    ZeroAdjustedEmpirical,
     ZeroAdjustedNormal,
     ZeroAdjustedT,
     ZeroAugmentedF,
+    ZeroAugmentedGamma,
+    ZeroAugmentedLogNormal,
+    ZeroOrNot,
 )
+from zerocast.models.distributions.empirical import tabulate
 
 VOLUMES = [
     ZeroAugmentedF(0.3, 500.0, 0.8, 2.0, 6.0),
@@ -26,8 +29,11 @@ RETURNS = [
     ZeroAdjustedT(0.85, 3e-4, 4.5),
     ZeroAdjustedT(0.0, 1.0, 30.0),
 ]
-BID = IntegerHurdle(0.2, 0.3, 1.5, 2.5, 0.7)
-ASK = IntegerHurdle(0.35, 0.1, 4.0, 0.01, 30.0)
+LIMITS = [ZeroAugmentedGamma(0.3, 500.0, 0.6, 2.5), ZeroAugmentedLogNormal(0.5, 2.0, 1.2)]
+RESIDUALS = stats.skewnorm(-3).rvs(5_000, random_state=1) + 0.75
+EMPIRICAL = ZeroAdjustedEmpirical(
+    0.4, 2.0, *tabulate(RESIDUALS)[:3], tuple(tabulate(RESIDUALS)[3:])
+)
 LEVELS = np.array([1e-6, 0.01, 0.05, 0.3, 0.5, 0.77, 0.95, 0.999999])
 
 
@@ -49,7 +55,7 @@ def test_volume_is_a_transformed_beta_prime(volume):
     np.testing.assert_allclose(np.exp(volume.logpdf(x)), density, rtol=1e-8)
 
 
-@pytest.mark.parametrize("volume", VOLUMES)
+@pytest.mark.parametrize("volume", VOLUMES + LIMITS)
 def test_volume_integrates_to_one_and_has_its_mean(volume):
     def moment(power):
         centre = np.log(volume.mean)
@@ -82,7 +88,7 @@ def test_returns_agree_with_scipy_and_integrate_to_one(forecast):
         assert 2 * half == pytest.approx(expected, rel=1e-7)
 
 
-@pytest.mark.parametrize("forecast", VOLUMES + RETURNS)
+@pytest.mark.parametrize("forecast", [*VOLUMES, *LIMITS, *RETURNS, EMPIRICAL])
 def test_samples_follow_the_cdf(forecast):
     rng = np.random.default_rng(1)
     draws = forecast.sample(40_000, rng)
@@ -127,50 +133,7 @@ def test_the_edges_of_the_support():
     assert np.isnan([volume.logpdf(np.nan), volume.cdf(np.nan), returns.cdf(np.nan)]).all()
 
 
-@pytest.mark.parametrize("side", [BID, ASK])
-def test_a_quote_side_agrees_with_scipy_and_with_its_samples(side):
-    ticks = np.arange(-400, 401)
-    expected = np.where(ticks == 0, side.p_zero, 0.0)
-    for sign, p, scale in ((-1, side.p_down, side.scale_down), (1, side.p_up, side.scale_up)):
-        sizes = stats.nbinom(side.kappa, side.kappa / (side.kappa + scale))
-        expected += (sign * ticks > 0) * p * sizes.pmf(np.abs(ticks)) / sizes.sf(0)
-    np.testing.assert_allclose(np.exp(side.logpdf(ticks)), expected, rtol=1e-9, atol=1e-300)
-    np.testing.assert_allclose(side.cdf(ticks), expected.cumsum(), atol=1e-12)
-    assert expected.sum() == pytest.approx(1)
-    assert side.mean == pytest.approx(ticks @ expected)
-    draws = np.sort(side.sample(100_000, rng=2))
-    assert np.abs(draws.searchsorted(ticks, "right") / len(draws) - side.cdf(ticks)).max() < 0.006
-
-
-@pytest.mark.parametrize("spread", [1, 2, 7])
-def test_joint_quotes_equal_a_truncated_product_on_a_grid(spread):
-    ticks = np.arange(-150, 151)
-    bid, ask = np.meshgrid(ticks, ticks, indexing="ij")
-    cells = np.exp(BID.logpdf(bid) + ASK.logpdf(ask)) * (spread + ask - bid > 0)
-    cells /= cells.sum()
-    quotes = QuoteChanges(BID, ASK, spread)
-    np.testing.assert_allclose(
-        np.exp(quotes.logpdf(np.stack([bid, ask], -1))), cells, rtol=1e-9, atol=1e-300
-    )
-    for name, change in (("bid", bid), ("ask", ask)):
-        for way, sign in (("down", -1), ("zero", 0), ("up", 1)):
-            assert getattr(quotes, f"{name}_p_{way}") == pytest.approx(
-                cells[np.sign(change) == sign].sum()
-            )
-    assert quotes.spread_mean == pytest.approx((cells * (spread + ask - bid)).sum())
-    draws = quotes.sample(50_000, rng=3)
-    assert (spread + draws[:, 1] - draws[:, 0] > 0).all()
-    assert np.mean(draws[:, 0] > 0) == pytest.approx(quotes.bid_p_up, abs=0.007)
-
-
-def test_quote_moves_of_thousands_of_ticks_lose_no_mass():
-    side = IntegerHurdle(0.4, 0.4, 2500.0, 2500.0, 400.0)
-    quotes = QuoteChanges(side, side, 10**6)
-    assert [quotes.bid_p_down, quotes.ask_p_zero] == pytest.approx([0.4, 0.2])
-    assert quotes.spread_mean == pytest.approx(10**6)
-
-
-@pytest.mark.parametrize("forecast", [*VOLUMES, *RETURNS, BID, QuoteChanges(BID, ASK, 2)])
+@pytest.mark.parametrize("forecast", [*VOLUMES, *RETURNS, *LIMITS, EMPIRICAL, ZeroOrNot(0.3)])
 def test_a_distribution_is_immutable_and_survives_json(forecast):
     assert (
         Distribution.from_dict(json.loads(json.dumps(forecast.to_dict())) | {"new": 1}) == forecast
@@ -193,10 +156,75 @@ def test_a_volume_density_is_rebuilt_from_its_scale_alone():
         (lambda: RETURNS[0].value_at_risk(5), "between 0 and 1"),
         (lambda: RETURNS[0].value_at_risk(0.01, side="sort"), "did you mean 'short'"),
         (lambda: VOLUMES[0].quantile(95), "between 0 and 1"),
-        (lambda: QuoteChanges(BID, ASK, 0), "spread"),
         (lambda: Distribution.from_dict({"family": "cauchy"}), "unknown distribution family"),
     ],
 )
 def test_impossible_arguments_are_refused(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize(
+    ("ours", "shape", "near_the_limit"),
+    [
+        (ZeroAugmentedGamma(0.0, 3.0, 1.0, 1.0), stats.expon(), (1.0, 1.0, 1e12)),
+        (ZeroAugmentedGamma(0.0, 3.0, 1.0, 0.6), stats.gamma(0.6), (1.0, 0.6, 1e12)),
+        (ZeroAugmentedGamma(0.0, 3.0, 0.7, 1.0), stats.weibull_min(0.7), (0.7, 1.0, 1e12)),
+        (ZeroAugmentedGamma(0.0, 3.0, 0.5, 3.0), stats.gengamma(3.0, 0.5), (0.5, 3.0, 1e12)),
+        (ZeroAugmentedF(0.0, 3.0, 1.5, 1.0, 4.0), stats.burr12(1.5, 4.0), (1.5, 1.0, 4.0)),
+        (ZeroAugmentedLogNormal(0.0, 3.0, 0.8), stats.lognorm(0.8), (2e-7**0.5 / 0.8, 1e7, 1e7)),
+    ],
+)
+def test_the_special_cases_are_scipys_and_the_generalized_f_tends_to_them(
+    ours, shape, near_the_limit
+):
+    scale = 3.0 / shape.mean()
+    x = scale * shape.ppf(LEVELS)
+    for volume, tolerance in ((ours, 1e-9), (ZeroAugmentedF(0.0, 3.0, *near_the_limit), 1e-4)):
+        np.testing.assert_allclose(volume.cdf(x), LEVELS, rtol=tolerance)
+        np.testing.assert_allclose(volume.quantile(LEVELS), x, rtol=tolerance)
+        np.testing.assert_allclose(
+            volume.logpdf(x), shape.logpdf(x / scale) - np.log(scale), atol=tolerance
+        )
+        moments = [volume.variance / scale**2, volume.skewness, volume.kurtosis - 3]
+        np.testing.assert_allclose(moments, shape.stats("vsk"), rtol=tolerance)
+
+
+@pytest.mark.parametrize(
+    "forecast", [RETURNS[0], ZeroAdjustedT(0.7, 2.0, 9.0), EMPIRICAL, LIMITS[0]]
+)
+def test_moments_are_integrals_of_the_quantiles(forecast):
+    logits = np.linspace(-33, 33, 400_001)
+    levels = special.expit(logits)
+    values, weights = forecast.quantile(levels), levels * (1 - levels) * (logits[1] - logits[0])
+    mean = weights @ values
+    central = [weights @ (values - mean) ** order for order in (2, 3, 4)]
+    expected = [mean, central[0], central[1] / central[0] ** 1.5, central[2] / central[0] ** 2]
+    ours = [forecast.mean, forecast.variance, forecast.skewness, forecast.kurtosis]
+    np.testing.assert_allclose(ours, expected, rtol=1e-4, atol=1e-4)
+
+
+def test_a_moment_that_does_not_exist_is_not_a_number():
+    heavy = ZeroAdjustedT(0.5, 1.0, 3.0)
+    assert [heavy.variance, heavy.kurtosis] == [pytest.approx(1), np.inf]
+    assert np.isnan(heavy.skewness)
+    assert ZeroAugmentedF(0.1, 1.0, 1.0, 2.0, 1.5).variance == np.inf
+
+
+@pytest.mark.parametrize(("side", "sign"), [("long", 1), ("short", -1)])
+def test_empirical_risk_is_that_of_the_residuals(side, sign):
+    gains, stretch = np.sort(sign * RESIDUALS), 2.0 / np.sqrt(0.6)
+    for level in (0.006, 0.03, 0.12):
+        worst = stretch * gains[: round(level / 0.6 * len(gains))]
+        assert EMPIRICAL.value_at_risk(level, side) == pytest.approx(-worst[-1], rel=0.01)
+        assert EMPIRICAL.expected_shortfall(level, side) == pytest.approx(-worst.mean(), rel=0.01)
+    for level in (1e-4, 0.5, 0.9999):
+        levels = (np.arange(200_000) + 0.5) / 200_000 * level
+        mean_loss = EMPIRICAL.value_at_risk(levels, side).mean()
+        assert EMPIRICAL.expected_shortfall(level, side) == pytest.approx(mean_loss, abs=1e-4)
+
+
+def test_the_empirical_density_is_the_slope_of_its_cdf_even_beyond_the_residuals():
+    x = np.array([-30, -8, -2.01, 0.3, 1.7, 2.6, 3.3])
+    slope = (EMPIRICAL.cdf(x + 1e-6) - EMPIRICAL.cdf(x - 1e-6)) / 2e-6
+    np.testing.assert_allclose(np.exp(EMPIRICAL.logpdf(x)), slope, rtol=1e-3)

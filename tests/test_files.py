@@ -165,3 +165,9 @@ def test_a_bad_file_is_named_with_its_fault(tmp_path, content, cause):
 def test_a_bad_lean_zip_is_named_with_its_fault(tmp_path, member, text, cause):
     with pytest.raises(InputError, match=f"a.zip: .*{cause}"):
         read(lean(tmp_path, "a.zip", member, text))
+
+
+def test_symbol_picks_among_files_that_are_named_for_theirs(tmp_path):
+    for name in ("IBM", "BAC"):
+        (tmp_path / f"{name}.csv").write_text("ts,price\n2024-03-04 09:30:01,10\n")
+    assert sorted(read(tmp_path, symbols=("IBM",))[0]["symbol"]) == ["BAC", "IBM"]

@@ -3,130 +3,53 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from arch import arch_model
-from arch.data import sp500
 from scipy import optimize, stats
-from specimens import QUOTES, SHAPE, TRUTHS, VOLUME, ZEROS, draw
+from specimens import SHAPE, TRUTHS, VOLUME, ZEROS, draw, known
+from statsmodels.discrete.discrete_model import Logit
 
 from zerocast.models import (
     ACM,
     MICH,
+    Autologistic,
     Constant,
     ConvergenceWarning,
+    Filter,
+    Fit,
     InputError,
+    LinearMEM,
+    LogGARCH,
+    Periodic,
     Spline,
     TooLittleData,
+    Trend,
     ZeroAdjustedGARCH,
     ZeroAugmentedMEM,
+    ZeroIndicator,
 )
 from zerocast.models.optimize import EXACT, Constraints, Evaluation, maximize
 
 DZA_MEM = ZeroAugmentedMEM(zeros=ACM())
 GARCH_T = ZeroAdjustedGARCH(zeros=ACM(), innovations="t")
-
-
-@pytest.fixture(scope="module")
-def percent_returns():
-    return 100 * np.log(sp500.load()["Adj Close"]).diff().dropna()[:"2013-08-23"]
+QML = ZeroAugmentedMEM(method="qml", errors="gamma")
+LOG_GARCH = next(model for model in TRUTHS if isinstance(model, LogGARCH))
 
 
 @pytest.mark.parametrize("model", TRUTHS, ids=repr)
 def test_known_parameters_are_recovered(model):
-    data, known = draw(model, 8_000 if isinstance(model, MICH) else 40_000)
-    fit = model.fit(data, **known)
-    misses = (fit.params - pd.Series(TRUTHS[model])) / fit.std_errors
+    fit = model.fit(draw(model, 40_000)[0], **known(40_000))
+    truth = model.filter(TRUTHS[model]).params
+    misses = (fit.params - truth) / fit.std_errors
     assert fit.converged
     assert (misses.abs() < 3.5).all(), misses
     assert (fit.std_errors.filter(regex="alpha[12]|rho") < 0.05).all()
 
 
-@pytest.mark.parametrize("model", [DZA_MEM, GARCH_T], ids=repr)
+@pytest.mark.parametrize("model", [DZA_MEM, GARCH_T, QML, LOG_GARCH], ids=repr)
 def test_standard_errors_match_the_scatter_of_estimates(model):
-    fits = [model.fit(draw(model, 6_000, seed)[0]) for seed in range(40)]
+    fits = [model.fit(draw(model, 6_000, seed)[0], **known(6_000)) for seed in range(40)]
     scatter = pd.DataFrame([fit.params for fit in fits]).std()
     claimed = pd.DataFrame([fit.std_errors for fit in fits]).mean()
     assert (scatter / claimed).between(0.6, 1.5).all(), scatter / claimed
-
-
-def test_the_sp500_has_its_known_estimates(percent_returns):
-    fit = ZeroAdjustedGARCH(zeros=Constant(), innovations="normal").fit(percent_returns)
-    assert fit.nobs == 3683
-    expected = {"omega": 0.015, "alpha1": 0.083, "beta1": 0.908, "pi_omega": 7.518}
-    assert fit.params.round(3).to_dict() == expected
-
-
-@pytest.mark.parametrize("innovations", ["normal", "t"])
-def test_without_zeros_it_is_archs_garch(percent_returns, innovations):
-    returns = percent_returns[percent_returns != 0]
-    ours = ZeroAdjustedGARCH(innovations=innovations).fit(returns)
-    theirs = arch_model(returns, mean="Zero", dist=innovations).fit(
-        disp="off", backcast=np.mean(returns**2), cov_type="classic", tol=1e-12
-    )
-    np.testing.assert_allclose(ours.params.drop("pi_omega"), theirs.params, rtol=1e-3)
-    np.testing.assert_allclose(ours.std_errors.drop("pi_omega"), theirs.std_err, rtol=0.01)
-    assert 0 < ours.filter().forecast().p_zero < 1 / len(returns)
-
-
-def next_logit(p, logit, nonzero):
-    pi = 1 / (1 + math.exp(-logit))
-    surprise = (nonzero - pi) / math.sqrt(pi * (1 - pi))
-    return p["pi_omega"] + p["pi_rho1"] * surprise + p["pi_zeta1"] * logit
-
-
-def test_the_volume_filter_is_the_papers_recursion():
-    p, volumes = TRUTHS[DZA_MEM], draw(DZA_MEM, 300)[0]
-    forecasts = DZA_MEM.filter(p).run(volumes)
-    log_mu, logit = p["omega"] / (1 - p["beta1"]), p["pi_omega"] / (1 - p["pi_zeta1"])
-    for t, y in enumerate(volumes):
-        assert [forecasts.mean[t], forecasts.p_zero[t]] == pytest.approx(
-            [math.exp(log_mu), 1 / (1 + math.exp(logit))]
-        )
-        news = p["alpha1"] * (math.log(y) - log_mu) if y else p["alpha_zero1"]
-        log_mu, logit = p["omega"] + news + p["beta1"] * log_mu, next_logit(p, logit, y > 0)
-
-
-def test_the_return_filter_treats_a_zero_as_missing():
-    p, returns = TRUTHS[GARCH_T], draw(GARCH_T, 300)[0]
-    forecasts = GARCH_T.filter(p).run(returns)
-    variance = p["omega"] / (1 - p["alpha1"] - p["beta1"])
-    logit = p["pi_omega"] / (1 - p["pi_zeta1"])
-    for t, r in enumerate(returns):
-        assert forecasts.sigma[t] == pytest.approx(math.sqrt(variance))
-        square = r * r / (1 + math.exp(-logit)) if r else variance
-        variance = p["omega"] + p["alpha1"] * square + p["beta1"] * variance
-        logit = next_logit(p, logit, r != 0)
-
-
-def test_the_quote_filter_is_the_papers_recursion_by_modes():
-    pulls = {"down_wide": -0.5, "up_wide": 0.7, "down_narrow": 0.0, "up_narrow": 0.0}
-    params = (
-        QUOTES
-        | {f"bid_{k}": v for k, v in pulls.items()}
-        | {f"ask_{k}": -v for k, v in pulls.items()}
-    )
-    path = MICH().simulate(params, 200, rng=4)
-    bids = MICH().filter(params).run(path[:, :2], covariates={"spread": path[:, 2]}).bid
-    p = {name.removeprefix("bid_"): value for name, value in params.items()}
-    state = {m: p[f"{m}_omega"] / (1 - p[f"{m}_beta"]) for m in ("activity", "direction", "size")}
-    assert (path[:, 2] >= 1).all()
-    for t, (change, _, spread) in enumerate(path):
-        down = state["activity"] - state["direction"] + p["down_wide"] * math.log(spread)
-        up = state["activity"] + state["direction"] + p["up_wide"] * math.log(spread)
-        shares = np.exp([down, up]) / (1 + math.exp(down) + math.exp(up))
-        assert [bids.p_down[t], bids.p_up[t]] == pytest.approx(shares)
-        assert bids.scale_up[t] == pytest.approx(math.exp(state["size"] + p["delta"]))
-        xi = ([change < 0, change > 0] - shares) / np.sqrt(shares * (1 - shares))
-        news = {"activity": xi.mean(), "direction": (xi[1] - xi[0]) / 2}
-        if change:
-            scale = math.exp(state["size"] + p["delta"] * np.sign(change))
-            sizes = stats.nbinom(p["kappa"], p["kappa"] / (p["kappa"] + scale))
-            mean, square = sizes.mean() / sizes.sf(0), sizes.moment(2) / sizes.sf(0)
-            news["size"] = (abs(change) - mean) / math.sqrt(square - mean**2)
-        if max(np.abs([*xi, *news.values()])) > 6:
-            break  # From here on, ours is bent on purpose.
-        for m, value in news.items():
-            state[m] = p[f"{m}_omega"] + p[f"{m}_alpha"] * value + p[f"{m}_beta"] * state[m]
-    assert t > 50
 
 
 @pytest.mark.parametrize(("model", "power"), [(ZeroAugmentedMEM, 1), (ZeroAdjustedGARCH, 2)])
@@ -230,6 +153,16 @@ def test_unusable_data_get_a_clear_error(model, data, error, cause):
             "do not give a distribution",
         ),
         (lambda: DZA_MEM.filter(TRUTHS[DZA_MEM]).update(-1), "negative"),
+        (lambda: ZeroAugmentedMEM(covariates="spread"), "list of column names"),
+        (lambda: ZeroAugmentedMEM(errors="wiebull"), "did you mean 'weibull'"),
+        (lambda: ZeroAugmentedMEM(zeros=None), "zero model"),
+        (lambda: LinearMEM(covariates=["x"]).fit([1] * 99, covariates={"x": -1}), "negative"),
+        (lambda: LogGARCH(covariates=["x"]).fit([1] * 99, covariates={"x": [1]}), "shape"),
+        (lambda: DZA_MEM.select([1] * 99, lags=[1]), "no 'lags'"),
+        (lambda: GARCH_T.select([1] * 99, zeros=[None, ACM()]), "compares with no other"),
+        (lambda: Fit.from_json("[1]"), "not a saved fit"),
+        (lambda: Fit.from_json(GARCH_T.filter(TRUTHS[GARCH_T]).to_json()), "not a fit"),
+        (lambda: Filter.from_json('{"format":"zerocast.filter","format_version":2}'), "upgrade"),
         (lambda: MICH().fit(np.full((9, 2), 0.01), covariates={"spread": 1}), "whole numbers"),
     ],
 )
@@ -258,3 +191,83 @@ def test_the_optimizer_agrees_with_scipy_under_constraints(seed):
     assert ours.failure is None
     assert ours.value == pytest.approx(-theirs.fun, abs=1e-6)
     assert region.slack(ours.x).min() > -1e-9
+
+
+def test_sic_chooses_the_true_lags_and_zero_model():
+    model = ZeroAugmentedMEM(2, 1, zeros=ACM(2, 1))
+    selection = ZeroAugmentedMEM().select(
+        draw(model, 40_000)[0], p=[1, 2, 3], zeros=[Constant(), ACM(2, 1)]
+    )
+    assert selection.best.model == model
+    assert selection.table["sic"].is_monotonic_increasing
+    assert selection.table["sic"].tolist() == [fit.sic for fit in selection.fits]
+    assert selection.best.sic == pytest.approx(
+        -2 * selection.best.loglikelihood + 13 * math.log(40_000)
+    )
+
+
+def test_a_rival_that_the_data_cannot_carry_is_listed_with_its_reason():
+    selection = ZeroAdjustedGARCH().select(draw(GARCH_T, 6_000)[0][:60], p=[1, 20])
+    assert selection.fits[1] is None
+    assert "too little data" in repr(selection)
+
+
+def test_a_logit_with_lags_and_a_covariate_is_that_of_statsmodels():
+    volumes, extra = draw(DZA_MEM, 6_000)
+    nonzero, large = (
+        pd.Series(1.0 * (volumes > 0)),
+        pd.Series(np.maximum(volumes / volumes.mean() - 1, 0)),
+    )
+    lagged = [
+        large.shift(fill_value=0),
+        *(nonzero.shift(k, fill_value=nonzero.mean()) for k in (1, 2)),
+    ]
+    theirs = Logit(nonzero, np.column_stack([np.ones(6_000), *lagged, extra["covariates"]["news"]]))
+    ours = ZeroIndicator(zeros=Autologistic(2, 1, covariates=["news"])).fit(volumes, **extra)
+    for kind, their_kind in (("hessian", "nonrobust"), ("sandwich", "HC0")):
+        result = theirs.fit(disp=False, cov_type=their_kind)
+        np.testing.assert_allclose(ours.params, result.params, atol=1e-4)
+        np.testing.assert_allclose(ours.standard_errors(kind), result.bse, rtol=1e-3)
+    wald = result.wald_test(np.eye(5)[2:4], scalar=True)
+    assert ours.wald_test(["pi_gamma1", "pi_gamma2"], "sandwich").statistic == pytest.approx(
+        wald.statistic, rel=2e-3
+    )
+
+
+def test_periods_get_their_own_share_of_zeros_even_if_it_is_none():
+    volumes, extra = draw(DZA_MEM, 6_000)
+    period = (4 * extra["time_of_day"]).astype(int)
+    volumes = np.where(period == 2, 1.0, volumes)
+    fit = ZeroIndicator(zeros=Periodic(4)).fit(volumes, **extra)
+    assert fit.converged
+    shares = pd.Series(volumes == 0).groupby(period).transform("mean")
+    np.testing.assert_allclose(fit.fitted["p_zero"], shares, atol=1e-4)
+
+
+def test_a_trend_stays_where_its_sample_ended():
+    fit = ZeroIndicator(zeros=Trend()).fit(
+        np.arange(500) * np.random.default_rng(1).random(500) > 100
+    )
+    later = fit.filter().run(np.ones(300)).p_zero
+    np.testing.assert_allclose(later, fit.fitted["p_zero"].iloc[-1])
+
+
+def test_a_covariate_that_is_missing_counts_as_its_mean_and_a_wild_one_is_held():
+    returns, extra = draw(LOG_GARCH, 6_000)
+    state, news = LOG_GARCH.fit(returns, **extra).filter(), extra["covariates"]["news"]
+
+    def sigma(value):
+        return state.forecast(covariates={"news": value}).sigma
+
+    assert sigma(np.nan) == pytest.approx(sigma(news.mean()))
+    assert sigma(1e9) == pytest.approx(sigma(news.max() + np.ptp(news)))
+
+
+def test_a_summary_shows_a_columns_name_as_text():
+    returns, extra = draw(GARCH_T, 6_000)
+    fit = LogGARCH(covariates=["<b>A&B</b>"]).fit(
+        returns, covariates={"<b>A&B</b>": extra["covariates"]["news"]}
+    )
+    assert "x_<b>A&B</b>" in fit.summary()
+    assert "x_&lt;b&gt;A&amp;B" in fit._repr_html_()
+    assert "<b>" not in fit._repr_html_()

@@ -317,3 +317,97 @@ def test_a_models_table_changes_only_its_own_keys():
 def test_a_wrong_setting_is_named(settings, cause):
     with pytest.raises(InputError, match=cause):
         Engine(**settings)
+
+
+def test_covariates_are_columns_of_earlier_bars():
+    names = ["log_trades", "spread_lag3", "abs_return"]
+    model = ZeroAugmentedMEM(zeros=ACM(covariates=names[:1]), covariates=names[1:])
+    result = backtest(market(days=4), session=HOUR, volume=model, returns=None, quotes=None)
+    bars, last_day = result.bars, 3 * BARS_A_DAY
+    columns = pd.DataFrame(
+        {
+            "log_trades": np.log1p(bars["trades"]).shift(),
+            "spread_lag3": ((bars["ask"] - bars["bid"]) / bars["tick_size"])
+            .round()
+            .ffill()
+            .shift(3),
+            "abs_return": bars["log_return"].abs().shift(),
+        }
+    )
+    fit = model.fit(bars["volume"][:last_day], covariates=columns[:last_day], max_iterations=1000)
+    state = fit.filter().run(bars["volume"][last_day:], covariates=columns[last_day:])
+    ours = result.forecasts["volume_mean"][on_day(result.forecasts, 3)]
+    np.testing.assert_allclose(ours, state.mean, rtol=0.03)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {
+            "volume": {
+                "type": "linear_mem",
+                "method": "qml",
+                "errors": "lognormal",
+                "zeros": "trend",
+            }
+        },
+        {"volume": {"p": 1, "errors": "weibull", "zeros": {"type": "periodic", "periods": 3}}},
+        {"returns": {"type": "log_garch", "innovations": "empirical", "zeros": "autologistic"}},
+        {
+            "returns": {
+                "type": "joint_log_garch",
+                "series": ["volume"],
+                "covariates": ["log_return"],
+            }
+        },
+        {"returns": {"zeros": False, "leverage": 1}},
+        {"quotes": {"copula": "gaussian", "points": {"1": [[0, 0]]}, "round_sizes": []}},
+    ],
+    ids=str,
+)
+def test_any_model_runs_from_its_settings_and_its_density_is_rebuilt(settings):
+    ((name, _),) = settings.items()
+    off = {other: False for other in ("volume", "returns", "quotes") if other != name}
+    engine = Engine(Config.from_dict({"session": HOUR, **off, **settings}))
+    output, key = (
+        engine.feed(market(Market("A", p_trade=0.9, p_move=0.9), days=4)),
+        name.replace("returns", "return"),
+    )
+    assert refits(output.events)[-1].details[key]["model"] == "full"
+    assert_sound(output.scored)
+    assert np.isfinite(output.scored[f"{key}_log_score"][-200:]).all()
+    last = output.forecasts[-1]
+    density = getattr(last, f"{key}_density")
+    ours = {
+        "volume": lambda: density.quantile(0.95),
+        "return": lambda: density.expected_shortfall(0.05, "short"),
+        "quotes": lambda: density.spread_mean,
+    }
+    assert ours[key]() == pytest.approx(
+        last[{"volume": "volume_q95", "return": "return_short_es_05", "quotes": "spread_mean"}[key]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"volume": {"covariates": ["sprad"]}}, "did you mean 'spread'"),
+        ({"returns": {"covariates": ["log_return"]}}, "can be negative"),
+        ({"returns": {"type": "joint_log_garch", "series": ["turnover"]}}, "no column 'turnover'"),
+        ({"volume": "indicator"}, "needs a model of volume"),
+        ({"quotes": {"names": ["a", "b"], "symmetric": False}}, "bid"),
+        ({"session": ""}, "unknown calendar"),
+    ],
+)
+def test_a_model_that_the_engine_cannot_feed_is_refused(settings, cause):
+    with pytest.raises(InputError, match=cause):
+        Config.from_dict(settings)
+
+
+def test_a_symbol_that_a_restart_leaves_out_has_missing_bars():
+    ticks, first = market(Market("A"), Market("B"), days=1), Engine(session=HOUR, quotes=None)
+    first.feed(ticks[:700])
+    resumed = Engine(session=HOUR, quotes=None, symbols=["A"])
+    resumed._restore(first._snapshot())
+    missing = resumed.feed(ticks[700:]).bars.groupby("symbol")["missing"].mean()
+    assert missing.to_dict() == {"A": 0, "B": 1}

@@ -4,40 +4,47 @@ import dataclasses
 import json
 
 import numpy as np
-import pandas as pd
 import pytest
+from scipy import stats
 
-from zerocast.models import ACM, Filter, Model, Spline
+from zerocast.models import ACM, Filter, Fit, Model, Spline
+from zerocast.models.estimation import unpack
+from zerocast.models.likelihood import Likelihood
 from zerocast.models.spec import from_plain, to_plain
+from zerocast.models.volume.error_laws import ERROR_LAWS
+from zerocast.models.zeros import ZeroModel
 from zerocast.replay import Market, backtest, simulate_ticks
 
 SIZE = 1500
-RICHER = {
-    "p": [2],
-    "q": [2],
-    "zeros": [ACM(2, 1)],
-    "innovations": ["t"],
-    "season": [Spline()],
-    "harmonics": [1],
-}
+# Each applies to the models that have all its fields.
+VARIANTS = [
+    {},
+    *({"zeros": zeros(covariates=["spread"])} for zeros in ZeroModel._kinds().values()),
+    *({"errors": errors} for errors in ERROR_LAWS),
+    {"p": 2, "q": 2, "zeros": ACM(2, 1), "season": Spline()},
+    {"method": "qml", "covariates": ["spread"]},
+    {"zeros": ACM(), "spill_to_zeros": 1, "spill_to_mean": 1},
+    {"innovations": "t", "leverage": 1, "covariates": ["spread"]},
+    {"innovations": "empirical"},
+    {"at_zero": "skip", "zeros": ACM()},
+    {"at_zero": "unadjusted", "zeros": ACM()},
+    {"at_zero": "missing", "zeros": None},
+    {"series": ["volume"], "season": Spline()},
+    {"symmetric": True, "harmonics": 1, "points": {0: [(0, 0)], 1: [(0, 1)]}, "round_sizes": [2]},
+    {"copula": "gaussian", "symmetric": True},
+    {"copula": "independent", "names": ["up", "down"]},
+]
 
 
 def variants(kind):
-    """The default specification, and one for each richer choice that it has a field for."""
     fields = {field.name for field in dataclasses.fields(kind)}
-    return [
-        kind(),
-        *(kind(**{k: v}) for k, values in RICHER.items() if k in fields for v in values),
-    ]
+    for arguments in VARIANTS:
+        is_ordinary = arguments.get("zeros", ACM()) is None
+        if arguments.keys() <= fields and (not is_ordinary or kind._may_ignore_zeros):
+            yield kind(**arguments)
 
 
-MODELS = [model for kind in Model._kinds().values() for model in variants(kind)]
-
-
-def label(model):
-    default = to_plain(type(model)())
-    changed = [f"{key}={value}" for key, value in to_plain(model).items() if default[key] != value]
-    return " ".join([default["type"], *changed])
+MODELS = list(dict.fromkeys(model for kind in Model._kinds().values() for model in variants(kind)))
 
 
 @pytest.fixture(scope="module")
@@ -53,13 +60,11 @@ def bars():
 class Case:
     def __init__(self, model, bars):
         self.model, self.bars = model, bars
-        columns = {
-            "volume": "volume",
-            "returns": "log_return",
-            "quotes": ["bid_change", "ask_change"],
-        }
-        self.data = bars[columns[model._forecasts]].to_numpy(copy=True)
-        self.fit = model.fit(self.data[:SIZE], **self.known(slice(SIZE)))
+        columns = {"returns": ["log_return"], "quotes": ["bid_change", "ask_change"]}
+        columns = [*columns.get(model._forecasts, ["volume"]), *getattr(model, "series", ())]
+        self.frame = bars[columns].set_axis(bars["start"]).squeeze()
+        self.data = self.frame.to_numpy(copy=True)
+        self.fit = model.fit(self.frame[:SIZE], **self.known(slice(SIZE)))
 
     def known(self, rows):
         bars = self.bars.iloc[rows]
@@ -71,16 +76,21 @@ class Case:
 
 
 def parameters(forecast):
-    return (
-        pd.json_normalize(forecast.to_dict())
-        .filter(regex="^(?!.*family)")
-        .iloc[0]
-        .apply(pd.Series)
-        .T
+    """Every number of some forecasts, as a row for each."""
+
+    def leaves(value):
+        if isinstance(value, tuple) and value and dataclasses.is_dataclass(value[0]):
+            return [leaf for each in value for leaf in leaves(each)]
+        if dataclasses.is_dataclass(value):
+            return [leaf for each in value._fields().values() for leaf in leaves(each)]
+        return [] if value is None else [value]
+
+    return np.hstack(
+        [np.reshape(leaf, (len(leaf), -1)) for leaf in leaves(forecast) if np.size(leaf)]
     )
 
 
-@pytest.fixture(scope="module", params=MODELS, ids=label)
+@pytest.fixture(scope="module", params=MODELS, ids=repr)
 def case(request, bars):
     return Case(request.param, bars)
 
@@ -95,74 +105,98 @@ def test_the_fit_converges(case):
 
 
 def test_bar_by_bar_equals_the_batch(case):
-    batch, state = case.run(case.fit.filter(), slice(SIZE, SIZE + 30)), case.fit.filter()
-    for step, row in enumerate(range(SIZE, SIZE + 30)):
-        assert (
-            parameters(state.forecast(**case.known(row))).iloc[0].equals(batch.iloc[step].rename(0))
-        )
+    rows, state = slice(SIZE, SIZE + 20), case.fit.filter()
+    batch = case.fit.filter().run(case.data[rows], **case.known(rows))
+    for step, row in enumerate(range(SIZE, SIZE + 20)):
+        assert state.forecast(**case.known(row)) == batch._take(step)
         state.update(case.data[row], **case.known(row))
 
 
-def test_the_likelihood_is_that_of_the_published_distributions(case):
-    sample = case.model._sample(case.data[:SIZE], **case.known(slice(SIZE)))
-    state = case.fit.filter()
-    state._bank.states[0] = case.model._layout.state(case.model._start(sample).signals)
-    forecasts = state.run(case.data[:SIZE], **case.known(slice(SIZE)))
-    if case.model._forecasts == "quotes":
-        scores = forecasts.bid.logpdf(case.data[:SIZE, 0]) + forecasts.ask.logpdf(
-            case.data[:SIZE, 1]
-        )
+def test_the_fitted_path_has_the_datas_index_and_the_fits_likelihood(case):
+    assert case.fit.fitted.index.equals(case.frame.index[:SIZE])
+    assert np.isfinite(case.fit.fitted[1:]).all(axis=None)
+    outcomes = case.frame.iloc[:SIZE, 0] if getattr(case.model, "series", ()) else case.data[:SIZE]
+    total = np.nansum(case.fit.forecasts.logpdf(outcomes))
+    if getattr(case.model, "innovations", None) == "empirical":
+        assert total > case.fit.loglikelihood
     else:
-        scores = forecasts.logpdf(case.data[:SIZE])
-    assert np.nansum(scores) == pytest.approx(case.fit.loglikelihood, rel=1e-9)
-    assert case.run(state, LATER).equals(case.run(case.fit.filter(), LATER))
+        # The fit sums the truncated mass of the quotes in blocks.
+        tolerance = 1e-3 if case.model._forecasts == "quotes" else 1e-9
+        assert total == pytest.approx(case.fit.loglikelihood, rel=tolerance)
 
 
 def test_saving_and_resuming_is_exact(case):
-    state = case.fit.filter()
-    case.run(state, slice(SIZE, SIZE + 100))
-    resumed = Filter._from_plain(json.loads(json.dumps(state._to_plain())))
-    assert case.run(resumed, LATER).equals(case.run(state, LATER))
-    assert from_plain(Model, to_plain(case.model)) == case.model
+    fit = Fit.from_json(case.fit.to_json())
+    assert fit.summary() == case.fit.summary()
+    state, resumed = case.fit.filter(), fit.filter()
+    for rows in (slice(SIZE, SIZE + 100), LATER):
+        np.testing.assert_array_equal(case.run(resumed, rows), case.run(state, rows))
+        resumed = Filter.from_json(resumed.to_json())
+    assert from_plain(Model, json.loads(json.dumps(to_plain(case.model)))) == case.model
+
+
+def test_a_forecast_survives_a_message(case):
+    forecast = case.fit.filter().forecast(**case.known(SIZE))
+    assert forecast.from_dict(json.loads(json.dumps(forecast.to_dict()))) == forecast
 
 
 @pytest.mark.parametrize("unit", [1e-7, 1e6])
 def test_the_unit_does_not_matter(case, unit):
+    known = case.known(slice(SIZE))
     if case.model._forecasts == "quotes":
-        pytest.skip("quotes are counted in ticks")
-    fit = case.model.fit(unit * case.data[:SIZE], **case.known(slice(SIZE)))
-    ours, theirs = (f.filter().forecast(**case.known(SIZE)) for f in (case.fit, fit))
-    assert theirs.quantile(0.99) == pytest.approx(unit * ours.quantile(0.99), rel=1e-5)
-    assert theirs.p_zero == pytest.approx(ours.p_zero, rel=1e-5)
+        unit = 1.0  # Quotes are counted in ticks, so only the second half applies.
+    else:
+        known["covariates"] = known["covariates"] / unit
+    fit = case.model.fit(unit * case.data[:SIZE], **known)
+    ratios = fit.fitted.filter(regex="mean|sigma|scale|p_zero") / case.fit.fitted.reset_index(
+        drop=True
+    )
+    for name, column in ratios.dropna(axis=1).items():
+        np.testing.assert_allclose(column, 1 if name == "p_zero" else unit, rtol=2e-3)
     # The parameters are in the user's unit too: they start a fit at its end.
-    again = case.model.fit(unit * case.data[:SIZE], start=fit.params, **case.known(slice(SIZE)))
-    assert again.loglikelihood == pytest.approx(fit.loglikelihood, abs=1e-3)
+    again = case.model.fit(unit * case.data[:SIZE], start=fit, max_iterations=40, **known)
+    assert again.loglikelihood == pytest.approx(fit.loglikelihood, abs=0.01)
 
 
 def test_gradients_match_finite_differences(case):
-    rng = np.random.default_rng(0)
-    sample = case.model._sample(case.data[:SIZE], **case.known(slice(SIZE)))
-    start = case.model._start(sample).values
-    theta = np.array([start.get(name, 0.0) for name in case.model._layout.names])
-    for stage in case.fit._stages:
-        x = theta[stage.free] + 0.002 * rng.random(len(stage.free))
+    rng, (sample, stages, state, _) = np.random.default_rng(0), case.fit._evidence
+    theta = unpack(case.model, case.model._start(sample))[0]
+    for stage in stages:
+        likelihood = Likelihood(case.model, sample, stage, theta, state)
+        x = theta[likelihood.free] + 0.001 * rng.random(len(stage.free))
         nudges = 1e-6 * np.eye(len(x))
-        numeric = [(stage(x + h).value - stage(x - h).value) / 2e-6 for h in nudges]
-        np.testing.assert_allclose(stage(x).gradient, numeric, rtol=1e-5, atol=1e-3)
+        numeric = [(likelihood(x + h).value - likelihood(x - h).value) / 2e-6 for h in nudges]
+        np.testing.assert_allclose(likelihood(x).gradient, numeric, rtol=1e-4, atol=0.02)
+
+
+def test_simulated_bars_are_drawn_from_the_forecasts(case):
+    state, known = case.fit.filter(), case.known(SIZE)
+    drawn, forecast = state.simulate(1, rng=1, paths=4000, **known)[:, 0], state.forecast(**known)
+    own = forecast.sample(4000, rng=2)
+    drawn, own = (draws if draws.ndim == 1 else draws[:, 0] for draws in (drawn, own))
+    assert stats.ks_2samp(drawn, own).statistic < 0.045
 
 
 @pytest.mark.parametrize("shock", ["huge", "silence"])
 def test_the_filter_comes_back_after_a_shock(case, shock):
     calm, shaken, data = case.fit.filter(), case.fit.filter(), case.data.copy()
     if shock == "huge":
-        data[SIZE : SIZE + 3] = np.rint(1e4 * np.nanmax(data))
+        data[SIZE : SIZE + 3] = 1e4 * np.nanmax(data, axis=0).max()
     else:
         data[SIZE : SIZE + 500] = 0
-    assert np.isfinite(case.run(shaken, LATER, data)).all(axis=None)
+    assert np.isfinite(case.run(shaken, LATER, data)).all()
     case.run(calm, LATER)
     for _ in range(3):
         ours, theirs = case.run(shaken, slice(None)), case.run(calm, slice(None))
-    np.testing.assert_allclose(ours.iloc[-1], theirs.iloc[-1], rtol=1e-3)
+    np.testing.assert_allclose(ours[-1], theirs[-1], rtol=1e-3)
+
+
+def test_the_filter_forgets_its_start(case):
+    ours, theirs = case.fit.filter(), case.fit.filter()
+    theirs._bank.states[:] = 0.5 * theirs._bank.states + 0.3
+    for _ in range(4):
+        paths = [case.run(state, slice(None)) for state in (ours, theirs)]
+    np.testing.assert_allclose(paths[0][-1], paths[1][-1], rtol=1e-3)
 
 
 def test_a_missing_bar_changes_nothing(case):

@@ -104,7 +104,9 @@ def test_the_demo_runs_from_a_git_url_beside_a_users_own_models_py(tmp_path):
     site = Path(sysconfig.get_path("purelib", vars={"base": home}))
     (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     (tmp_path / "models.py").write_text("raise SystemExit('the wrong models were imported')")
-    run(home / "bin/zerocast", "demo", "--out", "out")
+    # One model is enough here, and takes a third of the time to compile.
+    (tmp_path / "quick.toml").write_text("volume = false\nquotes = false")
+    run(home / "bin/zerocast", "demo", "--out", "out", "--config", "quick.toml")
     assert list((site / "zerocast").rglob("*.nbi"))
     forecasts = pd.read_parquet(tmp_path / "out/forecasts.parquet")
     assert len(forecasts) > 1000

@@ -7,6 +7,7 @@ from helpers import NEW_YORK, assert_sound, read_lean, resample
 from scipy import stats
 
 from zerocast.adapters.cli import main
+from zerocast.replay import backtest
 
 LEVELS = {"05": 0.05, "25": 0.25, "50": 0.5, "75": 0.75, "95": 0.95, "99": 0.99}
 # The total volume, then the pinball losses of an independent implementation of the papers'
@@ -16,6 +17,7 @@ LEAN = {
     "aig": (40_477_243, 1270, 10.12, 35.36),
     "bac": (411_204_843, 13752, 15.88, 50.98),
 }
+PLAIN_MICH_LOSSES = {"AIG": 1.840, "BAC": 0.499, "IBM": 4.700}
 THIN = {
     "fints/ibm-1990.csv.gz": (f"09:30-16:00 {NEW_YORK}", 0.125, 405.6, 23.31, 75.02),
     "acdm/transData.csv.gz": ("10:00-18:25 UTC", 0.005, 4949, 14.75, 48.88),
@@ -64,6 +66,8 @@ def assert_as_good_as_the_papers(bars, forecasts, expected):
 def test_the_lean_folder(data, tmp_path):
     folder = data / "lean/equity/usa/tick"
     all_bars, forecasts = replay(folder, tmp_path, "--interval", "15s", "--session", "XNYS")
+    later = forecasts[forecasts["start"] >= "2013-10-09"].groupby("symbol")["quotes_log_score"]
+    assert (-later.mean() < pd.Series(PLAIN_MICH_LOSSES)).all()
     for name, (volume, *losses) in LEAN.items():
         bars = all_bars[all_bars["symbol"] == name.upper()].reset_index(drop=True)
         assert (len(bars), bars["volume"].sum()) == (7800, volume)
@@ -75,6 +79,18 @@ def test_the_lean_folder(data, tmp_path):
 @pytest.mark.parametrize("path", THIN)
 def test_the_thin_sets(data, tmp_path, path):
     session, tick_size, *losses = THIN[path]
-    bars, forecasts = replay(data / path, tmp_path, "--session", session)
+    (tmp_path / "quick.toml").write_text("quotes = false")
+    options = ["--session", session, "--config", str(tmp_path / "quick.toml")]
+    bars, forecasts = replay(data / path, tmp_path, *options)
     assert (bars["tick_size"] == tick_size).mean() > 0.999
     assert_as_good_as_the_papers(bars, forecasts, losses)
+
+
+def test_bitcoin_quotes_whose_changes_run_to_hundreds_of_ticks(data):
+    raw = pd.read_csv(data / "formats/binance-futures_quotes_2020-02-22_BTCUSDT.csv")
+    ticks = raw.assign(ts=1000 * raw["timestamp"], bid=raw["bid_price"], ask=raw["ask_price"])
+    result = backtest(ticks, interval="1s")
+    assert result.bars["bid_change"].abs().max() > 200
+    assert result.summary["symbols"]["BTCUSDT"]["last_fit"]["quotes"]["model"] != "preset"
+    assert not result.summary["failed_refits"]
+    assert_sound(result.forecasts)

@@ -55,7 +55,11 @@ class Rolling:
         model = self._model if self._filter is None else self._filter.model
         features = known(model, [row])
         if self._filter is None:
-            model._usable(*model._read([y], **features))
+            observed, context = model._read([y], **features)
+            model._rows(
+                model._usable(observed, context), context, neutral := model._neutral_calibration()
+            )
+            model._scale(context, neutral)
         else:
             self._filter.update(y, **features)
         self._recent.append((float(y), row))

@@ -105,7 +105,7 @@ def index(grid: Grid, series: int, move: int) -> int:
 
 @inlined
 def margin_cdf(grid: Grid, series: int, move: int) -> float:
-    tail = grid.margins[series, index(grid, series, move), TAIL]
+    tail = grid.margins[series, index(grid, series, move), TAIL] * (abs(move) <= REACH)
     return tail if move < 0 else 1 - tail
 
 

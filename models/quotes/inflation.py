@@ -39,10 +39,10 @@ def as_points(given: Any, series: int, is_book: bool) -> tuple[Point, ...]:
     try:
         if isinstance(given, Mapping):
             given = [
-                (spread or ANY, *outcome) for spread, rows in given.items() for outcome in rows
+                (int(spread or ANY), *outcome) for spread, rows in given.items() for outcome in rows
             ]
         points = tuple(tuple(number.__index__() for number in row) for row in given)
-    except (TypeError, AttributeError):
+    except (TypeError, AttributeError, ValueError):
         raise InputError(
             "points must be 'auto', or rows of whole numbers: spread, changes"
         ) from None

@@ -50,7 +50,7 @@ if __name__ == "__main__":
         rows = {
             "median": estimates.median(),
             "  paper": pd.Series(medians, list(TRUTH)),
-            "  gap in Monte Carlo errors": (estimates.median() - medians)
+            "  gap in Monte Carlo errors": (estimates.median() - list(medians))
             / error_of_median(estimates, 1000),
             "standard deviation": estimates.std(),
             "  paper's": pd.Series(deviations, list(TRUTH)),

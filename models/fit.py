@@ -67,9 +67,11 @@ class Fit(Generic[Forecast]):
     def params(self) -> pd.Series:
         return self._filter.params
 
-    @property
+    @cached_property
     def loglikelihood(self) -> float:
         """Of the data as given, with the mass at zero."""
+        if self._kept is not None and self.model._fits_an_approximation:
+            return float(np.nansum(self.forecasts.logpdf(self._observed)))
         return self._results.loglikelihood
 
     @property
@@ -158,6 +160,7 @@ class Fit(Generic[Forecast]):
             for kind, matrix in self._covariances.items()
         }
         content = {"params": self.params.to_dict(), **msgspec.to_builtins(self._results)}
+        content["loglikelihood"] = self.loglikelihood
         return write_document(
             "fit", content | {"covariance": matrices, "filter": self._filter._to_plain()}
         )

@@ -195,9 +195,8 @@ def test_the_optimizer_agrees_with_scipy_under_constraints(seed):
 
 def test_sic_chooses_the_true_lags_and_zero_model():
     model = ZeroAugmentedMEM(2, 1, zeros=ACM(2, 1))
-    selection = ZeroAugmentedMEM().select(
-        draw(model, 40_000)[0], p=[1, 2, 3], zeros=[Constant(), ACM(2, 1)]
-    )
+    volumes = model.simulate(TRUTHS[model] | {"alpha1": 0.14, "alpha2": -0.09}, 40_000, rng=0)
+    selection = ZeroAugmentedMEM().select(volumes, p=[1, 2, 3], zeros=[Constant(), ACM(2, 1)])
     assert selection.best.model == model
     assert selection.table["sic"].is_monotonic_increasing
     assert selection.table["sic"].tolist() == [fit.sic for fit in selection.fits]

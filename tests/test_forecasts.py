@@ -9,6 +9,7 @@ from helpers import assert_sound, frame, quote, trade
 from scipy import stats
 
 from zerocast.models import ACM, InputError, ZeroAdjustedGARCH, ZeroAugmentedMEM
+from zerocast.models.optimize import EXACT, Effort
 from zerocast.replay import Market, backtest, simulate_ticks
 from zerocast.stream import Config, Engine
 
@@ -117,7 +118,8 @@ def test_the_schedule_and_the_delay_are_settings():
     assert times == ["04 10:17", "04 10:32", "04 10:57", "05 10:22", "05 10:47"]
 
 
-def test_a_refit_is_a_fit_of_its_window_run_on_through_the_delay():
+def test_a_refit_is_a_fit_of_its_window_run_on_through_the_delay(monkeypatch):
+    monkeypatch.setattr("zerocast.stream.refit.FOR_FORECASTS", EXACT)
     model = ZeroAugmentedMEM(zeros=ACM())
     settings = {"warmup_bars": 400, "refit_every": "10d", "refit_window": "75min"}
     result = backtest(market(session="XNYS", days=1), session="XNYS", volume=model, **settings)
@@ -252,7 +254,7 @@ def test_a_refit_that_does_not_converge_does_not_replace_a_good_one(monkeypatch)
     ticks = market(days=4)
     first = engine.feed(ticks[~on_day(ticks, 3, "ts") & (ticks["ts"] < "2024-03-06 10:30Z")])
     assert refits(first.events)[-1].details["volume"]["model"] == "full"
-    monkeypatch.setattr("zerocast.stream.refit.MAX_ITERATIONS", 1)
+    monkeypatch.setattr("zerocast.stream.refit.FOR_FORECASTS", Effort(iterations=1))
     second = engine.feed(ticks[ticks["ts"] >= "2024-03-06 10:30Z"])
     assert [event.kind for event in second.events] == ["refit_failed"]
     assert second.forecasts[-1].params_id == first.forecasts[-1].params_id

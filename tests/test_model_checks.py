@@ -32,7 +32,7 @@ VARIANTS = [
     {"series": ["volume"], "season": Spline()},
     {"symmetric": True, "harmonics": 1, "points": {0: [(0, 0)], 1: [(0, 1)]}, "round_sizes": [2]},
     {"copula": "gaussian", "symmetric": True},
-    {"copula": "independent", "names": ["up", "down"]},
+    {"names": ["up", "down"]},
 ]
 
 
@@ -120,9 +120,10 @@ def test_the_fitted_path_has_the_datas_index_and_the_fits_likelihood(case):
     if getattr(case.model, "innovations", None) == "empirical":
         assert total > case.fit.loglikelihood
     else:
-        # The fit sums the truncated mass of the quotes in blocks.
-        tolerance = 1e-3 if case.model._forecasts == "quotes" else 1e-9
-        assert total == pytest.approx(case.fit.loglikelihood, rel=tolerance)
+        # The fit of the quotes sums the truncated mass in blocks.
+        tolerance = 2e-3 if case.model._fits_an_approximation else 1e-9
+        assert total == pytest.approx(case.fit._results.loglikelihood, rel=tolerance)
+        assert total == pytest.approx(case.fit.loglikelihood, rel=1e-9)
 
 
 def test_saving_and_resuming_is_exact(case):
@@ -144,6 +145,8 @@ def test_a_forecast_survives_a_message(case):
 def test_the_unit_does_not_matter(case, unit):
     known = case.known(slice(SIZE))
     if case.model._forecasts == "quotes":
+        if unit < 1:
+            return
         unit = 1.0  # Quotes are counted in ticks, so only the second half applies.
     else:
         known["covariates"] = known["covariates"] / unit
@@ -174,7 +177,7 @@ def test_simulated_bars_are_drawn_from_the_forecasts(case):
     drawn, forecast = state.simulate(1, rng=1, paths=4000, **known)[:, 0], state.forecast(**known)
     own = forecast.sample(4000, rng=2)
     drawn, own = (draws if draws.ndim == 1 else draws[:, 0] for draws in (drawn, own))
-    assert stats.ks_2samp(drawn, own).statistic < 0.045
+    assert stats.ks_2samp(drawn, own, method="asymp").statistic < 0.045
 
 
 @pytest.mark.parametrize("shock", ["huge", "silence"])

@@ -91,7 +91,7 @@ def test_joe_clayton_cells_agree_with_mpmath_in_the_tails_too(taus):
                 )
             assert ours == pytest.approx(expected, abs=1e-6), (i, j)
             smallest = min(smallest, expected)
-    assert smallest < np.log(1e-22)
+    assert smallest < np.log(1e-19)  # Beyond what plain floats can subtract.
 
 
 def test_the_cell_that_cancels_in_plain_floats():

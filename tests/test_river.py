@@ -54,12 +54,19 @@ def test_rivers_own_checks_pass_with_none_skipped(kind):
     checks.check_estimator(kind())
 
 
+def error_of_the_true_mean(rows):
+    return np.mean([abs(y - np.exp(3 + 0.4 * x["news"])) for x, y in rows])
+
+
 def test_the_regressor_in_a_pipeline_gains_from_its_features(stream):
     def error(rows):
         pipeline = preprocessing.StandardScaler() | DensityRegressor(refit_every=500)
-        return evaluate.progressive_val_score(rows, pipeline, metrics.MAE()).get()
+        for x, y in rows[:400]:
+            pipeline.learn_one(x, y)
+        return evaluate.progressive_val_score(rows[400:], pipeline, metrics.MAE()).get()
 
-    assert error(stream) < 0.7 * error([({}, y) for _, y in stream])
+    blind = error([({}, y) for _, y in stream])
+    assert error(stream) < 1.1 * error_of_the_true_mean(stream[400:]) < blind
 
 
 def test_the_classifier_gains_from_its_features(stream):
@@ -72,10 +79,15 @@ def test_the_classifier_gains_from_its_features(stream):
 def test_a_forecaster_in_a_pipeline_under_rivers_evaluation(stream):
     def error(model):
         pipeline = preprocessing.StandardScaler() | VolumeForecaster(model, paths=20)
-        return evaluate.evaluate(stream[:500], pipeline, metrics.MAE(), horizon=2).get()
+        for x, y in stream[:400]:
+            pipeline.learn_one(x, y)
+        return evaluate.evaluate(stream[400:700], pipeline, metrics.MAE(), horizon=2).get()
 
-    informed, blind = error(ZeroAugmentedMEM(covariates=["news"])), error(None)
-    assert np.less(informed, 0.8 * np.array(blind)).all()
+    informed, blind = (
+        error(ZeroAugmentedMEM(zeros=ACM(covariates=["news"]), covariates=["news"])),
+        error(None),
+    )
+    assert max(informed) < 1.15 * error_of_the_true_mean(stream[400:700]) < min(blind)
 
 
 def test_a_refit_is_the_fit_of_the_window_and_the_filter_runs_on(stream):

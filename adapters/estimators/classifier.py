@@ -1,12 +1,11 @@
 """Will this bar be empty?"""
 
-import dataclasses
 from typing import Any
 
 from river import base
 
 from zerocast.adapters.estimators.rolling import Features, Rolling
-from zerocast.models import ACM, InputError, Model, ZeroIndicator
+from zerocast.models import ACM, InputError, ZeroIndicator
 from zerocast.models.zeros import ZeroModel
 
 
@@ -42,6 +41,3 @@ class EmptyBarClassifier(Rolling, base.Classifier):
         forecast = self.distribution(x)
         p_empty = 0.5 if forecast is None else forecast.p_zero
         return {False: 1 - p_empty, True: p_empty}
-
-    def _with_covariates(self, names: tuple[str, ...]) -> Model[Any]:
-        return ZeroIndicator(zeros=dataclasses.replace(self.zeros or ACM(), covariates=names))

@@ -11,8 +11,8 @@ from zerocast.models import ACM, InputError, Model, ZeroAugmentedMEM
 class DensityRegressor(Rolling, base.Regressor):
     """Predicts a series with zeros from its own past and from features, as a whole distribution.
 
-    Every feature is a covariate of the scale, unless the model names its own. One that is new
-    enters at the next refit, and one that is absent counts as its mean.
+    Every feature is a covariate of the scale and of the zero probability, unless the model names
+    its own. One that is new enters at the next refit, and one that is absent counts as its mean.
 
     Args:
         model: A model of volume or of returns. By default `ZeroAugmentedMEM(zeros=ACM())`.

@@ -97,7 +97,11 @@ class Rolling:
             self._refit(estimated=False)
 
     def _with_covariates(self, names: tuple[str, ...]) -> Model[Any]:
-        return dataclasses.replace(self._model, covariates=names)  # type: ignore[type-var]
+        """They enter the scale and the zero probability, as far as the model has those."""
+        model: Any = self._model
+        zeros = model.zeros and dataclasses.replace(model.zeros, covariates=names)
+        scale = {"covariates": names} if hasattr(model, "covariates") else {}
+        return dataclasses.replace(model, zeros=zeros, **scale)
 
     def _numbers(self, x: Features) -> dict[str, float]:
         """The features that are used. One that is None counts as absent."""

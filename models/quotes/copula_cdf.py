@@ -17,8 +17,8 @@ U, POSITION, POSITION_BY_U, POSITION_BY_FIRST, POSITION_BY_SECOND, CDF_BY_U, COR
 _TINY = -36.0
 """Below this, exp(x) is lost beside 1."""
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
-# Gauss-Legendre nodes and weights for Owen's T: good to 1e-16, and to 1e-6.
-_FINE, _ROUGH = (np.array(np.polynomial.legendre.leggauss(nodes)) for nodes in (12, 4))
+# Gauss-Legendre nodes and weights for Owen's T: good to 1e-16, and to 1e-9.
+_FINE, _ROUGH = (np.array(np.polynomial.legendre.leggauss(nodes)) for nodes in (12, 6))
 
 
 @inlined

@@ -19,6 +19,8 @@ from zerocast.models.recursion import Bar
 
 FLOOR = 1e-10
 """Added to every cell, so that a freak bar weighs no more than this, and rounding not at all."""
+_LEAST_KEPT = 0.03
+"""Near this, the mass that is kept is overstated, or a fit would feed on the blocks' errors."""
 _CELL, _REMOVED = range(2)
 _FINENESS = 2
 
@@ -194,7 +196,9 @@ def observe(bar: Bar) -> float:
         )
     _fill(bar, setup, spread)
     cell = max(_cell(setup, bar.observed), 0.0) + FLOOR
-    kept = max(1 - _removed(setup, spread), FLOOR) if setup.is_book else 1.0
+    kept = 1 - _removed(setup, spread) if setup.is_book else 1.0
+    cushion = math.exp(-kept / _LEAST_KEPT)
+    kept += _LEAST_KEPT * cushion
 
     first_omega, plain_share, inflated = series + 3 + 2 * rounds, 1.0, 0.0
     for point in range(len(setup.points)):
@@ -209,7 +213,7 @@ def observe(bar: Bar) -> float:
     for point in range(len(setup.points)):
         bar.score[len(bar.latent) + first_omega + point] /= probability
     by_cell = plain_share / kept / probability
-    by_removed = by_cell * cell / kept
+    by_removed = by_cell * cell / kept * (1 - cushion)
     for i in range(1, 4):
         by_parameter = (
             by_cell * setup.by_copula[_CELL, i] + by_removed * setup.by_copula[_REMOVED, i]

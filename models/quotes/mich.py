@@ -63,6 +63,7 @@ class MICH(Model[Any], name="mich"):
     names: tuple[str, ...] = BOOK
 
     _forecasts = "quotes"
+    _fits_an_approximation = True
 
     def __post_init__(self) -> None:
         require_choice("copula", self.copula, (*dependence.DEPENDENCE, "auto"))

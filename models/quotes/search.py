@@ -11,6 +11,7 @@ from zerocast.models.estimation import unpack, warm_start
 from zerocast.models.likelihood import Likelihood, Sample
 from zerocast.models.optimize import FOR_A_START, maximize
 from zerocast.models.quotes.inflation import (
+    ANY,
     MOST_POINTS,
     Point,
     least_gain,
@@ -35,6 +36,9 @@ def explore(model: "MICH", sample: Sample, earlier: _Params | None) -> tuple[Sam
     if model.points != "auto":
         return sample, params
     points = [point for point in points_in(params) if len(point) == 1 + model._width][:MOST_POINTS]
+    if earlier is None:
+        # The margins have absorbed what they can of a standstill, which hides it from the search.
+        points = [(ANY, *[0] * model._width)]
     for rounds_left in reversed(range(_ROUNDS if earlier is None else 1)):
         sample = _with_points(model, sample, points)
         likelihood, x = _joint_likelihood(model, sample, params)

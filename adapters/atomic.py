@@ -12,7 +12,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write beside `path`, and take its place only once the bytes are on disk."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        with partial.open("wb") as file:
+        with partial.open("w+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -1,17 +1,23 @@
 """The folder that a replay leaves."""
 
-import json
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import msgspec
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from zerocast.adapters.atomic import replacing
+from zerocast.adapters.by_symbol import in_groups, read_groups
 from zerocast.models import InputError
+from zerocast.replay.evaluation import add_verdicts
+from zerocast.replay.record import MOST_BARS, Record
+from zerocast.replay.report.page import Page
+from zerocast.replay.report.replay_page import replay_page
 from zerocast.replay.summary import FORMAT_VERSION, Summarizer
 from zerocast.stream import Config, Output
 
@@ -20,19 +26,28 @@ _BLOCKS_IN_A_GROUP = 2_000
 
 
 def write_results(
-    folder: Path, config: Config, outputs: Iterable[Output], counts: Callable[[], Mapping[str, int]]
+    folder: Path,
+    config: Config,
+    outputs: Iterable[Output],
+    counts: Callable[[], Mapping[str, int]],
+    executor: Executor | None = None,
+    others: Mapping[str, Path] | None = None,
 ) -> dict[str, Any]:
-    """Write bars, forecasts and a summary. A run that fails leaves earlier results as they are."""
+    """A run that fails leaves earlier results as they are.
+
+    `others` has the `forecasts.parquet` of each configuration to compare with.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     summarizer, nothing = Summarizer(config), Output(config, [], [])
     with (
         replacing(folder / "summary.json") as summary_file,
+        replacing(folder / "report.html") as report_file,
         replacing(folder / "bars.parquet") as bars_file,
         replacing(folder / "forecasts.parquet") as forecasts_file,
         tempfile.TemporaryFile(dir=folder) as draft,
     ):
         with _writer(bars_file, nothing.bars) as bars, _writer(draft, nothing.scored) as unscored:
-            for output in _in_groups(config, outputs):
+            for output in joined(config, outputs):
                 summarizer.add(output)
                 _append(bars, output.bars)
                 _append(unscored, output.scored)
@@ -42,8 +57,27 @@ def write_results(
         summary = summarizer.summary(counts())
         if not summary["symbols"]:
             raise InputError(no_bars(summary["ticks"], config))
-        summary_file.write(json.dumps(summary, indent=2).encode() + b"\n")
+
+        def records(symbols: list[str]) -> Iterator[Record]:
+            groups = in_groups({symbol: summary["symbols"][symbol]["bars"] for symbol in symbols})
+            sources: list[Path | BinaryIO] = [bars_file, forecasts_file, *(others or {}).values()]
+            tables = (read_groups(source, groups, MOST_BARS, folder) for source in sources)
+            for group, ours, forecast, *theirs in zip(groups, *tables, strict=True):
+                rivals = dict(zip(others or {}, theirs, strict=True))
+                yield from Record.each(group, config, ours, forecast, summarizer.refits, rivals)
+
+        charts = add_verdicts(summary, records, executor)
+        write_page(report_file, replay_page(summary, charts))
+        write_summary(summary_file, summary)
     return summary
+
+
+def write_page(file: BinaryIO, page: Page) -> None:
+    file.write(page.to_html().encode(errors="backslashreplace"))
+
+
+def write_summary(file: BinaryIO, summary: Mapping[str, Any]) -> None:
+    file.write(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
 
 
 def no_bars(counts: Mapping[str, int], config: Config) -> str:
@@ -57,7 +91,7 @@ def no_bars(counts: Mapping[str, int], config: Config) -> str:
     return f"the files hold no usable tick: {reasons}" if reasons else "the files hold no ticks"
 
 
-def _in_groups(config: Config, outputs: Iterable[Output]) -> Iterator[Output]:
+def joined(config: Config, outputs: Iterable[Output]) -> Iterator[Output]:
     group, rows = [], 0
     for output in outputs:
         group.append(output)

@@ -68,6 +68,14 @@ class Settings:
     def config(self, **forced: Any) -> Config:
         return Config.from_dict(self.engine | forced)
 
+    def changed_by(self, path: Path, config: Config) -> Config:
+        """`config`, with what another file changes."""
+        try:
+            own = RunSettings.__dataclass_fields__
+            return config.updated({k: v for k, v in _read_toml(path).items() if k not in own})
+        except InputError as error:
+            raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+
     def with_defaults(self, **defaults: Any) -> "Settings":
         chosen = {key: value for key, value in defaults.items() if value is not None}
         return Settings(self.run, chosen | self.engine, self.from_file)

@@ -1,7 +1,7 @@
 """Table 1 and Figures 1-2 of Sucarrat and Grønneberg (2016).
 
 The processes are plain loops of their own. In them, as in the paper, the adjusted return drives σ
-also where it is not seen.
+also where it is not seen. In A*, it does not drive the logit there.
 """
 
 import math
@@ -41,20 +41,25 @@ PAPER = {
     ("t", "C", 5000): ".00 .104 .055 .791 .052 .215 .051 .105 .005 .945 -1.397 .112",
     ("t", "C", 10000): ".01 .103 .056 .797 .048 .209 .051 .107 .004 .948 -1.398 .112",
 }
+JOINT["A*"] = JOINT["A"]
+PAPER |= {(law, "A*", 10000): PAPER[law, "A", 10000] for law in ("normal", "t")}
+MEAN_LOG_SQUARE = {"normal": -1.2704, "t": -1.3902}
 SINGLE = {"omega": 0.02, "alpha1": 0.1, "beta1": 0.8}
 TRENDS = {"0%": (30.0, 0.0), "10%": (1.0, 3.0), "20%": (0.1, 3.0)}
 BURN_IN = 1000
 
 
-def simulate_joint(truth: tuple[float, ...], law: str, size: int, seed: int) -> np.ndarray:
+def simulate_joint(process: str, law: str, size: int, seed: int) -> np.ndarray:
     rng, count = np.random.default_rng(seed), size + BURN_IN
     noise = rng.standard_t(10, count) * math.sqrt(0.8) if law == "t" else rng.normal(size=count)
-    returns, past = [], (1.0, 0.0, 0.0, 0.0, 0.0)
+    truth, returns, past, unseen = JOINT[process], [], (1.0, 0.0, 0.0, 0.0, 0.0), 0.0
     for w, luck in zip(noise.tolist(), rng.random(count).tolist(), strict=True):
         log_variance, logit = (
             sum(a * b for a, b in zip(row, past, strict=True)) for row in (truth[:5], truth[5:])
         )
+        logit -= truth[6] * unseen * (process == "A*")
         p = 1 / (1 + math.exp(-logit))
+        unseen = (math.log(w * w) - MEAN_LOG_SQUARE[law]) * (luck >= p)
         returns.append(math.exp(log_variance / 2) * w / math.sqrt(p) * (luck < p))
         surprise = ((luck < p) - p) / math.sqrt(p * (1 - p))
         past = (1.0, log_variance + math.log(w * w), surprise, log_variance, logit)
@@ -62,7 +67,7 @@ def simulate_joint(truth: tuple[float, ...], law: str, size: int, seed: int) -> 
 
 
 def joint_once(law: str, process: str, size: int, seed: int) -> dict[str, float]:
-    returns = simulate_joint(JOINT[process], law, size, seed)
+    returns = simulate_joint(process, law, size, seed)
     fit = JointLogGARCH().fit(returns)
     figures = {"zeros": np.mean(returns == 0), "converged": fit.converged}
     return {**fit.params[[*NAMES, "tau"]], **figures}

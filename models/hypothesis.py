@@ -38,8 +38,19 @@ class HypothesisTest:
         return cls(name, null, statistic, float(special.chdtrc(df, statistic)), df, details)
 
     @classmethod
+    def _normal(cls, name: str, null: str, z: float, **details: Any) -> "HypothesisTest":
+        return cls(name, null, float(z), float(2 * special.ndtr(-abs(z))), None, details)
+
+    @classmethod
     def _undecided(cls, name: str, null: str, why: str, **details: Any) -> "HypothesisTest":
         return cls(name, null, math.nan, math.nan, None, details, f"too little data: {why}")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures that are single values, with None for NaN, ready for JSON."""
+        figures = {"statistic": self.statistic, "p_value": self.p_value, "df": self.df}
+        single = {k: v for k, v in self.details.items() if np.isscalar(v)}
+        plain = {k: v if v == v else None for k, v in (figures | single).items()}
+        return {"name": self.name, "null": self.null, **plain, "note": self.note}
 
     def summary(self) -> Summary:
         figures = {"statistic": self.statistic, "df": self.df, "p-value": self.p_value}

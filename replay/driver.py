@@ -1,29 +1,72 @@
 """History through the engine."""
 
+import copy
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from zerocast.models import InputError
+from zerocast.models.spec import suggest
+from zerocast.replay.evaluation import add_verdicts, evaluate
+from zerocast.replay.record import Record, require_comparable
+from zerocast.replay.report.replay_page import replay_page
 from zerocast.replay.summary import Summarizer
 from zerocast.stream import Config, Engine, Event, Output
 from zerocast.stream.ticks import Ticks
 
 
-@dataclass(frozen=True, repr=False)
 class Backtest:
-    """The tables that `zerocast replay` writes, and what happened along the way."""
+    """What `zerocast replay` writes, and what happened along the way. `backtest` returns one.
 
-    bars: pd.DataFrame
-    forecasts: pd.DataFrame
-    summary: dict[str, Any]
-    events: list[Event]
+    Attributes:
+        bars: The table of `bars.parquet`.
+        forecasts: The table of `forecasts.parquet`.
+        events: Warm-ups, refits and idle days.
+    """
+
+    def __init__(self, config: Config, output: Output, counts: Mapping[str, int]) -> None:
+        self._config, self._summarizer = config, Summarizer(config)
+        self._summarizer.add(output)
+        self.bars: pd.DataFrame = output.bars
+        self.forecasts: pd.DataFrame = self._summarizer.score(output.scored)
+        self.events: list[Event] = output.events
+        self._unjudged = self._summarizer.summary(counts)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds. The tests are run when it is first read."""
+        summary = copy.deepcopy(self._unjudged)
+        for record in self._records(list(summary["symbols"]), {}):
+            summary["symbols"][record.symbol] |= evaluate(record, with_charts=False).figures
+        return summary
+
+    def report(self, compare: "Mapping[str, Backtest] | None" = None) -> str:
+        """The text of `report.html`. `compare` names other backtests of the same ticks."""
+        for name, other in (compare := compare or {}).items():
+            require_comparable(name, other._config, self._config)
+        summary = copy.deepcopy(self._unjudged)
+        charts = add_verdicts(summary, lambda symbols: self._records(symbols, compare), None)
+        return replay_page(summary, charts).to_html()
+
+    def plots(self, symbol: str) -> dict[str, Any]:
+        """The report's charts of one symbol, as plotly figures by name."""
+        if symbol not in (known := self._unjudged["symbols"]):
+            raise InputError(f"no bars of {symbol!r}; {suggest(symbol, known)}")
+        (record,) = self._records([symbol], {})
+        return {chart.key: chart.to_plotly() for chart in evaluate(record, with_charts=True).charts}
 
     def __repr__(self) -> str:
         return f"<Backtest of {len(self.bars):,} bars, {len(self.forecasts):,} of them forecast>"
+
+    def _records(self, symbols: list[str], others: "Mapping[str, Backtest]") -> Iterator[Record]:
+        tables = {name: other.forecasts for name, other in others.items()}
+        return Record.each(
+            symbols, self._config, self.bars, self.forecasts, self._summarizer.refits, tables
+        )
 
 
 def backtest(
@@ -48,13 +91,10 @@ def backtest(
     """
     engine = Engine(config, executor=executor, **settings | {"clock": "ticks"})
     output = Output._join(engine.config, replay(engine, [engine._read(ticks).in_order()]))
-    summarizer = Summarizer(engine.config)
-    summarizer.add(output)
-    forecasts = summarizer.score(output.scored)
-    summary = summarizer.summary(engine.counts)
-    for warning in summary["warnings"]:
+    result = Backtest(engine.config, output, engine.counts)
+    for warning in result._unjudged["warnings"]:
         warnings.warn(warning, stacklevel=2)
-    return Backtest(output.bars, forecasts, summary, output.events)
+    return result
 
 
 def replay(engine: Engine, batches: Iterable[Ticks]) -> Iterator[Output]:

@@ -16,6 +16,7 @@ FORMAT_VERSION = 1
 _REFIT_COUNTS = ("refits", "refits_failed", "refits_skipped")
 _FAULTS = ("bad_stamp", "no_symbol", "bad_price", "bad_size", "bad_quote", "no_price_or_quote")
 _MOST_FAILURES_LISTED = 100
+_MOST_REFITS_KEPT = 100
 
 
 class Summarizer:
@@ -26,15 +27,13 @@ class Summarizer:
 
     def __init__(self, config: Config) -> None:
         self._config = config
+        self.refits: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        """Each symbol's latest refits, and fewer and fewer of the earlier ones."""
         self._totals: dict[str, Counter[str]] = defaultdict(Counter)
         self._models: dict[str, dict[str, Any]] = defaultdict(dict)
         self._failures: list[dict[str, str]] = []
         self._idle_days: list[tuple[str, pd.Timestamp, pd.Timestamp]] = []
         self._sums = self._counts = pd.DataFrame()
-
-    @property
-    def has_idle_days(self) -> bool:
-        return bool(self._idle_days)
 
     def add(self, output: Output) -> None:
         totals = output.bars.groupby("symbol", sort=False).agg(
@@ -49,6 +48,9 @@ class Summarizer:
             self._totals[event.symbol][event.kind] += 1
             if event.kind == "refit":
                 self._models[event.symbol] |= event.details
+                (kept := self.refits[event.symbol]).append({"ts": event.ts, **event.details})
+                if len(kept) > _MOST_REFITS_KEPT:
+                    del kept[1 : _MOST_REFITS_KEPT // 2 : 2]
             elif event.kind == "idle_day":
                 since = pd.Timestamp(event.details["since"])
                 self._idle_days.append((event.symbol, since, event.ts))

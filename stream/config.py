@@ -86,6 +86,10 @@ class Config:
         # Read now, so that a mistake shows at once.
         _ = self._zone, self._lateness, self._max_jump, self._window, self._period, self._symbols
 
+    def __getstate__(self) -> dict[str, Any]:
+        # What is cached on it is rebuilt in another process.
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> "Config":
         """Read settings laid out as in a configuration file."""

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from zerocast.models import InputError
-from zerocast.models.arrays import Ints
+from zerocast.models.arrays import Floats, Ints
 from zerocast.models.spec import suggest
 from zerocast.stream.times import DAY, NO_TIME, SECOND, parse_zone
 
@@ -38,6 +38,11 @@ class Span(NamedTuple):
     """The open time of the day before this span."""
     day_length: int
     """The open time of a whole day. A half day keeps that of a regular one."""
+
+
+def time_of_day(span: Span, starts: Ints, ends: Ints) -> Floats:
+    middle = span.elapsed + (starts - span.open) + (ends - starts) // 2
+    return np.minimum(middle / span.day_length, 1.0)
 
 
 class Session(ABC):
@@ -66,6 +71,15 @@ class Session(ABC):
             return np.inf
         spans = self.spans(first, max(first, last))
         return float(np.maximum(spans[:, 1].clip(max=last) - spans[:, 0].clip(min=first), 0).sum())
+
+    def time_of_day(self, starts: Ints, ends: Ints) -> Floats:
+        """Of the middles of bars, from 0 at the open to 1 at a regular day's close."""
+        if not len(starts):
+            return np.empty(0)
+        spans = self.spans(int(starts[0]), int(starts[-1]))
+        return time_of_day(
+            Span(*spans[spans[:, 0].searchsorted(starts, "right") - 1].T), starts, ends
+        )
 
     @cached_property
     def day_length(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from zerocast.models.arrays import Floats, Ints, Mask
 from zerocast.stream.config import Config
-from zerocast.stream.session import Span
+from zerocast.stream.session import Span, time_of_day
 from zerocast.stream.times import DAY, EARLIEST
 
 _LONGEST_BAR = 2 * DAY
@@ -92,11 +92,10 @@ class Timeline:
             return None
         starts = first + self._interval * np.arange(min(count, most))
         ends = np.minimum(starts + self._interval, span.close)
-        middle = span.elapsed + (starts - span.open) + (ends - starts) // 2
         return Stretch(
             starts,
             ends,
-            np.minimum(middle / span.day_length, 1.0),
+            time_of_day(span, starts, ends),
             follows_close=first != self.closed_until,
             begins_day=first == span.day_open,
             ends_day=int(ends[-1]) == span.day_close,

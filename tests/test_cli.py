@@ -58,6 +58,7 @@ def test_replay_writes_what_backtest_returns(ticks, tmp_path, capsys):
         "bars.parquet",
         "forecasts.parquet",
         "summary.json",
+        "report.html",
     }
     printed = capsys.readouterr().out
     assert "[red]B" in printed

@@ -21,6 +21,7 @@ from zerocast.adapters.settings import RunSettings, Settings
 from zerocast.stream import Config
 
 PACKAGES = [f"zerocast.{name}" for name in ("models", "stream", "replay", "adapters")]
+PUBLIC = [*PACKAGES, "zerocast.models.diagnostics"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -73,7 +74,7 @@ def test_the_manual_names_every_setting_and_every_public_name():
     for name in [*Config.__dataclass_fields__, *RunSettings.__dataclass_fields__]:
         assert f"`{name}`" in settings
     reference = (ROOT / "docs/python.md").read_text()
-    for package in map(importlib.import_module, PACKAGES):
+    for package in map(importlib.import_module, PUBLIC):
         (row,) = re.findall(rf"^\| `{package.__name__}` \|(.*)", reference, re.MULTILINE)
         assert sorted(re.findall(r"`(\w+)`", row)) == sorted(package.__all__)
         assert all(hasattr(package, name) for name in package.__all__)

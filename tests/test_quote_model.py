@@ -187,12 +187,9 @@ def test_the_published_columns_are_those_of_the_rebuilt_density(calm):
         )
 
 
-def test_on_a_very_thin_stock_it_beats_the_frequencies_that_it_could_not_know():
-    forecasts = backtest(
-        quotes_of(Market("A", p_trade=0.1, spread=3), days=6), **QUOTES_ONLY
-    ).forecasts
-    later = forecasts[forecasts["start"].dt.day > 5]
-    outcomes = later.dropna(subset="quotes_log_score").value_counts(["bid_change", "ask_change"])
-    assert outcomes[0, 0] / outcomes.sum() > 0.9
-    assert later["bid_p_zero"].notna().all()
-    assert -later["quotes_log_score"].mean() < stats.entropy(outcomes)
+def test_on_a_very_thin_stock_it_beats_the_table_of_counts():
+    result = backtest(quotes_of(Market("A", p_trade=0.1, spread=3), days=6), **QUOTES_ONLY)
+    assert result.forecasts[["bid_change", "ask_change"]].eq(0).all(axis=1).mean() > 0.9
+    assert result.forecasts["bid_p_zero"].notna().all()
+    test = result.summary["symbols"]["A"]["comparisons"]["quotes_log_loss"]["the table of counts"]
+    assert test["loss"] < test["rival_loss"]

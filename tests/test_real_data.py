@@ -1,5 +1,7 @@
 """The commands on real ticks, against independent readings and published losses."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,6 +86,12 @@ def test_the_thin_sets(data, tmp_path, path):
     bars, forecasts = replay(data / path, tmp_path, *options)
     assert (bars["tick_size"] == tick_size).mean() > 0.999
     assert_as_good_as_the_papers(bars, forecasts, losses)
+    if "1990" in path:
+        (entry,) = json.loads((tmp_path / "summary.json").read_text())["symbols"].values()
+        first = entry["rival_verdicts"]["ordinary GARCH"][0]
+        assert (first["forecast"], first["grade"]) == ("1% VaR and ES", "not calibrated")
+        assert "too often" in first["text"]
+        assert (tmp_path / "report.html").stat().st_size < 6e6
 
 
 def test_bitcoin_quotes_whose_changes_run_to_hundreds_of_ticks(data):

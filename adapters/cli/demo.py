@@ -46,7 +46,8 @@ def run(options: argparse.Namespace) -> None:
     stop = threading.Event()
     with contextlib.ExitStack() as stack:
         stack.enter_context(context)
-        engine = Engine(config, executor=stack.enter_context(refit_pool(settings.run.processes)))
+        pool = stack.enter_context(refit_pool(settings.run.processes))
+        engine = Engine(config, executor=pool)
         feed = stack.enter_context(
             contextlib.closing(Feed(context, _ANY_PORT, config, speed, stop))
         )
@@ -61,7 +62,7 @@ def run(options: argparse.Namespace) -> None:
         showing = threads.submit(watch.show, screen, stop, None)
         driver = LiveDriver(engine, incoming, publisher, since=0)
         outputs = _until_fed(driver, engine, feed, threads.submit(feed.run, [ticks]))
-        summary = write_results(folder, config, outputs, lambda: driver.counts)
+        summary = write_results(folder, config, outputs, lambda: driver.counts, pool)
     showing.result()
     print_summary(summary, folder)
 

@@ -42,12 +42,36 @@ def build_parser() -> argparse.ArgumentParser:
 
     replay = command(
         "replay",
-        "Backtest tick files: write bars.parquet, forecasts.parquet and summary.json.",
+        "Backtest tick files: write bars.parquet, forecasts.parquet, summary.json and report.html.",
         "zerocast replay ticks.csv --interval 15s --session XNYS --out out",
     )
     _add_paths(replay)
     replay.add_argument("--out", metavar="DIR", help="where the results go")
+    replay.add_argument(
+        "--compare",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="also run with the changes in this TOML file, and score both; may be repeated",
+    )
     _add_engine_options(replay)
+
+    diagnose = command(
+        "diagnose",
+        "Study tick files in sample, as the papers do: write report.html and summary.json.",
+        "zerocast diagnose ticks.csv --session XNYS --out study",
+    )
+    _add_paths(diagnose)
+    diagnose.add_argument("--out", metavar="DIR", help="where the results go")
+    diagnose.add_argument(
+        "--bootstrap",
+        type=int,
+        default=199,
+        metavar="N",
+        help="samples for the specification test; 0 leaves it out (default: 199)",
+    )
+    _add_engine_options(diagnose)
 
     live = command(
         "live",

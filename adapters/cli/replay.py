@@ -1,7 +1,9 @@
 """`zerocast replay`."""
 
 import argparse
+from concurrent.futures import Executor
 from pathlib import Path
+from typing import Any
 
 from zerocast.adapters.cli.common import (
     compile_with_notice,
@@ -13,8 +15,10 @@ from zerocast.adapters.cli.tables import print_summary
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.results import write_results
 from zerocast.adapters.workers import refit_pool
+from zerocast.models import InputError
 from zerocast.replay.driver import replay
-from zerocast.stream import Engine
+from zerocast.replay.record import require_comparable
+from zerocast.stream import Config, Engine
 
 
 def run(options: argparse.Namespace) -> None:
@@ -22,15 +26,29 @@ def run(options: argparse.Namespace) -> None:
     folder = Path(settings.run.required("out"))
     folder.mkdir(parents=True, exist_ok=True)
     config = with_session_of(dataset, settings).config(clock="ticks")
+    rivals = {path.stem: settings.changed_by(path, config) for path in options.compare}
+    if len(rivals) < len(options.compare):
+        raise InputError("the files to compare are told apart by name, so their names must differ")
+    for name, rival in rivals.items():
+        require_comparable(name, rival, config)
+    others = {}
+    with refit_pool(settings.run.processes) as pool:
+        for name, rival in rivals.items():
+            _replay(dataset, rival.updated({"clock": "ticks"}), folder / "compare" / name, pool, {})
+            others[name] = folder / "compare" / name / "forecasts.parquet"
+        summary = _replay(dataset, config, folder, pool, others)
+    print_summary(summary, folder)
+
+
+def _replay(
+    dataset: Dataset, config: Config, folder: Path, pool: Executor | None, others: dict[str, Path]
+) -> dict[str, Any]:
     with progress_bar("Replaying") as advance:
         batches = dataset.read(config, advance)
-        with refit_pool(settings.run.processes) as pool:
-            compile_with_notice(config)
-            engine = Engine(config, executor=pool)
-            summary = write_results(
-                folder,
-                config,
-                replay(engine, batches),
-                lambda: {**engine.counts, **+dataset.left_out},
-            )
-    print_summary(summary, folder)
+        compile_with_notice(config)
+        engine = Engine(config, executor=pool)
+
+        def counts() -> dict[str, int]:
+            return {**engine.counts, **+dataset.left_out}
+
+        return write_results(folder, config, replay(engine, batches), counts, pool, others)

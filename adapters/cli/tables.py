@@ -1,5 +1,6 @@
 """Scores and forecasts as terminal tables."""
 
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -45,7 +46,9 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
         say(f"Days with no tick for a symbol, left out of its refits and scores: {idle:,}")
     for warning in summary["warnings"]:
         say(f"Warning: {warning}")
-    say(f"Wrote bars.parquet, forecasts.parquet and summary.json to {folder}")
+    grades = Counter(f["grade"] for entry in summary["symbols"].values() for f in entry["verdict"])
+    say(f"Verdicts on the forecasts: {describe_counts(grades)}")
+    say(f"Wrote bars.parquet, forecasts.parquet, summary.json and report.html to {folder}")
 
 
 def describe_counts(counts: Mapping[str, int]) -> str:

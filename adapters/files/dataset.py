@@ -58,6 +58,7 @@ class Dataset:
 
     def read(self, config: Config, on_progress: Callable[[float], None]) -> Iterator[Ticks]:
         """All ticks in order of time. `on_progress` gets each further share of the whole."""
+        self.left_out.clear()
         symbol = config.symbols[0] if len(config.symbols) == 1 else None
         # Among files that are named for their symbols, it picks one, and must not rename the rest.
         if symbol in {stem(file.path) for file in self.files}:

@@ -1,5 +1,6 @@
 """The joint distribution of several integer changes."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
@@ -56,12 +57,14 @@ class Inflated(Distribution):
         """Exact, independent draws, with the changes along the last axis."""
         rng = np.random.default_rng(rng)
         shape = self._sides[0]._shape if size is None else np.broadcast_shapes(size)
-        draws = self._draw_joined(shape, rng)
+        draws, own = self._draw_joined(shape, rng), self._sides[0]._shape
+        rows = np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape)
         for _ in range(_MOST_REDRAWS):
-            if (allowed := self._allows(draws)).all():
+            if not (refused := ~self._allows(draws)).any():
                 break
-            draws = np.where(allowed[..., None], draws, self._draw_joined(shape, rng))
-        require(allowed, "next to no mass lies on a positive spread")
+            again = self._take(rows[refused]) if own else self
+            draws[refused] = again._draw_joined((int(refused.sum()),), rng)
+        require(~refused, "next to no mass lies on a positive spread")
         uniform, below = rng.random(shape), np.zeros(shape)
         for k in range(self._weights.shape[-1]):
             chosen = (uniform >= below) & (uniform < (below := below + self._weights[..., k]))

@@ -1,0 +1,75 @@
+"""From a run's records to its verdicts and its report."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
+from typing import Any, NamedTuple
+
+from zerocast.replay.assessment import as_plain, compare, risk_tests, run_tests
+from zerocast.replay.record import Record
+from zerocast.replay.report.chart import Chart
+from zerocast.replay.report.replay_charts import replay_charts
+from zerocast.replay.report.replay_page import worst_first
+from zerocast.replay.verdict import UNKNOWN, Finding, judge, judge_risk
+
+_MOST_CHARTED = 20
+_UNDER_WAY = 16
+
+
+class Evaluation(NamedTuple):
+    symbol: str
+    figures: dict[str, Any]
+    charts: list[Chart]
+
+
+def evaluate(record: Record, with_charts: bool) -> Evaluation:
+    tests, comparisons = run_tests(record), compare(record)
+    findings = judge(tests, comparisons, record.config) or [
+        Finding("All", UNKNOWN, "No bar was forecast and scored.", "Give it more history.")
+    ]
+    rivals = {
+        name: judge_risk(risk_tests(record, of), record.config)
+        for name, of in record.rivals.items()
+    }
+    figures = {
+        "judged_bars": len(record.forecasts),
+        "verdict": [finding._asdict() for finding in findings],
+        "tests": as_plain(tests),
+        "comparisons": as_plain(comparisons),
+        "rival_verdicts": {
+            name: [f._asdict() for f in each] for name, each in rivals.items() if each
+        },
+    }
+    return Evaluation(record.symbol, figures, replay_charts(record, tests) if with_charts else [])
+
+
+def add_verdicts(
+    summary: dict[str, Any],
+    records: Callable[[list[str]], Iterable[Record]],
+    executor: Executor | None,
+) -> dict[str, list[Chart]]:
+    """Judge each symbol of the summary, and return the charts of those that the report shows."""
+    symbols = summary["symbols"]
+    are_few = len(symbols) <= _MOST_CHARTED
+    evaluations = []
+    for evaluation in _each(records(list(symbols)), are_few, executor):
+        symbols[evaluation.symbol] |= evaluation.figures
+        evaluations += [evaluation] * are_few
+    if not are_few:
+        evaluations = [*_each(records(worst_first(symbols)[:_MOST_CHARTED]), True, executor)]
+    return {evaluation.symbol: evaluation.charts for evaluation in evaluations}
+
+
+def _each(
+    records: Iterable[Record], with_charts: bool, executor: Executor | None
+) -> Iterator[Evaluation]:
+    under_way: deque[Future[Evaluation]] = deque()
+    for record in records:
+        if executor is None:
+            yield evaluate(record, with_charts)
+            continue
+        under_way.append(executor.submit(evaluate, record, with_charts))
+        if len(under_way) >= _UNDER_WAY:
+            yield under_way.popleft().result()
+    for future in under_way:
+        yield future.result()

@@ -10,18 +10,37 @@ from typing import BinaryIO
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write beside `path`, and take its place only once the bytes are on disk."""
-    partial = path.with_name(f".{path.name}.partial")
+    with writing_beside(path) as file:
+        yield file
+    put_in_place(path)
+
+
+@contextlib.contextmanager
+def writing_beside(path: Path) -> Iterator[BinaryIO]:
     try:
-        with partial.open("w+b") as file:
+        with _partial(path).open("w+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-    if os.name == "posix":  # The new name is durable only once its folder is.
-        folder = os.open(path.parent, os.O_RDONLY)
+    except BaseException:
+        _partial(path).unlink(missing_ok=True)
+        raise
+
+
+def put_in_place(path: Path) -> None:
+    _partial(path).replace(path)
+    sync_folder(path.parent)
+
+
+def sync_folder(path: Path) -> None:
+    """A new name is durable only once its folder is."""
+    if os.name == "posix":
+        folder = os.open(path, os.O_RDONLY)
         try:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def _partial(path: Path) -> Path:
+    return path.with_name(f".{path.name}.partial")

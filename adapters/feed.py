@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import zmq
 
-from zerocast.adapters.sockets import bind_publisher
+from zerocast.adapters.security import Security
+from zerocast.adapters.sockets import new_publisher
 from zerocast.adapters.wire import Frames, TickEncoder
 from zerocast.stream import Config
 from zerocast.stream.clock import Clock
@@ -36,10 +37,11 @@ class Feed:
         config: Config,
         speed: float,
         stop: threading.Event,
+        security: Security,
     ) -> None:
-        self._socket = bind_publisher(context, address, backlog=_BACKLOG, wait=True)
+        self._socket = new_publisher(context, backlog=_BACKLOG, wait=True)
         self._socket.sndtimeo = 100
-        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.address = security.bind(self._socket, address)
         self.sent = 0
         self.left_out: Counter[str] = Counter()
         self._config, self._speed, self._stop = config, speed, stop

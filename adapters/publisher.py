@@ -1,4 +1,4 @@
-"""Forecasts and status going out."""
+"""Forecasts, bars and status going out."""
 
 import time
 from collections.abc import Iterable
@@ -7,54 +7,69 @@ from typing import Any
 import msgspec
 import zmq
 
-from zerocast.adapters.sockets import bind_publisher, receive
+from zerocast.adapters.security import Security
+from zerocast.adapters.sockets import new_publisher, receive
 from zerocast.adapters.wire import VERSION, topic
-from zerocast.stream import Event, Forecast
-from zerocast.stream.times import iso
+from zerocast.stream import Event, Output
+from zerocast.stream.times import EARLIEST, iso
 
-_BACKLOG = 500_000
+BACKLOG = 200_000
+_ENCODER = msgspec.json.Encoder()
 
 
 class Publisher:
-    """Numbers each symbol's forecasts, and gives a new subscriber the current ones."""
+    """It never waits. A subscriber that is `BACKLOG` messages behind loses the next ones."""
 
-    def __init__(self, context: zmq.Context[Any], address: str) -> None:
-        self.socket = bind_publisher(context, address, backlog=_BACKLOG, wait=False)
-        self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+    def __init__(
+        self, context: zmq.Context[Any], address: str, security: Security | None = None
+    ) -> None:
+        self.socket = new_publisher(context, backlog=BACKLOG, wait=False)
+        self.address = (security or Security()).bind(self.socket, address)
         self.sent = 0
-        self._last: dict[str, tuple[int, str]] = {}
-        """Each symbol's latest number, and the start of the bar that it belongs to."""
         self._current: dict[bytes, bytes] = {}
+        self._bar_prefixes: set[bytes] = set()
 
-    def forecasts(self, forecasts: Iterable[Forecast]) -> None:
+    def publish(self, output: Output, after: int = EARLIEST) -> None:
+        """`after` leaves out the forecasts of bars that were over by that time."""
+        if not (output._blocks or output.events):
+            return
         self.greet()
-        for forecast in forecasts:
-            symbol, start = forecast["symbol"], forecast["start"]
-            seq, last_start = self._last.get(symbol, (0, ""))
-            self._last[symbol] = (seq := seq + (start != last_start)), start
-            head = {"v": VERSION, "seq": seq, "published_at": iso(time.time_ns())}
-            self._send(topic("forecast", symbol), head | dict(forecast._message))
-            self.sent += 1
+        for event in output.events:
+            self.status(event)
+        for block in output._blocks:
+            if block.bars is not None and block.was_heard and self._bar_prefixes:
+                self._send("bar", block.bar_messages(), {"v": VERSION})
+            if block.stretch.ends[-1] > after:
+                self.sent += self._send(
+                    "forecast",
+                    block.messages(),
+                    {"v": VERSION, "published_at": iso(time.time_ns())},
+                )
 
     def status(self, event: Event) -> None:
         head = {"v": VERSION, "kind": event.kind, "symbol": event.symbol, "ts": iso(event.ts.value)}
-        self._send(
-            topic("status", event.symbol), {**head, "message": event.message, **event.details}
-        )
+        self._send("status", [{**head, "message": event.message, **event.details}], {})
 
     def greet(self) -> None:
         """Send the latest message of each topic that someone has just subscribed to."""
-        prefixes = tuple(m[0][1:] for m in receive(self.socket, 100_000) if m[0][:1] == b"\x01")
-        for name, payload in self._current.items() if prefixes else ():
-            if name.startswith(prefixes):
+        prefixes = []
+        for first, *_ in receive(self.socket, 100_000):
+            is_new, prefix = first[:1] == b"\x01", first[1:]
+            prefixes += [prefix] * is_new
+            if b"bar/".startswith(prefix[:4]):
+                (self._bar_prefixes.add if is_new else self._bar_prefixes.discard)(prefix)
+        for name, payload in self._current.items() if (wanted := tuple(prefixes)) else ():
+            if name.startswith(wanted):
                 self.socket.send_multipart([name, payload])
 
-    def snapshot(self) -> list[list[Any]]:
-        return [[symbol, *last] for symbol, last in self._last.items()]
-
-    def restore(self, saved: list[list[Any]]) -> None:
-        self._last = {symbol: (seq, start) for symbol, seq, start in saved}
-
-    def _send(self, name: bytes, message: dict[str, Any]) -> None:
-        self._current[name] = payload = msgspec.json.encode(message)
-        self.socket.send_multipart([name, payload])
+    def _send(self, kind: str, messages: Iterable[dict[str, Any]], head: dict[str, Any]) -> int:
+        send, more, count = self.socket.send, int(zmq.SNDMORE), 0
+        for message in messages:
+            message.update(head)
+            name, payload = topic(kind, message["symbol"]), _ENCODER.encode(message)
+            send(name, more)
+            send(payload)
+            count += 1
+            if kind != "bar":
+                self._current[name] = payload
+        return count

@@ -5,13 +5,17 @@ import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+from zerocast.adapters.feeds.settings import FeedSettings
 from zerocast.models import InputError
 from zerocast.models.spec import from_plain, require_count, suggest
 from zerocast.stream import Config
+from zerocast.stream.sequence import MOST_FEEDS
 from zerocast.stream.session import ALWAYS
+from zerocast.stream.times import SECOND, parse_duration
 
 FORMAT_VERSION = 1
 _OF_ONE_RUN = ("clock", "symbols")
@@ -22,17 +26,55 @@ class RunSettings:
     """The settings that are not the engine's."""
 
     format_version: int = FORMAT_VERSION
-    feed: str | None = None
-    publish: str | None = None
+    feed: Any = None
+    feed_format: str | None = None
+    feed_socket: Literal["sub", "pull"] | None = None
+    feed_bind: bool | None = None
+    feed_timeout: str | None = None
+    publish: str = "tcp://127.0.0.1:5556"
+    key: str | None = None
+    allowed_keys: tuple[str, ...] = ()
+    server_key: str | None = None
+    metrics: str | None = None
+    log_format: Literal["text", "json"] = "text"
+
     state: str | None = None
+    retention: str = "10d"
+    snapshot_every: str = "10min"
+    sync_every: str = "1s"
     out: str | None = None
     workers: int | None = None
+    cluster: str | None = None
+    refit_timeout: str = "10min"
 
     def __post_init__(self) -> None:
         if self.format_version != FORMAT_VERSION:
             raise InputError(f"format_version {self.format_version} needs another zerocast")
         if self.workers is not None:
             require_count("workers", self.workers, 0, 1024)
+        for name in ("retention", "snapshot_every", "sync_every", "refit_timeout"):
+            self.seconds(name)
+
+    def seconds(self, name: str) -> float:
+        return _seconds(getattr(self, name), name)
+
+    def feeds(self) -> list[FeedSettings]:
+        """`feed` is an address or a table, or a list of those. The other options fill them in."""
+        shared = {
+            name: getattr(self, f"feed_{name}") for name in ("format", "socket", "bind", "timeout")
+        }
+        shared = {
+            k: v for k, v in (shared | {"server_key": self.server_key}).items() if v is not None
+        }
+        listed = self.feed if isinstance(self.feed, list) else [self.feed]
+        require_count("the number of feeds", len(listed), 1, MOST_FEEDS)
+        tables = [
+            each if isinstance(each, Mapping) else {"address": str(each) if each else None}
+            for each in listed
+        ]
+        if not self.feed_format:
+            self.required("feed")
+        return [from_plain(FeedSettings, {**shared, **table}, "feed") for table in tables]
 
     def required(self, name: str) -> str:
         if not (value := getattr(self, name)):
@@ -100,6 +142,11 @@ class Settings:
                     f"{getattr(ours, name)!r}; use that, or another state folder"
                 )
         return settings
+
+
+@cache
+def _seconds(duration: str, name: str) -> float:
+    return parse_duration(duration, name) / SECOND
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

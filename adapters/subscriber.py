@@ -3,28 +3,44 @@
 import time
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, Self
 
 import msgspec
 import zmq
 
-from zerocast.adapters.sockets import connect_subscriber
+from zerocast.adapters.security import Security
+from zerocast.adapters.sockets import Socket, attach, new_receiver
 from zerocast.adapters.wire import VERSION, topic
 from zerocast.models import InputError
 from zerocast.stream import Forecast
 
 
 def subscribe(
-    address: str, symbols: str | Iterable[str] | None = None, *, timeout: float | None = None
+    address: str,
+    symbols: str | Iterable[str] | None = None,
+    *,
+    timeout: float | None = None,
+    key: str | Path | None = None,
+    server_key: str | Path | None = None,
 ) -> "Subscription":
-    """Iterate over the forecasts that `zerocast live` publishes.
+    """Iterate over the forecasts that `zerocast live` publishes, each once.
 
     Args:
         address: Its `--publish` address, such as `tcp://127.0.0.1:5556`.
         symbols: Only these. By default, all.
         timeout: Stop after this many seconds with no forecast. By default, wait for ever.
+        key: For CURVE, the file of your secret key.
+        server_key: For CURVE, the service's public key, or its file.
     """
-    return Subscription(address, symbols, timeout=timeout)
+    return Subscription(connect(address, topics("forecast", symbols), key, server_key), timeout)
+
+
+def connect(address: str, wanted: list[bytes], key: Any, server_key: Any) -> Socket:
+    socket = new_receiver(zmq.Context.instance(), zmq.SUB, wanted)
+    Security(key).as_client(socket, server_key)
+    attach(socket, "connect", address)
+    return socket
 
 
 def topics(kind: str, symbols: str | Iterable[str] | None) -> list[bytes]:
@@ -47,25 +63,16 @@ def read_message(frames: list[bytes]) -> dict[str, Any] | None:
 
 
 class Subscription:
-    """An iterator of `Forecast`, already connected. It gives each forecast once.
+    """An iterator of `Forecast`, already connected. `subscribe` returns one.
 
     Attributes:
         missed: How many forecasts were lost on the way, as their numbers show.
     """
 
-    def __init__(
-        self,
-        address: str,
-        symbols: str | Iterable[str] | None = None,
-        *,
-        timeout: float | None = None,
-    ) -> None:
+    def __init__(self, socket: Socket, timeout: float | None) -> None:
         self.missed = 0
-        self._timeout = timeout
+        self._socket, self._timeout = socket, timeout
         self._last: dict[str, tuple[int, str]] = {}
-        self._socket = connect_subscriber(
-            zmq.Context.instance(), address, topics("forecast", symbols)
-        )
 
     def __iter__(self) -> Self:
         return self
@@ -93,10 +100,18 @@ class Subscription:
         self._socket.close()
 
     def _is_new(self, message: dict[str, Any]) -> bool:
-        this = message["seq"], message["start"]
+        seq, start = message["seq"], _moment(message["start"])
         last = self._last.get(message["symbol"])
-        self._last[message["symbol"]] = this
-        if last is not None and (gap := this[0] - last[0] - 1) > 0:
+        # After a crash, some are sent again. A lower number with a later bar is from a new state.
+        if last is not None and seq <= last[0] and start <= last[1]:
+            return False
+        self._last[message["symbol"]] = seq, start
+        if last is not None and (gap := seq - last[0] - 1) > 0:
             self.missed += gap
             warnings.warn("forecasts were lost on the way; see Subscription.missed", stacklevel=3)
-        return this != last
+        return True
+
+
+def _moment(text: Any) -> str:
+    """Without their closing Z, stamps sort as text."""
+    return str(text).removesuffix("Z")

@@ -5,8 +5,17 @@ import multiprocessing
 import os
 import signal
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,47 +42,91 @@ def compile_models(config: Config) -> None:
 
 
 @contextlib.contextmanager
-def refit_pool(processes: int) -> Iterator[Executor | None]:
-    """With no processes, refits run in the caller."""
+def refit_pool(processes: int, timeout: float | None = None) -> Iterator[Executor | None]:
+    """With no processes, refits run in the caller, and no timeout applies."""
     if processes == 0:
         yield None
         return
-    pool = _Pool(processes)
+    pool = _Pool(processes, timeout or None)
     try:
         yield pool
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-class _Pool(Executor):
-    """A worker's death fails the refits under way, and the next ones get new workers."""
+class _Worker:
+    """One process, which is replaced when it dies or is killed."""
 
-    def __init__(self, processes: int) -> None:
-        self._processes = processes
-        self._pool = self._start()
+    _is_dead: bool
 
-    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+    def __init__(self) -> None:
+        self._start()
+
+    def run(self, timeout: float | None, work: Callable[[], Any]) -> Any:
+        if self._is_dead:
+            self._start()
         try:
-            return self._pool.submit(fn, *args, **kwargs)
+            self._ready.result()
+            future = self._pool.submit(work)
+            if not wait([future], timeout).done:
+                self.stop()
+                raise TimeoutError(f"no result within {timeout:g} s")
+            return future.result()
         except BrokenExecutor:
             self._pool.shutdown(wait=False)
-            self._pool = self._start()
-            return self._pool.submit(fn, *args, **kwargs)
+            self._is_dead = True
+            raise
+
+    def stop(self) -> None:
+        # The standard library has no public way to end work that is under way.
+        for process in list((self._pool._processes or {}).values()):
+            process.kill()
+        self._is_dead = True
+        self._pool.shutdown(wait=False)
+
+    def _start(self) -> None:
+        # Forking would copy ZeroMQ's threads and sockets.
+        self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare_worker)
+        self._ready, self._is_dead = self._pool.submit(int), False
+
+
+class _Pool(Executor):
+    """A worker's death or hang costs only its own task. After a death, that is tried once more."""
+
+    def __init__(self, processes: int, timeout: float | None) -> None:
+        self._threads, self._timeout = ThreadPoolExecutor(processes), timeout
+        self._workers = [_Worker()]  # The first starts before a refit has to wait for it.
+        self._idle = deque(self._workers)
+        self._is_stopping = False
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return self._threads.submit(self._run, partial(fn, *args, **kwargs))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        self._pool.shutdown(wait, cancel_futures=cancel_futures)
+        self._is_stopping = True
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for worker in self._workers:
+            worker.stop()
 
-    def _start(self) -> ProcessPoolExecutor:
-        # Forking would copy ZeroMQ's threads and sockets.
-        context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(self._processes, context, _prepare_worker)
-        pool.submit(int)  # Starts the first worker before a refit has to wait for it.
-        return pool
+    def _run(self, work: Callable[[], Any]) -> Any:
+        try:
+            worker = self._idle.pop()
+        except IndexError:
+            self._workers.append(worker := _Worker())
+        try:
+            return worker.run(self._timeout, work)
+        except BrokenExecutor:
+            if self._is_stopping:
+                raise
+            return worker.run(self._timeout, work)
+        finally:
+            self._idle.append(worker)
 
 
 def _prepare_worker() -> None:
-    # Ctrl-C reaches the whole group. The parent decides how to stop, and its workers follow it.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # These reach the whole group. The parent decides how to stop, and its workers follow it.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_follow_parent, daemon=True).start()
     if hasattr(os, "nice"):
         os.nice(5)

@@ -125,6 +125,12 @@ def quote_tests(is_true: bool, seed: int) -> dict[str, float]:
     }
 
 
+def t6_tail(x: np.ndarray) -> np.ndarray:
+    """P(T > x) for six degrees of freedom, in its closed form."""
+    share = 6 / (6 + x * x)
+    return 0.5 - np.sqrt(1 - share) * (1 + share / 2 + 3 * share**2 / 8) / 2
+
+
 def risk_tests(tick: float, factor: float, level: float, seed: int) -> dict[str, float]:
     """Half the returns are zero. The rest are rounded to `tick` deviations, if that is not 0.
 
@@ -136,9 +142,9 @@ def risk_tests(tick: float, factor: float, level: float, seed: int) -> dict[str,
     var, es = ours.value_at_risk(level), ours.expected_shortfall(level)
     if tick:
         returns, var = (tick * np.rint(values / tick) for values in (returns, var))
-        beyond = var + tick * (np.arange(int(25 / tick))[:, None] + 0.5)
+        beyond = var + tick * (np.arange(int(12 / tick))[:, None] + 0.5)
         stretch = ours.sigma / np.sqrt(1 - ours.p_zero) * math.sqrt(4 / 6)
-        es = var + tick * (1 - ours.p_zero) * stats.t.sf(beyond / stretch, 6).sum(axis=0) / level
+        es = var + tick * (1 - ours.p_zero) * t6_tail(beyond / stretch).sum(axis=0) / level
     textbook = stats.binomtest(int((returns < -var).sum()), 5000, level).pvalue
     return {
         "Kupiec": tests.kupiec_test(returns, var, level).p_value,

@@ -149,7 +149,9 @@ class _Work:
             self.found.charts.append(_ratios(law, ratios))
         mean = {name: entry["mean"] for name, entry in self.found.risk_ratios.items()}
         text = " ".join(
-            f"With {law} innovations, its σ is {mean[f'{law} sigma']:.2f} times the zero-adjusted "
+            f"With {law} innovations, it collapses onto the zeros, and sees next to no risk."
+            if mean[f"{law} sigma"] < 0.05
+            else f"With {law} innovations, its σ is {mean[f'{law} sigma']:.2f} times the zero-adjusted "
             "one, "
             f"its {100 * level:g}% VaR {mean[f'{law} var']:.2f} times, and its ES "
             f"{mean[f'{law} es']:.2f} times."

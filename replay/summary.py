@@ -13,7 +13,7 @@ from zerocast.stream.session import ALWAYS
 from zerocast.stream.tables import SCORES
 
 FORMAT_VERSION = 1
-_REFIT_COUNTS = ("refits", "refits_failed", "refits_skipped")
+_REFIT_COUNTS = ("refits", "refits_failed", "refits_skipped", "drifts")
 _FAULTS = ("bad_stamp", "no_symbol", "bad_price", "bad_size", "bad_quote", "no_price_or_quote")
 _MOST_FAILURES_LISTED = 100
 _MOST_REFITS_KEPT = 100

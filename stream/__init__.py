@@ -2,6 +2,7 @@
 
 from zerocast.stream.config import Config
 from zerocast.stream.engine import Engine
-from zerocast.stream.output import Event, Forecast, Output
+from zerocast.stream.events import Event
+from zerocast.stream.output import Forecast, Output
 
 __all__ = ["Config", "Engine", "Event", "Forecast", "Output"]

@@ -10,10 +10,12 @@ from zerocast.models.arrays import Floats, Ints, Mask, compiled, inlined
 from zerocast.stream.tick_size import best_tick, record_step
 from zerocast.stream.ticks import HALT, TICK
 from zerocast.stream.times import NO_TIME
+from zerocast.stream.wild import tame
 
 Records = NDArray[np.void]
 AUTO, TRADE, MID = range(3)
 _STEPS_PER_BAR = 8
+_ON_THE_GRID = 1e-6
 
 
 def _record(floats: str, ints: str, flags: str) -> np.dtype[np.void]:
@@ -25,17 +27,31 @@ BOOK = _record(
     # The open bar; the last values of the stretch; what is carried over a close; settings.
     "open high low close volume bid ask "
     "stretch_price stretch_bid stretch_ask "
-    "last_trade last_price last_spread tick_size fixed_tick",
-    "trades quotes ticks steps still open_ts close_ts bid_ts ask_ts price_from",
+    "last_trade last_price last_spread tick_size fixed_tick usual_move usual_volume before_jump",
+    "trades quotes ticks steps still moves_seen volumes_seen open_ts close_ts bid_ts ask_ts "
+    "price_from",
     "born halted interrupted unheard has_traded has_quoted fractional",
 )
 BAR = _record(
     "open high low close volume bid ask log_return bid_move ask_move tick_size "
+    "learned_volume learned_return "
     # As they stood when the bar closed, and so known to the next forecast.
-    "last_price last_spread price_grid",
+    "last_price last_spread price_grid tick off_grid above_bid",
     "trades quotes ticks still",
-    "exists missing book_was_sound whole_volume",
+    "exists missing halted is_wild book_was_sound whole_volume",
 )
+CARRIED = (
+    "tick_size",
+    "price_grid",
+    "last_price",
+    "last_spread",
+    "tick",
+    "off_grid",
+    "above_bid",
+    "exists",
+    "missing",
+)
+"""What the next bar needs of the one before."""
 
 
 def new_book(fixed_tick: float | None, price_from: int) -> Records:
@@ -126,6 +142,13 @@ def _close(book: Any, evidence: Floats, bar: Any, outage: bool) -> None:
         book.last_spread = book.ask - book.bid
     bar.last_price, bar.last_spread = book.last_price, book.last_spread
     bar.tick_size, bar.price_grid = book.tick_size, book.tick_size / (1 if from_trades else 2)
+    steps = book.last_price / bar.price_grid
+    bar.tick, bar.off_grid = 1 / steps, steps - np.floor(steps + _ON_THE_GRID)
+    bar.off_grid *= bar.off_grid > _ON_THE_GRID
+    bar.above_bid = (price - book.bid) / (book.ask - book.bid) if book.ask > book.bid else math.nan
+    bar.halted, bar.is_wild = book.halted or book.interrupted, False
+    if not bar.missing:
+        tame(book, bar, price)
 
     book.stretch_price, book.stretch_bid, book.stretch_ask = price, book.bid, book.ask
     if bar.missing:
@@ -178,5 +201,5 @@ def fold(
             row += 1
         if b < len(bars):
             for s in range(len(books)):
-                _close(books[s], evidence[s], bars[b, s], outage[b])
+                _close(books[s], evidence[s], bars[b, s], outage[b, s])
     return row

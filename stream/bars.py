@@ -60,12 +60,24 @@ class BarBuilder:
 
     def fill(self, stretch: Stretch) -> None:
         """Fold in the ticks of the one open bar."""
-        self._fold(stretch, np.zeros(0, np.bool_))
+        self._fold(stretch, np.zeros((0, 0), np.bool_))
 
     def end_stretch(self, slots: Ints | slice) -> None:
         if not self._spans_closes:
             for name in STRETCH:
                 self.books[name][slots] = np.nan
+
+    def split(self, slot: int, ratio: float) -> None:
+        for name in (*STRETCH, "last_trade", "last_price", "last_spread"):
+            self.books[name][slot] /= ratio
+        self.books["usual_volume"][slot] *= ratio
+
+    def adopt(self, other: "BarBuilder", slots: Ints) -> None:
+        """Take over the books of the symbols that are new here. They have these slots."""
+        is_new = ~self.books["born"][slots]
+        self.books[slots[is_new]] = other.books[is_new]
+        self._evidence[slots[is_new]] = other._evidence[is_new]
+        self.end_stretch(slots[is_new])
 
     def _fold(self, stretch: Stretch, outage: Mask) -> Records:
         if stretch.follows_close and self._opened < stretch.starts[0]:

@@ -20,6 +20,7 @@ def count_books(bars: Records, interval: int) -> dict[str, int]:
         "crossed": bid > ask,
         "one_sided": np.isnan(bid) != np.isnan(ask),
         "off_grid": (np.abs(ticks - np.rint(ticks)) > _OFF_GRID).any(axis=0),
+        "wild_print": bars["is_wild"],
         "still": bars["still"] > max(HOUR // interval, _FEWEST_STILL_BARS),
     }
     return {PREFIX + name: int(np.count_nonzero(rows)) for name, rows in found.items()}

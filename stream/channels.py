@@ -172,7 +172,7 @@ class Quotes(Channel):
         """Moves on another grid say nothing of this one."""
         values = window.values.copy()
         ticks = values[..., FIELDS.index("tick_size")]
-        values[(ticks != tick_size) & (ticks > 0), FIELDS.index("bid_move")] = np.nan
+        values[(ticks != np.float32(tick_size)) & (ticks > 0), FIELDS.index("bid_move")] = np.nan
         return Window(values, window.times)
 
     def count_jumps(self, observed: Floats, outlook: Outlook) -> int:

@@ -1,14 +1,14 @@
 """The feed's clock, and its guard against a wild stamp."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from zerocast.models.arrays import Ints, compiled
 from zerocast.stream.config import Config
-from zerocast.stream.ticks import Ticks
+from zerocast.stream.ticks import NUMBER, Ticks
 from zerocast.stream.times import EARLIEST
 
 _TRUSTED_AT_THE_END = 7
@@ -21,7 +21,10 @@ class Clock:
     it confirms the held one if it is nearer to that than to the clock. The first stamp is held too.
     """
 
-    def __init__(self, config: Config, counts: Counter[str]) -> None:
+    def __init__(
+        self, config: Config, counts: Counter[str], on_refusal: Callable[[Ticks], object] = len
+    ) -> None:
+        self._on_refusal = on_refusal
         self.now = EARLIEST
         self.is_wall = config.clock == "wall"
         self._session, self._max_jump, self._counts = config._session, config._max_jump, counts
@@ -31,11 +34,16 @@ class Clock:
         """Runs of trusted ticks with no jump inside, and the clock just before each tick."""
         if self.is_wall:
             trusted = ticks.ts <= self.now + self._max_jump
-            self._counts["far_ahead"] += int((~trusted).sum())
-            yield ticks[trusted], np.full(int(trusted.sum()), self.now)
+            if not trusted.all():
+                self._refuse(ticks[~trusted & (ticks.kind != NUMBER)])
+                ticks = ticks[trusted]
+            yield ticks, np.full(len(ticks), self.now)
             return
         at = 0
         while at < len(ticks):
+            if self._held is not None and ticks.kind[at] == NUMBER:
+                at += 1  # It has its heartbeat's stamp, and must not confirm that.
+                continue
             if self._held is not None:
                 yield from self._decide(self._confirms(int(ticks.ts[at])))
             stop = _next_jump(ticks.ts, at, self.now, self._max_jump)
@@ -70,7 +78,11 @@ class Clock:
         if trusted:
             yield self._pass(held)
         else:
-            self._counts["far_ahead"] += 1
+            self._refuse(held)
+
+    def _refuse(self, ticks: Ticks) -> None:
+        self._counts["far_ahead"] += len(ticks)
+        self._on_refusal(ticks)
 
     def _pass(self, ticks: Ticks) -> tuple[Ticks, Ints]:
         clock = np.maximum.accumulate(np.concatenate([[self.now], ticks.ts]))

@@ -21,10 +21,11 @@ from zerocast.models.quotes.mich import BOOK
 from zerocast.models.spec import Spec, from_plain, require_choice, require_count, suggest, to_plain
 from zerocast.stream.columns import SIGNED, column_and_lag, require_column
 from zerocast.stream.session import ALWAYS, Session, parse_session
-from zerocast.stream.times import DAY, HOUR, SECOND, parse_duration, parse_zone
+from zerocast.stream.shards import parse_shard, shard_of
+from zerocast.stream.times import DAY, HOUR, SECOND, parse_duration, parse_zone, to_stamp
 
 _MODELS = ("volume", "returns", "quotes")
-_PER_SYMBOL = ("tick_size", "price", *_MODELS)
+_PER_SYMBOL = ("tick_size", "price", "splits", *_MODELS)
 _DEFAULT_WINDOW_DAYS = 10
 _DEFAULT_WINDOW_BARS = (2_000, 60_000)
 _LONGEST_WINDOW = 5_000_000
@@ -47,8 +48,11 @@ class Config:
     lateness: str | None = None
     max_jump: str | None = None
     symbols: tuple[str, ...] = ()
+    shard: str | None = None
+    max_symbols: int = 50_000
     tick_size: float | None = None
     price: Literal["auto", "trade", "mid"] = "auto"
+    splits: dict[str, float] = field(default_factory=dict)
 
     volume: Model[Any] | None = ZeroAugmentedMEM(p=2, zeros=ACM(p=2), season=Spline())
     returns: Model[Any] | None = ZeroAdjustedGARCH(zeros=ACM(), innovations="t", season=Spline())
@@ -60,6 +64,7 @@ class Config:
     refit_every: str | None = None
     refit_window: str | None = None
     refit_delay_bars: int = 4
+    drift: bool = False
     idle_days: Literal["skip", "keep"] = "skip"
 
     overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -79,12 +84,14 @@ class Config:
         require_choice("price", self.price, ("auto", "trade", "mid"))
         require_choice("idle_days", self.idle_days, ("skip", "keep"))
         require_count("warmup_bars", self.warmup_bars, 2, _LONGEST_WINDOW)
+        require_count("max_symbols", self.max_symbols, 1, 10**7)
         require_count("refit_delay_bars", self.refit_delay_bars, 0, 100_000)
         for name in _MODELS:
             if (model := getattr(self, name)) is not None:
                 _check_model(name, model)
         # Read now, so that a mistake shows at once.
         _ = self._zone, self._lateness, self._max_jump, self._window, self._period, self._symbols
+        _ = self._splits, self._shard
 
     def __getstate__(self) -> dict[str, Any]:
         # What is cached on it is rebuilt in another process.
@@ -121,6 +128,27 @@ class Config:
             except InputError as error:
                 raise InputError(f"overrides for {symbol!r}: {error}") from None
         return configs
+
+    def _wants(self, symbol: str) -> bool:
+        share, shares = self._shard
+        is_ours = shares == 1 or shard_of(symbol, shares) == share
+        return is_ours and (not self.symbols or symbol in self._selected)
+
+    @cached_property
+    def _shard(self) -> tuple[int, int]:
+        return (1, 1) if self.shard is None else parse_shard(self.shard)
+
+    @cached_property
+    def _selected(self) -> frozenset[str]:
+        return frozenset(self.symbols)
+
+    @cached_property
+    def _splits(self) -> list[tuple[int, float]]:
+        """The first moment of each date, and the new shares for an old one."""
+        if not all(0 < ratio < math.inf for ratio in self.splits.values()):
+            raise InputError('a split is a date and a positive ratio, as in {"2024-06-10" = 10}')
+        dates = [to_stamp(date, self._session.zone) for date in self.splits]
+        return sorted(zip(dates, self.splits.values(), strict=True))
 
     @property
     def _models(self) -> list[Model[Any]]:

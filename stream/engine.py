@@ -5,19 +5,16 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from zerocast.models import InputError
-from zerocast.models.arrays import Ints, Mask
-from zerocast.stream.bars import BarBuilder, Placed
-from zerocast.stream.clock import Clock
+from zerocast.stream.bars import BarBuilder
 from zerocast.stream.config import Config, resolve
+from zerocast.stream.intake import Intake
 from zerocast.stream.output import Output
 from zerocast.stream.panel import Panel
 from zerocast.stream.tables import Block
-from zerocast.stream.ticks import HALT, TICK, UNNAMED, Ticks
-from zerocast.stream.timeline import Stretch, Timeline
+from zerocast.stream.ticks import UNNAMED, Ticks
+from zerocast.stream.timeline import Stretch
 from zerocast.stream.times import EARLIEST, to_stamp
 
 _MOST_ROWS_AT_ONCE = 100_000
@@ -46,15 +43,13 @@ class Engine:
     ) -> None:
         self._config = config = resolve(config, settings)
         self._counts: Counter[str] = Counter()
-        self._clock = Clock(config, self._counts)
-        self._timeline = Timeline(config)
         self._builder = BarBuilder(spans_closes=config._daily)
         self._panel = Panel(config, executor, self._counts)
-        self._slots: dict[str, int] = {}
-        self._selected = frozenset(config.symbols)
-        self._outages: list[tuple[int, int]] = []
-        self._closes_through = EARLIEST
-        self._announced = False
+        self._intake = Intake(config, self._counts, self._add_symbols)
+        self._clock, self._timeline = self._intake.clock, self._intake.timeline
+        self._closes_through = self._asleep_until = EARLIEST
+        self._is_open = self._was_forecast = False
+        """Of the next bar to close."""
         self._scheduled_refits = True
 
     @property
@@ -89,14 +84,8 @@ class Engine:
         )
 
     def _push(self, ticks: Ticks) -> None:
-        if self._clock.is_wall and self._clock.now == EARLIEST:
-            raise InputError("on the wall clock, call advance(now) before the first tick")
-        bad = np.zeros(len(ticks), np.bool_)
-        for reason, rows in ticks.faults().items():
-            self._counts[reason] += int((rows & ~bad).sum())
-            bad |= rows
-        for run, clock_before in self._clock.admit(ticks[~bad] if bad.any() else ticks):
-            self._place(run, clock_before)
+        for placed in self._intake.take(ticks):
+            self._builder.add(placed)
 
     def _advance(self, now: int) -> None:
         if self._clock.is_wall:
@@ -105,120 +94,129 @@ class Engine:
         else:
             self._push(Ticks.heartbeat(now))
 
-    def _outage(self, until: int) -> None:
-        """Nothing was heard from the clock's last time to `until`: those bars are missing."""
-        self._outages.append((self._clock.now, until))
+    def _wake(self, now: int) -> None:
+        """We were not listening. On the wall clock, the bars since are missing and not forecast."""
+        self._intake.reconnect(None)
+        if self._clock.is_wall:
+            self._intake.outages.end(None, now)
+            self._intake.interrupt(None, None, self._clock.now, self._clock.now, now)
+            self._asleep_until = now
+            self._advance(now)
+
+    def _lose(self, feed: int, since: int) -> None:
+        """A feed is out, until it is regained."""
+        self._intake.interrupt(None, feed, self._clock.now, since)
+
+    def _regain(self, feed: int, now: int) -> None:
+        self._intake.outages.end(feed, now)
+        self._intake.reconnect(feed)
 
     def _finish(self) -> Iterator[Output]:
-        for run, clock_before in self._clock.release():
-            self._place(run, clock_before)
+        for placed in self._intake.release():
+            self._builder.add(placed)
         self._closes_through = self._timeline.end_of_bar_at(self._clock.now)
         yield from self._drain()
         if self._timeline.upcoming(1) is not None:
             self._panel.report_idle(self._timeline.closed_until)
             yield self._output()
 
+    def _abandon(self) -> Iterator[Output]:
+        """Close the open bar alone. It is missing, unless it was over."""
+        if (bar := self._timeline.upcoming(1)) is not None and self._is_open:
+            if (now := self._clock.now) < bar.ends[0]:
+                self._intake.interrupt(None, None, int(bar.starts[0]), now)
+            self._scheduled_refits = False
+            yield self._output(self._close(bar))
+
     def _drain(self) -> Iterator[Output]:
         """Close the bars that are over. Each bar is forecast before it closes."""
         while (bar := self._timeline.upcoming(1)) is not None:
-            if not self._announced:
-                self._announced = True
-                yield self._output(self._panel.forecast(bar))
-            quiet = self._builder.quiet_for(int(bar.starts[0])) // self._config._interval
-            most = min(self._panel.room(quiet), _MOST_ROWS_AT_ONCE // (len(self._slots) or 1) + 1)
+            if not self._is_open:
+                yield self._output(*self._open(bar))
+            self._panel.refits.keep_busy()
             until = max(self._clock.now - self._config._lateness, self._closes_through)
-            if (stretch := self._timeline.upcoming(most, until)) is None:
+            if bar.ends[0] > until:
                 self._builder.fill(bar)
-                return
+                break
+            if bar.ends[0] <= self._asleep_until:
+                until = int(bar.ends[0]) if self._was_forecast else min(until, self._asleep_until)
+            stretch = self._timeline.upcoming(self._room(int(bar.starts[0])), until)
+            assert stretch is not None
             yield self._output(self._close(stretch))
+        self._panel.refits.keep_busy()
+
+    def _current(self) -> Output:
+        """The open bar's forecast, once more."""
+        if (bar := self._timeline.upcoming(1)) is None or not (
+            self._is_open and self._was_forecast
+        ):
+            return self._output()
+        return self._output(self._panel.forecast(bar, is_new=False))
 
     def _next_closing(self) -> int | None:
         bar = self._timeline.upcoming(1)
         return None if bar is None else int(bar.ends[0]) + self._config._lateness
 
-    def _refit_now(self) -> Iterator[Output]:
-        self._announced = False
-        for _ in self._panel.refit_all(self._timeline.closed_until):
-            yield self._output()
-
     def _gather(self) -> Output:
         return Output._join(self._config, self._drain())
 
     def _output(self, *blocks: Block) -> Output:
-        events, self._panel.events = self._panel.events, []
-        return Output(self._config, [block for block in blocks if not block.is_empty], events)
+        return Output(
+            self._config, [b for b in blocks if not b.is_empty], self._panel.events.take()
+        )
+
+    def _open(self, bar: Stretch) -> list[Block]:
+        for split in self._panel.reviews.splits_before(bar.day_close):
+            day_open = self._config._session.day_open_of(split.date)
+            if self._panel.split(split, day_open, int(bar.starts[0])):
+                self._builder.split(split.slot, split.ratio)
+        self._panel.open(bar)
+        self._is_open, self._was_forecast = True, bool(bar.ends[0] > self._asleep_until)
+        return [self._panel.forecast(bar)] if self._was_forecast else []
+
+    def _room(self, start: int) -> int:
+        """How many bars may close together."""
+        interval = self._config._interval
+        return min(
+            self._panel.room(self._builder.quiet_for(start) // interval),
+            self._intake.outages.room(start, interval),
+            _MOST_ROWS_AT_ONCE // (len(self._intake.slots) or 1) + 1,
+        )
 
     def _close(self, stretch: Stretch) -> Block:
-        outage = np.zeros(len(stretch.starts), np.bool_)
-        for since, until in self._outages:
-            outage |= (stretch.ends > since) & (stretch.starts < until)
-        self._outages = [span for span in self._outages if span[1] > stretch.ends[-1]]
-        bars = self._builder.close(stretch, outage)
+        outages, end = self._intake.outages, int(stretch.ends[-1])
+        bars = self._builder.close(stretch, outages.missing(stretch, len(self._intake.slots)))
         self._counts["in_missing_bars"] += int(bars["ticks"][bars["missing"]].sum())
-        block, idle = self._panel.learn(stretch, bars, self._scheduled_refits)
-        self._builder.end_stretch(idle)
+        block = self._panel.learn(stretch, bars, self._was_forecast)
+        for slots, since, until in outages.pass_bar(end):
+            if since < (last := int(stretch.starts[-1])):
+                self._panel.unlearn(slots, since - self._config._interval + 1, min(until, last))
+        if stretch.ends_day:
+            self._builder.end_stretch(self._panel.end_day(end))
+        if self._scheduled_refits:
+            self._panel.plan_refits(end, stretch.ends_day)
         self._timeline.close(stretch)
-        self._announced = False
+        self._is_open = False
         return block
 
-    def _place(self, ticks: Ticks, clock_before: Ints) -> None:
-        bar_start, outside, late = self._timeline.place(ticks.ts, clock_before)
-        wanted = np.array([*(self._wants(symbol) for symbol in ticks.symbols), False])[ticks.code]
-        is_tick = ticks.kind == TICK
-        used = is_tick & wanted & ~outside & ~late
-        for reason, rows in (
-            ("other_symbols", is_tick & ~wanted),
-            ("outside_hours", is_tick & wanted & outside),
-            ("late", is_tick & wanted & late),
-            ("used", used),
-            ("trades_without_size", used & (ticks.values[:, 0] > 0) & ~(ticks.values[:, 1] > 0)),
-        ):
-            self._counts[reason] += int(rows.sum())
-        # A halt counts whenever it comes. One that is late begins with the next bar to open.
-        status = wanted & (ticks.kind >= HALT)
-        if status.any():
-            now = np.maximum(
-                clock_before - self._config._lateness, np.where(late, EARLIEST, ticks.ts)
-            )
-            bar_start = np.where(status & (late | outside), now, bar_start)
-        self._keep(ticks, bar_start, used | status)
-
-    def _keep(self, ticks: Ticks, bar_start: Ints, kept: Mask) -> None:
-        if not kept.all():
-            ticks, bar_start = ticks[kept], bar_start[kept]
-        present = [ticks.symbols[code] for code in pd.unique(ticks.code)]
-        self._add_symbols([symbol for symbol in present if symbol not in self._slots])
-        slots = np.array([self._slots.get(symbol, -1) for symbol in ticks.symbols], np.int64)
-        self._builder.add(Placed(bar_start, slots[ticks.code], ticks.ts, ticks.values, ticks.kind))
-
-    def _wants(self, symbol: str) -> bool:
-        return not self._selected or symbol in self._selected
-
     def _add_symbols(self, symbols: list[str]) -> None:
-        if symbols:
-            self._slots |= {symbol: len(self._slots) + i for i, symbol in enumerate(symbols)}
-            self._builder.add_symbols([self._config.for_symbol(symbol) for symbol in symbols])
-            self._panel.add_symbols(symbols)
+        self._builder.add_symbols([self._config.for_symbol(symbol) for symbol in symbols])
+        self._panel.add_symbols(symbols)
 
     def _snapshot(self) -> dict[str, Any]:
         """All state, as a tree of JSON values and arrays."""
         return {
-            "symbols": list(self._slots),
             "counts": dict(self._counts),
-            "outages": [list(span) for span in self._outages],
-            "clock": self._clock.snapshot(),
-            "timeline": self._timeline.snapshot(),
+            "open_bar": [self._is_open, self._was_forecast, self._asleep_until],
+            "intake": self._intake.snapshot(),
             "bars": self._builder.snapshot(),
             "models": self._panel.snapshot(),
         }
 
     def _restore(self, saved: dict[str, Any]) -> None:
-        """Take over a snapshot. The open bar's forecast is made once more."""
-        self._add_symbols(saved["symbols"])
         self._counts.update(saved["counts"])
-        self._outages = [(since, until) for since, until in saved["outages"]]
-        self._clock.restore(saved["clock"])
-        self._timeline.restore(saved["timeline"])
+        self._is_open, self._was_forecast, self._asleep_until = saved["open_bar"]
+        self._intake.restore(saved["intake"])
         self._builder.restore(saved["bars"])
-        self._builder.books["unheard"] = [not self._wants(symbol) for symbol in self._slots]
+        self._builder.books["unheard"] = [not self._config._wants(s) for s in self._intake.slots]
         self._panel.restore(saved["models"])

@@ -7,11 +7,13 @@ import numpy as np
 
 from zerocast.models import Distribution, Filter, Model
 from zerocast.models.arrays import Floats, Ints
-from zerocast.models.bank import Bank
+from zerocast.models.bank import Bank, Outlook
 from zerocast.models.inputs import Context
 from zerocast.stream.channels import Channel
-from zerocast.stream.history import Window
+from zerocast.stream.history import History, Window
 from zerocast.stream.refit import Current, Fitted
+
+_AT_ONCE = 64
 
 
 class Part(NamedTuple):
@@ -34,28 +36,49 @@ class Forecaster:
         self._day_start: list[Floats] = []
         self._bank_of = np.empty(0, np.int64)
         self._grids = np.empty(0)
+        self._anchors = np.empty(0, np.int64)
+        """For each symbol, the bar before which it had its state of `_day_start`."""
         self._rungs: dict[int, str] = {}
 
     def add_symbols(self, count: int) -> None:
         self._bank_of = np.append(self._bank_of, np.full(count, -1))
         self._grids = np.append(self._grids, np.full(count, np.nan))
+        self._anchors = np.append(self._anchors, np.zeros(count, np.int64))
 
-    def run(self, read: Callable[[Ints], Window]) -> Iterator[Part]:
-        """Forecast and then learn the bars that `read` gives for some slots."""
+    def run(self, window: Window) -> Iterator[Part]:
+        """Forecast and then learn some bars of all symbols."""
         for place in range(len(self._banks)):
             if len(slots := np.flatnonzero(self._bank_of == place)):
-                yield self._run(slots, read(slots))
+                bank, grid, observed, outlook = self._run(slots, window.of(slots))
+                jumps = self.channel.count_jumps(observed, outlook)
+                yield Part(self.channel, slots, bank.model._distribution(outlook), grid, jumps)
 
-    def install(self, slot: int, fitted: Fitted, before_today: Window, today: Window) -> None:
+    def install(
+        self, slot: int, fitted: Fitted, history: History, cutoff: int, day_start: int
+    ) -> None:
         """Take new parameters, and bring their state up through the bars since their cut-off."""
         assert fitted.filter is not None
-        bank = self._place(slot, fitted.filter, fitted.rung, fitted.grid)
-        self._run(np.array([slot]), before_today)
+        bank, slots = self._place(slot, fitted.filter, fitted.rung, fitted.grid), np.array([slot])
+        self._anchors[slot] = today = max(cutoff, day_start)
+        self._catch_up(slots, history, cutoff, today)
         self._day_start[self._bank_of[slot]][slot] = bank.states[slot]
-        self._run(np.array([slot]), today)
+        self._catch_up(slots, history, today, history.count)
 
-    def begin_day(self) -> None:
-        self._day_start = [bank.states.copy() for bank in self._banks]
+    def begin_day(self, bar: int) -> None:
+        self._day_start, self._anchors[:] = [bank.states.copy() for bank in self._banks], bar
+
+    def run_again(self, slots: Ints, history: History) -> None:
+        """Through today's bars, as the history now has them, if it still has them all."""
+        slots = slots[(self._bank_of[slots] >= 0) & (self._anchors[slots] >= history.oldest)]
+        self.undo_day(slots)
+        kinds = np.column_stack([self._bank_of[slots], self._anchors[slots], slots // _AT_ONCE])
+        for kind in np.unique(kinds, axis=0):
+            self._catch_up(slots[(kinds == kind).all(axis=1)], history, int(kind[1]), history.count)
+
+    def rescale(self, slot: int, factor: float) -> None:
+        """The symbol's data now come in another unit."""
+        if self._bank_of[slot] >= 0:
+            self._banks[self._bank_of[slot]].calibration["unit"][slot] *= factor
 
     def undo_day(self, slots: Ints) -> None:
         for place, (bank, states) in enumerate(zip(self._banks, self._day_start, strict=True)):
@@ -74,14 +97,16 @@ class Forecaster:
             return None
         return Current(self._rungs[slot], filter_.model, filter_.params.to_dict())
 
-    def _run(self, slots: Ints, window: Window) -> Part:
+    def _catch_up(self, slots: Ints, history: History, first: int, stop: int) -> None:
+        if first < stop:
+            self._run(slots, history.window(slots, first, stop))
+
+    def _run(self, slots: Ints, window: Window) -> tuple[Bank[Any], Floats, Floats, Outlook]:
         grid = window.each_bar(self._grids[slots])
         bank = self._banks[self._bank_of[slots[0]]]
         observed, covariates = self.channel.inputs(bank.model, window, grid)
         context = Context(window.each_bar(slots), window.time_of_day, covariates)
-        outlook = bank.run(observed, context)
-        jumps = self.channel.count_jumps(observed, outlook)
-        return Part(self.channel, slots, bank.model._distribution(outlook), grid, jumps)
+        return bank, grid, observed, bank.run(observed, context)
 
     def _place(self, slot: int, plain: dict[str, Any], rung: str, grid: float) -> Bank[Any]:
         single = Filter._from_plain(plain)._bank
@@ -105,9 +130,10 @@ class Forecaster:
             filters.append(
                 {"slot": slot, "rung": rung, "filter": filter_._to_plain(), "day_start": day_start}
             )
-        return {"filters": filters, "grids": self._grids.copy()}
+        return {"filters": filters, "grids": self._grids.copy(), "anchors": self._anchors.copy()}
 
     def restore(self, saved: dict[str, Any], wanted: Callable[[int], bool]) -> None:
+        self._anchors[:] = saved["anchors"]
         for entry in saved["filters"]:
             if wanted(slot := entry["slot"]):
                 self._place(slot, entry["filter"], entry["rung"], saved["grids"][slot])

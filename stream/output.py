@@ -1,7 +1,6 @@
 """What the engine gives back."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,22 +10,12 @@ import pandas as pd
 from zerocast.models import Distribution
 from zerocast.stream.channels import Columns
 from zerocast.stream.config import Config
+from zerocast.stream.events import Event
 from zerocast.stream.tables import BAR_COLUMNS, KEY, OUTCOMES, SCORES, Block, published_columns
-from zerocast.stream.times import EARLIEST, as_datetimes
+from zerocast.stream.times import as_datetimes
 
 _TYPES = {"symbol": object, "params_id": object, "missing": bool}
 _TYPES |= dict.fromkeys(("start", "end", "trades"), np.int64)
-
-
-@dataclass(frozen=True)
-class Event:
-    """Something that a user should know of. `docs/messages.md` lists the kinds."""
-
-    kind: str
-    symbol: str
-    ts: pd.Timestamp
-    message: str
-    details: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Forecast(Mapping[str, Any]):
@@ -77,23 +66,18 @@ class Output:
     @cached_property
     def forecasts(self) -> list[Forecast]:
         """The forecasts just made, oldest first."""
-        return self._after(EARLIEST)
+        return [Forecast(message) for block in self._blocks for message in block.messages()]
 
     @cached_property
     def bars(self) -> pd.DataFrame:
         """The bars just closed, with the columns of `bars.parquet`."""
-        return _frame(BAR_COLUMNS, [block.bar_columns() for block in self._closed])
+        return as_frame(BAR_COLUMNS, [block.bar_columns() for block in self._closed])
 
     @cached_property
     def scored(self) -> pd.DataFrame:
         """The forecasts of those bars beside what came, as in `forecasts.parquet`."""
         names = (*KEY, *published_columns(self._config), *OUTCOMES, *SCORES)
-        return _frame(names, [block.scored_columns() for block in self._closed])
-
-    def _after(self, stamp: int) -> list[Forecast]:
-        """The forecasts of bars that end after a moment."""
-        blocks = [block for block in self._blocks if block.stretch.ends[-1] > stamp]
-        return [Forecast(message) for block in blocks for message in block.messages(stamp)]
+        return as_frame(names, [block.scored_columns() for block in self._closed])
 
     @property
     def _closed(self) -> list[Block]:
@@ -112,7 +96,7 @@ class Output:
         return joined
 
 
-def _frame(names: Iterable[str], pieces: list[Columns]) -> pd.DataFrame:
+def as_frame(names: Iterable[str], pieces: list[Columns]) -> pd.DataFrame:
     columns: Columns = {
         name: np.concatenate([np.empty(0, _TYPES.get(name, float)), *(p[name] for p in pieces)])
         for name in names

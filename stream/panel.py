@@ -1,281 +1,289 @@
 """The models of all symbols: their filters, their history, and their refits."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future
-from dataclasses import dataclass
+from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from zerocast.models.arrays import Ints
-from zerocast.stream.aggregate import BAR, Records
+from zerocast.stream.aggregate import BAR, CARRIED, Records
 from zerocast.stream.books import PREFIX, count_books
 from zerocast.stream.channels import CHANNELS
 from zerocast.stream.config import Config
+from zerocast.stream.events import Events
 from zerocast.stream.forecaster import Forecaster
-from zerocast.stream.history import History
-from zerocast.stream.output import Event
-from zerocast.stream.refit import RefitRequest, RefitResult, run_refit
+from zerocast.stream.history import History, Window
+from zerocast.stream.refit import RefitRequest
+from zerocast.stream.refit_queue import Outcome, Plan, RefitQueue
+from zerocast.stream.reviews import Reviews, Split
 from zerocast.stream.schedule import Schedule
 from zerocast.stream.tables import Block
 from zerocast.stream.timeline import Stretch
-from zerocast.stream.times import iso
+from zerocast.stream.times import LATEST, iso
 
-_LAST_BAR = ("tick_size", "price_grid", "last_price", "last_spread")
-
-
-@dataclass
-class _Pending:
-    """A refit that has not taken effect yet. All but the future can be saved."""
-
-    slot: int
-    cutoff: int
-    """The number of the first bar that it does not see."""
-    cutoff_time: int
-    idle_since: int
-    """The first bar of a day that has brought the symbol no tick yet, or else `cutoff`."""
-    last_bar: dict[str, float]
-    future: "Future[RefitResult] | None" = None
-    overdue: bool = False
+_FOR_REFITS = ("tick_size", "price_grid", "last_price", "last_spread")
 
 
 class Panel:
     """Bars go in; forecasts and events come out."""
 
     def __init__(self, config: Config, executor: Executor | None, counts: Counter[str]) -> None:
-        self._config, self._executor, self._counts = config, executor, counts
-        self.symbols = np.empty(0, object)
-        self.events: list[Event] = []
-        self.schedule = Schedule(config)
-        self.forecasters = [Forecaster(channel) for channel in CHANNELS]
+        self._config, self._counts = config, counts
+        self.events, self.reviews = Events(), Reviews(config)
+        self.refits = RefitQueue(executor, self._request)
+        self.history = History(config._window + config.refit_delay_bars + 1, config._longest_lag)
+        self.last_bars = np.zeros(0, BAR)
         self.params_ids = np.empty(0, object)
-        self._history = History(config._window + config.refit_delay_bars + 1, config._longest_lag)
-        self._last_bars = np.zeros(0, BAR)
-        self._fitted_ticks = np.empty(0)
-        self._pending: list[_Pending] = []
+        self._schedule = Schedule(config)
+        self._forecasters = [Forecaster(channel) for channel in CHANNELS]
+        self._numbers = np.empty(0, np.int64)
+        """Each symbol's count of forecasts."""
+        self._open_block: Block | None = None
         self._day_start = self._day_open = 0
+
+    @property
+    def symbols(self) -> Any:
+        return self.events.symbols
 
     def add_symbols(self, symbols: list[str]) -> None:
         count = len(symbols)
-        self.symbols = np.append(self.symbols, np.array(symbols, object))
+        self.events.add_symbols(symbols)
+        self.reviews.add_symbols(symbols)
         self.params_ids = np.append(self.params_ids, np.full(count, None))
-        self._last_bars = np.concatenate([self._last_bars, np.zeros(count, BAR)], dtype=BAR)
-        self._fitted_ticks = np.append(self._fitted_ticks, np.full(count, np.nan))
-        self._history.add_symbols(count)
-        self.schedule.add_symbols(count)
-        for forecaster in self.forecasters:
+        self._numbers = np.append(self._numbers, np.zeros(count, np.int64))
+        self.last_bars = np.concatenate([self.last_bars, np.zeros(count, BAR)], dtype=BAR)
+        self.history.add_symbols(count)
+        self._schedule.add_symbols(count)
+        for forecaster in self._forecasters:
             forecaster.add_symbols(count)
 
     def room(self, quiet: int) -> int:
         """How many bars may close together: up to the next that starts or installs a refit."""
-        closed, delay = self._history.count, self._config.refit_delay_bars
-        installs = [pending.cutoff + delay - closed for pending in self._pending]
-        starts = self.schedule.bars_until_next(closed, quiet)
+        closed, delay = self.history.count, self._config.refit_delay_bars
+        installs = [plan.cutoff + delay - closed for plan in self.refits.plans[:1]]
+        starts = self._schedule.bars_until_next(closed, quiet)
         return max(min(starts, self._bars_to_review(), self._config._window, *installs), 1)
 
-    def forecast(self, bar: Stretch) -> Block:
-        """Put the refits that are due into effect, and forecast the open bar."""
+    def open(self, bar: Stretch) -> None:
+        """Put the refits that are due into effect."""
+        closed, now = self.history.count, int(bar.starts[0])
         if bar.begins_day:
-            self._day_start, self._day_open = self._history.count, int(bar.starts[0])
-            for forecaster in self.forecasters:
-                forecaster.begin_day()
-        self._collect(bar)
-        return self._block(bar, lambda slots: self._history.next_bar(slots, bar.time_of_day))
+            self._day_start, self._day_open = closed, now
+            for forecaster in self._forecasters:
+                forecaster.begin_day(closed)
+        overnight = bar.begins_day and bar.follows_close
+        for plan in self.refits.plans:
+            plan.overdue |= overnight or plan.cutoff + self._config.refit_delay_bars <= closed
+        for plan, outcome in self.refits.take(now, wait=self._config.clock != "wall"):
+            self._install(plan, outcome, now)
 
-    def learn(self, stretch: Stretch, bars: Records, refits: bool) -> tuple[Block, Ints]:
-        """Step through closed bars. Also returns the symbols whose day was idle, if it ended."""
-        first, stop = self._history.count, self._history.count + len(bars)
-        self._history.append(bars, stretch.time_of_day)
-        block = self._block(stretch, lambda slots: self._history.window(slots, first, stop), bars)
-        self._last_bars, end = bars[-1].copy(), int(stretch.ends[-1])
+    def forecast(self, bar: Stretch, is_new: bool = True) -> Block:
+        """Of the open bar."""
+        self._numbers = self._numbers + is_new * self.params_ids.astype(bool)
+        self._open_block = self._block(bar, self.history.next_bar(bar.time_of_day))
+        return self._open_block
+
+    def learn(self, stretch: Stretch, bars: Records, was_forecast: bool) -> Block:
+        first = self.history.count
+        block = self._block(
+            stretch, self.history.append(bars, stretch.starts, stretch.time_of_day), bars
+        )
+        if not was_forecast:
+            block = replace(
+                block, params_ids=np.full(len(self.symbols), None), parts=[], was_heard=False
+            )
+        self._numbers = self._numbers + (len(bars) - 1) * block.params_ids.astype(bool)
+        block.reuse(self._open_block)
+        self.events.of_missing_bars(stretch, self.last_bars, bars)
+        self.last_bars, self._open_block = bars[-1].copy(), None
         self._counts.update(count_books(bars, self._config._interval))
         self._counts[f"{PREFIX}jump"] += sum(part.jumps for part in block.parts)
-        for slot in self.schedule.observe(bars, first):
-            start = stretch.starts[self.schedule.born[slot] - first]
-            message = f"warming up: forecasts begin within {self._warmup} bars"
-            self._tell("warming_up", slot, start, message)
-        idle = self._undo_idle_day(end) if stretch.ends_day else np.empty(0, np.int64)
-        if refits and self._bars_to_review() == self._config._review_every:
-            self._review_tick_sizes(end)
-        if refits:
-            busy = {pending.slot for pending in self._pending if pending.overdue}
-            for slot in self.schedule.due(stop, stretch.ends_day).tolist():
-                if slot in busy:
-                    self._counts["refits_skipped"] += 1
-                else:
-                    self._pending.append(self._submit(self._plan(slot, end)))
-        return block, idle
+        self.reviews.observe(first, block)
+        for slot in self._schedule.observe(bars, first):
+            start = stretch.starts[self._schedule.born[slot] - first]
+            within = self._config.warmup_bars + self._config.refit_delay_bars
+            self.events.tell(
+                "warming_up", slot, start, f"warming up: forecasts begin within {within} bars"
+            )
+        return block
+
+    def unlearn(self, slots: Ints, since: int, until: int) -> None:
+        """Take back closed bars that start in this time."""
+        self.refits.freeze(set(slots.tolist()))
+        if self.history.forget(slots, since, until):
+            for forecaster in self._forecasters:
+                forecaster.run_again(slots, self.history)
+
+    def end_day(self, now: int) -> Ints:
+        """Take back the day of the symbols that had no tick in it, and return those."""
+        idle = self.report_idle(now)
+        self.history.forget(idle, self._day_open, LATEST)
+        for forecaster in self._forecasters:
+            forecaster.undo_day(idle)
+        return idle
 
     def report_idle(self, now: int) -> Ints:
-        """Announce the symbols that have had no tick today."""
-        skip = self._config.idle_days == "skip" and self._history.count > self._day_start
-        idle = np.flatnonzero(self.schedule.idle_since(self._day_start) & skip)
+        skip = self._config.idle_days == "skip" and self.history.count > self._day_start
+        idle = np.flatnonzero(self._schedule.idle_since(self._day_start) & skip)
         for slot in idle:
             message = "no tick all day: the day is left out of refits and scores"
-            self._tell("idle_day", slot, now, message, since=iso(self._day_open))
+            self.events.tell("idle_day", slot, now, message, since=iso(self._day_open))
         return idle
+
+    def plan_refits(self, now: int, ends_day: bool) -> None:
+        closed, every = self.history.count, self._config._review_every
+        if self._bars_to_review() == every:
+            for slot, kind, message, details in self.reviews.findings(closed, self.last_bars):
+                self._counts[f"{PREFIX}tick_size_change" if kind == "tick_size" else "drifts"] += 1
+                self.events.tell(kind, slot, now, message, **details)
+                self._schedule.renew(slot, closed, every)
+        due = self._schedule.due(closed, ends_day).tolist()
+        busy = {plan.slot for plan in self.refits.plans if plan.overdue} if due else set()
+        for slot in due:
+            if slot in busy:
+                self._counts["refits_skipped"] += 1
+            else:
+                self._plan(slot, now)
+
+    def split(self, split: Split, day_open: int, now: int) -> bool:
+        """Restate the past, and refit. Returns whether the last price is from before the split."""
+        slot, ratio, starts = split.slot, split.ratio, self.history.starts
+        if not 0 <= self._schedule.born[slot] < self.history.count - (starts >= day_open).sum():
+            return False
+        self.history.split(slot, day_open, ratio)
+        if is_on_time := bool(starts[-1] < day_open):
+            last = self.last_bars[slot]
+            last["last_price"], last["last_spread"] = (
+                last["last_price"] / ratio,
+                last["last_spread"] / ratio,
+            )
+            last["tick"], last["off_grid"], last["above_bid"] = last["tick"] * ratio, 0.0, np.nan
+            self.history.reprice(slot, last)
+            self._forecasters[0].rescale(slot, ratio)
+        self.events.tell("split", slot, now, f"each share became {ratio:g}", ratio=ratio)
+        self.refits.drop(slot)
+        self._plan(slot, now, is_between_days=True).overdue = True
+        self._schedule.renew(
+            slot, self.history.count + self._config._review_every, self._config._review_every
+        )
+        return is_on_time
 
     def refit_all(self, now: int) -> Iterator[None]:
         """Refit every symbol on all that has closed. Yields as each takes effect."""
-        closed, slots = self._history.count, np.flatnonzero(self.schedule.born >= 0)
-        self._pending = []
-        self.schedule.restart(slots, closed)
-        for pending in [
-            self._submit(self._plan(s, now), with_summaries=True) for s in slots.tolist()
-        ]:
-            self._install(pending, now)
+        slots = np.flatnonzero(self._schedule.born >= 0)
+        self._schedule.restart(slots, self.history.count)
+        self.refits.drop()
+        for slot in slots.tolist():
+            plan = self._plan(slot, now)
+            plan.overdue = plan.with_summaries = True
+        for plan, outcome in self.refits.take(now, wait=True):
+            self._install(plan, outcome, now)
             yield
 
-    @property
-    def _warmup(self) -> int:
-        return self._config.warmup_bars + self._config.refit_delay_bars
+    def absorb(self, other: "Panel", slots: Ints) -> int:
+        """Fill our history with another's, whose symbols have these slots. Refit afterwards."""
+        before, is_new = self.history.count, self._schedule.born[slots] < 0
+        filled = self.history.absorb(other.history, slots)
+        starts, count = self.history.starts, self.history.count
+        self._schedule.shift(
+            count - before, slots[other._schedule.born >= 0], count - len(starts), count
+        )
+        self._day_start = count - int((starts >= self._day_open).sum()) if before else count
+        self.last_bars[slots[is_new]] = other.last_bars[is_new]
+        for slot in slots[is_new].tolist():
+            self.history.reprice(slot, self.last_bars[slot])
+        return filled
 
-    def _block(self, stretch: Stretch, read: Any, bars: Records | None = None) -> Block:
-        parts = [part for forecaster in self.forecasters for part in forecaster.run(read)]
-        ids = self.params_ids.copy()
-        return Block(self._config, stretch, self.symbols, ids, parts, self._last_bars, bars)
+    def _block(self, stretch: Stretch, window: Window, bars: Records | None = None) -> Block:
+        parts = [part for forecaster in self._forecasters for part in forecaster.run(window)]
+        ids, before = self.params_ids.copy(), self.last_bars.copy()
+        return Block(self._config, stretch, self.symbols, ids, self._numbers, parts, before, bars)
 
     def _bars_to_review(self) -> int:
         """Reviews come at fixed bars of the day, so that batches cannot move them."""
         every = self._config._review_every
-        return every - (self._history.count - self._day_start) % every
+        return every - (self.history.count - self._day_start) % every
 
-    def _review_tick_sizes(self, now: int) -> None:
-        sizes = self._last_bars["tick_size"]
-        for slot in np.flatnonzero(np.abs(sizes - self._fitted_ticks) > 0).tolist():
-            self._counts[f"{PREFIX}tick_size_change"] += 1
-            message = f"the tick size went from {self._fitted_ticks[slot]:g} to {sizes[slot]:g}"
-            self._tell("tick_size", slot, now, message, tick_size=float(sizes[slot]))
-            self.schedule.renew(slot, self._history.count, self._config._review_every)
+    def _plan(self, slot: int, now: int, is_between_days: bool = False) -> Plan:
+        closed, last = self.history.count, self.last_bars[slot]
+        is_idle = self._schedule.last_active[slot] < self._day_start and not is_between_days
+        idle_since = self._day_start if is_idle and self._config.idle_days == "skip" else closed
+        self.reviews.note_plan(slot, last["tick_size"])
+        last_bar = {name: float(last[name]) for name in _FOR_REFITS}
+        self.refits.add(plan := Plan(self.symbols[slot], slot, closed, now, idle_since, last_bar))
+        return plan
 
-    def _undo_idle_day(self, end: int) -> Ints:
-        idle = self.report_idle(end)
-        self._history.forget(idle, self._day_start)
-        for forecaster in self.forecasters:
-            forecaster.undo_day(idle)
-        return idle
-
-    def _plan(self, slot: int, now: int) -> _Pending:
-        closed, last = self._history.count, self._last_bars[slot]
-        idle = (
-            self._config.idle_days == "skip" and self.schedule.last_active[slot] < self._day_start
-        )
-        last_bar = {name: float(last[name]) for name in _LAST_BAR}
-        self._fitted_ticks[slot] = last["tick_size"]
-        return _Pending(slot, closed, now, self._day_start if idle else closed, last_bar)
-
-    def _submit(self, pending: _Pending, with_summaries: bool = False) -> _Pending:
-        slot, symbol = pending.slot, self.symbols[pending.slot]
-        first = max(pending.cutoff - self._config._window, int(self.schedule.born[slot]))
-        window = self._history.window(np.array([slot]), first, pending.cutoff)
-        window.forget_from(len(window.times) - (pending.cutoff - pending.idle_since))
-        config, models, current = self._config.for_symbol(symbol), {}, {}
-        for forecaster in self.forecasters:
+    def _request(self, plan: Plan) -> RefitRequest:
+        first = max(plan.cutoff - self._config._window, int(self._schedule.born[plan.slot]))
+        window = self.history.window(np.array([plan.slot]), first, plan.cutoff)
+        window.forget_from(len(window.times) - (plan.cutoff - plan.idle_since))
+        config, models, current = self._config.for_symbol(plan.symbol), {}, {}
+        for forecaster in self._forecasters:
             if model := getattr(config, forecaster.channel.setting):
                 models[forecaster.channel.name] = model
-                if in_use := forecaster.current(slot):
+                if in_use := forecaster.current(plan.slot):
                     current[forecaster.channel.name] = in_use
-        request = RefitRequest(symbol, window, pending.last_bar, models, current, with_summaries)
-        try:
-            if self._executor is not None:
-                pending.future = self._executor.submit(run_refit, request)
-            else:
-                pending.future = Future()
-                pending.future.set_result(run_refit(request))
-        except Exception as error:  # Reported when the refit falls due.
-            pending.future = Future()
-            pending.future.set_exception(error)
-        return pending
+        return RefitRequest(
+            plan.symbol, window, plan.last_bar, models, current, plan.with_summaries
+        )
 
-    def _collect(self, bar: Stretch) -> None:
-        closed, waiting, blocked = self._history.count, [], set()
-        overnight = bar.begins_day and bar.follows_close
-        for pending in self._pending:
-            assert pending.future is not None
-            due = pending.cutoff + self._config.refit_delay_bars <= closed or overnight
-            pending.overdue |= due
-            ready = self._config.clock != "wall" or pending.future.done()
-            if pending.overdue and ready and pending.slot not in blocked:
-                self._install(pending, int(bar.starts[0]))
-            else:
-                waiting.append(pending)
-                blocked.add(pending.slot)
-        self._pending = waiting
-
-    def _install(self, pending: _Pending, now: int) -> None:
-        assert pending.future is not None
-        slot, slots = pending.slot, np.array([pending.slot])
-        try:
-            result = pending.future.result()
-        except Exception as error:
-            self._fail(slot, now, f"{type(error).__name__}: {error}")
+    def _install(self, plan: Plan, outcome: Outcome, now: int) -> None:
+        slot, models = plan.slot, {}
+        if isinstance(outcome, str):
+            self._fail(slot, now, outcome)
             return
-        today = max(pending.cutoff, self._day_start)
-        before_today = self._history.window(slots, pending.cutoff, today)
-        since = self._history.window(slots, today, self._history.count)
-        models = {}
-        for forecaster in self.forecasters:
-            if (fitted := result.get(name := forecaster.channel.name)) is None:
+        for forecaster in self._forecasters:
+            if (fitted := outcome.get(name := forecaster.channel.name)) is None:
                 continue
             if fitted.failure:
                 self._fail(slot, now, f"{name}: {fitted.failure}", kept=fitted.filter is None)
             if fitted.filter is not None:
-                forecaster.install(slot, fitted, before_today, since)
-                current = forecaster.current(slot)
-                assert current is not None
-                models[name] = {"model": fitted.rung, "params": current.params}
+                forecaster.install(slot, fitted, self.history, plan.cutoff, self._day_start)
+                models[name] = {"model": fitted.rung, "params": fitted.params}
                 models[name] |= {"summary": fitted.summary} if fitted.summary else {}
         if models:
             self._counts["refits"] += 1
-            params_id = self.params_ids[slot] = iso(pending.cutoff_time)
+            self.reviews.note_refit(slot)
+            params_id = self.params_ids[slot] = iso(plan.cutoff_time)
             used = ", ".join(f"{name} {entry['model']}" for name, entry in models.items())
-            self._tell("refit", slot, now, f"new parameters: {used}", params_id=params_id, **models)
+            self.events.tell(
+                "refit", slot, now, f"new parameters: {used}", params_id=params_id, **models
+            )
 
     def _fail(self, slot: int, now: int, cause: str, kept: bool = True) -> None:
         self._counts["refits_failed"] += 1
         outcome = "the last good parameters stay" if kept else "a simpler model is used"
         if kept and self.params_ids[slot] is None:
             outcome = "the symbol is still warming up"
-        self._tell("refit_failed", slot, now, f"refit failed ({cause}); {outcome}")
-
-    def _tell(self, kind: str, slot: Any, stamp: Any, message: str, **details: Any) -> None:
-        moment = pd.Timestamp(int(stamp), tz="UTC")
-        self.events.append(Event(kind, self.symbols[slot], moment, message, details))
+        self.events.tell("refit_failed", slot, now, f"refit failed ({cause}); {outcome}")
 
     def snapshot(self) -> dict[str, Any]:
-        pending = [
-            {
-                **{k: v for k, v in vars(p).items() if k != "future"},
-                "last_bar": {k: None if math.isnan(v) else v for k, v in p.last_bar.items()},
-            }
-            for p in self._pending
-        ]
         return {
-            "history": self._history.snapshot(),
-            "schedule": self.schedule.snapshot(),
-            "filters": {f.channel.name: f.snapshot() for f in self.forecasters},
+            "history": self.history.snapshot(),
+            "schedule": self._schedule.snapshot(),
+            "filters": {f.channel.name: f.snapshot() for f in self._forecasters},
             "params_ids": self.params_ids.tolist(),
-            "last_bars": {name: self._last_bars[name].copy() for name in _LAST_BAR},
-            "fitted_ticks": self._fitted_ticks.copy(),
-            "pending": pending,
+            "numbers": self._numbers.copy(),
+            "last_bars": {name: self.last_bars[name].copy() for name in CARRIED},
+            "reviews": self.reviews.snapshot(),
+            "refits": self.refits.snapshot(),
             "day_start": self._day_start,
             "day_open": self._day_open,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._history.restore(saved["history"])
-        self.schedule.restore(saved["schedule"], self._history.count)
+        self.history.restore(saved["history"])
+        self._schedule.restore(saved["schedule"], self.history.count)
         self._day_start, self._day_open = saved["day_start"], saved["day_open"]
-        for name in _LAST_BAR:
-            self._last_bars[name] = saved["last_bars"][name]
+        for name in CARRIED:
+            self.last_bars[name] = saved["last_bars"][name]
         configs = [self._config.for_symbol(symbol) for symbol in self.symbols]
-        for forecaster in self.forecasters:
+        for forecaster in self._forecasters:
             wanted = [getattr(config, forecaster.channel.setting) is not None for config in configs]
             forecaster.restore(saved["filters"][forecaster.channel.name], wanted.__getitem__)
-        self.params_ids[:], self._fitted_ticks[:] = saved["params_ids"], saved["fitted_ticks"]
-        for entry in saved["pending"]:
-            last_bar = {k: math.nan if v is None else v for k, v in entry["last_bar"].items()}
-            self._pending.append(self._submit(_Pending(**entry | {"last_bar": last_bar})))
+        self.params_ids[:], self._numbers = saved["params_ids"], saved["numbers"].copy()
+        self.reviews.restore(saved["reviews"])
+        self.refits.restore(saved["refits"])

@@ -1,6 +1,6 @@
 """One symbol's refit: a pure function of its request, so it can run in any process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,11 @@ class Fitted:
     grid: float = np.nan
     failure: str | None = None
     summary: str | None = None
+    params: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, state: Filter[Any], *details: Any) -> "Fitted":
+        return replace(cls(state._to_plain(), *details), params=state.params.to_dict())
 
 
 RefitResult = dict[str, Fitted]
@@ -78,13 +83,13 @@ def _descend(channel: Channel, request: RefitRequest, typical: list[float]) -> F
             )
         except TooLittleData:
             continue
-        if fit.converged:
+        if fit.converged and fit.persistence <= 1:
             # Parameters that give no distribution must fail here, and not in the engine.
             known = {name: values[-1] for name, values in covariates.items()}
             fit.filter().forecast(time_of_day=0.5, covariates=known)
             summary = str(fit.summary()) if request.with_summaries else None
-            return Fitted(fit.filter()._to_plain(), rung, grid, failure, summary)
-        failure = failure or f"the {rung} model {fit.status}"
+            return Fitted.of(fit.filter(), rung, grid, failure, summary)
+        failure = failure or f"the {rung} model {'is unstable' if fit.converged else fit.status}"
         if current and RUNGS.index(current.rung) <= RUNGS.index(rung):
             return Fitted(None, failure=failure)
 
@@ -92,4 +97,4 @@ def _descend(channel: Channel, request: RefitRequest, typical: list[float]) -> F
     padded = np.vstack([typical, np.zeros(len(typical)), observed])
     known = {name: np.r_[1.0, 1.0, values] for name, values in covariates.items()}
     filter_: Filter[Any] = preset(channel.simple, channel.simple._sample(padded, None, known))
-    return Fitted(filter_._to_plain(), PRESET, grid, failure)
+    return Fitted.of(filter_, PRESET, grid, failure)

@@ -73,6 +73,13 @@ class Schedule:
         """Its market has changed: refit it now, and then as if it were only so many bars old."""
         self.next_refit[slot], self.renewed[slot] = closed, closed - age
 
+    def shift(self, inserted: int, filled: Ints, oldest: int, closed: int) -> None:
+        """Bars were inserted into the past, and some symbols now reach back to the oldest."""
+        for name in set(_STATE) - {"days_since_refit"}:
+            bars = getattr(self, name)
+            bars[(bars >= 0) & (bars != _NEVER)] += inserted
+        self.born[filled], self.last_active[filled] = oldest, closed - 1
+
     def _plan_next(self, slots: Ints, closed: int) -> None:
         age = closed - np.maximum(self.born, self.renewed)[slots]
         if self._days:

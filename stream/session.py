@@ -72,6 +72,11 @@ class Session(ABC):
         spans = self.spans(first, max(first, last))
         return float(np.maximum(spans[:, 1].clip(max=last) - spans[:, 0].clip(min=first), 0).sum())
 
+    def day_open_of(self, midnight: int) -> int:
+        """The open of the first trading day that closes after a date has begun."""
+        spans = self.spans(midnight, midnight + _LONGEST_CLOSURE)
+        return int(spans[0, 2]) if len(spans) else midnight
+
     def time_of_day(self, starts: Ints, ends: Ints) -> Floats:
         """Of the middles of bars, from 0 at the open to 1 at a regular day's close."""
         if not len(starts):

@@ -34,7 +34,7 @@ def published_columns(config: Config) -> list[str]:
     return [name for channel in CHANNELS for name in channel.column_names(config)]
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Block:
     """Its rows run bar by bar, and in each bar through the symbols in order of appearance."""
 
@@ -43,11 +43,21 @@ class Block:
     symbols: NDArray[np.object_]
     params_ids: NDArray[np.object_]
     """None for a symbol that is warming up."""
+    numbers: Ints
+    """The `seq` of each symbol's first forecast."""
     parts: list[Part]
     last_bars: Records
     """Each symbol's bar before the first."""
     bars: Records | None = None
     """None if the block is the one open bar. A closed block's first forecast was sent then."""
+    was_heard: bool = True
+    """False for bars that passed while the engine was not running."""
+    _columns: Columns | None = None
+
+    def reuse(self, open_bar: "Block | None") -> None:
+        """Take the columns that were worked out when this bar was still open."""
+        if open_bar is not None and len(self.stretch.starts) == 1 and self.parts:
+            self._columns = open_bar._columns
 
     @property
     def is_empty(self) -> bool:
@@ -60,38 +70,49 @@ class Block:
         columns = self._key(bar, slot) | _changes(rows)
         return {name: columns[name] if name in columns else rows[name] for name in BAR_COLUMNS}
 
-    def scored_columns(self) -> Columns:
+    def outcome_columns(self) -> Columns:
+        """The forecasts beside what came."""
         assert self.bars is not None
-        columns, (bar, slot) = self._forecast_columns(), self._rows()
-        rows, before = self.bars[bar, slot], self._before()
-        columns |= {"volume": rows["volume"], "log_return": rows["log_return"], **_changes(rows)}
-        columns |= {"missing": rows["missing"]} | {
-            name: np.full(len(bar), np.nan) for name in SCORES
-        }
+        rows = self.bars[self._rows()]
+        came = {name: rows[name] for name in ("volume", "log_return", "missing")}
+        return self._forecast_columns() | came | _changes(rows)
+
+    def scored_columns(self) -> Columns:
+        columns = self.outcome_columns()
+        columns |= {name: np.full(len(columns["start"]), np.nan) for name in SCORES}
         for part in self.parts:
-            at = self._rows_of(part)
-            seeds = np.array([_seed(name, part.channel.name) for name in self.symbols[part.slots]])
-            draws = [_uniform(s, self.stretch.starts).ravel() for s in (seeds, ~seeds)]
-            uniform = np.column_stack(draws)
-            with np.errstate(invalid="ignore"):
-                scores = part.channel.scores(
-                    part.distribution, rows[at], before[at], part.grid, uniform
-                )
-            for name, values in scores.items():
-                columns[name][at] = values
+            for name, values in self._scores(part).items():
+                columns[name][self._rows_of(part)] = values
         return columns
 
-    def messages(self, after: int) -> Iterator[dict[str, Any]]:
+    def pits(self, channel: str) -> Floats:
+        """By bar and slot."""
+        pits = np.full((len(self.stretch.starts), len(self.symbols)), np.nan)
+        for part in self.parts:
+            if part.channel.name == channel:
+                pits[:, part.slots] = self._scores(part)[f"{channel}_pit"].reshape(len(pits), -1)
+        return pits
+
+    def _scores(self, part: Part) -> Columns:
+        assert self.bars is not None
+        seeds = np.array([_seed(name, part.channel.name) for name in self.symbols[part.slots]])
+        uniform = np.column_stack(
+            [_uniform(s, self.stretch.starts).ravel() for s in (seeds, ~seeds)]
+        )
+        rows, before = self.bars[:, part.slots].ravel(), self._before()[self._rows_of(part)]
+        with np.errstate(invalid="ignore"):
+            return part.channel.scores(part.distribution, rows, before, part.grid, uniform)
+
+    def messages(self) -> Iterator[dict[str, Any]]:
         """The forecasts that are new in this block, with the keys that they have on the wire."""
-        first = max(int(self.stretch.ends.searchsorted(after, "right")), self.bars is not None)
-        sent = first * len(self._forecast_slots())
-        if sent == len(self._rows()[0]):
+        (bar, slot), sent = self._rows(), (self.bars is not None) * len(self._forecast_slots())
+        if sent == len(bar):
             return
-        columns, before = self._forecast_columns(), self._before()
-        for name in ("start", "end"):
-            texts = {stamp: iso(stamp) for stamp in np.unique(columns[name]).tolist()}
-            columns[name] = np.array([texts[stamp] for stamp in columns[name].tolist()], object)
-        messages = _rows_as_dicts(columns, len(before))
+        columns, before = (
+            {"seq": self.numbers[slot] + bar} | self._forecast_columns(),
+            self._before(),
+        )
+        messages = _rows_as_dicts(_with_iso_times(columns), len(before))
         for message in messages:
             message.update({f"{channel.name}_density": None for channel in CHANNELS})
         for part in self.parts:
@@ -100,6 +121,10 @@ class Block:
             for row, density in zip(at.tolist(), _rows_as_dicts(fields, len(at)), strict=True):
                 messages[row][f"{part.channel.name}_density"] = density
         yield from messages[sent:]
+
+    def bar_messages(self) -> list[dict[str, Any]]:
+        columns = _with_iso_times(self.bar_columns())
+        return _rows_as_dicts(columns, len(columns["start"]))
 
     def _forecast_slots(self) -> Ints:
         return np.flatnonzero(self.params_ids.astype(bool))
@@ -122,6 +147,8 @@ class Block:
         return {"symbol": self.symbols[slot], "start": starts[bar], "end": ends[bar]}
 
     def _forecast_columns(self) -> Columns:
+        if self._columns is not None:
+            return self._columns
         bar, slot = self._rows()
         columns = self._key(bar, slot) | {"params_id": self.params_ids[slot]}
         columns |= {name: np.full(len(bar), np.nan) for name in published_columns(self.config)}
@@ -131,7 +158,13 @@ class Block:
             values = part.channel.columns(part.distribution, part.grid, self.config)
             for name, column in zip(names, values, strict=True):
                 columns[name][at] = column
+        self._columns = columns
         return columns
+
+
+def _with_iso_times(columns: Columns) -> Columns:
+    texts = {stamp: iso(stamp) for stamp in np.union1d(columns["start"], columns["end"]).tolist()}
+    return columns | {name: [*map(texts.get, columns[name].tolist())] for name in ("start", "end")}
 
 
 def _changes(bars: Records) -> Columns:

@@ -1,7 +1,7 @@
 """Ticks as columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -13,7 +13,9 @@ from zerocast.models import InputError
 from zerocast.models.arrays import Floats, Ints, Mask
 from zerocast.stream.times import EARLIEST, LATEST, NO_TIME
 
-TICK, HEARTBEAT, HALT, RESUME = range(4)
+TICK, HEARTBEAT, HALT, RESUME, NUMBER = range(5)
+"""The kinds of row. A `NUMBER` is a heartbeat's word on a symbol's last `seq`."""
+NO_SEQ = -1
 VALUES = ("price", "size", "bid", "ask")
 UNNAMED = "UNNAMED"
 _SMALLEST, _LARGEST = 1e-30, 1e30
@@ -33,6 +35,17 @@ class Ticks:
     values: Floats
     """Price, size, bid and ask, with NaN for what a row lacks."""
     kind: NDArray[np.int8]
+    seq: Ints | None = None
+    """Rows from a live feed have this and the next. Only they can be duplicates, or show a gap."""
+    feed: NDArray[np.int8] | None = None
+
+    @property
+    def numbers(self) -> Ints:
+        return np.full(len(self), NO_SEQ) if self.seq is None else self.seq
+
+    @property
+    def feeds(self) -> NDArray[np.int8]:
+        return np.zeros(len(self), np.int8) if self.feed is None else self.feed
 
     @classmethod
     def of(
@@ -77,15 +90,25 @@ class Ticks:
             np.concatenate([getattr(batch, name) for batch in batches])
             for name in ("ts", "values", "kind")
         )
-        return cls(ts, np.concatenate(codes), tuple(places), values, kind)
+        joined = cls(ts, np.concatenate(codes), tuple(places), values, kind)
+        if all(batch.seq is None for batch in batches):
+            return joined
+        seq = np.concatenate([batch.numbers for batch in batches])
+        return replace(joined, seq=seq, feed=np.concatenate([batch.feeds for batch in batches]))
 
     def __len__(self) -> int:
         return len(self.ts)
 
     def __getitem__(self, rows: slice | Ints | Mask) -> "Ticks":
-        return Ticks(
-            self.ts[rows], self.code[rows], self.symbols, self.values[rows], self.kind[rows]
+        live = [None if column is None else column[rows] for column in (self.seq, self.feed)]
+        columns: Any = (
+            self.ts[rows],
+            self.code[rows],
+            self.symbols,
+            self.values[rows],
+            self.kind[rows],
         )
+        return Ticks(*columns, *live)
 
     def in_order(self) -> "Ticks":
         """Sorted by stamp. Rows with the same stamp keep their order."""

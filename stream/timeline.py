@@ -23,6 +23,7 @@ class Stretch(NamedTuple):
     """The first bar does not begin where the bar before it ended."""
     begins_day: bool
     ends_day: bool
+    day_close: int
 
 
 class Placement(NamedTuple):
@@ -99,6 +100,7 @@ class Timeline:
             follows_close=first != self.closed_until,
             begins_day=first == span.day_open,
             ends_day=int(ends[-1]) == span.day_close,
+            day_close=span.day_close,
         )
 
     def close(self, stretch: Stretch) -> None:

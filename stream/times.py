@@ -54,6 +54,12 @@ def to_stamp(moment: Any, zone: ZoneInfo) -> int:
     raise InputError(f"{moment!r} is not a time between the years 1900 and 2199")
 
 
+def epoch_unit(number: float) -> int:
+    """The nanoseconds in the unit in which this is a time from 1973 to 2199, or 0 if none."""
+    units = (SECOND, 10**6, 10**3, 1)
+    return next((unit for unit in units if 10**17 <= number * unit < LATEST), 0)
+
+
 def iso(stamp: int) -> str:
     """As `2013-10-07T13:30:15Z`, with a fraction of a second only where there is one."""
     whole, fraction = str(np.datetime64(int(stamp), "ns")).split(".")

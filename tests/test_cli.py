@@ -9,9 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from zerocast.adapters.cli import main
-from zerocast.adapters.state import StateFolder
+from zerocast.adapters.state.folder import StateFolder
 from zerocast.replay import Market, backtest, simulate_ticks
-from zerocast.stream import Engine
 
 HOUR = "10:00-11:00 UTC"
 REPLAY = ["replay", "ticks.csv", "--workers", "0", "--out", "out"]
@@ -106,10 +105,7 @@ def test_fit_prints_estimates_and_leaves_a_state_that_forecasts_the_first_bar(
 ):
     assert main(FIT) == 0
     assert "std. error" in capsys.readouterr().out
-    with StateFolder(tmp_path / "state") as state:
-        saved = state.load()
-    engine = Engine(**saved["settings"])
-    engine._restore(saved["engine"])
+    engine = StateFolder(tmp_path / "state").snapshots()[-1].engine(None)
     forecasts = engine.advance("2024-03-07 10:00:01").forecasts
     first = [forecast for forecast in forecasts if forecast["start"] == "2024-03-07T10:00:00Z"]
     assert [forecast.symbol for forecast in first] == list(ticks["symbol"].unique())
@@ -118,7 +114,7 @@ def test_fit_prints_estimates_and_leaves_a_state_that_forecasts_the_first_bar(
 
 def test_a_state_that_cannot_be_used_is_refused_and_left_alone(ticks, tmp_path, refusal):
     assert main(FIT) == 0
-    snapshot = tmp_path / "state/snapshot.zip"
+    (snapshot,) = tmp_path.glob("state/snapshots/*")
     whole = snapshot.read_bytes()
     assert "made with the interval '15s', not '1s'" in refusal(*FIT, "--interval", "1s")
     assert "made with the session" in refusal(*FIT, "--session", "XNYS")
@@ -148,7 +144,7 @@ def test_a_state_that_cannot_be_used_is_refused_and_left_alone(ticks, tmp_path, 
         ([*REPLAY, "--config", "absent.toml"], "absent.toml: No such file"),
         ([*REPLAY, "--config", "ticks.csv"], "not valid TOML"),
         ([*REPLAY, "--config", "typo.toml"], "unknown setting 'sesion'; did you mean 'session'"),
-        (["feed", "ticks.csv", "--bind", "5555"], "cannot bind 5555"),
+        (["feed", "ticks.csv", "--bind", "there"], "cannot bind there"),
         (["feed", "ticks.csv", "--speed", "-1"], "--speed"),
         (["watch", "nowhere"], "cannot connect nowhere"),
         (["frobnicate"], "frobnicate"),
@@ -168,7 +164,9 @@ def test_a_port_in_use_is_named(ticks, refusal):
     assert f"cannot bind {address}: Address already in use" in line
 
 
-@pytest.mark.parametrize("command", ["demo", "replay", "live", "fit", "feed", "watch"])
+@pytest.mark.parametrize(
+    "command", ["demo", "replay", "diagnose", "live", "status", "fit", "feed", "watch"]
+)
 def test_help_shows_an_example_without_loading_the_models(command):
     script = (
         "import sys; from zerocast.adapters.cli import main; sys.modules['numpy'] = None; main()"

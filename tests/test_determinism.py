@@ -8,8 +8,7 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from zerocast.adapters.settings import RunSettings, Settings
-from zerocast.adapters.state import StateFolder
+from zerocast.adapters.state.snapshots import Snapshot, write_snapshot
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Engine
 
@@ -118,11 +117,10 @@ def test_choosing_one_symbol_keeps_the_whole_feeds_clock():
 @given(SEEDS, st.lists(st.floats(0, 1), min_size=1, max_size=12))
 def test_saving_and_resuming_changes_nothing(tmp_path_factory, seed, shares):
     def restart(engine):
-        with StateFolder(tmp_path_factory.mktemp("state")) as state:
-            state.save(Settings(RunSettings(), SETTINGS), engine, [])
-            resumed = Engine(**SETTINGS)
-            resumed._restore(state.load()["engine"])
-        return resumed
+        snapshot = Snapshot(0, 0, False, tmp_path_factory.mktemp("state"))
+        with snapshot.path.open("wb") as file:
+            write_snapshot(file, SETTINGS, engine)
+        return snapshot.engine(None)
 
     # The first cuts fall while the first stamp is held, and while a refit is under way.
     ticks = feed(seed)

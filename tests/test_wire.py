@@ -8,20 +8,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from zerocast.adapters import subscribe
+from zerocast.adapters.feeds.native import NativeDecoder
 from zerocast.adapters.publisher import Publisher
-from zerocast.adapters.wire import TickDecoder, TickEncoder, topic
+from zerocast.adapters.wire import TickEncoder, topic
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Engine
-from zerocast.stream.ticks import HALT, HEARTBEAT, TICK, Ticks
+from zerocast.stream.ticks import HALT, HEARTBEAT, NUMBER, TICK, Ticks
 
 TS = 1381152600072000000
 TRADE = {"type": "trade", "symbol": "IBM", "ts": TS, "price": 181.9, "size": 200}
 
 
 def decode(*messages):
-    decoder = TickDecoder(ZoneInfo("America/New_York"))
+    decoder = NativeDecoder(ZoneInfo("America/New_York"))
     payloads = [m if isinstance(m, bytes) else json.dumps(m).encode() for m in messages]
-    return decoder.decode(payloads), +decoder.counts
+    return decoder.decode(payloads, TS), +decoder.counts
 
 
 def test_a_topic_is_percent_encoded_and_closed():
@@ -41,9 +42,9 @@ def test_every_kind_of_message_is_read():
     ticks, counts = decode(
         [TRADE, quote], halt, {"type": "heartbeat", "ts": TS + 5, "seq": {"IBM": 1}}
     )
-    assert (ticks.ts - TS).tolist() == [0, 1_000_000, 928_000_000, 5]
-    assert ticks.kind.tolist() == [TICK, TICK, HALT, HEARTBEAT]
-    assert (ticks.symbols, ticks.code.tolist(), counts) == (("IBM", "F"), [0, 1, 0, -1], {})
+    assert (ticks.ts - TS).tolist() == [0, 1_000_000, 928_000_000, 5, 5]
+    assert ticks.kind.tolist() == [TICK, TICK, HALT, HEARTBEAT, NUMBER]
+    assert (ticks.symbols, ticks.code.tolist(), counts) == (("IBM", "F"), [0, 1, 0, -1, 0], {})
     np.testing.assert_equal(
         ticks.values[:2], [[181.9, 200, np.nan, np.nan], [np.nan, np.nan, 9, np.nan]]
     )
@@ -72,8 +73,9 @@ def test_every_kind_of_message_is_read():
     ids=lambda value: str(value)[-40:],
 )
 def test_a_malformed_message_is_counted_and_its_neighbours_are_kept(bad):
-    ticks, counts = decode(TRADE, bad, TRADE)
-    assert (len(ticks), counts) == (2, {"malformed": 1})
+    for neighbours in (1, 9):
+        ticks, counts = decode(*[TRADE] * neighbours, bad, TRADE)
+        assert (len(ticks), counts) == (neighbours + 1, {"malformed": 1})
 
 
 def test_one_bad_element_does_not_cost_an_array():
@@ -89,13 +91,11 @@ def test_one_bad_element_does_not_cost_an_array():
 )
 def test_any_message_is_read_or_counted(changes):
     ticks, counts = decode(TRADE | changes)
-    assert len(ticks) + counts["malformed"] == 1
-
-
-def test_gaps_in_the_numbers_are_counted():
-    heartbeat = {"type": "heartbeat", "ts": TS, "seq": {"IBM": 25}}
-    _, counts = decode(TRADE | {"seq": 17}, TRADE | {"seq": 20}, heartbeat, TRADE | {"seq": 26})
-    assert counts == {"lost": 2 + 5}
+    assert (ticks.kind != NUMBER).sum() + counts["malformed"] == 1
+    # Many at once take a short cut, which must give the same.
+    many, _ = decode(*[TRADE] * 5, TRADE | changes, *[TRADE] * 5)
+    for name in ("ts", "values", "kind", "seq"):
+        np.testing.assert_equal(getattr(many[5:-5], name), getattr(ticks, name))
 
 
 def test_encoding_and_decoding_is_exact():
@@ -108,18 +108,20 @@ def test_subscribe_gives_the_current_forecast_at_once_and_each_only_once(context
     ticks = simulate_ticks(
         [Market("IBM"), Market("IBMX")], days=1, session="10:00-10:30 UTC", seed=1
     )
-    forecasts = Engine(session="10:00-10:30 UTC").feed(ticks).forecasts
+    engine = Engine(session="10:00-10:30 UTC")
+    early, late = (engine.feed(ticks[(ticks["ts"] < "2024-03-04 10:19Z") == k]) for k in (1, 0))
+    forecasts = early.forecasts + late.forecasts
     own = [forecast for forecast in forecasts if forecast.symbol == "IBM"]
     publisher = Publisher(context, "tcp://127.0.0.1:*")
-    publisher.forecasts(forecasts[:20])
+    publisher.publish(early)
     with subscribe(publisher.address, "IBM", timeout=1) as first:
         assert publisher.socket.poll(10_000, zmq.POLLIN)
         publisher.greet()
         with subscribe(publisher.address):
             assert publisher.socket.poll(10_000, zmq.POLLIN)
-            publisher.forecasts(forecasts[20:])
+            publisher.publish(late)
         received = list(first)
-    expected = own[sum(f.symbol == "IBM" for f in forecasts[:20]) - 1 :]
+    expected = own[sum(f.symbol == "IBM" for f in early.forecasts) - 1 :]
     assert [f.start for f in received] == [f.start for f in expected]
     assert received[-1].seq == len(own)
     assert received[-1].return_density == own[-1].return_density

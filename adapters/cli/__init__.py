@@ -14,7 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from zerocast.models import InputError
 
         try:
-            importlib.import_module(f"{__name__}.{options.command}").run(options)
+            return importlib.import_module(f"{__name__}.{options.command}").run(options) or 0
         except InputError as error:
             return _fail(str(error))
         except BrokenPipeError:
@@ -23,7 +23,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except KeyboardInterrupt:
         return 130
-    return 0
 
 
 def _fail(cause: str) -> int:

@@ -45,7 +45,7 @@ def with_session_of(dataset: Dataset, settings: Settings) -> Settings:
 
 
 def compile_with_notice(config: Config) -> None:
-    with err.status("Loading the models. The first run compiles them, in about half a minute."):
+    with err.status("Loading the models. The first run compiles them, in about a minute."):
         compile_models(config)
 
 

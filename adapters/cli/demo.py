@@ -14,10 +14,13 @@ from zerocast.adapters.cli import watch
 from zerocast.adapters.cli.common import compile_with_notice, read_settings, say
 from zerocast.adapters.cli.tables import print_summary
 from zerocast.adapters.feed import Feed
-from zerocast.adapters.live import LiveDriver
+from zerocast.adapters.feeds.connection import Connection
+from zerocast.adapters.feeds.settings import FeedSettings
+from zerocast.adapters.live.driver import LiveDriver
 from zerocast.adapters.publisher import Publisher
 from zerocast.adapters.results import write_results
-from zerocast.adapters.sockets import connect_subscriber
+from zerocast.adapters.security import Security
+from zerocast.adapters.state.records import apply
 from zerocast.adapters.workers import refit_pool
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Config, Engine, Output
@@ -49,20 +52,23 @@ def run(options: argparse.Namespace) -> None:
         pool = stack.enter_context(refit_pool(settings.run.processes))
         engine = Engine(config, executor=pool)
         feed = stack.enter_context(
-            contextlib.closing(Feed(context, _ANY_PORT, config, speed, stop))
+            contextlib.closing(Feed(context, _ANY_PORT, config, speed, stop, Security()))
         )
         publisher = Publisher(context, _ANY_PORT)
         stack.enter_context(publisher.socket)
-        incoming = stack.enter_context(connect_subscriber(context, feed.address, [b""]))
+        connection = Connection(context, FeedSettings(feed.address), Security(), pings=False)
+        stack.callback(connection.close)
         screen = stack.enter_context(watch.connect(publisher.address))
         say(f"{len(ticks):,} simulated ticks: {feed.address} -> engine -> {publisher.address}")
         threads = stack.enter_context(ThreadPoolExecutor(2))
         stack.callback(stop.set)
         feed.wait_for_subscriber()
         showing = threads.submit(watch.show, screen, stop, None)
-        driver = LiveDriver(engine, incoming, publisher, since=0)
+        driver = LiveDriver(
+            engine, lambda record, ticks: apply(record, engine, ticks), [connection], publisher
+        )
         outputs = _until_fed(driver, engine, feed, threads.submit(feed.run, [ticks]))
-        summary = write_results(folder, config, outputs, lambda: driver.counts, pool)
+        summary = write_results(folder, config, outputs, lambda: engine.counts, pool)
     showing.result()
     print_summary(summary, folder)
 
@@ -82,7 +88,7 @@ def _simulate(config: Config) -> Ticks:
 def _until_fed(
     driver: LiveDriver, engine: Engine, feed: Feed, feeding: Future[None]
 ) -> Iterator[Output]:
-    while not (feeding.done() and driver.received >= feed.sent):
+    while not (feeding.done() and driver.sources[0].received >= feed.sent):
         yield from driver.turn()
     feeding.result()
     yield from driver.publish(engine._finish())

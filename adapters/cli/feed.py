@@ -16,6 +16,7 @@ from zerocast.adapters.cli.common import (
 from zerocast.adapters.cli.tables import describe_counts
 from zerocast.adapters.feed import Feed
 from zerocast.adapters.files.dataset import Dataset
+from zerocast.adapters.security import Security
 from zerocast.models import InputError
 
 
@@ -25,8 +26,10 @@ def run(options: argparse.Namespace) -> None:
         raise InputError("--bind is required, unless the configuration file sets feed")
     config = with_session_of(dataset, settings).config()
     context: zmq.Context[Any] = zmq.Context()
-    with context, stop_on_signal() as stop:
-        feed = Feed(context, settings.run.feed, config, options.speed, stop)
+    security = Security(settings.run.key, settings.run.allowed_keys)
+    security.require_list(())
+    with context, contextlib.closing(security), stop_on_signal() as stop:
+        feed = Feed(context, settings.run.feeds()[0].where, config, options.speed, stop, security)
         with contextlib.closing(feed), progress_bar("Publishing") as advance:
             batches = dataset.read(config, advance)
             say(f"Waiting for a subscriber on {feed.address}")

@@ -1,6 +1,7 @@
 """`zerocast fit`."""
 
 import argparse
+from collections import Counter, deque
 from pathlib import Path
 
 from zerocast.adapters.cli.common import (
@@ -12,49 +13,53 @@ from zerocast.adapters.cli.common import (
 )
 from zerocast.adapters.cli.tables import describe_counts
 from zerocast.adapters.files.dataset import Dataset
+from zerocast.adapters.live.logs import start_logging
 from zerocast.adapters.results import no_bars
-from zerocast.adapters.state import StateFolder
+from zerocast.adapters.state.folder import StateFolder
+from zerocast.adapters.state.keeper import Keeper
 from zerocast.adapters.workers import refit_pool
 from zerocast.models import InputError
-from zerocast.replay.driver import replay
 from zerocast.replay.summary import split_counts
 from zerocast.stream import Engine, Event
+from zerocast.stream.backfill import add_history, refit_now
 from zerocast.stream.channels import CHANNELS
 from zerocast.stream.refit import FULL
 
 
 def run(options: argparse.Namespace) -> None:
     settings, dataset = read_settings(options), Dataset(options.paths)
-    with StateFolder(Path(settings.run.required("state"))) as state:
-        saved = state.load()
-        settings = with_session_of(
-            dataset, settings.resuming(saved["settings"]) if saved else settings
-        )
+    start_logging()
+    with StateFolder(Path(settings.run.required("state"))) as folder:
+        saved = folder.chosen_settings()
+        settings = with_session_of(dataset, settings.resuming(saved) if saved else settings)
         config = settings.config(clock="ticks")
-        with refit_pool(settings.run.processes) as pool:
+        with refit_pool(settings.run.processes, settings.run.seconds("refit_timeout")) as pool:
+            keeper, engine = Keeper(folder, settings, pool), Engine(config, executor=pool)
             with progress_bar("Reading") as advance:
                 batches = dataset.read(config, advance)
                 compile_with_notice(config)
-                engine = Engine(config, executor=pool)
                 if saved:
-                    engine._restore(saved["engine"])
-                engine._scheduled_refits = False
-                for _ in replay(engine, batches):
-                    pass
-            counts = {**engine.counts, **+dataset.left_out}
-            if not engine._slots:
+                    deque(keeper.recover(None), maxlen=0)
+                    if keeper.engine._intake.slots:
+                        engine._restore(keeper.engine._snapshot())
+                keeper.engine, before = engine, Counter(engine.counts)
+                filled = add_history(engine, batches)
+            counts = {**Counter(engine.counts) - before, **+dataset.left_out}
+            if not (counts.get("used") or counts.get("duplicate")):
                 raise InputError(no_bars(counts, config))
             events = []
             with progress_bar("Fitting") as advance:
-                for output in engine._refit_now():
+                for output in refit_now(engine):
                     events += output.events
-                    advance(1 / len(engine._slots))
-        state.save(settings, engine, saved["published"] if saved else [])
+                    advance(1 / len(engine._intake.slots))
+            keeper.rebase(events)
     for event in events:
         _print_estimates(event)
     say("")
     say(f"Ticks: {describe_counts(split_counts(counts)[0])}")
-    say(f"Saved the state to {state.path}")
+    if saved:
+        say(f"Filled {filled:,} earlier bars that were missing or absent")
+    say(f"Saved the state to {folder.path}")
 
 
 def _print_estimates(event: Event) -> None:

@@ -55,6 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="also run with the changes in this TOML file, and score both; may be repeated",
     )
+    replay.add_argument("--csv", action="store_true", help="also write both tables as CSV")
     _add_engine_options(replay)
 
     diagnose = command(
@@ -78,15 +79,53 @@ def build_parser() -> argparse.ArgumentParser:
         "Forecast a live tick feed until stopped with Ctrl-C or SIGTERM.",
         "zerocast live --feed tcp://127.0.0.1:5555 --publish tcp://127.0.0.1:5556 --state state",
     )
-    live.add_argument("--feed", metavar="ADDR", help="the tick publisher to connect to")
-    live.add_argument("--publish", metavar="ADDR", help="where to bind and publish forecasts")
+    _add_feed_options(live)
+    live.add_argument(
+        "--publish",
+        metavar="ADDR",
+        help="where to bind and publish (default: tcp://127.0.0.1:5556)",
+    )
     live.add_argument("--state", metavar="DIR", help="the folder to resume from and save to")
     live.add_argument(
         "--clock",
         choices=("wall", "ticks"),
         help="close bars by the system's time (the default), or like replay by the feed's stamps",
     )
+    live.add_argument("--metrics", metavar="[HOST:]PORT", help="serve Prometheus metrics there")
+    live.add_argument("--log-format", choices=("text", "json"), help="of the log on standard error")
+    live.add_argument(
+        "--retention", metavar="TIME", help="how long journal and archive are kept (default: 10d)"
+    )
+    live.add_argument(
+        "--shard", metavar="K/N", help="take the Kth of N stable shares of the symbols"
+    )
+    _add_keys(live, binds=True, connects=True)
     _add_engine_options(live)
+
+    status = command(
+        "status",
+        "Say how the service on a state folder is doing. Exits 1 unless all is well.",
+        "zerocast status state",
+    )
+    status.add_argument("folder", nargs="?", metavar="DIR", help="the state folder")
+    status.add_argument("--state", metavar="DIR", help="the same, as live takes it")
+    status.add_argument("--json", action="store_true", help="print JSON")
+    _add_config(status)
+
+    proxy = command(
+        "proxy",
+        "Give subscribers one address for the forecasts of several shards.",
+        "zerocast proxy tcp://127.0.0.1:5561 tcp://127.0.0.1:5562 --publish tcp://127.0.0.1:5556",
+    )
+    proxy.add_argument("shards", nargs="+", metavar="ADDR", help="where each shard publishes")
+    proxy.add_argument(
+        "--publish", metavar="ADDR", help="where to bind (default: tcp://127.0.0.1:5556)"
+    )
+    _add_keys(proxy, binds=True, connects=True)
+    _add_config(proxy)
+
+    keys = command("keys", "Make a pair of CURVE keys.", "zerocast keys keys/desk")
+    keys.add_argument("name", type=Path, metavar="NAME", help="of NAME.key and NAME.key_secret")
 
     fit = command(
         "fit",
@@ -111,6 +150,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="N",
         help="times faster than the market; 0 or max for no pauses (default: 1)",
     )
+    _add_keys(feed, binds=True, connects=False)
     _add_engine_options(feed, refits=False)
 
     watch = command(
@@ -118,8 +158,46 @@ def build_parser() -> argparse.ArgumentParser:
     )
     watch.add_argument("publish", nargs="?", metavar="ADDR", help="the address live publishes on")
     _add_symbols(watch, "show only this symbol; may be repeated")
+    _add_keys(watch, binds=False, connects=True)
     _add_config(watch)
     return parser
+
+
+def _add_feed_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("feeds")
+    group.add_argument(
+        "--feed", action="append", metavar="ADDR", help="a tick feed; may be repeated"
+    )
+    group.add_argument(
+        "--feed-format",
+        choices=("zerocast", "cryptofeed", "dwx", "mql5", "json"),
+        help="its messages, which imply its usual socket and port (default: zerocast)",
+    )
+    group.add_argument("--feed-socket", choices=("sub", "pull"), help="our side's type")
+    group.add_argument(
+        "--feed-bind",
+        action=argparse.BooleanOptionalAction,
+        help="bind the feed's address, for a feed that connects to us",
+    )
+    group.add_argument(
+        "--feed-timeout",
+        metavar="TIME",
+        help="silence that counts as an outage (default: three heartbeats, if it sends any)",
+    )
+
+
+def _add_keys(parser: argparse.ArgumentParser, *, binds: bool, connects: bool) -> None:
+    group = parser.add_argument_group("CURVE")
+    group.add_argument("--key", metavar="FILE", help="our secret key, from zerocast keys")
+    if binds:
+        text = "admit this public key, key file or folder of them, and no other; may be repeated"
+        group.add_argument(
+            "--allow", dest="allowed_keys", action="append", metavar="KEY", help=text
+        )
+    if connects:
+        group.add_argument(
+            "--server-key", metavar="KEY", help="the public key of what we connect to"
+        )
 
 
 def _add_paths(parser: argparse.ArgumentParser) -> None:
@@ -167,6 +245,11 @@ def _add_engine_options(
             help="how long a bar waits for stragglers (default: 250ms, or a quarter bar if less)",
         )
     if refits:
+        group.add_argument(
+            "--cluster",
+            metavar="ADDR",
+            help="a Dask scheduler to do the work, in place of local cores",
+        )
         group.add_argument(
             "--workers", type=int, metavar="N", help="refit processes (default: one for each core)"
         )

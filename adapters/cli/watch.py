@@ -4,39 +4,44 @@ import argparse
 import threading
 from collections.abc import Callable
 
-import zmq
 from rich.live import Live
 
+from zerocast.adapters import subscriber
+from zerocast.adapters.cli.board import Board
 from zerocast.adapters.cli.common import out, read_settings, say, stop_on_signal
-from zerocast.adapters.cli.tables import Board
-from zerocast.adapters.sockets import Socket, connect_subscriber, receive
+from zerocast.adapters.sockets import Socket, receive
 from zerocast.adapters.subscriber import read_message, topics
-from zerocast.models import InputError
 
 _SECONDS_BETWEEN_FRAMES = 0.15
 
 
 def run(options: argparse.Namespace) -> None:
     settings = read_settings(options)
-    if not settings.run.publish:
-        raise InputError("give the address to watch, such as tcp://127.0.0.1:5556")
+    keys = settings.run.key, settings.run.server_key
     with (
         stop_on_signal() as stop,
-        connect(settings.run.publish, settings.config().symbols) as socket,
+        connect(settings.run.publish, settings.config().symbols, *keys) as socket,
     ):
         say(f"Watching {settings.run.publish}. Ctrl-C stops.")
         show(socket, stop, on_line=None if out.is_terminal else say)
 
 
-def connect(address: str, symbols: tuple[str, ...] = ()) -> Socket:
-    wanted = topics("forecast", symbols or None) + topics("status", symbols or None)
-    return connect_subscriber(zmq.Context.instance(), address, wanted)
+def connect(
+    address: str,
+    symbols: tuple[str, ...] = (),
+    key: str | None = None,
+    server_key: str | None = None,
+) -> Socket:
+    wanted = topics("forecast", symbols or None) + topics(
+        "status", (*symbols, "") if symbols else None
+    )
+    return subscriber.connect(address, wanted, key, server_key)
 
 
 def show(socket: Socket, stop: threading.Event, on_line: Callable[[str], None] | None) -> None:
     """Keep a table up to date until stopped. Outside a terminal, it is printed once at the end."""
     board, last_round = Board(), False
-    with Live(board.table(), console=out, auto_refresh=False) as screen:
+    with Live(board.table(0), console=out, auto_refresh=False) as screen:
         while not last_round:
             last_round = stop.wait(_SECONDS_BETWEEN_FRAMES)
             for frames in receive(socket, 100_000):
@@ -44,6 +49,8 @@ def show(socket: Socket, stop: threading.Event, on_line: Callable[[str], None] |
                     line = board.update(message)
                     if on_line:
                         on_line(line)
+            for line in board.newly_stale() if on_line else ():
+                on_line(line)  # type: ignore[misc]
             screen.update(board.table(most=max(out.height - 9, 1)), refresh=True)
     if not out.is_terminal:
         out.line()

@@ -1,0 +1,1 @@
+"""Tick feeds coming in."""

@@ -1,0 +1,97 @@
+"""Payloads to ticks. What cannot be read is counted and skipped."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import msgspec
+import numpy as np
+
+from zerocast.stream.ticks import NO_SEQ, TICK, Ticks
+from zerocast.stream.times import EARLIEST, LATEST
+
+MALFORMED = (msgspec.DecodeError, ValueError, RecursionError, OverflowError)
+LONGEST_SYMBOL = 256
+LARGEST_MESSAGE = 1 << 24
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Row(NamedTuple):
+    ts: int
+    symbol: str | None
+    kind: int = TICK
+    price: float | None = math.nan
+    size: float | None = math.nan
+    bid: float | None = math.nan
+    ask: float | None = math.nan
+    seq: int = NO_SEQ
+
+
+class Decoder(ABC):
+    """Of one wire format.
+
+    Attributes:
+        counts: Of the messages that gave no tick, since it was last cleared.
+        last_fault: Why the latest malformed message was refused.
+        says_down: Whether the feed's last word was that it has lost its own source.
+    """
+
+    def __init__(self, zone: ZoneInfo) -> None:
+        self.counts: Counter[str] = Counter()
+        self.last_fault, self.says_down = "", False
+        self._zone = zone
+
+    def decode(self, payloads: Sequence[bytes], arrival: int) -> Ticks:
+        rows: list[Row] = []
+        for payload in payloads:
+            if len(payload) > LARGEST_MESSAGE:
+                self.counts["too_large"] += 1
+                continue
+            try:
+                rows += self._rows(payload, arrival)
+            except MALFORMED as error:
+                self._refuse(error, payload)
+        return as_ticks(*zip(*rows, strict=True)) if rows else NO_TICKS
+
+    @abstractmethod
+    def _rows(self, payload: bytes, arrival: int) -> Iterable[Row]: ...
+
+    def _refuse(self, error: Exception, payload: bytes) -> None:
+        self.counts["malformed"] += 1
+        self.last_fault = f"{str(error)[:100]!r} in {payload[:100]!r}"
+
+    def _from_text(self, text: str) -> int:
+        moment = datetime.fromisoformat(text)
+        moment = moment if moment.tzinfo else moment.replace(tzinfo=self._zone)
+        return in_range((moment - _EPOCH) // timedelta(microseconds=1) * 1000)
+
+
+def in_range(stamp: int) -> int:
+    if not EARLIEST <= stamp < LATEST:
+        raise ValueError("the stamp is not between the years 1900 and 2199")
+    return stamp
+
+
+def checked_symbol(symbol: Any) -> str:
+    if not (isinstance(symbol, str) and 0 < len(symbol) <= LONGEST_SYMBOL):
+        raise ValueError(f"a symbol must be text of 1 to {LONGEST_SYMBOL} characters")
+    return symbol
+
+
+def as_ticks(ts: Any, symbols: Any, kind: Any, *columns: Any) -> Ticks:
+    """From the columns of rows."""
+    names = tuple(name for name in dict.fromkeys(symbols) if name is not None)
+    places: dict[str | None, int] = {None: -1} | {name: place for place, name in enumerate(names)}
+    code = np.fromiter(map(places.__getitem__, symbols), np.int64, len(ts))
+    values = np.empty((len(ts), 4))
+    for column, numbers in enumerate(columns[:4]):
+        values[:, column] = numbers
+    seq = np.asarray(columns[4], np.int64)
+    return Ticks(np.asarray(ts, np.int64), code, names, values, np.asarray(kind, np.int8), seq)
+
+
+NO_TICKS = as_ticks(*[()] * len(Row._fields))

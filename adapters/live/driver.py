@@ -1,0 +1,174 @@
+"""The engine between the feeds and a publisher."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import zmq
+
+from zerocast.adapters.feeds.connection import Connection
+from zerocast.adapters.feeds.decoding import NO_TICKS
+from zerocast.adapters.feeds.pace import Pace
+from zerocast.adapters.live.logs import log_events
+from zerocast.adapters.live.source import Source
+from zerocast.adapters.publisher import Publisher
+from zerocast.adapters.state.records import Heard, Input, Link, Woke
+from zerocast.stream import Engine, Event, Output
+from zerocast.stream.ticks import NUMBER, Ticks
+from zerocast.stream.times import DAY, EARLIEST, NO_TIME, SECOND
+
+Apply = Callable[[Input, Ticks | None], Iterator[Output]]
+
+_LONGEST_WAIT_MS = 100
+_SECONDS_TO_DRAIN = 10.0
+_LARGEST_DRIFT = SECOND // 2
+
+
+class LiveDriver:
+    """ZeroMQ's own thread keeps draining the feeds while the engine waits for a refit."""
+
+    def __init__(
+        self, engine: Engine, apply: Apply, connections: Sequence[Connection], publisher: Publisher
+    ) -> None:
+        self.engine, self._apply, self._publisher = engine, apply, publisher
+        self.sources = [
+            Source(number, each, engine.config) for number, each in enumerate(connections)
+        ]
+        self.delay = 0.0
+        """Seconds from the last bar's closing to its last forecast, on the wall clock."""
+        self._on_wall = engine.config.clock == "wall"
+        self._pace = Pace(len(connections), engine.config._max_jump)
+        self._counts: Counter[str] = Counter()
+        self._last_turn = time.time_ns(), time.monotonic_ns()
+        self._poller = zmq.Poller()
+        for socket in (publisher.socket, *(each.monitor for each in connections)):
+            self._poller.register(socket, zmq.POLLIN)
+
+    def start(self) -> Iterator[Output]:
+        self._publisher.publish(self.engine._current(), self.stale_until())
+        return self._take(Woke(time.time_ns() if self._on_wall else 0))
+
+    def stale_until(self) -> int:
+        return time.time_ns() if self._on_wall else EARLIEST
+
+    def turn(self) -> Iterator[Output]:
+        """Wait briefly for ticks or for a bar's end. Yields each output once it is published."""
+        for source in self.sources:
+            self._poller.register(
+                source.connection.socket, zmq.POLLIN * self._pace.has_room(source.number)
+            )
+        self._poller.poll(self._wait_ms())
+        return self._handle(is_last=False)
+
+    def last_turns(self) -> Iterator[Output]:
+        """Handle what has already arrived."""
+        deadline = time.monotonic() + _SECONDS_TO_DRAIN
+        while self.has_unread() and time.monotonic() < deadline:
+            yield from self._handle(is_last=False)
+        yield from self._handle(is_last=True)
+
+    def has_unread(self) -> bool:
+        return any(source.connection.socket.poll(0) for source in self.sources)
+
+    def has_time(self) -> bool:
+        """Whether the open bar is in its first half."""
+        closing = self.engine._next_closing() if self._on_wall else None
+        return closing is None or closing - time.time_ns() > self.engine.config._interval // 2
+
+    def publish(self, outputs: Iterable[Output]) -> Iterator[Output]:
+        for output in outputs:
+            self._publisher.publish(output)
+            log_events(output.events)
+            yield output
+
+    def _take(self, record: Input, ticks: Ticks | None = None) -> Iterator[Output]:
+        return self.publish(self._apply(record, ticks))
+
+    def _handle(self, is_last: bool) -> Iterator[Output]:
+        self._publisher.greet()
+        now = self._read_clock()
+        if (
+            self._on_wall
+            and now - self._last_turn[0] - (time.monotonic_ns() - self._last_turn[1])
+            > _LARGEST_DRIFT
+        ):
+            yield from self._take(Woke(now))
+        self._last_turn = now, time.monotonic_ns()
+        batches = [
+            self._read(source, now) if self._pace.has_room(source.number) else NO_TICKS
+            for source in self.sources
+        ]
+        waited_for = [s.connection.is_up or s.has_more for s in self.sources]
+        ticks = (
+            Ticks.join(batches)
+            if self._on_wall
+            else self._pace.release(batches, [each and not is_last for each in waited_for])
+        )
+        for source, batch in zip(self.sources, batches, strict=True):
+            for link, message in source.changes(batch, now, self.engine._clock.now):
+                if link.is_up or self._on_wall:
+                    yield from self._tell(link, message, now)
+                else:  # The ticks before its last word come first.
+                    yield from self._hear(ticks, None)
+                    ticks = NO_TICKS
+                    yield from self._tell(
+                        Link(link.feed, False, self.engine._clock.now), message, now
+                    )
+        for source, batch in zip(self.sources, batches, strict=True):
+            if source.has_more and len(batch):  # Our own backlog must not make ticks late.
+                now = min(now, max(int(batch.ts.max()), self.engine._clock.now))
+        yield from self._hear(ticks, now if self._on_wall else None)
+
+    def _read_clock(self) -> int:
+        wall, steady = self._last_turn
+        if time.monotonic_ns() - steady > SECOND and self._on_wall:
+            time.sleep(0.05)  # If the whole process was stopped, ZeroMQ has yet to catch up.
+        now = time.time_ns()
+        if self._on_wall and abs(now - wall - (time.monotonic_ns() - steady)) > _LARGEST_DRIFT:
+            self._counts["clock_steps"] += 1
+        return now
+
+    def _read(self, source: Source, now: int) -> Ticks:
+        ticks = source.read(now, self._counts)
+        clock = self.engine._clock.now
+        # On the tick clock two such stamps in a row would confirm each other.
+        if clock > EARLIEST and (wild := ticks.ts > max(now + DAY, clock + 30 * DAY)).any():
+            self._counts["far_ahead"] += int((wild & (ticks.kind != NUMBER)).sum())
+            ticks = replace(
+                ticks,
+                ts=np.where(wild, NO_TIME, ticks.ts),
+                kind=np.where(wild, np.int8(NUMBER), ticks.kind),
+            )
+        return ticks
+
+    def _hear(self, ticks: Ticks, now: int | None) -> Iterator[Output]:
+        closing = self.engine._next_closing()
+        is_closing = now is not None and closing is not None and now >= closing
+        if (
+            len(ticks)
+            or self._counts
+            or is_closing
+            or (now and now > self.engine._clock.now + SECOND)
+        ):
+            counts, self._counts = dict(+self._counts), Counter()
+            yield from self._take(Heard.of(ticks, now, counts), ticks)
+        if is_closing and closing is not None:
+            self.delay = (time.time_ns() - closing) / SECOND
+        self.engine._panel.refits.keep_busy()
+
+    def _tell(self, link: Link, message: str | None, now: int) -> Iterator[Output]:
+        if message is not None:
+            self._counts["outages"] += not link.is_up
+            kind, details = "feed_up" if link.is_up else "feed_down", {"feed": link.feed}
+            log_events([event := Event(kind, "", pd.Timestamp(now, tz="UTC"), message, details)])
+            self._publisher.status(event)
+        return self._take(link)
+
+    def _wait_ms(self) -> int:
+        closing = self.engine._next_closing() if self._on_wall else None
+        if closing is None:
+            return _LONGEST_WAIT_MS
+        return min(max((closing - time.time_ns()) * 1000 // SECOND + 1, 0), _LONGEST_WAIT_MS)

@@ -1,0 +1,97 @@
+"""A journal through the engine again."""
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from typing import Any
+
+from zerocast.adapters.state.folder import StateFolder
+from zerocast.adapters.state.journal import Journal, Reader
+from zerocast.adapters.state.records import Delivered, Input, Record, Refit, apply
+from zerocast.adapters.state.snapshots import Damaged
+from zerocast.stream import Config, Engine, Output
+from zerocast.stream.refit_queue import Outcome, Plan
+from zerocast.stream.times import iso
+
+
+class Refits:
+    """The engine's `RefitLog`. It recalls what a journal has, and writes down what is new."""
+
+    def __init__(self, journal: Journal | None) -> None:
+        self.is_replaying = False
+        self._journal = journal
+        self._known: dict[tuple[str, int, int], Outcome] = {}
+
+    def recall(self, plan: Plan, now: int) -> Outcome | None:
+        return self._known.pop((plan.symbol, plan.cutoff_time, now), None) if self._known else None
+
+    def record(self, plan: Plan, now: int, outcome: Outcome) -> None:
+        if self._journal is not None:
+            self._journal.append(Refit(plan.symbol, plan.cutoff_time, now, outcome))
+
+    def play(
+        self, engine: Engine, records: Iterable[Record], after: int
+    ) -> Iterator[tuple[int, Output]]:
+        """Each output, with the number of the record that it follows from."""
+        engine._panel.refits.log, self.is_replaying = self, True
+        # An input is applied once the refits that it led to have been read.
+        waiting: tuple[int, Input] | None = None
+        for number, record in enumerate(records, after + 1):
+            if isinstance(record, Refit):
+                self._known[record.symbol, record.cutoff_time, record.now] = record.outcome
+            elif not isinstance(record, Delivered):
+                yield from _applied(waiting, engine)
+                waiting = number, record
+        yield from _applied(waiting, engine)
+        self.is_replaying, self._known = False, {}
+
+
+def _applied(waiting: tuple[int, Input] | None, engine: Engine) -> Iterator[tuple[int, Output]]:
+    for output in apply(waiting[1], engine) if waiting else ():
+        yield waiting[0], output  # type: ignore[index]
+
+
+class History:
+    """All that a state folder still holds of what was published. It changes nothing.
+
+    Attributes:
+        config: The latest. Its levels name the columns throughout.
+        problems: What could not be read.
+    """
+
+    def __init__(self, folder: StateFolder) -> None:
+        self._folder, self._engine = folder, Engine()
+        self._counts_before: dict[str, int] = {}
+        self.problems: list[str] = []
+        folder.chosen_settings()
+        for snapshot in folder.snapshots():
+            try:
+                self.config: Config = snapshot.settings()[1]
+            except Damaged:
+                continue
+
+    def counts(self) -> dict[str, int]:
+        return {k: n - self._counts_before.get(k, 0) for k, n in self._engine.counts.items()}
+
+    def outputs(self, executor: Executor | None, on_progress: Any) -> Iterator[Output]:
+        levels = {name: getattr(self.config, name) for name in ("risk_levels", "volume_quantiles")}
+        snapshots, reached = self._folder.snapshots(), -1
+        span = self._folder.highest_number() - snapshots[0].number + 1
+        for snapshot in snapshots:
+            if snapshot.number <= reached:
+                continue
+            try:
+                self._engine = engine = snapshot.engine(executor, **levels)
+            except Damaged as error:
+                self.problems.append(str(error))
+                continue
+            if reached < 0:
+                self._counts_before = dict(engine.counts)
+            elif not snapshot.is_base:
+                self.problems.append(f"the journal is damaged before {iso(snapshot.clock)}")
+            reader, reached = Reader(self._folder.journal, snapshot.number), snapshot.number
+            for number, output in Refits(None).play(engine, reader, snapshot.number):
+                on_progress((number - reached) / span)
+                reached = number
+                yield output
+            reached = reader.last
+        yield from self._engine._abandon()

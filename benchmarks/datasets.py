@@ -7,6 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from zerocast.adapters.cli import main
+from zerocast.adapters.files.dataset import Dataset
+from zerocast.stream import Config
+from zerocast.stream.ticks import VALUES, Ticks
+from zerocast.stream.times import as_datetimes
 
 SETS = {
     "ibm": ("lean/equity/usa/tick/ibm", "XNYS"),
@@ -30,6 +34,16 @@ def replay(name: str, out: Path, *options: str) -> Path:
     if main([*arguments, "--out", str(out / name)]) != 0:
         sys.exit(f"the replay of {name} failed")
     return out / name
+
+
+def read(name: str) -> pd.DataFrame:
+    """One set's ticks within its hours, as the plain table."""
+    path, session = SETS[name]
+    config = Config(session=session)
+    ticks = Ticks.join(list(Dataset([data_folder() / path]).read(config, lambda _: None)))
+    spans = config._session.spans(int(ticks.ts[0]), int(ticks.ts[-1]))
+    ticks = ticks[spans[:, :2].ravel().searchsorted(ticks.ts, "right") % 2 == 1]
+    return pd.DataFrame(ticks.values, columns=VALUES).assign(ts=as_datetimes(ticks.ts), symbol=name)
 
 
 def from_third_day(forecasts: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Distributions, filters and fitting. Nothing here knows of files, clocks or symbols."""
 
 from zerocast.models.base import Model
+from zerocast.models.choice import Choice
 from zerocast.models.distributions.base import Distribution
 from zerocast.models.distributions.copulas import GaussianCopula, JoeClayton
 from zerocast.models.distributions.empirical import ZeroAdjustedEmpirical
@@ -8,8 +9,10 @@ from zerocast.models.distributions.generalized_f import ZeroAugmentedF
 from zerocast.models.distributions.integer_hurdle import IntegerHurdle
 from zerocast.models.distributions.joint_counts import JointCounts
 from zerocast.models.distributions.limits_of_f import ZeroAugmentedGamma, ZeroAugmentedLogNormal
+from zerocast.models.distributions.log_table import ZeroAugmentedLogTable
 from zerocast.models.distributions.on_ticks import OnTicks
 from zerocast.models.distributions.quote_changes import QuoteChanges
+from zerocast.models.distributions.tick_returns import TickReturns
 from zerocast.models.distributions.zero_adjusted import ZeroAdjustedNormal, ZeroAdjustedT
 from zerocast.models.distributions.zero_or_not import ZeroOrNot
 from zerocast.models.errors import ConvergenceWarning, InputError, TooLittleData
@@ -24,6 +27,8 @@ from zerocast.models.returns.log_garch import LogGARCH
 from zerocast.models.returns.ratios import risk_ratios
 from zerocast.models.season import Spline
 from zerocast.models.selection import Selection
+from zerocast.models.tracking.returns import TickHurdle
+from zerocast.models.tracking.volume import TrackingVolume
 from zerocast.models.volume.linear_mem import LinearMEM
 from zerocast.models.volume.log_mem import ZeroAugmentedMEM
 from zerocast.models.zeros import ACM, Autologistic, Constant, Periodic, Trend
@@ -32,6 +37,7 @@ __all__ = [
     "ACM",
     "MICH",
     "Autologistic",
+    "Choice",
     "Constant",
     "ConvergenceWarning",
     "Distribution",
@@ -52,7 +58,10 @@ __all__ = [
     "QuoteChanges",
     "Selection",
     "Spline",
+    "TickHurdle",
+    "TickReturns",
     "TooLittleData",
+    "TrackingVolume",
     "Trend",
     "ZeroAdjustedEmpirical",
     "ZeroAdjustedGARCH",
@@ -61,6 +70,7 @@ __all__ = [
     "ZeroAugmentedF",
     "ZeroAugmentedGamma",
     "ZeroAugmentedLogNormal",
+    "ZeroAugmentedLogTable",
     "ZeroAugmentedMEM",
     "ZeroIndicator",
     "ZeroOrNot",

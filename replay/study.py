@@ -151,10 +151,9 @@ class _Work:
         text = " ".join(
             f"With {law} innovations, it collapses onto the zeros, and sees next to no risk."
             if mean[f"{law} sigma"] < 0.05
-            else f"With {law} innovations, its σ is {mean[f'{law} sigma']:.2f} times the zero-adjusted "
-            "one, "
-            f"its {100 * level:g}% VaR {mean[f'{law} var']:.2f} times, and its ES "
-            f"{mean[f'{law} es']:.2f} times."
+            else f"With {law} innovations, its σ is {mean[f'{law} sigma']:.2f} times the "
+            f"zero-adjusted one, its {100 * level:g}% VaR {mean[f'{law} var']:.2f} times, and its "
+            f"ES {mean[f'{law} es']:.2f} times."
             for law in ("normal", "t")
         )
         gap = max(

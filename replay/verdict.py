@@ -29,8 +29,8 @@ _WORTH_NAMING, _WORTH_A_CHANGE = 0.01, 0.05
 _LEAST_EXPECTED_BREACHES = 3
 
 _SHAPE_ADVICE = {
-    "volume": "Try another law in volume.errors, or a longer interval.",
-    "return": "Try other innovations, or a longer interval, in which ticks matter less.",
+    "volume": "Try another volume model, or a longer interval.",
+    "return": "Try another return model: tick_hurdle allows for coarse ticks.",
     "quotes": "Try quotes.symmetric = false, or the other copula.",
 }
 _MEMORY_ADVICE = "Try more lags, covariates, or more frequent refits."

@@ -35,6 +35,8 @@ class Channel(ABC):
     """Stands in where the data cannot carry the configured model."""
     nonzero_per_parameter: ClassVar[int] = 12
     """Forecasting asks more of a sample than a bare estimate does."""
+    judged_levels: ClassVar[tuple[float, ...]] = ()
+    """Candidate models are compared by their pinball loss at these."""
 
     def inputs(self, model: Model[Any], window: Window, grid: Floats) -> tuple[Floats, Columns]:
         """A model's observations and covariates."""
@@ -74,6 +76,7 @@ class Channel(ABC):
 class Volume(Channel):
     name = setting = field = "volume"
     simple = ZeroAugmentedMEM(zeros=ACM())
+    judged_levels = (0.25, 0.5, 0.75, 0.95)
 
     def typical(self, window: Window, last: Any) -> list[float] | None:
         traded = window.now("volume")[window.now("volume") > 0]
@@ -99,6 +102,7 @@ class Volume(Channel):
 class Returns(Channel):
     name, setting, field = "return", "returns", "log_return"
     simple = ZeroAdjustedGARCH(zeros=ACM(), innovations="t")
+    judged_levels = (0.01, 0.05, 0.95, 0.99)
 
     def typical(self, window: Window, last: Any) -> list[float] | None:
         moves = np.abs(window.now("log_return"))
@@ -134,6 +138,7 @@ class Returns(Channel):
         self, forecast: Any, bars: Records, before: Records, grid: Floats, uniform: Floats
     ) -> Columns:
         value, tick = bars["log_return"].copy(), before["price_grid"] / before["last_price"]
+        pits = {"return_pit": forecast.pit(value, uniform[:, 0])}
         # Each move goes to the nearest non-zero tick, so the cells share out all the mass. A model
         # with no mass at zero gives that tick a cell like any other.
         has_mass = forecast.p_zero > 0
@@ -144,7 +149,7 @@ class Returns(Channel):
         ]
         cell = forecast._log_mass(np.minimum(*edges), np.maximum(*edges))
         score = np.where((tick > 0) & ((value != 0) | ~has_mass), cell, forecast.logpdf(value))
-        return {"return_pit": forecast.pit(value, uniform[:, 0]), "return_log_score": score}
+        return pits | {"return_log_score": score}
 
 
 class Quotes(Channel):

@@ -18,6 +18,12 @@ def _spread(field: _Field) -> Floats:
     return np.maximum(np.rint(field("last_spread") / field("tick_size")), 1.0)
 
 
+def _tick(field: _Field) -> Floats:
+    """A little over a tick, so that a fall of some ticks, which is larger in logs, is no breach."""
+    tick = field("tick")
+    return np.where(tick < 0.5, tick * (1 + 0.6 * tick + np.minimum(2.4 * tick, 0.003)), np.nan)
+
+
 COLUMNS: dict[str, Callable[[_Field], Floats]] = {
     "volume": lambda field: field("volume"),
     "log_volume": lambda field: np.log1p(field("volume")),
@@ -27,11 +33,14 @@ COLUMNS: dict[str, Callable[[_Field], Floats]] = {
     "log_quotes": lambda field: np.log1p(field("quotes")),
     "spread": _spread,
     "log_spread": lambda field: np.log(_spread(field)),
+    "tick": _tick,
+    "position": lambda field: 2 * field("above_bid") - 1,
+    "off_grid": lambda field: np.sign(field("off_grid")),
     "log_return": lambda field: field("log_return"),
     "abs_return": lambda field: np.abs(field("log_return")),
     "squared_return": lambda field: field("log_return") ** 2,
 }
-SIGNED = "log_return"
+SIGNED = ("log_return", "position")
 
 
 def column_and_lag(covariate: str) -> tuple[str, int]:

@@ -11,12 +11,16 @@ from zoneinfo import ZoneInfo
 from zerocast.models import (
     ACM,
     MICH,
+    Choice,
     InputError,
     Model,
     Spline,
+    TickHurdle,
+    TrackingVolume,
     ZeroAdjustedGARCH,
     ZeroAugmentedMEM,
 )
+from zerocast.models.choice import candidates
 from zerocast.models.quotes.mich import BOOK
 from zerocast.models.spec import Spec, from_plain, require_choice, require_count, suggest, to_plain
 from zerocast.stream.columns import SIGNED, column_and_lag, require_column
@@ -26,6 +30,24 @@ from zerocast.stream.times import DAY, HOUR, SECOND, parse_duration, parse_zone,
 
 _MODELS = ("volume", "returns", "quotes")
 _PER_SYMBOL = ("tick_size", "price", "splits", *_MODELS)
+_AUTO = {
+    "volume": Choice(
+        [
+            TrackingVolume(covariates=("log_trades",), season=Spline()),
+            ZeroAugmentedMEM(p=2, zeros=ACM(p=2), season=Spline()),
+        ]
+    ),
+    "returns": Choice(
+        [
+            TickHurdle(
+                covariates=("log_trades", "log_volume", "log_quotes", "log_spread"),
+                season=Spline(6),
+            ),
+            ZeroAdjustedGARCH(zeros=ACM(), innovations="t", season=Spline()),
+        ]
+    ),
+}
+"""Ours, and then the paper's."""
 _DEFAULT_WINDOW_DAYS = 10
 _DEFAULT_WINDOW_BARS = (2_000, 60_000)
 _LONGEST_WINDOW = 5_000_000
@@ -54,8 +76,8 @@ class Config:
     price: Literal["auto", "trade", "mid"] = "auto"
     splits: dict[str, float] = field(default_factory=dict)
 
-    volume: Model[Any] | None = ZeroAugmentedMEM(p=2, zeros=ACM(p=2), season=Spline())
-    returns: Model[Any] | None = ZeroAdjustedGARCH(zeros=ACM(), innovations="t", season=Spline())
+    volume: Spec | None = _AUTO["volume"]
+    returns: Spec | None = _AUTO["returns"]
     quotes: Model[Any] | None = MICH(copula="auto", harmonics=2, symmetric=True)
     risk_levels: tuple[float, ...] = (0.01, 0.05)
     volume_quantiles: tuple[float, ...] = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -87,7 +109,9 @@ class Config:
         require_count("max_symbols", self.max_symbols, 1, 10**7)
         require_count("refit_delay_bars", self.refit_delay_bars, 0, 100_000)
         for name in _MODELS:
-            if (model := getattr(self, name)) is not None:
+            if name == "quotes" and isinstance(self.quotes, Choice):
+                raise InputError("quotes takes one model, and no choice")
+            for model in candidates(getattr(self, name)):
                 _check_model(name, model)
         # Read now, so that a mistake shows at once.
         _ = self._zone, self._lateness, self._max_jump, self._window, self._period, self._symbols
@@ -106,7 +130,8 @@ class Config:
         """A copy with some settings changed. A model's table changes only the keys it has."""
         plain = {key: getattr(self, key) for key in self.__dataclass_fields__}
         for key, value in settings.items():
-            plain[key] = _merged(plain.get(key), value)
+            plain[key] = _merged(_base_for(key, plain.get(key), value), value)
+            plain[key] = _AUTO.get(key, value) if value == "auto" else plain[key]
         return from_plain(Config, plain)
 
     def to_dict(self) -> dict[str, Any]:
@@ -154,7 +179,7 @@ class Config:
     def _models(self) -> list[Model[Any]]:
         """Each model that some symbol uses."""
         models = [getattr(c, name) for c in (self, *self._symbols.values()) for name in _MODELS]
-        return [model for model in dict.fromkeys(models) if model is not None]
+        return list(dict.fromkeys(model for setting in models for model in candidates(setting)))
 
     @property
     def _longest_lag(self) -> int:
@@ -242,14 +267,38 @@ def _check_model(setting: str, model: Any) -> None:
         for name in getattr(model, "series", ()):
             require_column(name)
         for name in model._covariate_names:
-            if column_and_lag(name)[0] == SIGNED and name in model._covariates.positive:
+            if column_and_lag(name)[0] in SIGNED and name in model._covariates.positive:
                 raise InputError(f"{name!r} can be negative, which only a model in logs can take")
     except InputError as error:
         raise InputError(f"{setting}: {error}") from None
 
 
+def _base_for(setting: str, current: Any, given: Any) -> Any:
+    """What a model's table changes. In place of a choice, that is its model of the table's type."""
+    kind = given.get("type") if isinstance(given, Mapping) else given
+    if setting not in _AUTO or not isinstance(given, str | Mapping):
+        return current
+    if kind == Choice._name or (
+        isinstance(current, Choice) and isinstance(given, Mapping) and "models" in given
+    ):
+        return Choice(_AUTO[setting].models)
+    if isinstance(current, Model) and kind in (None, current._name):
+        return current
+    ours, papers = _AUTO[setting].models
+    is_ours = isinstance(current, Model) and type(current) is type(ours)
+    return (
+        ours
+        if kind == ours._name
+        else current
+        if isinstance(current, Model) and not is_ours
+        else papers
+    )
+
+
 def _merged(current: Any, given: Any) -> Any:
     """A model keeps the arguments that its new type shares. A part with a type starts afresh."""
+    if isinstance(current, Choice) and isinstance(given, Mapping):
+        return {"type": Choice._name, "models": current.models, **given}
     if isinstance(current, Model) and isinstance(given, str):
         given = {"type": given}
     if not (isinstance(current, Spec) and isinstance(given, Mapping)):

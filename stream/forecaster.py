@@ -10,6 +10,7 @@ from zerocast.models.arrays import Floats, Ints
 from zerocast.models.bank import Bank, Outlook
 from zerocast.models.inputs import Context
 from zerocast.stream.channels import Channel
+from zerocast.stream.contest import Entry
 from zerocast.stream.history import History, Window
 from zerocast.stream.refit import Current, Fitted
 
@@ -24,6 +25,7 @@ class Part(NamedTuple):
     distribution: Distribution
     grid: Floats
     jumps: int
+    model: str
 
 
 class Forecaster:
@@ -39,6 +41,8 @@ class Forecaster:
         self._anchors = np.empty(0, np.int64)
         """For each symbol, the bar before which it had its state of `_day_start`."""
         self._rungs: dict[int, str] = {}
+        self._contests: dict[int, tuple[list[Entry], int]] = {}
+        """Each with its cut-off."""
 
     def add_symbols(self, count: int) -> None:
         self._bank_of = np.append(self._bank_of, np.full(count, -1))
@@ -51,7 +55,14 @@ class Forecaster:
             if len(slots := np.flatnonzero(self._bank_of == place)):
                 bank, grid, observed, outlook = self._run(slots, window.of(slots))
                 jumps = self.channel.count_jumps(observed, outlook)
-                yield Part(self.channel, slots, bank.model._distribution(outlook), grid, jumps)
+                yield Part(
+                    self.channel,
+                    slots,
+                    bank.model._distribution(outlook),
+                    grid,
+                    jumps,
+                    bank.model._name,
+                )
 
     def install(
         self, slot: int, fitted: Fitted, history: History, cutoff: int, day_start: int
@@ -59,6 +70,7 @@ class Forecaster:
         """Take new parameters, and bring their state up through the bars since their cut-off."""
         assert fitted.filter is not None
         bank, slots = self._place(slot, fitted.filter, fitted.rung, fitted.grid), np.array([slot])
+        self._contests[slot] = fitted.contest, cutoff
         self._anchors[slot] = today = max(cutoff, day_start)
         self._catch_up(slots, history, cutoff, today)
         self._day_start[self._bank_of[slot]][slot] = bank.states[slot]
@@ -91,11 +103,14 @@ class Forecaster:
         bank = self._banks[self._bank_of[slot]]
         return Filter._of(bank.model, *bank.pick(slot))
 
-    def current(self, slot: int) -> Current | None:
+    def current(self, slot: int, cutoff: int) -> Current | None:
         filter_ = self.filter(slot)
         if filter_ is None:
             return None
-        return Current(self._rungs[slot], filter_.model, filter_.params.to_dict())
+        entries, since = self._contests[slot]
+        return Current(
+            self._rungs[slot], filter_.model, filter_.params.to_dict(), entries, cutoff - since
+        )
 
     def _catch_up(self, slots: Ints, history: History, first: int, stop: int) -> None:
         if first < stop:
@@ -128,7 +143,13 @@ class Forecaster:
             assert filter_ is not None
             day_start = self._day_start[self._bank_of[slot]][slot].tolist()
             filters.append(
-                {"slot": slot, "rung": rung, "filter": filter_._to_plain(), "day_start": day_start}
+                {
+                    "slot": slot,
+                    "rung": rung,
+                    "filter": filter_._to_plain(),
+                    "day_start": day_start,
+                    "contest": self._contests[slot],
+                }
             )
         return {"filters": filters, "grids": self._grids.copy(), "anchors": self._anchors.copy()}
 
@@ -137,4 +158,5 @@ class Forecaster:
         for entry in saved["filters"]:
             if wanted(slot := entry["slot"]):
                 self._place(slot, entry["filter"], entry["rung"], saved["grids"][slot])
+                self._contests[slot] = entry["contest"]
                 self._day_start[self._bank_of[slot]][slot] = entry["day_start"]

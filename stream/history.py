@@ -48,6 +48,10 @@ class Window:
     def of(self, slots: Ints) -> "Window":
         return Window(self.values[:, slots], self.times)
 
+    def last(self, bars: int) -> "Window":
+        first = max(len(self.times) - bars, 0)
+        return Window(self.values[first:], self.times[first:])
+
     def each_bar(self, per_symbol: Any) -> Any:
         return per_symbol if len(self.times) == 1 else np.tile(per_symbol, len(self.times))
 

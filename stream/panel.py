@@ -224,7 +224,7 @@ class Panel:
         for forecaster in self._forecasters:
             if model := getattr(config, forecaster.channel.setting):
                 models[forecaster.channel.name] = model
-                if in_use := forecaster.current(plan.slot):
+                if in_use := forecaster.current(plan.slot, plan.cutoff):
                     current[forecaster.channel.name] = in_use
         return RefitRequest(
             plan.symbol, window, plan.last_bar, models, current, plan.with_summaries
@@ -242,13 +242,19 @@ class Panel:
                 self._fail(slot, now, f"{name}: {fitted.failure}", kept=fitted.filter is None)
             if fitted.filter is not None:
                 forecaster.install(slot, fitted, self.history, plan.cutoff, self._day_start)
-                models[name] = {"model": fitted.rung, "params": fitted.params}
+                models[name] = {
+                    "model": fitted.rung,
+                    "type": fitted.filter["model"]["type"],
+                    "params": fitted.params,
+                }
                 models[name] |= {"summary": fitted.summary} if fitted.summary else {}
         if models:
             self._counts["refits"] += 1
             self.reviews.note_refit(slot)
             params_id = self.params_ids[slot] = iso(plan.cutoff_time)
-            used = ", ".join(f"{name} {entry['model']}" for name, entry in models.items())
+            used = ", ".join(
+                f"{name} {entry['type']} ({entry['model']})" for name, entry in models.items()
+            )
             self.events.tell(
                 "refit", slot, now, f"new parameters: {used}", params_id=params_id, **models
             )

@@ -6,19 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zerocast.models import Filter, Model, TooLittleData
+from zerocast.models.arrays import Floats
+from zerocast.models.choice import candidates
 from zerocast.models.estimation import estimate, preset, require_enough
 from zerocast.models.optimize import EXACT, FOR_FORECASTS
+from zerocast.models.spec import Spec
+from zerocast.stream import contest
 from zerocast.stream.channels import CHANNELS, Channel
 from zerocast.stream.history import Window
 
 RUNGS = FULL, SIMPLE, PRESET = "full", "simple", "preset"
-"""The configured model; the channel's simple one; and that with preset dynamics, not estimated."""
+"""A configured model; the channel's simple one; and that with preset dynamics, not estimated."""
 
 
 class Current(NamedTuple):
     rung: str
     model: Model[Any]
     params: dict[str, float]
+    contest: list[contest.Entry]
+    bars_since: int
+    """From its cut-off to this refit's."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,7 @@ class RefitRequest:
     symbol: str
     window: Window
     last_bar: dict[str, float]
-    models: dict[str, Model[Any]]
+    models: dict[str, Spec]
     """By the name of the channel, as is `current`."""
     current: dict[str, Current]
     with_summaries: bool = False
@@ -42,6 +49,7 @@ class Fitted:
     failure: str | None = None
     summary: str | None = None
     params: dict[str, float] = field(default_factory=dict)
+    contest: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
     def of(cls, state: Filter[Any], *details: Any) -> "Fitted":
@@ -57,44 +65,78 @@ def run_refit(request: RefitRequest) -> RefitResult:
     for channel in CHANNELS:
         typical = channel.typical(request.window, request.last_bar)
         if channel.name in request.models and typical is not None:
-            result[channel.name] = _descend(channel, request, typical)
+            result[channel.name] = _Refit(channel, request).descend(typical)
     return result
 
 
-def _descend(channel: Channel, request: RefitRequest, typical: list[float]) -> Fitted:
-    """Take the first rung that holds, but never step down just because a fit failed."""
-    window = channel.for_fit(request.window, request.last_bar["tick_size"])
-    current = request.current.get(channel.name)
-    grid = channel.choose_grid(window, request.last_bar["tick_size"])
-    grids = np.full(len(window.times), grid)
-    failure = None
-    for rung, model in ((FULL, request.models[channel.name]), (SIMPLE, channel.simple)):
-        observed, covariates = channel.inputs(model, window, grids)
-        try:
-            sample = model._sample(observed, window.time_of_day, covariates)
-            require_enough(model, sample, channel.nonzero_per_parameter)
-            earlier = (
-                current.params
-                if current and current[:2] == (rung, model._settled(sample))
-                else None
-            )
-            fit = estimate(
-                model, sample, earlier, EXACT if request.with_summaries else FOR_FORECASTS
-            )
-        except TooLittleData:
-            continue
-        if fit.converged and fit.persistence <= 1:
-            # Parameters that give no distribution must fail here, and not in the engine.
-            known = {name: values[-1] for name, values in covariates.items()}
-            fit.filter().forecast(time_of_day=0.5, covariates=known)
-            summary = str(fit.summary()) if request.with_summaries else None
-            return Fitted.of(fit.filter(), rung, grid, failure, summary)
-        failure = failure or f"the {rung} model {'is unstable' if fit.converged else fit.status}"
-        if current and RUNGS.index(current.rung) <= RUNGS.index(rung):
-            return Fitted(None, failure=failure)
+class _Refit:
+    def __init__(self, channel: Channel, request: RefitRequest) -> None:
+        self._channel, self._request = channel, request
+        self._current = request.current.get(channel.name)
+        self._window = channel.for_fit(request.window, request.last_bar["tick_size"])
+        self._grid = channel.choose_grid(self._window, request.last_bar["tick_size"])
 
-    # One typical value and one zero go first, so that even an empty window gives a forecast.
-    padded = np.vstack([typical, np.zeros(len(typical)), observed])
-    known = {name: np.r_[1.0, 1.0, values] for name, values in covariates.items()}
-    filter_: Filter[Any] = preset(channel.simple, channel.simple._sample(padded, None, known))
-    return Fitted.of(filter_, PRESET, grid, failure)
+    def descend(self, typical: list[float]) -> Fitted:
+        """Take the first rung that holds, but never step down just because a fit failed."""
+        failure, simple = None, self._channel.simple
+        for rung in (FULL, SIMPLE):
+            fitted = self._choose() if rung == FULL else self._fit(simple, SIMPLE, None)
+            if fitted is None:
+                continue
+            failure = failure or fitted.failure
+            if fitted.filter or (
+                self._current and RUNGS.index(self._current.rung) <= RUNGS.index(rung)
+            ):
+                return replace(fitted, failure=failure)
+        # One typical value and one zero go first, so that even an empty window gives a forecast.
+        observed, covariates = self._inputs(simple)
+        padded = np.vstack([typical, np.zeros(len(typical)), observed])
+        known = {name: np.r_[1.0, 1.0, values] for name, values in covariates.items()}
+        return Fitted.of(
+            preset(simple, simple._sample(padded, None, known)), PRESET, self._grid, failure
+        )
+
+    def _choose(self) -> Fitted | None:
+        models = candidates(self._request.models[self._channel.name])
+        if len(models) == 1:
+            return self._fit(models[0], FULL, None)
+        entries = self._current.contest if self._current else []
+        if [entry["model"] for entry in entries] != [repr(model) for model in models]:
+            entries = [contest.new_entry() | {"model": repr(model)} for model in models]
+        if self._current:
+            entries = contest.judge(self._channel, entries, self._window, self._current.bars_since)
+        fits = [
+            self._fit(model, FULL, e["filter"]) for model, e in zip(models, entries, strict=True)
+        ]
+        entries = [e | {"filter": fit and fit.filter} for e, fit in zip(entries, fits, strict=True)]
+        best = next((fit for place in contest.ranked(entries) if (fit := fits[place])), None)
+        return best and replace(best, contest=entries)
+
+    def _fit(self, model: Model[Any], rung: str, earlier: dict[str, Any] | None) -> Fitted | None:
+        """None if the data are too few."""
+        observed, covariates = self._inputs(model)
+        current, is_exact = self._current, self._request.with_summaries
+        try:
+            sample = model._sample(observed, self._window.time_of_day, covariates)
+            require_enough(model, sample, self._channel.nonzero_per_parameter)
+            start = Filter._from_plain(earlier).params.to_dict() if earlier else None
+            if current and current[:2] == (rung, model._settled(sample)):
+                start = current.params
+            fit = estimate(model, sample, start, EXACT if is_exact else FOR_FORECASTS)
+        except TooLittleData:
+            return None
+        if not fit.converged or fit.persistence > 1:
+            return Fitted(
+                None, failure=f"the {rung} model {'is unstable' if fit.converged else fit.status}"
+            )
+        # Parameters that give no distribution must fail here, and not in the engine.
+        known = {name: values[-1] for name, values in covariates.items()}
+        fit.filter().forecast(time_of_day=0.5, covariates=known)
+        return Fitted.of(
+            fit.filter(), rung, self._grid, None, str(fit.summary()) if is_exact else None
+        )
+
+    def _inputs(self, model: Model[Any]) -> tuple[Floats, dict[str, Any]]:
+        return self._channel.inputs(
+            model, self._window, np.full(len(self._window.times), self._grid)
+        )

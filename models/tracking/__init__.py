@@ -1,0 +1,1 @@
+"""The default models, which regress on moving averages. See `docs/defaults.md`."""

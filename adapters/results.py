@@ -20,6 +20,7 @@ from zerocast.replay.report.page import Page
 from zerocast.replay.report.replay_page import replay_page
 from zerocast.replay.summary import FORMAT_VERSION, Summarizer
 from zerocast.stream import Config, Output
+from zerocast.stream.tables import TEXTS
 
 _ROWS_IN_A_GROUP = 50_000
 _BLOCKS_IN_A_GROUP = 2_000
@@ -104,11 +105,9 @@ def joined(config: Config, outputs: Iterable[Output]) -> Iterator[Output]:
 
 def _writer(file: BinaryIO, empty: pd.DataFrame) -> pq.ParquetWriter:
     inferred = pa.Schema.from_pandas(empty, preserve_index=False)
-    fields = [
-        f.with_type(pa.string()) if f.name in ("symbol", "params_id") else f for f in inferred
-    ]
+    fields = [f.with_type(pa.string()) if f.name in TEXTS else f for f in inferred]
     schema = pa.schema(fields, metadata={"zerocast_format_version": str(FORMAT_VERSION)})
-    return pq.ParquetWriter(file, schema, use_dictionary=["symbol", "params_id"])
+    return pq.ParquetWriter(file, schema, use_dictionary=list(TEXTS))
 
 
 def _append(writer: pq.ParquetWriter, frame: pd.DataFrame) -> None:

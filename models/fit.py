@@ -71,7 +71,7 @@ class Fit(Generic[Forecast]):
     def loglikelihood(self) -> float:
         """Of the data as given, with the mass at zero."""
         if self._kept is not None and self.model._fits_an_approximation:
-            return float(np.nansum(self.forecasts.logpdf(self._observed)))
+            return float(np.nansum(self.forecasts.logpdf(self._observed.squeeze())))
         return self._results.loglikelihood
 
     @property

@@ -16,7 +16,7 @@ from zerocast.stream.channels import Channel
 from zerocast.stream.history import Window
 
 Entry = dict[str, Any]
-"""One candidate's `filter` at the last cut-off; and its `lead` over the first, with a `variance`."""
+"""A candidate's `filter` at the last cut-off, and its `lead` over the first with a `variance`."""
 # The evidence that a rival needs, in standard errors; and the bars over which evidence fades.
 _CLEARLY, _MEMORY = 2.0, 10_000
 _BARS_IN_A_GROUP, _FEWEST_BARS = 20, 500

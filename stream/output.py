@@ -11,10 +11,19 @@ from zerocast.models import Distribution
 from zerocast.stream.channels import Columns
 from zerocast.stream.config import Config
 from zerocast.stream.events import Event
-from zerocast.stream.tables import BAR_COLUMNS, KEY, OUTCOMES, SCORES, Block, published_columns
+from zerocast.stream.tables import (
+    BAR_COLUMNS,
+    KEY,
+    MODELS,
+    OUTCOMES,
+    SCORES,
+    TEXTS,
+    Block,
+    published_columns,
+)
 from zerocast.stream.times import as_datetimes
 
-_TYPES = {"symbol": object, "params_id": object, "missing": bool}
+_TYPES = dict.fromkeys(TEXTS, object) | {"missing": bool}
 _TYPES |= dict.fromkeys(("start", "end", "trades"), np.int64)
 
 
@@ -76,7 +85,7 @@ class Output:
     @cached_property
     def scored(self) -> pd.DataFrame:
         """The forecasts of those bars beside what came, as in `forecasts.parquet`."""
-        names = (*KEY, *published_columns(self._config), *OUTCOMES, *SCORES)
+        names = (*KEY, *published_columns(self._config), *OUTCOMES, *SCORES, *MODELS)
         return as_frame(names, [block.scored_columns() for block in self._closed])
 
     @property
@@ -103,6 +112,6 @@ def as_frame(names: Iterable[str], pieces: list[Columns]) -> pd.DataFrame:
     }
     for name in ("start", "end"):
         columns[name] = as_datetimes(columns[name])
-    for name in columns.keys() & {"symbol", "params_id"}:
-        columns[name] = pd.array(columns[name], dtype="str")
+    for name in columns.keys() & TEXTS:
+        columns[name] = pd.Series(columns[name], dtype="str")
     return pd.DataFrame(columns, copy=False)

@@ -19,6 +19,8 @@ from zerocast.stream.timeline import Stretch
 from zerocast.stream.times import iso
 
 KEY = ("symbol", "start", "end", "params_id")
+MODELS = ("volume_model", "return_model", "quotes_model")
+TEXTS = ("symbol", "params_id", *MODELS)
 OUTCOMES = ("volume", "log_return", "bid_change", "ask_change", "missing")
 SCORES = (
     *("volume_pit", "return_pit", "volume_log_score", "return_log_score", "quotes_log_score"),
@@ -153,8 +155,10 @@ class Block:
         columns = self._key(bar, slot) | {"params_id": self.params_ids[slot]}
         columns |= {name: np.full(len(bar), np.nan) for name in published_columns(self.config)}
         columns["tick_size"] = self._before()["tick_size"].copy()
+        columns |= {name: np.full(len(bar), None) for name in MODELS}
         for part in self.parts:
             names, at = part.channel.column_names(self.config), self._rows_of(part)
+            columns[f"{part.channel.name}_model"][at] = part.model
             values = part.channel.columns(part.distribution, part.grid, self.config)
             for name, column in zip(names, values, strict=True):
                 columns[name][at] = column

@@ -76,7 +76,7 @@ def resample(ticks, tick_size=0.01):
 def assert_sound(forecasts):
     """Every published figure is finite and in order, for the channels that have any."""
     for prefix in ("volume_", "return_", "bid_p_", "ask_p_", "spread_"):
-        columns = forecasts.filter(regex=f"^{prefix}(?!pit|log_score)").dropna(how="all")
+        columns = forecasts.filter(regex=f"^{prefix}(?!pit|log_score|model)").dropna(how="all")
         assert np.isfinite(columns).all(axis=None)
     assert not np.isinf(forecasts.filter(like="log_score")).any(axis=None)
     assert not (forecasts.filter(like="_q").diff(axis=1) < 0).any(axis=None)

@@ -77,7 +77,8 @@ def test_the_tables_have_the_promised_columns(ticks):
         "return_short_es_05 bid_p_down bid_p_zero bid_p_up ask_p_down ask_p_zero ask_p_up "
         "spread_mean tick_size volume log_return bid_change ask_change missing volume_pit "
         "return_pit volume_log_score return_log_score quotes_log_score "
-        "bid_pit ask_pit ask_given_bid_pit bid_given_ask_pit"
+        "bid_pit ask_pit ask_given_bid_pit bid_given_ask_pit "
+        "volume_model return_model quotes_model"
     )
 
 

@@ -16,12 +16,15 @@ from zerocast.models.zeros import ZeroModel
 from zerocast.replay import Market, backtest, simulate_ticks
 
 SIZE = 1500
+COVARIATES = ["spread", "tick", "position", "off_grid"]
 # Each applies to the models that have all its fields.
 VARIANTS = [
     {},
     *({"zeros": zeros(covariates=["spread"])} for zeros in ZeroModel._kinds().values()),
     *({"errors": errors} for errors in ERROR_LAWS),
     {"p": 2, "q": 2, "zeros": ACM(2, 1), "season": Spline()},
+    {"ticks": False, "season": Spline(), "covariates": ["spread"]},
+    {"season": Spline(), "covariates": ["spread"]},
     {"method": "qml", "covariates": ["spread"]},
     {"zeros": ACM(), "spill_to_zeros": 1, "spill_to_mean": 1},
     {"innovations": "t", "leverage": 1, "covariates": ["spread"]},
@@ -54,6 +57,11 @@ def bars():
         ticks, session="XNYS", volume=None, returns=None, quotes=None, warmup_bars=9
     ).bars
     bars["spread"] = ((bars["ask"] - bars["bid"]) / 0.01).round().ffill().shift().fillna(1)
+    last = bars["close"].ffill().shift()
+    bars["tick"], bars["off_grid"] = 0.01 / last, 0.0
+    bars["position"] = (2 * last - bars["ask"].shift() - bars["bid"].shift()) / (
+        0.01 * bars["spread"]
+    )
     return bars.assign(time_of_day=(bars.index % 1560 + 0.5) / 1560)
 
 
@@ -68,7 +76,7 @@ class Case:
 
     def known(self, rows):
         bars = self.bars.iloc[rows]
-        return {"time_of_day": bars["time_of_day"], "covariates": bars[["spread"]]}
+        return {"time_of_day": bars["time_of_day"], "covariates": bars[COVARIATES]}
 
     def run(self, state, rows, data=None):
         data = self.data if data is None else data
@@ -117,8 +125,11 @@ def test_the_fitted_path_has_the_datas_index_and_the_fits_likelihood(case):
     assert np.isfinite(case.fit.fitted[1:]).all(axis=None)
     outcomes = case.frame.iloc[:SIZE, 0] if getattr(case.model, "series", ()) else case.data[:SIZE]
     total = np.nansum(case.fit.forecasts.logpdf(outcomes))
-    if getattr(case.model, "innovations", None) == "empirical":
-        assert total > case.fit.loglikelihood
+    if (
+        getattr(case.model, "innovations", None) == "empirical"
+        or case.model._name == "tracking_volume"
+    ):
+        assert total > case.fit._results.loglikelihood
     else:
         # The fit of the quotes sums the truncated mass in blocks.
         tolerance = 2e-3 if case.model._fits_an_approximation else 1e-9
@@ -149,7 +160,7 @@ def test_the_unit_does_not_matter(case, unit):
             return
         unit = 1.0  # Quotes are counted in ticks, so only the second half applies.
     else:
-        known["covariates"] = known["covariates"] / unit
+        known["covariates"] = known["covariates"] * [1 / unit, unit, 1, 1]
     fit = case.model.fit(unit * case.data[:SIZE], **known)
     ratios = fit.fitted.filter(regex="mean|sigma|scale|p_zero") / case.fit.fitted.reset_index(
         drop=True

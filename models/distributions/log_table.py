@@ -17,7 +17,7 @@ _LEAST_RISE = 0.01
 
 
 def tabulate(residuals: Floats) -> Floats:
-    """The knots of residuals with a deviation of 1. Where few lie beyond, a step is the normal's."""
+    """The knots of residuals with a deviation of 1. In a thin tail, a step is the normal's."""
     found = np.quantile(residuals, special.ndtr(SCORES))
     beyond = len(residuals) * special.ndtr(-np.abs(SCORES[1:] + SCORES[:-1]) / 2)
     trust = beyond / (beyond + _PRIOR_IN_A_TAIL)

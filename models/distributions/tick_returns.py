@@ -137,7 +137,7 @@ class TickReturns(ZeroAugmented, family="tick_returns"):
         return np.where(exists, self.tick * sum(heights[:-1]) + tail, np.inf)
 
     def _cell(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """The chances that a move this way reaches the cell of x, and passes it; and of that way."""
+        """The chances that a move this way reaches x's cell, and passes it; and the way's."""
         scale, whole = np.where(x < 0, self.scale_down, self.scale_up), 1 - self.part_share
         size, ticks = np.abs(x), np.floor(np.abs(x) / self._step + 1 - WHOLE_FROM)
         edges = (

@@ -129,7 +129,6 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
     _forecasts = "returns"
     _moment = 2
     _power = 1.0
-    _fits_an_approximation = True
 
     @property
     def _covariate_names(self) -> tuple[str, ...]:
@@ -141,7 +140,7 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
 
     def _own_weights(self) -> list[Weight]:
         def sided(prefix: str, equation: int, deviation: float) -> list[Weight]:
-            sources = {
+            sources: dict[str, int | str] = {
                 "sign": LAST_SIGN,
                 "move": LAST_MOVE,
                 "position": "position",
@@ -152,7 +151,11 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
                 for name, source in sources.items()
             ]
 
-        inside = [("inside", "inside"), ("off_grid", "off_grid"), ("part", LAST_PART)]
+        inside: list[tuple[str, int | str]] = [
+            ("inside", "inside"),
+            ("off_grid", "off_grid"),
+            ("part", LAST_PART),
+        ]
         return [
             *self._equation("", SIZE, (0.0, 0.1, 0.1), (0.1, 0.3, 0.35)),
             Weight("coarseness", SIZE, "coarseness", -1.0, 1.0),
@@ -204,6 +207,10 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
             | {"inside": inside, "coarseness": coarseness}
         )
 
+    def _log_jacobian(self, sample: Sample) -> float:
+        has_density = (np.abs(sample.rows.observed[:, 0]) > 0) & (sample.rows.regressors[:, 0] == 0)
+        return float(np.log(sample.scale[has_density]).sum())
+
     def _start(self, sample: Sample) -> Start:
         start, moved = super()._start(sample), np.abs(sample.rows.observed[:, 0]) > 0
         parts = (
@@ -231,14 +238,15 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
         down, up = outlook.scales[0] * np.exp(
             [latents[SIZE] - latents[LEAN], latents[SIZE] + latents[LEAN]]
         )
-        up_share, part_share = special.expit(latents[[UP, PART]])
+        (up_share, part_share), (a, eta) = special.expit(latents[[UP, PART]]), outlook.constants
         return TickReturns(
             self._p_zero(outlook),
             up_share,
             part_share * (tick > 0),
             down,
             up,
-            *outlook.constants,
+            a,
+            eta,
             tick,
         )
 

@@ -1,7 +1,7 @@
 """What each part of the default models is worth: their losses without it, over those with it."""
 
 import re
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ def without(model: Model, pattern: str) -> Model:
         def _own_weights(self):
             return [w for w in super()._own_weights() if not re.search(pattern, w.name)]
 
-    return Reduced(**{name: getattr(model, name) for name in model.__dataclass_fields__})
+    return Reduced(**{field.name: getattr(model, field.name) for field in fields(model)})
 
 
 def shared_parts(model: Model) -> dict[str, Model]:

@@ -1,4 +1,4 @@
-"""Every kind of specification through `zerocast replay` on the five sets, from a configuration file."""
+"""Every kind of specification, from a configuration file, through `replay` on the five sets."""
 
 import contextlib
 import io

@@ -1,7 +1,6 @@
 """The papers' in-sample study of one symbol's bars."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,14 +30,12 @@ from zerocast.models import (
 from zerocast.models import diagnostics as tests
 from zerocast.models.diagnostics.moments import Errors
 from zerocast.models.diagnostics.serial import normal_scores
-from zerocast.models.diagnostics.specification import positive_errors
 from zerocast.replay.record import with_context
 from zerocast.replay.report import calibration_charts as calibration
-from zerocast.replay.report.chart import BLUE, INK, RED, Chart, band, figure, line
+from zerocast.replay.report import study_charts as charts
+from zerocast.replay.report.chart import Chart
 from zerocast.replay.verdict import UNKNOWN, Finding, judge_in_sample
 from zerocast.stream import Config
-
-_LINGERS = "Autocorrelations. What the model leaves should stay within the band of chance."
 
 
 @dataclass
@@ -116,7 +113,7 @@ class _Work:
             found["specification"] = tests.specification_test(
                 volume, fit.model, bootstrap=self._bootstrap, rng=0, **self._known
             )
-        self.found.charts.append(_error_density(fit))
+        self.found.charts.append(charts.error_density(fit))
 
     def returns(self) -> None:
         returns, season = self._bars["log_return"], self._season
@@ -146,7 +143,7 @@ class _Work:
                 low, high = values.quantile([0.05, 0.95])
                 entry = {"level": level, "mean": float(values.mean()), "q05": low, "q95": high}
                 self.found.risk_ratios[f"{law} {name}"] = entry
-            self.found.charts.append(_ratios(law, ratios))
+            self.found.charts.append(charts.ordinary_ratios(law, ratios))
         mean = {name: entry["mean"] for name, entry in self.found.risk_ratios.items()}
         text = " ".join(
             f"With {law} innovations, it collapses onto the zeros, and sees next to no risk."
@@ -204,7 +201,7 @@ class _Work:
             calibration.qq_plot(
                 "quotes", "Bid and ask", {k.replace("_", " "): v for k, v in pits.items()}
             ),
-            *_cross_correlations(residuals, fitted["spread_residual"]),
+            *charts.cross_correlations(residuals, fitted["spread_residual"]),
         ]
 
     def _describe(self, name: str, values: pd.Series) -> None:
@@ -278,10 +275,10 @@ class _Work:
         zeros = {"is zero": 1 - np.sign(data.abs()), "residual": fitted["zero_residual"]}
         self.found.charts += [
             calibration.autocorrelations(
-                name, f"{title}: memory", raw | {"residual": sizes}, _LINGERS
+                name, f"{title}: memory", raw | {"residual": sizes}, charts.LINGERS
             ),
             calibration.autocorrelations(
-                f"{name}_zeros", f"{title}: memory of zeros", zeros, _LINGERS
+                f"{name}_zeros", f"{title}: memory of zeros", zeros, charts.LINGERS
             ),
             calibration.pit_histogram(name, title, pits),
             calibration.qq_plot(name, title, {name: pits}),
@@ -302,54 +299,3 @@ class _Work:
                 )
             )
         return found
-
-
-def _error_density(fit: Fit[Any]) -> Chart:
-    errors, law = positive_errors(fit)
-    x = np.quantile(errors, 0.97) * np.linspace(0.06, 1, 120) ** 2
-    plain, corrected = (tests.kernel_density(errors, start, x=x) for start in (None, law))
-    traces = band("95% band", x, corrected.lower, corrected.upper)
-    traces += [
-        line("corrected kernel", x, corrected.density, BLUE),
-        line("plain kernel", x, plain.density, INK, dash="dot"),
-        line("model", x, np.exp(law.logpdf(x)), RED),
-    ]
-    caption = "The model's law should stay within the band of the kernel estimate."
-    return Chart(
-        "volume_errors",
-        "Volume: density of the errors",
-        caption,
-        figure(traces, "volume over its expectation", "density"),
-    )
-
-
-def _ratios(law: str, ratios: pd.DataFrame) -> Chart:
-    means = ratios.groupby(np.arange(len(ratios)) // (group := len(ratios) // 150 + 1)).mean()
-    names = {"sigma": "σ", "var": "VaR", "es": "ES"}
-    traces = [line(names[name], group * means.index, values) for name, values in means.items()]
-    caption = "Over the zero-adjusted model's. At 1 the two agree."
-    return Chart(
-        f"ordinary_{law}",
-        f"Ordinary GARCH, {law} innovations",
-        caption,
-        figure(traces, "bar", "ratio"),
-    )
-
-
-def _cross_correlations(residuals: pd.DataFrame, spread: pd.Series) -> Iterator[Chart]:
-    table = tests.correlations(residuals.set_axis(["bid", "ask"], axis=1))[1:]
-    traces = [
-        line(f"{now} after {earlier}", table.index, values)
-        for (now, earlier), values in table.items()
-    ]
-    chance = np.full(len(table), 1.96 / np.sqrt(residuals.count().min()))
-    traces += band("chance", table.index, -chance, chance)
-    yield Chart(
-        "quotes_correlation",
-        "Bid and ask: memory of the residuals",
-        _LINGERS,
-        figure(traces, "lag in bars", "correlation"),
-    )
-    yield calibration.autocorrelations(
-        "spread", "The spread: memory of the residuals", {"residual": spread}, _LINGERS
-    )

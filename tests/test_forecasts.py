@@ -8,7 +8,14 @@ import pytest
 from helpers import assert_sound, frame, quote, trade
 from scipy import stats
 
-from zerocast.models import ACM, InputError, ZeroAdjustedGARCH, ZeroAugmentedMEM
+from zerocast.models import (
+    ACM,
+    InputError,
+    TickHurdle,
+    TrackingVolume,
+    ZeroAdjustedGARCH,
+    ZeroAugmentedMEM,
+)
 from zerocast.models.optimize import EXACT, Effort
 from zerocast.replay import Market, backtest, simulate_ticks
 from zerocast.stream import Config, Engine
@@ -182,21 +189,29 @@ def test_prices_on_no_grid_are_forecast_too():
     assert_sound(forecasts)
 
 
-def test_an_idle_day_is_left_out_and_the_next_starts_as_it_did():
+@pytest.mark.parametrize(
+    "models",
+    [
+        {"volume": "mem", "returns": "garch"},
+        # Covariates of the bar before are unknown after an idle day, and known after a holiday.
+        {"volume": TrackingVolume(), "returns": TickHurdle(ticks=False)},
+    ],
+)
+def test_an_idle_day_is_left_out_and_the_next_starts_as_it_did(models):
     ticks = market(Market("A"), Market("B"), days=4)
     gapped = ticks[~(on_day(ticks, 2, "ts") & (ticks["symbol"] == "B"))]
-    result = backtest(gapped, session=HOUR)
+    result = backtest(gapped, session=HOUR, **models)
     ours = result.forecasts.query("symbol == 'B'")
     assert ours.loc[on_day(ours, 2), "volume_log_score"].isna().all()
     assert result.summary["symbols"]["B"]["idle_days"] == 1
 
-    holiday = backtest(ticks[~on_day(ticks, 2, "ts")], session=HOUR).forecasts.query(
-        "symbol == 'B'"
-    )
+    holiday = backtest(ticks[~on_day(ticks, 2, "ts")], session=HOUR, **models).forecasts
+    holiday = holiday.query("symbol == 'B'")
     after = [table[on_day(table, 3)].reset_index(drop=True) for table in (ours, holiday)]
     pd.testing.assert_frame_equal(*after, check_exact=True)
 
-    kept = backtest(gapped, session=HOUR, idle_days="keep").forecasts.query("symbol == 'B'")
+    kept = backtest(gapped, session=HOUR, idle_days="keep", **models).forecasts
+    kept = kept.query("symbol == 'B'")
     assert kept[on_day(kept, 3)]["volume_p_zero"].iloc[0] > after[0]["volume_p_zero"][0] + 0.2
 
 
@@ -285,7 +300,7 @@ def test_overrides_apply_to_their_symbol_alone():
     output = Engine(session=HOUR, overrides=overrides).feed(market(Market("A"), Market("B")))
     a, b = sorted(output.forecasts[-2:], key=lambda forecast: forecast.symbol)
     assert (a["return_density"]["family"], b["return_density"]["family"]) == (
-        "zero_adjusted_t",
+        "tick_returns",
         "zero_adjusted_normal",
     )
     assert (a.tick_size, b.tick_size, b.quotes_density) == (0.01, 0.005, None)

@@ -68,6 +68,7 @@ class Model(Spec, ABC, Generic[Forecast]):
     _forecasts: ClassVar[str]
     """The setting of the engine that takes this model: volume, returns or quotes."""
     _needs_nonzero: ClassVar[bool] = True
+    _is_always_stable: ClassVar[bool] = False
     _fits_an_approximation: ClassVar[bool] = False
     """The log-likelihood that a user sees is then worked out from the forecasts."""
 

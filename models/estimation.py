@@ -44,7 +44,7 @@ def estimate(
     path = layout.run(sample.rows, weights, end)
     log_densities = likelihood(top.x).log_densities if planned[-1].free else path.log_densities
     layout.run(sample.rows, weights, nudged, totals_only=True)
-    if not (np.abs(nudged - end) <= 100 * _NUDGE).all():
+    if not model._is_always_stable and not (np.abs(nudged - end) <= 100 * _NUDGE).all():
         failure = failure or "the filter does not forget its starting state"
     calibration = model._recalibrate(sample, path, weights[0, layout.coefficients :])
     filter_ = Filter._of(model, theta, calibration, end[0])

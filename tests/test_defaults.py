@@ -95,6 +95,16 @@ def test_volume_follows_a_change_of_level_and_its_mean_is_right():
     assert forecasts.mean[500:].mean() == pytest.approx(450, rel=0.15)
 
 
+def test_a_short_history_with_no_zero_gets_the_default_models():
+    busy = Market("A", p_trade=0.99, p_move=0.99, tick_size=1e-6, spread=300)
+    ticks = simulate_ticks([busy], days=2, session="XNYS", seed=1)
+    result = backtest(ticks, session="XNYS", interval="5min", quotes=None)
+    assert result.bars["volume"].all()
+    assert result.summary["failed_refits"] == []
+    models = result.forecasts[["volume_model", "return_model"]].drop_duplicates()
+    assert models.to_numpy().tolist() == [["tracking_volume", "tick_hurdle"]]
+
+
 def test_on_coarse_ticks_the_var_beats_the_papers_model_and_a_tie_is_no_breach():
     market = Market("A", p_trade=0.5, p_move=0.5, price=12, sigma=2e-4, spread=1)
     ticks, settings = (

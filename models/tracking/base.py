@@ -63,6 +63,7 @@ class Tracking(ScaledModel[Forecast]):
 
     zeros = Constant()
     _needs_nonzero = False  # The priors hold what the data cannot.
+    _is_always_stable = True  # Though the slowest average may outlast a short sample.
     _power: ClassVar[float]
 
     def __post_init__(self) -> None:

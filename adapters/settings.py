@@ -1,7 +1,8 @@
 """Settings from the command line, a configuration file and a saved state, in that order."""
 
-import codecs
 import os
+import re
+import sys
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,9 +11,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from zerocast.adapters.feeds.settings import FeedSettings
+from zerocast.adapters.files.text import encoding_of
 from zerocast.models import InputError
 from zerocast.models.spec import from_plain, require_count, suggest
 from zerocast.stream import Config
+from zerocast.stream.reading.options import ReadOptions
 from zerocast.stream.sequence import MOST_FEEDS
 from zerocast.stream.session import ALWAYS
 from zerocast.stream.times import SECOND, parse_duration
@@ -26,6 +29,15 @@ class RunSettings:
     """The settings that are not the engine's."""
 
     format_version: int = FORMAT_VERSION
+    columns: str | None = None
+    time_format: str | None = None
+    date: Any = None
+    price_scale: float | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    bar_stamp: Literal["start", "end"] | None = None
+    bad_rows: Literal["stop", "skip"] = "stop"
+
     feed: Any = None
     feed_format: str | None = None
     feed_socket: Literal["sub", "pull"] | None = None
@@ -54,6 +66,11 @@ class RunSettings:
             require_count("workers", self.workers, 0, 1024)
         for name in ("retention", "snapshot_every", "sync_every", "refit_timeout"):
             self.seconds(name)
+        self.reading()
+
+    def reading(self) -> ReadOptions:
+        stated = {name: getattr(self, name) for name in ReadOptions.__dataclass_fields__}
+        return ReadOptions(**stated | {"date": self.date and str(self.date)})  # TOML has dates.
 
     def seconds(self, name: str) -> float:
         return _seconds(getattr(self, name), name)
@@ -152,11 +169,22 @@ def _seconds(duration: str, name: str) -> float:
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()
-        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        return tomllib.loads(_decoded(data, path))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError:
         raise InputError(f"{path}: not UTF-8 text; save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def _decoded(data: bytes, path: Path) -> str:
+    codec, fallback = encoding_of(data)
+    text, marked = (re.sub("\r\n?", "\n", data.decode(codec, e)) for e in (fallback, "replace"))
+    # The code page is a guess, which is harmless in comments.
+    if any(
+        a != b and "#" not in a[: b.index("\ufffd")]
+        for a, b in zip(text.split("\n"), marked.split("\n"), strict=True)
+    ):
+        print(f"Warning: {str(path)!r} is not UTF-8, and was read as Windows-1252", file=sys.stderr)
+    return text

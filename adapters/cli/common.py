@@ -14,6 +14,7 @@ from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.settings import Settings
 from zerocast.adapters.workers import compile_models
 from zerocast.stream import Config
+from zerocast.stream.reading.candles import duration_text
 from zerocast.stream.session import ALWAYS
 
 # With markup off, a symbol such as [bold] is shown as it is.
@@ -29,13 +30,23 @@ def read_settings(options: argparse.Namespace) -> Settings:
     return Settings.read(options.config, vars(options))
 
 
+def warn(text: str) -> None:
+    say(f"Warning: {text}")
+
+
 def with_session_of(dataset: Dataset, settings: Settings) -> Settings:
-    """Take the session that the files imply if none is set, and say what will be read."""
-    reason = ""
+    """Take the session and interval that the files imply if none is set, and say what is read."""
+    dataset.options, dataset.on_warning = settings.run.reading(), warn
+    reason, chosen = "", settings.config()
     if "session" not in settings.engine:
-        implied = dataset.implied_session()
+        implied = dataset.implied_session(chosen)
         settings = settings.with_defaults(session=implied or ALWAYS)
         reason = ", as the format implies" if implied else ", as no --session is given"
+        dataset.session_is_assumed = not implied
+    if "interval" not in settings.engine:
+        length = dataset.bar_length(chosen)
+        if length and chosen._interval % length:
+            settings = settings.with_defaults(interval=duration_text(length))
     config, count = settings.config(), len(dataset.files)
     files = "1 file" if count == 1 else f"{count:,} files"
     say(f"{files}, {config.interval} bars, session {config.session}{reason}")

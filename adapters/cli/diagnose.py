@@ -45,6 +45,8 @@ def run(options: argparse.Namespace) -> None:
                 for each in pool.map(study, *zip(*jobs, strict=True)):
                     studies.append(each)
                     advance(1 / len(jobs))
+    unsaid = summary["warnings"]
+    summary["warnings"] = [*dataset.warnings, *unsaid]
     diagnosis = Diagnosis(summary, studies)
     with replacing(folder / "summary.json") as figures, replacing(folder / "report.html") as page:
         write_page(page, diagnosis._page())
@@ -52,6 +54,6 @@ def run(options: argparse.Namespace) -> None:
     for each in studies:
         for finding in each.findings:
             say(f"{each.symbol}: {finding.forecast}: {finding.grade}. {finding.text}")
-    for warning in summary["warnings"]:
+    for warning in unsaid:
         say(f"Warning: {warning}")
     say(f"Wrote summary.json and report.html to {folder}")

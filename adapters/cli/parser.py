@@ -58,6 +58,14 @@ def build_parser() -> argparse.ArgumentParser:
     replay.add_argument("--csv", action="store_true", help="also write both tables as CSV")
     _add_engine_options(replay)
 
+    inspect = command(
+        "inspect",
+        "Show how tick files are understood, and what is left out of them.",
+        "zerocast inspect ticks.csv --session XNYS",
+    )
+    _add_paths(inspect)
+    _add_engine_options(inspect, refits=False)
+
     diagnose = command(
         "diagnose",
         "Study tick files in sample, as the papers do: write report.html and summary.json.",
@@ -206,8 +214,30 @@ def _add_paths(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="PATH",
-        help="CSV or Parquet with the columns ts, symbol, price, size, bid, ask; Lean tick zips; "
+        help="ticks or bars as text, JSON Lines, Parquet, Feather or xlsx, compressed or not; "
         "or folders of them",
+    )
+    add = parser.add_argument_group("files", "for what a file does not make clear").add_argument
+    add(
+        "--columns",
+        metavar="ROLES",
+        help="every column's role (ts,price,-,size), or some by name or number (price=Last,size=4)",
+    )
+    add(
+        "--time-format",
+        metavar="FORM",
+        help="day-first, month-first, year-first; s, ms, us, ns, hhmmss or excel for numbers; or a "
+        "pattern such as '%%d/%%m/%%Y %%H:%%M:%%S'",
+    )
+    add("--date", metavar="YYYY-MM-DD", help="of times that have none (default: from the name)")
+    add("--price-scale", type=float, metavar="N", help="divide prices by this")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark")
+    add("--encoding", metavar="NAME", help="of text that is not Unicode (default: cp1252)")
+    add("--bar-stamp", choices=("start", "end"), help="what a bar's time marks (default: start)")
+    add(
+        "--bad-rows",
+        choices=("stop", "skip"),
+        help="stop at a row that cannot be read (the default), or count it and go on",
     )
 
 

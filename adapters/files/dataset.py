@@ -1,102 +1,125 @@
 """The files and folders that a user names."""
 
-import contextlib
-import csv
 import dataclasses
-import zipfile
-import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
-import pyarrow as pa
-
-from zerocast.adapters.files.lean import LeanFile
+from zerocast.adapters.files.checks import Nights, overlap
+from zerocast.adapters.files.lean import LeanFile, is_lean
+from zerocast.adapters.files.listing import blaming, list_tables
 from zerocast.adapters.files.merge import merge
-from zerocast.adapters.files.plain import SUFFIXES, PlainFile, stem
 from zerocast.adapters.files.source import Reading, Source
+from zerocast.adapters.files.table_file import TableFile
 from zerocast.models import InputError
 from zerocast.stream import Config
+from zerocast.stream.reading.options import ReadOptions
+from zerocast.stream.session import ALWAYS
 from zerocast.stream.ticks import Ticks
 
-_UNREADABLE = (
-    ValueError,
-    OSError,
-    EOFError,
-    zipfile.BadZipFile,
-    zlib.error,
-    csv.Error,
-    pa.ArrowException,
-)
+_FILES_NAMED_IN_A_WARNING = 3
 
 
 class Dataset:
-    """Opening one checks that every file exists and is of a known format.
+    """Opening one checks that every file exists. It can be pickled.
 
     Attributes:
+        files: One for each table, so an archive or a workbook may give several.
         passed_over: Files in the folders that are not named like tick files.
-        left_out: Rows that their format says to leave out, by reason, as far as read.
+        left_out: Rows that were not passed on, by reason, as far as read.
+        warnings: Complete once all has been read. `on_warning` gets each as it arises.
+        session_is_assumed: Nobody chose the session, so signs of a missing one are reported.
     """
 
-    def __init__(self, paths: Iterable[Path]) -> None:
+    def __init__(self, paths: Iterable[Path], options: ReadOptions | None = None) -> None:
+        self.options = options or ReadOptions()
         self.passed_over: list[Path] = []
         self.left_out: Counter[str] = Counter()
-        found = {file.resolve(): file for path in paths for file in self._files_in(path)}
-        self.files: list[LeanFile | PlainFile] = []
-        for path in found.values():
-            with _blaming(path):
-                self.files.append((LeanFile if path.suffix.lower() == ".zip" else PlainFile)(path))
+        self.warnings: list[str] = []
+        self.on_warning: Callable[[str], object] | None = None
+        self.session_is_assumed = False
+        self._implied: dict[ReadOptions, list[tuple[str | None, int]]] = {}
+        members = list_tables(list(paths), self.passed_over)
+        self.files: list[LeanFile | TableFile] = []
+        for member in members:
+            with blaming(member):
+                is_alone = len(members) == 1
+                file = LeanFile(member) if is_lean(member) else TableFile(member, is_alone=is_alone)
+                self.files.append(file)
 
-    def implied_session(self) -> str | None:
-        sessions = {file.session for file in self.files if file.session}
+    def implied_session(self, config: Config | None = None) -> str | None:
+        sessions = {session for session, _ in self._implications(config) if session}
         if len(sessions) > 1:
             raise InputError(
                 f"the files imply the sessions {sorted(sessions)}; choose with --session"
             )
         return sessions.pop() if sessions else None
 
+    def bar_length(self, config: Config | None = None) -> int:
+        """Of the longest ready-made bars, or 0 if there are only ticks."""
+        return max(length for _, length in self._implications(config))
+
     def read(self, config: Config, on_progress: Callable[[float], None]) -> Iterator[Ticks]:
         """All ticks in order of time. `on_progress` gets each further share of the whole."""
         self.left_out.clear()
         symbol = config.symbols[0] if len(config.symbols) == 1 else None
         # Among files that are named for their symbols, it picks one, and must not rename the rest.
-        if symbol in {stem(file.path) for file in self.files}:
+        if symbol in {file.named_symbol for file in self.files}:
             symbol = None
-        reading = Reading(config._zone, config.tz is not None, symbol, self.left_out)
-        sources = []
+        reading, sources = Reading(config, self.options, symbol, self.left_out), []
         for file in self.files:
-            with _blaming(file.path):
+            with blaming(file.member):
                 for source in file.sources(reading):
-                    sources.append(
-                        dataclasses.replace(source, read=partial(_read, file.path, source))
-                    )
+                    read = partial(_read, str(file.member), source)
+                    sources.append(dataclasses.replace(source, read=read))
+        self._review(config)
         total = sum(source.weight for source in sources) or 1
-        return merge(sources, lambda work: on_progress(work / total))
+        batches = merge(sources, lambda work: on_progress(work / total))
+        return self._watching(batches, config)
 
-    def _files_in(self, path: Path) -> list[Path]:
-        if not path.exists():
-            raise InputError(f"{path}: no such file or folder")
-        if not path.is_dir():
-            return [path]
-        files: list[Path] = []
-        for file in sorted(path.rglob("*")):
-            if file.is_file() and not any(p.startswith(".") for p in file.relative_to(path).parts):
-                is_ticks = file.name.lower().endswith((*SUFFIXES, ".zip"))
-                (files if is_ticks else self.passed_over).append(file)
-        if not files:
-            raise InputError(f"{path}: no CSV, Parquet or Lean zip files in this folder")
-        return files
+    def _implications(self, config: Config | None) -> list[tuple[str | None, int]]:
+        if self.options not in self._implied:
+            config, found = config or Config(), []
+            for file in self.files:
+                with blaming(file.member):
+                    found.append(file.implies(config, self.options))
+            self._implied[self.options] = found
+        return self._implied[self.options]
+
+    def _review(self, config: Config) -> None:
+        by_topic = defaultdict(list)
+        for file in self.files:
+            for topic, note in file.findings.notes.items():
+                by_topic[topic].append(f"{file.member}: {note}")
+        for notes in by_topic.values():
+            if (more := len(notes) - _FILES_NAMED_IN_A_WARNING) > 0:
+                notes[_FILES_NAMED_IN_A_WARNING - 1] += f" (and so in {more:,} more files)"
+            for note in notes[:_FILES_NAMED_IN_A_WARNING]:
+                self._warn(note)
+        if self.session_is_assumed and any(file.findings.zone_is_assumed for file in self.files):
+            self._warn(
+                f"stamps without a zone were read as {config._zone}; check --tz and --session"
+            )
+        self._warn(overlap((str(file.member), file.findings.spans) for file in self.files))
+
+    def _watching(self, batches: Iterator[Ticks], config: Config) -> Iterator[Ticks]:
+        nights = Nights()
+        is_open_all_day = (config.session or ALWAYS) == ALWAYS and not config._daily
+        for batch in batches:
+            if self.session_is_assumed and is_open_all_day:
+                nights.add(batch.ts)
+            yield batch
+        self._review(config)
+        self._warn(nights.warning())
+
+    def _warn(self, text: str | None) -> None:
+        if text and text not in self.warnings:
+            self.warnings.append(text)
+            if self.on_warning:
+                self.on_warning(text)
 
 
-def _read(path: Path, source: Source, block_size: int) -> Iterator[Ticks]:
-    with _blaming(path):
+def _read(name: str, source: Source, block_size: int) -> Iterator[Ticks]:
+    with blaming(name):
         yield from source.read(block_size)
-
-
-@contextlib.contextmanager
-def _blaming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except _UNREADABLE as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None

@@ -1,5 +1,6 @@
 """Many sources as one stream in order of time, in bounded memory."""
 
+import bisect
 import contextlib
 import itertools
 from collections import deque
@@ -16,6 +17,7 @@ _END = 2**63 - 1
 
 @dataclass
 class _Open:
+    rank: int
     source: Source
     batches: Iterator[Ticks]
     unsent: Ticks
@@ -43,18 +45,19 @@ def merge(sources: Sequence[Source], on_progress: Callable[[float], None]) -> It
     at_once = _most_at_once(sources)
     _allow_open_files(at_once)
     block_size = min(max(_BYTES_FOR_ALL // at_once, _BLOCK_BYTES[0]), _BLOCK_BYTES[1])
-    waiting = deque(sorted(sources, key=lambda source: source.earliest))
+    waiting = deque(sorted(enumerate(sources), key=lambda ranked: ranked[1].earliest))
     opened: list[_Open] = []
     frontier = -_END
     while waiting or opened:
-        while waiting and waiting[0].earliest <= frontier:
-            source = waiting.popleft()
-            opened.append(_Open(source, source.read(block_size), Ticks.of([], 0, ()), frontier))
+        while waiting and waiting[0][1].earliest <= frontier:
+            rank, source = waiting.popleft()
+            new = _Open(rank, source, source.read(block_size), Ticks.of([], 0, ()), frontier)
+            bisect.insort(opened, new, key=lambda each: each.rank)
         for each in opened:
             # Topping up all that run low keeps the rounds few when there are many files.
             if each.complete_before <= frontier or len(each.unsent) < block_size // 100:
                 each.read_on()
-        unopened = waiting[0].earliest if waiting else _END
+        unopened = waiting[0][1].earliest if waiting else _END
         frontier = min([unopened, *(each.complete_before for each in opened)])
         ready = [Ticks.of([], 0, ())]
         for each in opened:

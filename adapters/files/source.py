@@ -3,20 +3,40 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from zoneinfo import ZoneInfo
 
+from zerocast.adapters.files.spill import Spill
+from zerocast.stream import Config
+from zerocast.stream.reading.options import ReadOptions
 from zerocast.stream.ticks import Ticks
+
+Spans = dict[tuple[str, str], tuple[int, int]]
+"""The first and last stamp of each symbol's trades, and of its quotes."""
 
 
 @dataclass(frozen=True)
 class Reading:
     """How files are to be read, and a count of the rows that their formats leave out."""
 
-    zone: ZoneInfo
-    zone_is_given: bool = False
+    config: Config
+    options: ReadOptions
     symbol: str | None = None
     """For files that name none."""
     left_out: Counter[str] = field(default_factory=Counter)
+    spill: Spill = field(default_factory=Spill)
+
+
+@dataclass
+class Findings:
+    """What was understood of one file."""
+
+    format: str
+    columns: dict[str, str]
+    zone: str
+    zone_is_assumed: bool = False
+    price_scale: float = 1
+    bar_length: int = 0
+    spans: Spans = field(default_factory=dict)
+    notes: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,52 +1,63 @@
-"""Delimited text, parsed a block of lines at a time."""
+"""Text in any common encoding and with any line end, a block of whole lines at a time."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from typing import IO, Any
-
-import pyarrow as pa
-from pyarrow import csv
+import codecs
+import io
+from collections.abc import Iterator
+from typing import IO
 
 from zerocast.models import InputError
 
 LONGEST_LINE = 1 << 20
+_FALLBACK = "zerocast-cp1252"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
 
 
-def tables(
-    stream: IO[bytes],
-    names: Sequence[str],
-    types: Mapping[str, Any],
-    block_size: int,
-    *,
-    first_line: int = 1,
-    delimiter: str = ",",
-) -> Iterator[pa.Table]:
-    """Of the columns `names`, read those in `types`."""
-    reading = csv.ReadOptions(column_names=names, use_threads=False)
-    parsing = csv.ParseOptions(delimiter=delimiter)
-    converting = csv.ConvertOptions(column_types=types, include_columns=list(types))
-    line = first_line
-    while block := stream.read(block_size):
-        block += (rest := stream.readline(LONGEST_LINE))
-        if len(rest) == LONGEST_LINE:
-            raise InputError(f"a line after line {line} is longer than {LONGEST_LINE:,} bytes")
-        try:
-            if block.strip():
-                yield csv.read_csv(pa.BufferReader(block), reading, parsing, converting)
-        except pa.ArrowInvalid as error:
-            raise InputError(_explain(str(error), block, line, names)) from None
-        line += block.count(b"\n")
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-def _explain(error: str, block: bytes, first_line: int, names: Sequence[str]) -> str:
-    """Arrow counts the block's non-empty lines, and users count the file's."""
-    match = re.search(r"(?:In CSV column #(\d+): )?Row #(\d+): (.*)", error)
-    if match is None:
-        return error
-    filled = [number for number, text in enumerate(block.splitlines(), first_line) if text]
-    line = filled[min(int(match[2]), len(filled)) - 1]
-    cause = re.sub(
-        r"CSV conversion error to \w+: invalid value (.*)", r"\1 is not a number", match[3]
-    )
-    column = f", column {names[int(match[1])]}" if match[1] else ""
-    return f"line {line}{column}: {cause[:200]}"
+codecs.register_error(_FALLBACK, _as_windows_text)
+
+
+def encoding_of(head: bytes, stated: str | None = None) -> tuple[str, str]:
+    """The codec and its error handler. Bytes that are not UTF-8 are taken for Windows-1252."""
+    if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), stated):
+        return marked, "strict" if stated or marked != "utf-8-sig" else _FALLBACK
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be", "strict"
+    return "utf-8", _FALLBACK
+
+
+def blocks(stream: IO[bytes], encoding: tuple[str, str], size: int) -> Iterator[tuple[int, str]]:
+    """Each with the number of its first line. A block does not end within quotes."""
+    text, line = io.TextIOWrapper(stream, *encoding), 1
+    try:
+        while block := text.read(size):
+            block += text.readline(LONGEST_LINE)
+            is_open, parts = block.count('"') % 2, [block]
+            while is_open and len(parts) < 100 and (more := text.readline(LONGEST_LINE)):
+                parts.append(more)
+                is_open ^= more.count('"') % 2
+            require_short_lines(block := "".join(parts), line)
+            # Files that were joined keep their marks.
+            yield line, block if block.isascii() else block.replace("\ufeff", "")
+            line += block.count("\n")
+    except UnicodeError as error:
+        raise InputError(f"it is not {encoding[0]} text ({error}); check --encoding") from None
+
+
+def require_short_lines(block: str, first_line: int) -> None:
+    start = 0
+    while len(block) - start >= LONGEST_LINE:
+        if (end := block.rfind("\n", start, start + LONGEST_LINE)) < 0:
+            line = first_line + block.count("\n", 0, start)
+            raise InputError(f"line {line} is longer than the limit of {LONGEST_LINE:,} characters")
+        start = end + 1

@@ -1,0 +1,63 @@
+"""Warnings that come from the files as a whole."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from zerocast.adapters.files.source import Spans
+from zerocast.models.arrays import Ints
+from zerocast.stream.times import DAY, HOUR, iso
+
+_SLOT = HOUR // 4
+_SLOTS = DAY // _SLOT
+_SHORTEST_NIGHT = 4 * HOUR
+_FEWEST_TICKS = 100
+
+
+def overlap(files: Iterable[tuple[str, Spans]]) -> str | None:
+    by_key = defaultdict(list)
+    for name, spans in files:
+        for key, (first, last) in spans.items():
+            by_key[key].append((first, last, name))
+    found = []
+    for (symbol, kind), own in by_key.items():
+        reach = min(own)
+        for span in sorted(own)[1:]:
+            # Two files may share the stamp at which one ends and the next begins.
+            if span[0] < reach[1] or span[:2] == reach[:2]:
+                found.append(
+                    f"{reach[2]} and {span[2]} both hold {kind} of {symbol} from {iso(span[0])} to "
+                    f"{iso(min(span[1], reach[1]))}; rows that are in both count twice"
+                )
+            reach = max(reach, span, key=lambda each: each[1])
+    if not found:
+        return None
+    return found[0] + f" (and {len(found) - 1:,} more overlaps)" * (len(found) > 1)
+
+
+class Nights:
+    """Finds the hours at which, day after day, nothing happens."""
+
+    def __init__(self) -> None:
+        self._counts, self._ends = np.zeros(_SLOTS, np.int64), list[int]()
+
+    def add(self, stamps: Ints) -> None:
+        self._counts += np.bincount(stamps // _SLOT % _SLOTS, minlength=_SLOTS)
+        self._ends = [(self._ends or stamps)[0], stamps[-1]]
+
+    def warning(self) -> str | None:
+        if self._counts.sum() < _FEWEST_TICKS or self._ends[1] - self._ends[0] < DAY:
+            return None
+        busy = np.flatnonzero(self._counts)
+        gaps = np.diff(busy, append=busy[0] + _SLOTS) - 1
+        if gaps.max() * _SLOT < _SHORTEST_NIGHT:
+            return None
+        start = busy[gaps.argmax()] + 1
+        close, open_ = (
+            f"{s % _SLOTS // 4:02}:{s % 4 * 15:02}" for s in (start, start + gaps.max())
+        )
+        return (
+            f"no day has a tick from {close} to {open_} UTC, and those bars count as zeros; if the "
+            f"market is closed then, give --session, such as a calendar or '{open_}-{close} UTC'"
+        )

@@ -1,0 +1,171 @@
+"""CSV and its relatives. Arrow parses tidy blocks, and the rest are taken a line at a time."""
+
+import csv
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from zerocast.adapters.files import table
+from zerocast.adapters.files.dialect import SPACE, sniff
+from zerocast.models import InputError
+from zerocast.stream.reading.names import NUMBERS, count_known
+from zerocast.stream.reading.options import Tally
+
+Text = Callable[[int], Iterator[tuple[int, str]]]
+"""Takes a size, and gives blocks of lines with the number of the first."""
+_KINDS = {",": "CSV", ";": "CSV with semicolons", "\t": "TSV", "|": "text with bars"}
+
+
+class Delimited(table.Table):
+    def __init__(self, text: Text) -> None:
+        self._text = text
+        self._head = next(text(table.SAMPLE_CHARACTERS), (1, ""))[1]
+        if not self._head.strip():
+            raise InputError("it is empty")
+        if "\0" in self._head.rstrip("\0"):
+            raise InputError("it is not text, Parquet, Feather or xlsx")
+        self._dialect = dialect = sniff(self._head)
+        self.header, self.point_is_usual = dialect.header, dialect.delimiter != ";"
+        self.kind = _KINDS.get(dialect.delimiter, "space-separated text")
+
+    def sample(self, tally: Tally) -> pd.DataFrame:
+        return self._parse(1, self._head, tally, None, "point")
+
+    def blocks(
+        self, tally: Tally, wanted: Mapping[int, str] | None = None, decimal: str = "point"
+    ) -> Iterator[pd.DataFrame]:
+        tally.left_out["notes"] += self._dialect.notes
+        for line, block in self._text(table.BLOCK_CHARACTERS):
+            if len(frame := self._parse(line, block, tally, wanted, decimal)):
+                yield frame
+
+    def _parse(
+        self, line: int, block: str, tally: Tally, wanted: Mapping[int, str] | None, decimal: str
+    ) -> pd.DataFrame:
+        if (above := self._dialect.first_line - line) > 0:
+            *skipped, block = block.split("\n", above)
+            line, block = line + above, block * (len(skipped) == above)
+        block = block.rstrip("\0\x1a")
+        if wanted is not None:
+            try:
+                return self._by_arrow(line, block, wanted, decimal)
+            except pa.ArrowInvalid:
+                pass
+        places = list(wanted or range(self._dialect.width))
+        numbers, rows = [], []
+        for number, row in self._rows(line, block, tally, wanted):
+            numbers.append(number)
+            rows.append(row)
+        columns = {
+            at: pd.array(pa.array([r[at] for r in rows], pa.string()), "string") for at in places
+        }
+        return pd.DataFrame(columns, index=np.array(numbers, np.int64))
+
+    def _by_arrow(
+        self, line: int, block: str, wanted: Mapping[int, str], decimal: str
+    ) -> pd.DataFrame:
+        delimiter, block = self._dialect.delimiter, block.rstrip("\n")
+        if delimiter == SPACE:
+            block = "\n".join(SPACE.join(text.split()) for text in block.split("\n"))
+        types = {f"{at}": pa.float64() if r in NUMBERS else pa.string() for at, r in wanted.items()}
+        parsed = pyarrow.csv.read_csv(
+            pa.BufferReader(data := block.encode()),
+            pyarrow.csv.ReadOptions(
+                column_names=[f"{at}" for at in range(self._dialect.width)],
+                use_threads=False,
+                block_size=len(data) + 1,
+            ),
+            pyarrow.csv.ParseOptions(delimiter=delimiter),
+            pyarrow.csv.ConvertOptions(
+                column_types=types,
+                include_columns=list(types),
+                decimal_point="," if decimal == "comma" else ".",
+            ),
+        )
+        if len(parsed) != block.count("\n") + 1:
+            raise pa.ArrowInvalid("blank lines or line breaks in cells would shift the numbers")
+        frame = pd.DataFrame({at: _as_pandas(parsed[f"{at}"], role) for at, role in wanted.items()})
+        return frame.set_axis(pd.RangeIndex(line, line + len(frame)))
+
+    def _rows(
+        self, line: int, block: str, tally: Tally, wanted: Mapping[int, str] | None
+    ) -> Iterator[tuple[int, list[str]]]:
+        width, lines = self._dialect.width, block.split("\n")
+        if self._dialect.delimiter == SPACE:
+            lines = [text.strip().replace("\t", SPACE) for text in lines]
+        for at, row in _split(lines, self._dialect.delimiter):
+            if row is None:
+                fault = "a quotation mark is not closed, or text follows it"
+            elif len(row) == width and any(c[:1].isdigit() for c in row) and row[0][:1] != "#":
+                yield line + at, row
+                continue
+            elif reason := self._why_no_row(row, line + at):
+                tally.left_out[reason] += reason != "blank" or len(row) > 1
+                continue
+            elif self._fits(row, wanted, is_cut=at == len(lines) - 1):
+                yield line + at, (row + [""] * width)[:width]
+                continue
+            else:
+                fault = f"expected {width} columns, got {len(row)}"
+            tally.bad(line + at, fault)
+            tally.left_out["unreadable"] += 1
+
+    def _why_no_row(self, row: list[str], line: int) -> str | None:
+        filled = [cell.strip() for cell in row if cell.strip()]
+        if not filled:
+            return "blank"
+        if filled == [cell for cell in self._dialect.header_cells if cell]:
+            return "repeated_header"
+        if filled[0].startswith(("#", "//")) or (len(filled) == 1 and not filled[0][0].isdigit()):
+            return "notes"
+        if count_known(filled) >= 2 and not any(cell[0].isdigit() for cell in filled):
+            raise InputError(f"line {line} is the header of another table; give each its own file")
+        return None
+
+    def _fits(self, row: list[str], wanted: Mapping[int, str] | None, *, is_cut: bool) -> bool:
+        """Empty cells at the end of a row are often left off, or added."""
+        width = self._dialect.width
+        if len(row) >= width:
+            return not "".join(row[width:]).strip()
+        if wanted is None:
+            return len(row) > 1
+        # Without its line end, a short last row may have been cut within a number.
+        lacking = {role for at, role in wanted.items() if at >= len(row)}
+        whole = (set(), {"bid", "ask"}, {"price", "size"})
+        return lacking in whole and not is_cut and self._dialect.delimiter != SPACE
+
+
+def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str] | None]]:
+    """Each row with the place of its first line. None for a line that cannot be split."""
+    start = 0
+    while start < len(lines):
+        rest = map(lines.__getitem__, range(start, len(lines)))
+        reader, at = (
+            csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True),
+            start,
+        )
+        try:
+            for row in reader:
+                yield at, row
+                at = start + reader.line_num
+            return
+        except csv.Error:
+            # Padding after a closing mark is harmless.
+            is_closed = lines[at].count('"') % 2 == 0 and len(lines[at]) < csv.field_size_limit()
+            lenient = csv.reader([lines[at]], delimiter=delimiter, skipinitialspace=True)
+            yield at, next(lenient) if is_closed else None
+            start = at + 1
+
+
+def _as_pandas(column: pa.ChunkedArray, role: str) -> object:
+    if role in NUMBERS:
+        return column.to_numpy()
+    if role == "ts" and len(first := column[0].as_py()) > 9 and first.isdecimal():
+        try:
+            return column.cast(pa.int64()).to_numpy()
+        except pa.ArrowInvalid:
+            pass
+    return pd.array(column, "string")

@@ -1,0 +1,107 @@
+"""The tables that paths stand for."""
+
+import contextlib
+import csv
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import pyarrow as pa
+
+from zerocast.adapters.files import containers, workbook
+from zerocast.adapters.files.containers import Member
+from zerocast.adapters.files.opening import WORKBOOK, messages_of
+from zerocast.adapters.files.text import encoding_of
+from zerocast.models import InputError
+
+_UNREADABLE = (
+    ValueError,
+    OSError,
+    EOFError,
+    NotImplementedError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    csv.Error,
+    pa.ArrowException,
+)
+_RESULTS = re.compile(r"(bars|forecasts)\.(parquet|csv)|summary\.json")
+
+
+@contextlib.contextmanager
+def blaming(name: object) -> Iterator[None]:
+    try:
+        yield
+    except _UNREADABLE as error:
+        raise InputError(f"{name}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def list_tables(paths: Iterable[Path], passed_over: list[Path]) -> list[Member]:
+    """A file that is named is always read. In a folder or an archive, it must look like a table."""
+    named = {file.resolve(): (file, file == path) for path in paths for file in _files_in(path)}
+    found: list[Member] = []
+    for path, is_asked_for in named.values():
+        with blaming(path):
+            if not (
+                is_asked_for or (containers.is_named_as_table(path.name) and not _is_ours(path))
+            ):
+                passed_over.append(path)
+                continue
+            members = containers.members_of(path)
+            for member in members:
+                if (is_asked_for and len(members) == 1) or _may_be_table(member):
+                    found += _sheets(member, passed_over)
+                else:
+                    passed_over.append(path / (member.inner or ""))
+    present = set(found)
+    for member in found:
+        if (messages := messages_of(member)) and messages not in present:
+            raise InputError(f"{member}: it has no times without {messages.name}")
+    if not found:
+        raise InputError(f"{', '.join(map(str, paths))}: no tick files here")
+    return [member for member in found if not messages_of(member)]
+
+
+def _files_in(path: Path) -> list[Path]:
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder")
+    if not path.is_dir():
+        return [path]
+    files = [file for file in sorted(path.rglob("*")) if file.is_file()]
+    files = [file for file in files if not containers.is_hidden(file.relative_to(path).parts)]
+    if not any(containers.is_named_as_table(file.name) for file in files):
+        raise InputError(f"{path}: no tick files in this folder")
+    return files
+
+
+def _is_ours(path: Path) -> bool:
+    """The results of an earlier run, written into the folder of its data."""
+    return bool(_RESULTS.fullmatch(path.name)) and path.with_name("forecasts.parquet").exists()
+
+
+def _may_be_table(member: Member) -> bool:
+    if not member.name.lower().endswith(containers.TEXT_SUFFIXES):
+        return containers.is_named_as_table(member.name)
+    head = member.head(1 << 14)
+    return _has_rows(head.decode(encoding_of(head)[0], "replace"))
+
+
+def _has_rows(text: str) -> bool:
+    """Rows of ticks have a time and a price, so many digits, which notes seldom do."""
+    lines = [line for line in text.splitlines() if line.strip()]
+    rows = [line for line in lines if sum(map(str.isdigit, line)) > max(7, len(line) / 10)]
+    return bool(rows) and 3 * len(rows) >= len(lines)
+
+
+def _sheets(member: Member, passed_over: list[Path]) -> list[Member]:
+    if member.head(4) != WORKBOOK or len(names := workbook.sheets(member)) == 1:
+        return [member]
+    sheets = [replace(member, sheet=name) for name in names]
+    texts = {sheet: next(workbook.sheet_text(sheet, 1 << 14))[1] for sheet in sheets}
+    tables = [sheet for sheet in sheets if _has_rows(texts[sheet])] or sheets[:1]
+    passed_over += [member.path / f"{s.sheet}" for s in sheets if s not in tables and texts[s]]
+    return [replace(sheet, is_one_of_many=len(tables) > 1) for sheet in tables]

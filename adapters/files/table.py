@@ -1,0 +1,40 @@
+"""What every kind of table provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from zerocast.models import InputError
+from zerocast.stream.reading.options import Tally
+
+MOST_COLUMNS = 1_000
+SAMPLE_CHARACTERS = 1 << 18
+SAMPLE_ROWS = 5_000
+BLOCK_CHARACTERS = 1 << 22
+BLOCK_ROWS = 1 << 16
+
+
+class Table(ABC):
+    """Its blocks have the columns' places as labels, and the numbers of lines or rows as index."""
+
+    kind: str
+    unit = "line"
+    header: list[str] | None
+    point_is_usual = True
+    encoding_is_guessed = False
+
+    @abstractmethod
+    def sample(self, tally: Tally) -> pd.DataFrame:
+        """The first rows, with all columns."""
+
+    @abstractmethod
+    def blocks(
+        self, tally: Tally, wanted: Mapping[int, str] | None = None, decimal: str = "point"
+    ) -> Iterator[pd.DataFrame]:
+        """`wanted` has the role of each column to read. Without it, all are read as they are."""
+
+
+def require_narrow(columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(f"it has {columns:,} columns, and the limit is {MOST_COLUMNS:,}")

@@ -1,0 +1,174 @@
+"""Any table of ticks or bars. It is read once, before any work is done, so a fault shows early."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from zerocast.adapters.files.containers import Member
+from zerocast.adapters.files.merge import merge
+from zerocast.adapters.files.naming import midnight_of, symbol_of
+from zerocast.adapters.files.opening import open_table
+from zerocast.adapters.files.source import Findings, Reading, Source, Spans
+from zerocast.adapters.files.spill import Run
+from zerocast.adapters.files.table import Table
+from zerocast.models import InputError
+from zerocast.stream import Config
+from zerocast.stream.reading.candles import duration_text
+from zerocast.stream.reading.options import ReadOptions, Tally
+from zerocast.stream.reading.reader import Context, TableReader
+from zerocast.stream.reading.vendors import TABLE
+from zerocast.stream.reading.venues import BestQuotes
+from zerocast.stream.ticks import TICK, Ticks
+from zerocast.stream.times import DAY
+
+
+class TableFile:
+    symbols: tuple[str, ...] | None = None
+    findings: Findings
+
+    def __init__(self, member: Member, *, is_alone: bool) -> None:
+        self.member, self.path = member, member.path
+        self.named_symbol = symbol_of(member, is_alone=is_alone)
+
+    def implies(self, config: Config, options: ReadOptions) -> tuple[str | None, int]:
+        """The session of its vendor, and the length of its bars."""
+        reader = self._open(config, options, None)[1]
+        return reader.vendor.session, reader.bar_length
+
+    def sources(self, reading: Reading) -> list[Source]:
+        table, reader, tally = self._open(reading.config, reading.options, reading.symbol)
+        _require_whole_bars(reader.bar_length, reading.config)
+        runs: list[Run] = []
+        symbols: tuple[str, ...] = ()
+        spans: Spans = {}
+        wanted = {place: role for role, place in reader.columns.items()}
+        for frame in table.blocks(tally, wanted, reader.decimal):
+            if len(ticks := _usable(reader, frame, tally)):
+                ticks = (
+                    ticks[_newest_last(ticks, reader)] if reader.is_reversed else ticks
+                ).in_order()
+                _extend(runs, reading.spill.write(ticks), is_reversed=reader.is_reversed)
+                _widen(spans, ticks)
+                symbols = ticks.symbols
+        reading.left_out.update(+tally.left_out)
+        self.findings = _findings(table, reader, tally, symbols)
+        self.findings.spans = spans
+        sources = [
+            Source(run.first, run.last, partial(reading.spill.read, run, symbols), weight)
+            for run in (runs[::-1] if reader.is_reversed else runs)
+            for weight in [sum(40 * rows for _, _, rows in run.chunks)]
+        ]
+        return [_best_quotes(sources)] if reader.by_venue and sources else sources
+
+    def _open(
+        self, config: Config, options: ReadOptions, symbol: str | None
+    ) -> tuple[Table, TableReader, Tally]:
+        table = open_table(self.member, options.encoding)
+        context = Context(
+            config._zone,
+            symbol or self.named_symbol,
+            config.tz is not None,
+            config._session,
+            options,
+            self.member.stem,
+            midnight_of(self.member),
+            table.point_is_usual,
+        )
+        tally, lenient = Tally(options.bad_rows == "skip", table.unit), Tally(True)
+        sample = table.sample(lenient)
+        if not len(sample) and lenient.left_out["unreadable"]:
+            table.sample(tally)
+        return (
+            table,
+            TableReader(table.header, sample, context, tally, table.blocks(lenient)),
+            tally,
+        )
+
+
+def _usable(reader: TableReader, frame: pd.DataFrame, tally: Tally) -> Ticks:
+    ticks, kept, rows = reader.read(frame)
+    faults = ticks.faults()
+    if reader.by_venue:  # An empty quote withdraws a venue's last.
+        del faults["no_price_or_quote"]
+    for reason, faulty in faults.items():
+        if (faulty := faulty & kept).any():
+            tally.left_out[reason] += len(np.unique(rows[faulty]))
+            place = f"{tally.unit} {frame.index[rows[np.argmax(faulty)]]}"
+            tally.notes.setdefault(reason, f"rows were left out as {reason}, the first at {place}")
+            kept = kept & ~faulty
+    return ticks if kept.all() else ticks[kept]
+
+
+def _newest_last(ticks: Ticks, reader: TableReader) -> slice:
+    """Rows with one stamp are reversed too. The trades that stand for one bar are not."""
+    return slice(None, None, 1 if reader.are_bars else -1)
+
+
+def _extend(runs: list[Run], run: Run, *, is_reversed: bool) -> None:
+    if runs and is_reversed and run.last <= runs[-1].first:
+        runs[-1].first, runs[-1].chunks[:0] = run.first, run.chunks
+    elif runs and not is_reversed and run.first >= runs[-1].last:
+        runs[-1].last = run.last
+        runs[-1].chunks += run.chunks
+    else:
+        runs.append(run)
+
+
+def _widen(spans: Spans, ticks: Ticks) -> None:
+    price, _, bid, ask = ticks.values.T
+    for kind, rows in (("trades", price > 0), ("quotes", (bid > 0) | (ask > 0))):
+        rows &= ticks.kind == TICK
+        ends = pd.Series(ticks.ts[rows]).groupby(ticks.code[rows]).agg(["first", "last"])
+        for code, first, last in ends.itertuples():
+            before = spans.get(key := (ticks.symbols[code], kind), (first, last))
+            spans[key] = min(first, before[0]), max(last, before[1])
+
+
+def _best_quotes(parts: list[Source]) -> Source:
+    def read(_: int) -> Iterator[Ticks]:
+        return map(BestQuotes(), merge(parts, lambda _: None))
+
+    first, last = min(part.earliest for part in parts), max(part.latest for part in parts)
+    return Source(first, last, read, sum(part.weight for part in parts))
+
+
+def _require_whole_bars(length: int, config: Config) -> None:
+    if length and not config._daily and config._interval % length:
+        text = duration_text(length)
+        raise InputError(
+            f"it holds bars of {text}, which make no bars of {config.interval}; use --interval "
+            f"{text}{', or a multiple' * (length < DAY)}"
+        )
+
+
+def _findings(
+    table: Table, reader: TableReader, tally: Tally, symbols: tuple[str, ...]
+) -> Findings:
+    notes, zone = tally.notes, str(reader.clock.zone)
+    if unsure := reader.clock.unsure:
+        notes["repeated hour"] = (
+            f"{unsure:,} rows lie in an hour that the clocks of {zone} went through twice, and "
+            "their order does not show which time; some may be an hour off. Stamps with an offset "
+            "would settle it"
+        )
+    if reader.vendor.caution and reader.zone_is_assumed:
+        notes["clock"] = (
+            f"{reader.vendor.caution}, and were read as {zone}; give its zone with --tz"
+        )
+    if table.encoding_is_guessed and (odd := [name for name in symbols if not name.isascii()]):
+        notes["encoding"] = (
+            f"it is not UTF-8, and was read as Windows-1252, which gives the symbol {odd[0]!r}; "
+            "--encoding names another code page"
+        )
+    what = "bars" if reader.are_bars else "table"
+    return Findings(
+        f"{what if reader.vendor is TABLE else reader.vendor.name}, as {table.kind}",
+        reader.names,
+        "as each stamp says" if reader.has_zone else zone,
+        reader.zone_is_assumed and not reader.vendor.caution,
+        reader.price_scale,
+        reader.bar_length,
+        notes=notes,
+    )

@@ -1,0 +1,1 @@
+"""Tables, from files or from Python, understood and turned into ticks."""

@@ -1,0 +1,107 @@
+"""Ready-made bars as the few trades that give the same open, high, low, close and volume."""
+
+import numpy as np
+import pandas as pd
+
+from zerocast.models.arrays import Floats, Ints
+from zerocast.stream.reading.block import Block
+from zerocast.stream.session import Session
+from zerocast.stream.times import DAY, HOUR, NO_TIME, SECOND
+
+_ROUNDING = 1e-9
+_A_SPLIT = 1.2
+
+
+def bar_length(stamps: Ints, codes: Ints) -> int:
+    """The longest that fits the stamps' steps, and at most a day. 0 if they do not tell."""
+    known = stamps != NO_TIME
+    stamps, codes = stamps[known], codes[known]
+    order = np.lexsort((stamps, codes))
+    steps = np.diff(stamps[order])[np.diff(codes[order]) == 0]
+    if not len(steps := steps[steps > 0]):
+        return 0
+    # Summer time and half days bring two daily stamps closer.
+    if steps.min() >= 20 * HOUR:
+        return DAY
+    lengths, counts = np.unique(steps, return_counts=True)
+    return int(lengths[0] if 2 * counts[0] > len(steps) else np.gcd.reduce(steps))
+
+
+def duration_text(length: int) -> str:
+    units = {"d": DAY, "h": HOUR, "min": 60 * SECOND, "s": SECOND, "ms": 10**6}
+    name = next((name for name, unit in units.items() if length % unit == 0), "ms")
+    return f"{length / units[name]:g}{name}"
+
+
+def within_trading_days(dates: Ints, session: Session) -> Ints:
+    """The open of the day that closes on each date. Where none does, a moment that is closed."""
+    stamps = np.full(len(dates), NO_TIME)
+    if not (known := dates != NO_TIME).any():
+        return stamps
+    dates = dates[known]
+    spans = session.spans(int(dates.min()) - DAY, int(dates.max()) + 2 * DAY)
+    opens = dict(
+        zip(local_dates(spans[:, 3] - 1, session).tolist(), spans[:, 2].tolist(), strict=True)
+    )
+    noons = pd.DatetimeIndex((dates + DAY // 2).view("M8[ns]")).tz_localize(
+        session.zone, False, "shift_forward"
+    )
+    stamps[known] = [
+        opens.get(*pair) for pair in zip(dates.tolist(), noons.asi8.tolist(), strict=True)
+    ]
+    return stamps
+
+
+def local_dates(stamps: Ints, session: Session) -> Ints:
+    times = pd.DatetimeIndex(stamps.view("M8[ns]"), tz="UTC").tz_convert(session.zone)
+    return np.asarray(times.tz_localize(None).normalize().asi8)
+
+
+def as_trades(block: Block, *, has_volume: bool) -> tuple[Ints, dict[str, Floats]]:
+    """The row that each trade comes from, and its values. A bar that is left out gives one."""
+    close, volume = block.number("close"), block.number("size")
+    first = np.where(np.isnan(block.number("open")), close, block.number("open"))
+    top, bottom = np.maximum(first, close), np.minimum(first, close)
+    high, low = np.fmax(block.number("high"), top), np.fmin(block.number("low"), bottom)
+    quoted = (block.number("bid") > 0) | (block.number("ask") > 0)
+    idle = np.isnan(close) | ((volume == 0) & (high == low) & has_volume)
+    block.leave_out(idle & ~quoted, "empty_bars")
+    wrong = block.number("high") < top * (1 - _ROUNDING)
+    wrong |= block.number("low") > bottom * (1 + _ROUNDING)
+    if (wrong := wrong & block.kept).any():
+        block.tally.notes.setdefault(
+            "range",
+            "some bars open or close beyond their high or low, which were widened; the first is "
+            f"at {block.tally.unit} {block.cells['close'].index[int(np.argmax(wrong))]}",
+        )
+    block.leave_out((low <= 0) & ~idle, "bad_price")
+    block.leave_out(volume < 0, "bad_size")
+    _note_splits(block)
+
+    needed = np.column_stack([high > low, high > top, low < bottom, np.ones(len(close), np.bool_)])
+    needed[idle | ~block.kept, :3] = False
+    # Powers of two add up to the volume exactly, and keep a whole volume whole.
+    share = np.exp2(np.floor(np.log2(np.where(volume > 0, volume, 4) / 4))) * (volume > 0)
+    share = np.where((volume % 1 == 0) & (volume >= needed.sum(axis=1)), np.ceil(share), share)
+    rest, nothing = volume - share * needed[:, :3].sum(axis=1), np.full(len(close), np.nan)
+    columns = {
+        "price": (first, high, low, np.where(idle, np.nan, close)),
+        "size": (share, share, share, rest),
+        **{side: (nothing, nothing, nothing, block.number(side)) for side in ("bid", "ask")},
+    }
+    return np.nonzero(needed)[0], {k: np.column_stack(v)[needed] for k, v in columns.items()}
+
+
+def _note_splits(block: Block) -> None:
+    close, adjusted = block.number("close"), block.number("adjusted")
+    rows = np.flatnonzero((close > 0) & (adjusted > 0))
+    jumps = np.abs(np.diff(np.log(adjusted[rows] / close[rows]))) > np.log(_A_SPLIT)
+    if "symbol" in block.cells:
+        jumps &= np.diff(block.distinct("symbol")[0][rows]) == 0
+    if jumps.any():
+        place = block.cells["close"].index[rows[np.argmax(jumps)]]
+        block.tally.notes.setdefault(
+            "splits",
+            f"the adjusted close shows a split near {block.tally.unit} {place}, and prices are "
+            "read unadjusted; list it in the setting splits",
+        )

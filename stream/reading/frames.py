@@ -1,0 +1,87 @@
+"""DataFrames, read by the same rules as files."""
+
+import warnings
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from zerocast.models import InputError
+from zerocast.stream.reading.names import NAMES, count_known, plain
+from zerocast.stream.reading.options import Tally, Unclear
+from zerocast.stream.reading.reader import Context, TableReader
+from zerocast.stream.reading.venues import BestQuotes
+from zerocast.stream.session import Session
+from zerocast.stream.ticks import VALUES, Ticks
+from zerocast.stream.times import EARLIEST, LATEST, NO_TIME
+
+_SAMPLE = 20_000
+_PLAIN = {"ts", "symbol", *VALUES}
+
+
+def read_frame(frame: pd.DataFrame, zone: ZoneInfo, symbol: str, session: Session | None) -> Ticks:
+    """A row that a file's reader would leave out stays, empty, for the engine to count."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"ticks must be a DataFrame, not a {type(frame).__name__}")
+    if (ticks := _read_plain(frame, symbol)) is not None:
+        return ticks
+    header, table = _by_place(frame)
+    tally, context = Tally(), Context(zone, symbol, session=session)
+    try:
+        reader = TableReader(header, table.iloc[:_SAMPLE], context, tally, [table])
+        ticks, kept, _ = reader.read(table)
+    except Unclear as error:
+        remedy = "rename or convert columns to give ts, symbol, price, size, bid, ask"
+        raise InputError(f"{error.cause}; {remedy}") from None
+    if reader.clock.unsure:
+        raise InputError(
+            f"a stamp is not one moment in {reader.clock.zone}, whose clocks went through its hour "
+            "twice; give its zone"
+        )
+    for note in tally.notes.values():
+        warnings.warn(note.split("; ")[0], stacklevel=2)
+    ticks.values[~kept] = np.nan
+    if reader.is_reversed and reader.by_venue:
+        ticks = ticks[::-1]
+    return BestQuotes()(ticks.in_order()) if reader.by_venue else ticks
+
+
+def _read_plain(frame: pd.DataFrame, symbol: str) -> Ticks | None:
+    """A short cut for the plain table with zoned stamps, which may come a few rows at a time."""
+    names = set(frame.columns)
+    if not (names <= _PLAIN and "ts" in names and names & {"price", "bid", "ask"}):
+        return None
+    if len(names) < frame.shape[1] or not isinstance(frame["ts"].dtype, pd.DatetimeTZDtype):
+        return None
+    if not all(pd.api.types.is_numeric_dtype(frame[name]) for name in names & {*VALUES}):
+        return None
+    times = pd.DatetimeIndex(frame["ts"])
+    unit = int(np.timedelta64(1, times.unit) // np.timedelta64(1, "ns"))
+    counts = np.asarray(times.asi8)
+    usable = (counts >= EARLIEST // unit) & (counts < LATEST // unit)
+    code, symbols = pd.factorize(frame["symbol"]) if "symbol" in names else (0, [symbol])
+    values = {name: frame[name].to_numpy(np.float64, na_value=np.nan) for name in names & {*VALUES}}
+    if "price" in values:
+        quoted = (values.get("bid", 0) > 0) | (values.get("ask", 0) > 0)
+        values["price"] = np.where(quoted & (values["price"] == 0), np.nan, values["price"])
+    return Ticks.of(np.where(usable, counts * unit, NO_TIME), code, [*map(str, symbols)], **values)
+
+
+def _by_place(frame: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
+    """The levels of an index count as columns, if they are times or have a usual name."""
+    header = [
+        next((str(part) for part in name if count_known([part])), str(name))
+        if isinstance(name, tuple)
+        else str(name)
+        for name in frame.columns
+    ]
+    columns = [frame.iloc[:, place].array for place in range(len(header))]
+    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        names = {plain(name) for name in header}
+        name = str(level.name) if count_known([level.name]) else ""
+        if not name and isinstance(level, pd.DatetimeIndex) and not names & {*NAMES["ts"][:3]}:
+            name = "date" if "time" in names and level.is_normalized else "ts"
+        if name and plain(name) not in names:
+            header.append(name)
+            columns.append(level.array)
+    return header, pd.DataFrame(dict(enumerate(columns)), copy=False)

@@ -1,0 +1,153 @@
+"""The usual names of columns, and the role that each stands for."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+from zerocast.models import InputError
+from zerocast.models.spec import suggest
+from zerocast.stream.reading.options import Unclear
+
+Columns = dict[str, int]
+"""The place of each role's column."""
+
+# Within a role, an earlier name is preferred.
+_USUAL = {
+    "ts": "ts timestamp datetime tsevent exchangetimestamp exchangetime transacttime "
+    "transactiontime tradetime timemsc time timem dt eventtime siptimestamp participanttimestamp "
+    "quotetime ticktime execdate executedat opentime starttime start bartime timeperiodstart "
+    "windowstart timeexchange gmttime utctime timeutc localtime unix unixtime unixtimestamp epoch "
+    "dateandtime timeofday closetime endtime end zeit uhrzeit zeitstempel heure hora 时间 時刻",
+    "date": "date tradedate tradingdate tradingday dtyyyymmdd yyyymmdd datum fecha data 日期 日付",
+    "year": "year yyyy yr",
+    "month": "month mon",
+    "day": "day dd",
+    "hour": "hour hours hr hh",
+    "minute": "minute minutes min",
+    "second": "second seconds sec secs ss",
+    "millisecond": "millisecond milliseconds millis msec ms",
+    "microsecond": "microsecond microseconds micros usec",
+    "nanosecond": "nanosecond nanoseconds nanos nsec",
+    "zone": "timezone tz gmtoffset utcoffset",
+    "symbol": "symbol sym ticker symroot tickersymbol symbolid ric instrument pair currencypair "
+    "security stock contract productid instrumentname instrumentid secid isin tscode permno",
+    "price": "price tradeprice tradepx transactionprice px prc lastprice lastpx last ltp "
+    "execprice trade preis kurs prix precio preco prezzo 价格 成交价",
+    "size": "size tradesize sz quantity qty tradeqty tradequantity tradevolume lastsize lastqty "
+    "lastvolume ltq shares volumereal realvolume volume vol basevolume amount totalvolume "
+    "sharestraded volumen menge stück umsatzstück quantité cantidad 成交量 出来高",
+    "bid": "bid bidprice bidpx bestbid bestbidprice bidpx00 bidprice1 bid1 bids0price nbb bidclose "
+    "closebid geld geldkurs",
+    "ask": "ask askprice askpx bestask bestaskprice askpx00 askprice1 ask1 asks0price offer ofr "
+    "offerprice bestoffer bestofferprice bestofr nbo askclose closeask brief briefkurs",
+    "open": "open openprice openingprice priceopen first o eröffnung erster 开盘价 始値",
+    "high": "high highprice pricehigh h max hoch 最高价 高値",
+    "low": "low lowprice pricelow l tief 最低价 安値",
+    "close": "close closeprice closingprice closelast priceclose c schluss schlusskurs 收盘价 終値",
+    "adjusted": "adjclose adjustedclose adjusted",
+    "type": "type ticktype eventtype event kind recordtype msgtype messagetype updatetype "
+    "rowtype entrytype side",
+}
+NAMES = {role: tuple(names.split()) for role, names in _USUAL.items()}
+_KNOWN = {name for names in NAMES.values() for name in names}
+CLOCK_PARTS = ("hour", "minute", "second", "millisecond", "microsecond", "nanosecond")
+TIMES = ("ts", "date", "year", "month", "day", *CLOCK_PARTS, "zone")
+PRICES = ("price", "bid", "ask", "open", "high", "low", "close", "adjusted")
+NUMBERS = (*PRICES, "size")
+ENDS = ("closetime", "endtime", "end")
+
+# A longer name, such as AAPL.Open or price_usd, counts if it has one of these words
+_WORDS = {
+    "ts": "timestamp datetime time ts",
+    "date": "date",
+    "symbol": "symbol ticker",
+    "size": "size volume quantity qty vol",
+    "bid": "bid",
+    "ask": "ask offer",
+    "price": "price",
+    **{role: role for role in ("open", "high", "low", "close")},
+}
+# and none of these, nor a word of another role.
+_MISLEADING = (
+    "adj adjusted avg average mean prev previous change chg pct cum cumulative total acc count "
+    "num id sz amount interest strike limit settle settlement expiry expiration maturity buy sell "
+    "taker quote implied tick lot delta diff log return exchange ex cond"
+)
+_UNIT = re.compile(r"(?<=.)[(\[][^\d)\]][^)\]]*[)\]]")
+
+
+def plain(name: object) -> str:
+    """Without case, punctuation, or a unit in brackets."""
+    return re.sub(r"[\W_]", "", _UNIT.sub("", str(name)).lower())
+
+
+def words(name: str) -> set[str]:
+    return set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
+def count_known(cells: Sequence[str]) -> int:
+    """Single letters do not count, as they are also the codes of exchanges."""
+    return len({name for cell in cells if len(name := plain(cell)) > 1 and name in _KNOWN})
+
+
+@lru_cache(maxsize=64)
+def usual_columns(header: tuple[str, ...]) -> tuple[Columns, Columns]:
+    """The columns that have a usual name, and those whose longer name only suggests a role."""
+    names, found = [plain(name) for name in header], {}
+    for role, usual in NAMES.items():
+        if name := next((name for name in usual if name in names), None):
+            found[role] = names.index(name)
+    if "hour" not in found and not found.keys() & {"ts", "date", "year"}:
+        found.pop("minute", None)
+    suggested = {}
+    free = {i: words(name) for i, name in enumerate(header) if i not in found.values()}
+    for role, own in _WORDS.items():
+        others = {w for other, text in _WORDS.items() if other != role for w in text.split()}
+        others -= {"ts": {"date"}, "size": set()}.get(role, {"price"})
+        others |= {*_MISLEADING.split()}
+        fitting = [
+            i
+            for i, has in free.items()
+            if has & {*own.split()} and not has & others
+        ]
+        if role not in found and len(fitting) == 1:
+            suggested[role] = fitting[0]
+    if "ts" in found:
+        suggested.pop("date", None)
+    return found, suggested
+
+
+def stated_columns(text: str, header: Sequence[str]) -> tuple[dict[str, int | None], bool]:
+    """Read `ts,price,-,size` or `price=Last,size=4`. Also says whether it lists all columns."""
+    entries, stated = [entry.strip() for entry in text.split(",")], dict[str, int | None]()
+    is_list = not any("=" in entry for entry in entries)
+    if is_list and len(entries) > len(header):
+        raise InputError(f"--columns lists {len(entries)} columns, and there are {len(header)}")
+    names = [name.strip().lower() for name in header]
+    for place, entry in enumerate(entries):
+        role, _, name = (part.strip().lower() for part in entry.partition("="))
+        if is_list and role in ("", "-", "_"):
+            continue
+        if (known := next((r for r, usual in NAMES.items() if plain(role) in usual), "")) == "":
+            raise InputError(f"--columns: no role {role!r}; {suggest(role, NAMES)}")
+        if known in stated:
+            raise InputError(f"--columns gives {known} twice")
+        if is_list or name == "-":
+            stated[known] = place if is_list else None
+        elif name in names:
+            stated[known] = names.index(name)
+        elif name.isdecimal() and 0 < int(name) <= len(header):
+            stated[known] = int(name) - 1
+        else:
+            raise InputError(f"--columns: no column {name!r}; {suggest(name, names[:30])}")
+    return stated, is_list
+
+
+def require_single(columns: Columns, header: Sequence[str]) -> None:
+    names = [plain(name) for name in header]
+    for role, place in columns.items():
+        if names[place] and names.count(names[place]) > 1:
+            raise Unclear(
+                f"two columns are named {names[place]}",
+                f"choose by number, as in --columns {role}={place + 1}",
+            )

@@ -1,0 +1,194 @@
+"""Vendors' layouts. Each says only what the usual names of columns do not."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from zerocast.stream.reading.block import Block
+from zerocast.stream.reading.names import PRICES, plain
+from zerocast.stream.reading.numbers import read_numbers
+
+FOREX = "Sun-Thu 17:00-17:00 America/New_York"
+_NEW_YORK = "America/New_York"
+
+
+@dataclass(frozen=True)
+class Vendor:
+    name: str
+    header: str = ""
+    """Names that its header has. `a|b` stands for either."""
+    row: str = ""
+    """For a file with no header, a pattern of its rows,"""
+    file_name: str = ""
+    order: str = ""
+    """and the role of each column."""
+    roles: dict[str, str] = field(default_factory=dict)
+    """The names of each role's column, where they are not the usual ones."""
+    zone: str | None = None
+    session: str | None = None
+    time_format: str | None = None
+    price_scale: float = 1
+    is_scaled: Callable[[np.ndarray], bool] = lambda prices: True
+    is_plausible: Callable[[pd.DataFrame], bool] = lambda sample: True
+    clean: Callable[[Block], None] = lambda block: None
+    caution: str = ""
+
+
+def _clean_taq(block: Block) -> None:
+    # 1 and 2 are good trades that were corrected in place. Higher codes are errors, cancelled
+    # trades, and the records that cancel or correct them.
+    block.leave_out(block.where("correction", lambda c: c.isdecimal() and int(c) > 2), "corrected")
+    block.leave_out(block.where("condition", set("MQ9").intersection), "official_reports")
+    not_firm = block.where("mode", _NOT_FIRM.__contains__) | block.where("cancel", "B".__eq__)
+    if "venue" in block.cells and "price" not in block.cells:
+        block.clear(not_firm, "bid", "ask")
+
+
+_NOT_FIRM = {*["4", "7", "9", "11", "13", "14", "15", "19", "20", "27", "28"], *"CDGIJKLMNPQSUVXYZ"}
+
+
+def _clean_databento(block: Block) -> None:
+    for role in block.numbers.keys() & PRICES:
+        block.clear(block.numbers[role] > 9e18, role)  # The largest int64 means undefined.
+    if "action" in block.cells:
+        is_trade = block.where("action", "T".__eq__)
+        block.clear(~is_trade, "price", "size")
+        if "bid" not in block.cells:
+            block.leave_out(~is_trade, "other_events")
+
+
+def _clean_metatrader(block: Block) -> None:
+    if "flags" in block.cells and "price" in block.cells:
+        # The bits 8 and 16 say that the last price or its volume is new.
+        stale = block.where("flags", lambda flags: flags.isdecimal() and not int(flags) & 24)
+        block.clear(stale, "price", "size")
+        lacking = ~stale & np.isnan(block.number("price")) & (block.number("size") > 0)
+        last = np.append(block.memory.get("price", np.nan), block.number("price"))
+        last = pd.Series(last).ffill().to_numpy()
+        block.memory["price"] = last[-1]
+        block.numbers["price"] = np.where(lacking, last[1:], block.number("price"))
+
+
+def _clean_lobster(block: Block) -> None:
+    status, price = block.where("action", "7".__eq__), block.number("price")
+    block.leave_out(status & (price == 0), "other_events")
+    block.halts, block.resumes = status & (price < 0), status & (price > 0)
+    block.clear(~block.where("action", {"4", "5", "6"}.__contains__), "price", "size")
+    for side in ("bid", "ask"):
+        block.clear(status | (np.abs(block.number(side)) >= 9_999_999_999), side)
+    if "bid" not in block.cells:
+        block.leave_out(np.isnan(block.number("price")) & ~status, "other_events")
+
+
+def _column(sample: pd.DataFrame, place: int) -> np.ndarray:
+    return read_numbers(sample[place], "point")[0]
+
+
+def _is_price_then_size(sample: pd.DataFrame) -> bool:
+    """And not a bid and an ask, or a size and a price."""
+    price, size = (np.log(np.fmax(_column(sample, place), 1e-30)) for place in (1, 2))
+    steadier = np.abs(np.diff(price)).sum() <= np.abs(np.diff(size)).sum()
+    return bool(steadier and np.median(np.abs(size - price)) > 0.05)
+
+
+def _is_a_book(bid: int) -> Callable[[pd.DataFrame], bool]:
+    def test(sample: pd.DataFrame) -> bool:
+        bids, asks = _column(sample, bid), _column(sample, bid + 1)
+        return bool(((asks >= bids) & (asks < 1.1 * bids)).mean() > 0.8)
+
+    return test
+
+
+def _are_bars(first: int) -> Callable[[pd.DataFrame], bool]:
+    def test(sample: pd.DataFrame) -> bool:
+        prices = np.array([_column(sample, first + i) for i in range(4)])
+        return bool(((prices[1] == prices.max(0)) & (prices[2] == prices.min(0))).mean() > 0.95)
+
+    return test
+
+
+_N, _EPOCH, _FLAG = r"-?[\d.]+(?:[eE][+-]?\d+)?", r"\d{13}(?:\d{3})?", "(?i:true|false)"
+_OHLCV = "open high low close size"
+_TAQ = {
+    "suffix": "symsuffix",
+    "venue": "ex exchange",
+    "condition": "trscond cond salecondition",
+    "correction": "trcorr corr tradecorrectionindicator",
+    "mode": "qucond mode quotecondition",
+    "cancel": "qucancel",
+}
+_DATABENTO = {
+    "zone": "UTC",
+    "price_scale": 1e9,
+    "is_scaled": lambda prices: bool((prices % 1 == 0).all() and np.median(prices) >= 1e6),
+    "clean": _clean_databento,
+}
+_IN_NEW_YORK = {"zone": _NEW_YORK, "session": "XNYS"}
+_BROKERS_CLOCK = "MetaTrader stamps are on the broker's clock"
+
+
+def _vendor(name: str, *shared: dict[str, object], **own: object) -> Vendor:
+    return Vendor(name, **{k: v for each in (*shared, own) for k, v in each.items()})  # type: ignore[arg-type]
+
+
+VENDORS = (
+    _vendor("TAQ trades", _IN_NEW_YORK, roles=_TAQ | {"venue": "", "mode": ""}, clean=_clean_taq,
+            header="price|tradeprice trcorr|corr|trscond|tradecorrectionindicator"),
+    _vendor("TAQ quotes", _IN_NEW_YORK, roles=_TAQ | {"condition": ""}, clean=_clean_taq,
+            header="bid|bidprice ofrsiz|asksiz|quotecondition ex|exchange"),
+    _vendor("Databento", _DATABENTO, header="tsevent rtype action", roles={"action": "action"}),
+    _vendor("Databento snapshots", _DATABENTO, header="tsrecv rtype bidpx00",
+            roles={"ts": "tsrecv", "price": "", "size": ""}),
+    _vendor("Databento bars", _DATABENTO, header="tsevent rtype open"),
+    Vendor("Tardis", "exchange symbol timestamp localtimestamp", zone="UTC"),
+    Vendor("freqtrade", "timestamp id type side price amount cost", roles={"type": ""}, zone="UTC"),
+    Vendor("Binance trades", "price qty|quantity isbuyermaker", zone="UTC"),
+    Vendor("Binance book ticker", "updateid bestbidprice transactiontime", zone="UTC"),
+    Vendor("MetaTrader 5", "time bid ask last volume flags", roles={"flags": "flags"},
+           clean=_clean_metatrader, caution=_BROKERS_CLOCK),
+    Vendor("MetaTrader 5 bars", "date open tickvol vol spread", caution=_BROKERS_CLOCK),
+    Vendor("Dukascopy", "gmttime|localtime ask bid askvolume bidvolume", time_format="day-first"),
+    Vendor("Yahoo", "date open high low close adjclose volume"),
+    _vendor("LOBSTER", _IN_NEW_YORK, file_name=r"(?P<symbol>.+?)_[\d-]{10}_\d+_\d+_message_\d+",
+            order="ts action - size price - ask - bid", time_format="s", price_scale=1e4,
+            clean=_clean_lobster),
+    _vendor("Lean equity bars", _IN_NEW_YORK, row=r"\d+(,\d+){5}", order=f"ts {_OHLCV}",
+            file_name=r"\d{8}_(?P<symbol>.+)_(minute|second)_trade", time_format="ms",
+            price_scale=1e4),
+    Vendor("TrueFX", row=rf"\w{{3}}/\w{{3}},\d{{8}} [\d:.]+,{_N},{_N}", order="symbol ts bid ask",
+           zone="UTC", session=FOREX, is_plausible=_is_a_book(2)),
+    # The sign of these zones is reversed: it is five hours west, all year.
+    Vendor("HistData", row=rf"\d{{8}} \d{{9}},{_N},{_N},0", order="ts bid ask", zone="Etc/GMT+5",
+           session=FOREX, is_plausible=_is_a_book(1)),
+    Vendor("HistData bars", row=rf"\d{{8}} \d{{6}}(,{_N}){{4}},0", order=f"ts {_OHLCV}",
+           zone="Etc/GMT+5", session=FOREX, is_plausible=_are_bars(1)),
+    Vendor("Binance aggTrades", row=rf"\d+,{_N},{_N},\d+,\d+,{_EPOCH}(,{_FLAG}){{1,2}}",
+           order="- price size - - ts"),
+    Vendor("Binance trades", row=rf"\d+(,{_N}){{3}},{_EPOCH}(,{_FLAG}){{1,2}}",
+           order="- price size - ts"),
+    Vendor("Binance klines", row=rf"{_EPOCH}(,{_N}){{5}},{_EPOCH}(,{_N}){{5}}",
+           order=f"ts {_OHLCV}"),
+    Vendor("Kraken or bitcoincharts", row=rf"1\d{{9}}(\.\d+)?,{_N},{_N}", order="ts price size",
+           is_plausible=_is_price_then_size),
+)  # fmt: skip
+TABLE = Vendor("table")
+
+
+def recognise(header: Sequence[str] | None, sample: pd.DataFrame, file_name: str) -> Vendor:
+    names = {plain(name) for name in header or ()}
+    # A semicolon-separated copy may have decimal commas.
+    cells = sample.iloc[:20].astype("string").fillna("") if header is None else pd.DataFrame()
+    rows = [",".join(c.strip().replace(",", ".") for c in row) for row in cells.to_numpy(object)]
+    for vendor in VENDORS:
+        if vendor.header:
+            if all(names & set(either.split("|")) for either in vendor.header.split()):
+                return vendor
+        elif rows and re.fullmatch(vendor.file_name or ".*", file_name, re.DOTALL):
+            fitting = sum(bool(re.fullmatch(vendor.row or ".*", row)) for row in rows)
+            numbers = sample.replace(",", ".", regex=True) if 2 * fitting > len(rows) else None
+            if numbers is not None and vendor.is_plausible(numbers):
+                return vendor
+    return TABLE

@@ -70,7 +70,8 @@ class RunSettings:
 
     def reading(self) -> ReadOptions:
         stated = {name: getattr(self, name) for name in ReadOptions.__dataclass_fields__}
-        return ReadOptions(**stated | {"date": self.date and str(self.date)})  # TOML has dates.
+        stated["date"] = self.date and str(self.date)  # TOML has a type for dates.
+        return ReadOptions(**stated)
 
     def seconds(self, name: str) -> float:
         return _seconds(getattr(self, name), name)

@@ -221,7 +221,7 @@ def _add_paths(parser: argparse.ArgumentParser) -> None:
     add(
         "--columns",
         metavar="ROLES",
-        help="every column's role (ts,price,-,size), or some by name or number (price=Last,size=4)",
+        help="every column's role (ts,price,_,size), or some by name or number (price=Last,size=4)",
     )
     add(
         "--time-format",

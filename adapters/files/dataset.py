@@ -65,12 +65,16 @@ class Dataset:
         self.left_out.clear()
         symbol = config.symbols[0] if len(config.symbols) == 1 else None
         # Among files that are named for their symbols, it picks one, and must not rename the rest.
-        if symbol in {file.named_symbol for file in self.files}:
-            symbol = None
+        picked = {file for file in self.files if symbol and _is_named(file, symbol)}
         reading, sources = Reading(config, self.options, symbol, self.left_out), []
         for file in self.files:
+            own = (
+                dataclasses.replace(reading, symbol=None)
+                if picked and file not in picked
+                else reading
+            )
             with blaming(file.member):
-                for source in file.sources(reading):
+                for source in file.sources(own):
                     read = partial(_read, str(file.member), source)
                     sources.append(dataclasses.replace(source, read=read))
         self._review(config)
@@ -118,6 +122,10 @@ class Dataset:
             self.warnings.append(text)
             if self.on_warning:
                 self.on_warning(text)
+
+
+def _is_named(file: LeanFile | TableFile, symbol: str) -> bool:
+    return symbol.casefold() in (file.named_symbol.casefold(), file.member.stem.casefold())
 
 
 def _read(name: str, source: Source, block_size: int) -> Iterator[Ticks]:

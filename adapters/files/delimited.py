@@ -1,6 +1,7 @@
 """CSV and its relatives. Arrow parses tidy blocks, and the rest are taken a line at a time."""
 
 import csv
+import re
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
@@ -11,11 +12,12 @@ import pyarrow.csv
 from zerocast.adapters.files import table
 from zerocast.adapters.files.dialect import SPACE, sniff
 from zerocast.models import InputError
-from zerocast.stream.reading.names import NUMBERS, count_known
+from zerocast.stream.reading.names import NAMES, NUMBERS, count_known, plain
 from zerocast.stream.reading.options import Tally
 
 Text = Callable[[int], Iterator[tuple[int, str]]]
 """Takes a size, and gives blocks of lines with the number of the first."""
+_TOTAL = re.compile(r'(?i)\s*"?((grand )?total|sum|summe|gesamt|end)\b')
 _KINDS = {",": "CSV", ";": "CSV with semicolons", "\t": "TSV", "|": "text with bars"}
 
 
@@ -49,7 +51,7 @@ class Delimited(table.Table):
             *skipped, block = block.split("\n", above)
             line, block = line + above, block * (len(skipped) == above)
         block = block.rstrip("\0\x1a")
-        if wanted is not None:
+        if wanted is not None and not _TOTAL.match(block[-2000:].rstrip().rpartition("\n")[2]):
             try:
                 return self._by_arrow(line, block, wanted, decimal)
             except pa.ArrowInvalid:
@@ -99,7 +101,7 @@ class Delimited(table.Table):
         for at, row in _split(lines, self._dialect.delimiter):
             if row is None:
                 fault = "a quotation mark is not closed, or text follows it"
-            elif len(row) == width and any(c[:1].isdigit() for c in row) and row[0][:1] != "#":
+            elif len(row) == width and any(c[:1].isdigit() for c in row) and not self._is_note(row):
                 yield line + at, row
                 continue
             elif reason := self._why_no_row(row, line + at):
@@ -113,13 +115,20 @@ class Delimited(table.Table):
             tally.bad(line + at, fault)
             tally.left_out["unreadable"] += 1
 
+    def _is_note(self, row: list[str]) -> bool:
+        """A comment or a row of totals. A symbol may begin so too, but has a time beside it."""
+        if not (row[0].startswith(("#", "//")) or _TOTAL.match(row[0])):
+            return False
+        is_symbol = plain((self.header or [""])[0]) in NAMES["symbol"]
+        return not (is_symbol and len(row) == self._dialect.width and _has_time(row))
+
     def _why_no_row(self, row: list[str], line: int) -> str | None:
         filled = [cell.strip() for cell in row if cell.strip()]
         if not filled:
             return "blank"
         if filled == [cell for cell in self._dialect.header_cells if cell]:
             return "repeated_header"
-        if filled[0].startswith(("#", "//")) or (len(filled) == 1 and not filled[0][0].isdigit()):
+        if self._is_note(row) or (len(filled) == 1 and not filled[0][0].isdigit()):
             return "notes"
         if count_known(filled) >= 2 and not any(cell[0].isdigit() for cell in filled):
             raise InputError(f"line {line} is the header of another table; give each its own file")
@@ -134,8 +143,12 @@ class Delimited(table.Table):
             return len(row) > 1
         # Without its line end, a short last row may have been cut within a number.
         lacking = {role for at, role in wanted.items() if at >= len(row)}
-        whole = (set(), {"bid", "ask"}, {"price", "size"})
+        whole = (set[str](), {"bid", "ask"}, {"price", "size"})
         return lacking in whole and not is_cut and self._dialect.delimiter != SPACE
+
+
+def _has_time(row: list[str]) -> bool:
+    return any(re.search(r"\d[-/:]\d|\d\.\d+\.\d|^\d{8}", cell) for cell in row)
 
 
 def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str] | None]]:

@@ -62,12 +62,13 @@ def _attempt(lines: list[tuple[int, str]], delimiter: str) -> tuple[int, bool, D
     best = max(range(len(rows)), key=ranks.__getitem__, default=0)
     if rows and known[best] >= 2:
         header: int | None = best
-        first = next((i for i in range(best + 1, len(rows)) if values[i]), best + 1)
+        below = range(best + 1, len(rows))
+        first = next((i for i in below if _is_data(rows[i], values[i])), best + 1)
     else:
         full = (i for i, row in enumerate(rows) if values[i] >= min(2, width) and len(row) >= width)
         first = next(full, len(rows)) if width else min(len(rows), 1)
-        is_named = first and not values[first - 1] and len(rows[first - 1]) >= width - 1
-        header = first - 1 if is_named and (width < 3 or len(rows[first - 1]) > 1) else None
+        named = sum(map(bool, rows[first - 1])) if first and not values[first - 1] else 0
+        header = first - 1 if named >= max(width - 1, min(width, 2), 1) else None
     names = None if header is None else _names(rows[header:first], rows[first:], width, delimiter)
     dialect = Dialect(
         delimiter,
@@ -81,14 +82,21 @@ def _attempt(lines: list[tuple[int, str]], delimiter: str) -> tuple[int, bool, D
     return (known[best] if rows and splits else 0), width > 1, dialect
 
 
+def _is_data(row: list[str], values: int) -> bool:
+    """And not a further row of the header, such as one of units or tickers."""
+    has_digits = values or sum(any(map(str.isdigit, cell)) for cell in row) >= 2
+    return bool(has_digits) and not (plain(row[0]) in ("ticker", "symbol") and len({*row}) == 2)
+
+
 def _names(above: list[list[str]], rows: list[list[str]], width: int, delimiter: str) -> list[str]:
-    names = [cell.strip() for cell in above[0]]
+    names = [cell.strip() for cell in above[0]] or [""]
     if delimiter == SPACE and names[0] in ("#", "%", "//"):
         del names[0]
     for row in above[1:]:  # pandas names its index below a header of several rows.
         if plain(row[0]) in NAMES["date"] + NAMES["ts"] and not any(row[1:]):
             names[0] = row[0]
-    full = [row for row in rows if len(row) == width]
+    if not (full := [row for row in rows if len(row) == width]):
+        return names
     if width > len(names) and delimiter == SPACE:
         row = full[0]
         for i in range(min(width - 1, len(names))):

@@ -17,6 +17,7 @@ from zerocast.adapters.files.containers import Member
 from zerocast.adapters.files.opening import WORKBOOK, messages_of
 from zerocast.adapters.files.text import encoding_of
 from zerocast.models import InputError
+from zerocast.stream.reading.names import count_known
 
 _UNREADABLE = (
     ValueError,
@@ -94,7 +95,8 @@ def _has_rows(text: str) -> bool:
     """Rows of ticks have a time and a price, so many digits, which notes seldom do."""
     lines = [line for line in text.splitlines() if line.strip()]
     rows = [line for line in lines if sum(map(str.isdigit, line)) > max(7, len(line) / 10)]
-    return bool(rows) and 3 * len(rows) >= len(lines)
+    is_headed = any(count_known(re.split(r"[\s,;|:]+", line)) >= 2 for line in lines[:2])
+    return len(rows) >= (1 if is_headed else 3) and 3 * len(rows) >= len(lines)
 
 
 def _sheets(member: Member, passed_over: list[Path]) -> list[Member]:

@@ -21,6 +21,7 @@ _NOISE = re.compile(
     re.IGNORECASE,
 )
 _LOBSTER = re.compile(r"(.+?)_[\d-]{10}_\d+_\d+_(?:message|orderbook)_\d+")
+_SHEET = re.compile(r"(?i)^(sheet|tabelle|feuil|hoja) ?\d*$")
 _LEAN = re.compile(r"\d{8}_(.+)_(?:minute|second)_trade")
 
 
@@ -31,18 +32,12 @@ def symbol_of(member: Member, *, is_alone: bool) -> str:
     for key, value in _partitions(member):
         if plain(key) in NAMES["symbol"]:
             return value
-    if (
-        member.sheet
-        and member.is_one_of_many
-        and not re.fullmatch(r"(?i)(sheet|tabelle|feuil|hoja) ?\d*", member.sheet)
-    ):
-        if name := _without_noise(member.sheet):
-            return name
+    sheet = _SHEET.sub("", member.sheet or "") * member.is_one_of_many
     outer = [Member(member.path).stem] if member.inner else []
     folders = [] if is_alone else [part for part in _folders(member)[::-1] if "=" not in part]
     if member.inner and not is_alone:
         outer = [*PurePath(member.inner).parts[-2::-1], *outer]
-    names = [_without_noise(name) for name in (member.stem, *outer)]
+    names = [_without_noise(name) for name in (sheet, member.stem, *outer)]
     names += [_without_noise(name) for name in folders if not re.fullmatch(r"\d\d?|20\d\d", name)]
     return next(filter(None, names), member.stem)
 

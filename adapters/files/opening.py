@@ -22,6 +22,7 @@ _OTHER_KINDS = {
     rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML, and not a table",
     rb"version https://git-lfs": "only a Git LFS pointer; fetch the file with git lfs pull",
 }
+_JSON = re.compile(r'(?:[#/`][^\n]*\n)?\s*(?:\[\s*)?(?:\{\s*"|\[[\d"]+,)')
 _MESSAGES = re.compile(r"(.+_\d+_\d+_)(message|orderbook)(_\d+\..+)")
 
 
@@ -41,7 +42,7 @@ def open_table(member: Member, encoding: str | None) -> Table:
     start = head.decode(codec[0], "replace")
     if (book := order_book_of(member)) is not None:
         lines = partial(_side_by_side, member, book, codec)
-    table = JsonLines(lines) if re.match(r'\s*(\[\s*)?(\{\s*"|\[)', start) else Delimited(lines)
+    table = JsonLines(lines) if _JSON.match(start) else Delimited(lines)
     table.encoding_is_guessed = codec[1] != "strict" and "\ufffd" in start[:-1]
     return table
 

@@ -16,8 +16,8 @@ from zerocast.adapters.files.table import Table
 from zerocast.models import InputError
 from zerocast.stream import Config
 from zerocast.stream.reading.candles import duration_text
-from zerocast.stream.reading.options import ReadOptions, Tally
-from zerocast.stream.reading.reader import Context, TableReader
+from zerocast.stream.reading.options import Context, ReadOptions, Tally, Unclear
+from zerocast.stream.reading.reader import TableReader
 from zerocast.stream.reading.vendors import TABLE
 from zerocast.stream.reading.venues import BestQuotes
 from zerocast.stream.ticks import TICK, Ticks
@@ -35,21 +35,21 @@ class TableFile:
     def implies(self, config: Config, options: ReadOptions) -> tuple[str | None, int]:
         """The session of its vendor, and the length of its bars."""
         reader = self._open(config, options, None)[1]
-        return reader.vendor.session, reader.bar_length
+        return reader.vendor.session, reader.timing.bar_length
 
     def sources(self, reading: Reading) -> list[Source]:
         table, reader, tally = self._open(reading.config, reading.options, reading.symbol)
-        _require_whole_bars(reader.bar_length, reading.config)
+        _require_whole_bars(reader.timing.bar_length, reading.config)
         runs: list[Run] = []
         symbols: tuple[str, ...] = ()
         spans: Spans = {}
+        is_reversed = reader.timing.is_reversed
         wanted = {place: role for role, place in reader.columns.items()}
         for frame in table.blocks(tally, wanted, reader.decimal):
             if len(ticks := _usable(reader, frame, tally)):
-                ticks = (
-                    ticks[_newest_last(ticks, reader)] if reader.is_reversed else ticks
-                ).in_order()
-                _extend(runs, reading.spill.write(ticks), is_reversed=reader.is_reversed)
+                # Rows with one stamp are reversed too, but not the trades that stand for a bar.
+                ticks = ticks[:: -1 if is_reversed and not reader.are_bars else 1].in_order()
+                _extend(runs, reading.spill.write(ticks), is_reversed=is_reversed)
                 _widen(spans, ticks)
                 symbols = ticks.symbols
         reading.left_out.update(+tally.left_out)
@@ -57,7 +57,7 @@ class TableFile:
         self.findings.spans = spans
         sources = [
             Source(run.first, run.last, partial(reading.spill.read, run, symbols), weight)
-            for run in (runs[::-1] if reader.is_reversed else runs)
+            for run in (runs[::-1] if is_reversed else runs)
             for weight in [sum(40 * rows for _, _, rows in run.chunks)]
         ]
         return [_best_quotes(sources)] if reader.by_venue and sources else sources
@@ -80,11 +80,16 @@ class TableFile:
         sample = table.sample(lenient)
         if not len(sample) and lenient.left_out["unreadable"]:
             table.sample(tally)
-        return (
-            table,
-            TableReader(table.header, sample, context, tally, table.blocks(lenient)),
-            tally,
-        )
+
+        def rest(places: list[int]) -> Iterator[pd.DataFrame]:
+            return table.blocks(lenient, dict.fromkeys(places, "text"))
+
+        try:
+            return table, TableReader(table.header, sample, context, tally, rest), tally
+        except Unclear as error:
+            if table.encoding_is_guessed and not error.cause.isascii():
+                raise InputError(f"{error}; it is not UTF-8, so check --encoding too") from None
+            raise
 
 
 def _usable(reader: TableReader, frame: pd.DataFrame, tally: Tally) -> Ticks:
@@ -99,11 +104,6 @@ def _usable(reader: TableReader, frame: pd.DataFrame, tally: Tally) -> Ticks:
             tally.notes.setdefault(reason, f"rows were left out as {reason}, the first at {place}")
             kept = kept & ~faulty
     return ticks if kept.all() else ticks[kept]
-
-
-def _newest_last(ticks: Ticks, reader: TableReader) -> slice:
-    """Rows with one stamp are reversed too. The trades that stand for one bar are not."""
-    return slice(None, None, 1 if reader.are_bars else -1)
 
 
 def _extend(runs: list[Run], run: Run, *, is_reversed: bool) -> None:
@@ -146,14 +146,14 @@ def _require_whole_bars(length: int, config: Config) -> None:
 def _findings(
     table: Table, reader: TableReader, tally: Tally, symbols: tuple[str, ...]
 ) -> Findings:
-    notes, zone = tally.notes, str(reader.clock.zone)
-    if unsure := reader.clock.unsure:
+    notes, zone = tally.notes, str(reader.timing.clock.zone)
+    if unsure := reader.timing.clock.unsure:
         notes["repeated hour"] = (
             f"{unsure:,} rows lie in an hour that the clocks of {zone} went through twice, and "
             "their order does not show which time; some may be an hour off. Stamps with an offset "
             "would settle it"
         )
-    if reader.vendor.caution and reader.zone_is_assumed:
+    if reader.vendor.caution and reader.timing.zone_is_assumed:
         notes["clock"] = (
             f"{reader.vendor.caution}, and were read as {zone}; give its zone with --tz"
         )
@@ -166,9 +166,9 @@ def _findings(
     return Findings(
         f"{what if reader.vendor is TABLE else reader.vendor.name}, as {table.kind}",
         reader.names,
-        "as each stamp says" if reader.has_zone else zone,
-        reader.zone_is_assumed and not reader.vendor.caution,
+        reader.timing.zone,
+        reader.timing.zone_is_assumed and not reader.vendor.caution,
         reader.price_scale,
-        reader.bar_length,
+        reader.timing.bar_length,
         notes=notes,
     )

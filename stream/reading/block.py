@@ -30,6 +30,9 @@ class Block:
             self.tally.left_out[reason] += count
             self.kept &= ~rows
 
+    def place(self, row: int | np.integer) -> str:
+        return f"{self.tally.unit} {next(iter(self.cells.values())).index[int(row)]}"
+
     def number(self, role: str) -> Floats:
         return self.numbers[role] if role in self.numbers else np.full(len(self.kept), np.nan)
 

@@ -72,7 +72,7 @@ def as_trades(block: Block, *, has_volume: bool) -> tuple[Ints, dict[str, Floats
         block.tally.notes.setdefault(
             "range",
             "some bars open or close beyond their high or low, which were widened; the first is "
-            f"at {block.tally.unit} {block.cells['close'].index[int(np.argmax(wrong))]}",
+            f"at {block.place(np.argmax(wrong))}",
         )
     block.leave_out((low <= 0) & ~idle, "bad_price")
     block.leave_out(volume < 0, "bad_size")
@@ -99,9 +99,9 @@ def _note_splits(block: Block) -> None:
     if "symbol" in block.cells:
         jumps &= np.diff(block.distinct("symbol")[0][rows]) == 0
     if jumps.any():
-        place = block.cells["close"].index[rows[np.argmax(jumps)]]
+        place = block.place(rows[np.argmax(jumps)])
         block.tally.notes.setdefault(
             "splits",
-            f"the adjusted close shows a split near {block.tally.unit} {place}, and prices are "
+            f"the adjusted close shows a split near {place}, and prices are "
             "read unadjusted; list it in the setting splits",
         )

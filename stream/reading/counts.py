@@ -44,7 +44,8 @@ class NumberReader:
     def _choose_time_of_day(self, whole: Ints, usual: int) -> None:
         most = int(np.quantile(whole, 0.99, method="higher"))
         self._kind = "count"
-        if self._unit:
+        if self._unit or not whole.any():
+            self._unit = self._unit or SECOND
             return
         self._unit = next((unit for unit in UNITS.values() if most * unit <= DAY), 1)
         scale = next((scale for scale in _POWERS[:10:3].tolist() if most < 240_000 * scale), SECOND)
@@ -61,6 +62,13 @@ class NumberReader:
                     f"say which with --time-format {unit} or hhmmss",
                 )
             self._kind, self._unit = "hhmmss", scale
+
+    @property
+    def guess(self) -> str | None:
+        """In words, if the numbers were taken for times of day."""
+        if self._kind == "count":
+            return next(f"{name} since midnight" for name in UNITS if UNITS[name] == self._unit)
+        return self._kind if self._kind.startswith("hh") else None
 
     def interpret(self, fields: Fields) -> Fields:
         if not (is_number := fields.whole != NO_TIME).any():

@@ -8,14 +8,15 @@ import pandas as pd
 
 from zerocast.models import InputError
 from zerocast.stream.reading.names import NAMES, count_known, plain
-from zerocast.stream.reading.options import Tally, Unclear
-from zerocast.stream.reading.reader import Context, TableReader
+from zerocast.stream.reading.options import Context, Tally, Unclear
+from zerocast.stream.reading.reader import TableReader
 from zerocast.stream.reading.venues import BestQuotes
 from zerocast.stream.session import Session
 from zerocast.stream.ticks import VALUES, Ticks
 from zerocast.stream.times import EARLIEST, LATEST, NO_TIME
 
 _SAMPLE = 20_000
+_STEPS_THAT_SHOW_AN_ORDER = 10
 _PLAIN = {"ts", "symbol", *VALUES}
 
 
@@ -24,26 +25,33 @@ def read_frame(frame: pd.DataFrame, zone: ZoneInfo, symbol: str, session: Sessio
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"ticks must be a DataFrame, not a {type(frame).__name__}")
     if (ticks := _read_plain(frame, symbol)) is not None:
-        return ticks
+        return _oldest_first(ticks)
     header, table = _by_place(frame)
     tally, context = Tally(), Context(zone, symbol, session=session)
     try:
-        reader = TableReader(header, table.iloc[:_SAMPLE], context, tally, [table])
+        reader = TableReader(header, table.iloc[:_SAMPLE], context, tally, lambda _: [table])
         ticks, kept, _ = reader.read(table)
     except Unclear as error:
         remedy = "rename or convert columns to give ts, symbol, price, size, bid, ask"
         raise InputError(f"{error.cause}; {remedy}") from None
-    if reader.clock.unsure:
+    if reader.timing.clock.unsure:
         raise InputError(
-            f"a stamp is not one moment in {reader.clock.zone}, whose clocks went through its hour "
-            "twice; give its zone"
+            f"a stamp is not one moment in {reader.timing.clock.zone}, whose clocks went through "
+            "its hour twice; give its zone"
         )
     for note in tally.notes.values():
         warnings.warn(note.split("; ")[0], stacklevel=2)
     ticks.values[~kept] = np.nan
-    if reader.is_reversed and reader.by_venue:
-        ticks = ticks[::-1]
+    if not reader.are_bars:
+        ticks = _oldest_first(ticks)
     return BestQuotes()(ticks.in_order()) if reader.by_venue else ticks
+
+
+def _oldest_first(ticks: Ticks) -> Ticks:
+    """In a table that runs wholly backwards, rows with the same stamp do so too."""
+    later, earlier = ticks.ts[1:], ticks.ts[:-1]
+    is_backwards = (later < earlier).sum() >= _STEPS_THAT_SHOW_AN_ORDER and (later <= earlier).all()
+    return ticks[np.arange(len(ticks))[::-1]] if is_backwards else ticks
 
 
 def _read_plain(frame: pd.DataFrame, symbol: str) -> Ticks | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from zerocast.stream.reading.marks import marking_column
@@ -14,7 +13,7 @@ from zerocast.stream.reading.names import (
     stated_columns,
     usual_columns,
 )
-from zerocast.stream.reading.numbers import as_text, read_numbers
+from zerocast.stream.reading.numbers import as_text
 from zerocast.stream.reading.options import Tally, Unclear
 from zerocast.stream.reading.spellings import read_fields
 from zerocast.stream.reading.vendors import Vendor
@@ -55,15 +54,15 @@ def find_columns(
     require_single({role: at for role, at in columns.items() if role not in given}, header)
     may_be_marked = "price" in columns and not is_complete and not vendor.order
     if may_be_marked and not (chosen | vendor.roles).keys() & {"type", "action"}:
-        place = marking_column(header, sample, free)
+        place = marking_column(header, sample, free, tally)
         columns |= {} if place is None else {"type": place}
-    if taken := [f"{header[at]} as {r}" for r, at in suggested.items() if columns.get(r) == at]:
-        if not stated:
-            tally.notes["names"] = f"took {', '.join(taken)}; --columns can confirm or change that"
-    if columns.keys() & {"price", "close"} and "size" not in columns and "size" not in chosen:
-        if unused := [header[at] for at in range(len(header)) if at not in columns.values()]:
-            listed = ", ".join(filter(None, unused))[:100] or "others"
-            tally.notes["size"] = f"found no size; if it is among {listed}, use --columns size=NAME"
+    taken = [f"{header[at]} as {role}" for role, at in suggested.items() if columns.get(role) == at]
+    if taken and not stated:
+        tally.notes["names"] = f"took {', '.join(taken)}; --columns can confirm or change that"
+    unused = [name or f"{at + 1}" for at, name in enumerate(header) if at not in columns.values()]
+    if unused and columns.keys() & {"price", "close"} and "size" not in columns | chosen:
+        listed = ", ".join(unused)[:100]
+        tally.notes["size"] = f"found no size; if it is among {listed}, use --columns size=NAME"
     return columns
 
 
@@ -74,22 +73,19 @@ def _choose_times(columns: Columns, sample: pd.DataFrame) -> None:
         for role in roles:
             columns.pop(role, None)
 
-    if "day" in columns and not columns.keys() & {"date", "month"}:
-        if _holds_dates(sample[columns["day"]]) or "ts" not in columns:
-            columns["date"] = columns["day"]
+    is_lone_day = "day" in columns and not columns.keys() & {"date", "month"}
+    if is_lone_day and (_holds_dates(sample[columns["day"]]) or "ts" not in columns):
+        columns["date"] = columns["day"]
     if "date" in columns or not {"year", "month", "day"} <= columns.keys():
         drop("year", "month", "day")
-    if "ts" not in columns:
-        # Seconds since midnight, or an hour that is a whole time of day.
-        first = next((role for role in CLOCK_PARTS if role in columns), None)
-        if first and (
-            first != "hour" or sample[columns[first]].astype(str).str.contains(":").any()
-        ):
-            if "date" not in columns or not _has_clock(sample[columns["date"]]):
-                columns["ts"] = columns[first]
-            drop(first)
     if "ts" not in columns and "date" in columns and _has_clock(sample[columns["date"]]):
         columns["ts"] = columns.pop("date")
+    # Seconds since midnight, or an hour that is a whole time of day.
+    if "ts" not in columns and (first := next((r for r in CLOCK_PARTS if r in columns), None)):
+        if first in CLOCK_PARTS[2:] or as_text(sample[columns[first]]).str.contains(":").any():
+            columns["ts"] = columns.pop(first)
+        elif first == "minute":
+            drop(*CLOCK_PARTS)
     if "ts" in columns:
         fields = read_fields(sample[columns["ts"]])
         clock = fields.clock[fields.clock != NO_TIME]
@@ -109,13 +105,9 @@ def _choose_prices(columns: Columns, sample: pd.DataFrame, given: Columns) -> No
         are_bars = {"open", "high", "low"} <= columns.keys() and "bid" not in columns
         if are_bars:
             opens = as_text(sample[columns["open"]])
-            is_daily = "ts" not in columns and "hour" not in columns
-            are_bars = (
-                is_daily
-                or (opens.nunique()
-                > (3 * sample[columns["symbol"]].nunique() if "symbol" in columns else 1)
-                and (opens != opens.shift()).mean() > 0.1)
-            )
+            symbols = sample[columns["symbol"]] if "symbol" in columns else opens.str[:0]
+            changes = opens != opens.groupby(symbols.to_numpy()).shift().fillna(opens)
+            are_bars = not columns.keys() & {"ts", "hour"} or changes.mean() > 0.1
         if not are_bars:
             for role in _OF_BARS:
                 columns.pop(role, None)
@@ -142,17 +134,12 @@ def _has_clock(cells: pd.Series) -> bool:
     return bool((fields.clock > 0).any() or (fields.whole >= 10**8).any())
 
 
-def is_cumulative(cells: pd.Series, decimal: str) -> bool:
-    steps = np.diff(read_numbers(cells, decimal)[0])
-    return bool((steps > 0).sum() >= 20 and (steps < 0).sum() < 0.02 * (steps > 0).sum())
-
-
 def _lacking(header: Sequence[str], sample: pd.DataFrame, columns: Columns) -> Unclear:
     if not any(header):
         row = ", ".join(map(str, sample.iloc[0]))[:100] if len(sample) else ""
         return Unclear(
             f"its {len(header)} columns have no names, and fit no known layout (first row: {row})",
-            "list their roles, as in --columns ts,price,size, with - for one to skip",
+            "list their roles, as in --columns ts,price,size, with _ for one to skip",
         )
     lacking = "price, or bid and ask" if columns.keys() & _OF_TIME else "ts"
     return Unclear(

@@ -8,29 +8,30 @@ import pandas as pd
 from zerocast.stream.reading.block import Block
 from zerocast.stream.reading.names import NAMES, plain
 from zerocast.stream.reading.numbers import as_text
-from zerocast.stream.reading.options import Unclear
+from zerocast.stream.reading.options import Tally, Unclear
 
 _WORDS = {
     "trade": "trade trades tradenb last sale print execution",
-    "bid": "bid bids bestbid quotebid quotebidnb bidprice",
-    "ask": "ask asks offer bestask bestoffer quoteask quoteasknb askprice",
+    "bid": "bid bids bestbid quotebidnb bidprice",
+    "ask": "ask asks offer bestask bestoffer quoteasknb askprice",
     "quote": "quote quotes bbo nbbo bidask",
 }
 _MEANINGS = {word: meaning for meaning, text in _WORDS.items() for word in text.split()}
 _LETTERS = {"t": "trade", "b": "bid", "a": "ask", "q": "quote"}
 _ALL = _MEANINGS | _LETTERS | dict.fromkeys(("buy", "sell", "match", "fill"), "trade")
+_OF_TRADES = {"buy", "sell", "b", "s", "limit", "market", "l", "m"}
 
 
-def marking_column(header: Sequence[str], sample: pd.DataFrame, free: list[int]) -> int | None:
+def marking_column(header: Sequence[str], sample: pd.DataFrame, free: list[int], tally: Tally) -> int | None:
     """It is known by what it holds. `free` are the columns that have no other role."""
     names = [plain(name) for name in header]
     unclear = None
     for place in free:
-        if sample[place].dtype.kind not in "OU" or sample[place].iloc[:200].nunique() > 20:
+        is_named = names[place] in NAMES["type"]
+        if not is_named and (sample[place].dtype.kind != "O" or sample[place].iloc[:200].nunique() > 20):
             continue
         values = {plain(value) for value in as_text(sample[place]).unique()[:50]} - {""}
         meanings = {_MEANINGS[value] for value in values & _MEANINGS.keys()}
-        is_named = names[place] in NAMES["type"]
         if is_named and not meanings and values & {"t", "q"}:
             meanings = {_LETTERS[value] for value in values & _LETTERS.keys()}
         elif is_named and values == {"a", "b"}:
@@ -42,6 +43,11 @@ def marking_column(header: Sequence[str], sample: pd.DataFrame, free: list[int])
             unclear = place
         elif len(meanings) > 1 or (meanings and is_named):
             return place
+        elif is_named and names[place] != "side" and len(values) > 1 and values - _OF_TRADES:
+            tally.notes["kinds"] = (
+                f"every price is read as a trade, though {header[place]} has several values, such "
+                f"as {' and '.join(sorted(values)[:2])[:40]}; --columns type=- confirms that"
+            )
     if unclear is not None:
         raise Unclear(
             f"the column {header[unclear]} says bid or ask: of a quote, or of the side of a trade",

@@ -17,7 +17,8 @@ _USUAL = {
     "transactiontime tradetime timemsc time timem dt eventtime siptimestamp participanttimestamp "
     "quotetime ticktime execdate executedat opentime starttime start bartime timeperiodstart "
     "windowstart timeexchange gmttime utctime timeutc localtime unix unixtime unixtimestamp epoch "
-    "dateandtime timeofday closetime endtime end zeit uhrzeit zeitstempel heure hora 时间 時刻",
+    "dateandtime times timeofday closetime endtime end "
+    "zeit uhrzeit zeitstempel heure hora 时间 時刻",
     "date": "date tradedate tradingdate tradingday dtyyyymmdd yyyymmdd datum fecha data 日期 日付",
     "year": "year yyyy yr",
     "month": "month mon",
@@ -28,7 +29,7 @@ _USUAL = {
     "millisecond": "millisecond milliseconds millis msec ms",
     "microsecond": "microsecond microseconds micros usec",
     "nanosecond": "nanosecond nanoseconds nanos nsec",
-    "zone": "timezone tz gmtoffset utcoffset",
+    "zone": "timezone tz",
     "symbol": "symbol sym ticker symroot tickersymbol symbolid ric instrument pair currencypair "
     "security stock contract productid instrumentname instrumentid secid isin tscode permno",
     "price": "price tradeprice tradepx transactionprice px prc lastprice lastpx last ltp "
@@ -41,12 +42,12 @@ _USUAL = {
     "ask": "ask askprice askpx bestask bestaskprice askpx00 askprice1 ask1 asks0price offer ofr "
     "offerprice bestoffer bestofferprice bestofr nbo askclose closeask brief briefkurs",
     "open": "open openprice openingprice priceopen first o eröffnung erster 开盘价 始値",
-    "high": "high highprice pricehigh h max hoch 最高价 高値",
+    "high": "high highprice pricehigh h hoch 最高价 高値",
     "low": "low lowprice pricelow l tief 最低价 安値",
     "close": "close closeprice closingprice closelast priceclose c schluss schlusskurs 收盘价 終値",
     "adjusted": "adjclose adjustedclose adjusted",
     "type": "type ticktype eventtype event kind recordtype msgtype messagetype updatetype "
-    "rowtype entrytype side",
+    "rowtype entrytype action side",
 }
 NAMES = {role: tuple(names.split()) for role, names in _USUAL.items()}
 _KNOWN = {name for names in NAMES.values() for name in names}
@@ -81,6 +82,12 @@ def plain(name: object) -> str:
     return re.sub(r"[\W_]", "", _UNIT.sub("", str(name)).lower())
 
 
+def unit_of(name: str | None) -> str | None:
+    """Of a time whose column is named for it."""
+    units = dict(zip(CLOCK_PARTS[2:], ("s", "ms", "us", "ns"), strict=True))
+    return next((unit for role, unit in units.items() if plain(name) in NAMES[role]), None)
+
+
 def words(name: str) -> set[str]:
     return set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
@@ -97,19 +104,15 @@ def usual_columns(header: tuple[str, ...]) -> tuple[Columns, Columns]:
     for role, usual in NAMES.items():
         if name := next((name for name in usual if name in names), None):
             found[role] = names.index(name)
-    if "hour" not in found and not found.keys() & {"ts", "date", "year"}:
-        found.pop("minute", None)
+    if "price" not in found and "type" in found and "value" in names:
+        found["price"] = names.index("value")
     suggested = {}
     free = {i: words(name) for i, name in enumerate(header) if i not in found.values()}
     for role, own in _WORDS.items():
         others = {w for other, text in _WORDS.items() if other != role for w in text.split()}
         others -= {"ts": {"date"}, "size": set()}.get(role, {"price"})
         others |= {*_MISLEADING.split()}
-        fitting = [
-            i
-            for i, has in free.items()
-            if has & {*own.split()} and not has & others
-        ]
+        fitting = [i for i, has in free.items() if has & {*own.split()} and not has & others]
         if role not in found and len(fitting) == 1:
             suggested[role] = fitting[0]
     if "ts" in found:
@@ -118,7 +121,7 @@ def usual_columns(header: tuple[str, ...]) -> tuple[Columns, Columns]:
 
 
 def stated_columns(text: str, header: Sequence[str]) -> tuple[dict[str, int | None], bool]:
-    """Read `ts,price,-,size` or `price=Last,size=4`. Also says whether it lists all columns."""
+    """Read `ts,price,_,size` or `price=Last,size=4`. Also says whether it lists all columns."""
     entries, stated = [entry.strip() for entry in text.split(",")], dict[str, int | None]()
     is_list = not any("=" in entry for entry in entries)
     if is_list and len(entries) > len(header):
@@ -134,6 +137,8 @@ def stated_columns(text: str, header: Sequence[str]) -> tuple[dict[str, int | No
             raise InputError(f"--columns gives {known} twice")
         if is_list or name == "-":
             stated[known] = place if is_list else None
+        elif (exact := entry.partition("=")[2].strip()) in header:
+            stated[known] = header.index(exact)
         elif name in names:
             stated[known] = names.index(name)
         elif name.isdecimal() and 0 < int(name) <= len(header):

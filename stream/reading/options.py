@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import pandas as pd
 from zerocast.models import InputError
 from zerocast.models.arrays import Mask
 from zerocast.models.spec import suggest
+from zerocast.stream.session import Session
 from zerocast.stream.times import SECOND
 
 UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -37,10 +39,11 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.price_scale is not None and not 0 < self.price_scale < math.inf:
             raise InputError(f"price_scale must be positive, not {self.price_scale!r}")
-        if (form := self.time_format) and "%" not in form and form not in _TIME_WORDS:
+        form = self.time_format or "%"
+        for word in set() if "%" in form else {*form.split(",")} - {*_TIME_WORDS}:
             raise InputError(
-                f"time_format {form!r} is no pattern such as '%d/%m/%Y %H:%M:%S'; "
-                f"{suggest(form, _TIME_WORDS)}"
+                f"time_format {word!r} is no pattern such as '%d/%m/%Y %H:%M:%S'; "
+                f"{suggest(word, _TIME_WORDS)}"
             )
         try:
             datetime.date.fromisoformat(self.date or "2000-01-01")
@@ -50,6 +53,22 @@ class ReadOptions:
             "".encode(codecs.lookup(self.encoding or "utf-8").name)
         except LookupError:
             raise InputError(f"unknown encoding {self.encoding!r}; try cp1252 or cp932") from None
+
+
+@dataclass(frozen=True)
+class Context:
+    """What is known of a table from outside it."""
+
+    zone: ZoneInfo
+    symbol: str
+    zone_is_given: bool = False
+    session: Session | None = None
+    options: ReadOptions = field(default_factory=ReadOptions)
+    file_name: str = ""
+    midnight: int | None = None
+    """The date in the file's name."""
+    point_is_usual: bool = True
+    """Whether 1.234 is a fraction, if nothing shows otherwise."""
 
 
 class Unclear(InputError):

@@ -6,7 +6,8 @@ all its cells are then taken by position, which is both quick and exact.
 
 import re
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -36,12 +37,14 @@ _CLOCKS = (
 )
 _ZONE = (
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>[a-z]{1,4})?"
-    r" ?(?:(?P<sign>[+-])(?P<zH>00?)(?::?(?P<zM>00))?)?(?: utc|\[[a-z_/]+\]| \([a-z ]+\))?"
+    r" ?(?:(?P<sign>[+-])(?P<zH>00?)(?::?(?P<zM>00))?)?"
+    r"(?: utc|[ \[]?(?P<place>[a-z]+/[a-z_/]+)\]?| \([a-z ]+\))?"
 )
 _PATTERNS = [
     re.compile(pattern)
     for pattern in (
         r"(?P<whole>0{1,19})(?:[.,](?P<part>0*))?",
+        r"(?P<whole>0{1,3}([,. ])000(?:\2[0]{3}){2,5})",
         *(f"{_WEEKDAY}{d}(?:,? +|[td_:-]){c}{_ZONE}" for d in _DATES for c in _CLOCKS),
         *(f"{_WEEKDAY}{d}" for d in _DATES),
         *(f"{c}{_ZONE}" for c in _CLOCKS[:2]),
@@ -152,6 +155,9 @@ def _match(shape: str) -> re.Match[str] | None:
     for pattern in _PATTERNS:
         if (match := pattern.fullmatch(shape)) and len(shape) <= _LONGEST:
             zone, name = map(match.groupdict().get, ("zone", "name"))
+            place = match.groupdict().get("place")
+            if place and not (place in zone_names() and "y" in match.groupdict()):
+                continue
             if (not zone or zone in _HOURS_EAST) and (not name or _month(name)):
                 return match
     return None
@@ -168,7 +174,8 @@ def _take(fields: Fields, rows: Ints, digits: np.ndarray, match: re.Match[str]) 
         first, end = match.span(name) if name in has else (0, 0)
         total = np.zeros(len(rows), np.int64)
         for place in range(first, first + decimals if decimals and name in has else end):
-            total = 10 * total + (digits[:, place] if place < end else 0)
+            if place >= end or match.string[place] == "0":
+                total = 10 * total + (digits[:, place] if place < end else 0)
         return total
 
     if "whole" in has:
@@ -188,6 +195,8 @@ def _take(fields: Fields, rows: Ints, digits: np.ndarray, match: re.Match[str]) 
         if "half" in has:
             hour = np.where(hour > 12, 99, hour % 12 + 12 * has["half"].startswith("p"))
         clock = clocks(hour, number("M"), number("S"), number("f", 9))
+        if "y" in has:
+            clock[fields.midnight[rows] == NO_TIME] = NO_TIME
         fields.clock[rows] = clock
         fields.midnight[rows[clock == NO_TIME]] = NO_TIME
         fields.orders[rows[clock == NO_TIME]] = 0
@@ -196,3 +205,14 @@ def _take(fields: Fields, rows: Ints, digits: np.ndarray, match: re.Match[str]) 
         fields.offset[rows] = east if has["sign"] == "+" else -east
     elif "zone" in has:
         fields.offset[rows] = _HOURS_EAST[has["zone"]] * HOUR
+    elif "place" in has:
+        rows = rows[fields.midnight[rows] != NO_TIME]
+        wall = pd.DatetimeIndex((fields.midnight[rows] + fields.clock[rows]).view("M8[ns]"))
+        moments = wall.tz_localize(zone_names()[has["place"]], "NaT", "NaT")
+        fields.offset[rows] = wall.asi8 - moments.asi8
+        fields.midnight[rows[moments.isna()]] = fields.clock[rows[moments.isna()]] = NO_TIME
+
+
+@cache
+def zone_names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}

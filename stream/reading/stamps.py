@@ -12,7 +12,7 @@ from zerocast.stream.reading.names import CLOCK_PARTS
 from zerocast.stream.reading.numbers import EMPTY, as_text, read_numbers
 from zerocast.stream.reading.options import ORDERS, Tally, Unclear
 from zerocast.stream.reading.spellings import DMY, MDY, YMD, Fields, midnights, read_fields
-from zerocast.stream.times import DAY, HOUR, NO_TIME, SECOND
+from zerocast.stream.times import HOUR, NO_TIME, SECOND
 
 Cells = Mapping[str, pd.Series]
 """A block of rows, by role."""
@@ -27,8 +27,10 @@ class StampReader:
 
     def __init__(self, sample: Cells, form: str | None, midnight: int | None, tally: Tally) -> None:
         """`midnight` is the date of rows that have none."""
-        self._form, self._midnight, self._tally = form or "", midnight, tally
-        self._stated = 1 << ORDERS.index(form) if form in ORDERS else 0
+        words = [form] if form and "%" in form else (form or "").split(",")
+        self._form = next((word for word in words if word not in ORDERS), "")
+        self._stated = next((1 << ORDERS.index(word) for word in words if word in ORDERS), 0)
+        self._midnight, self._tally = midnight, tally
         self._orders, self._doubtful = YMD | DMY | MDY, dict[tuple[int, ...], str]()
         dated = midnight is not None or bool(sample.keys() & {"date", "year"})
         self._numbers = {
@@ -38,28 +40,38 @@ class StampReader:
             for role in ("date", "ts")
             if role in sample and "%" not in self._form
         }
-        self.has_clock = self.has_zone = False
+        self.has_clock = self.has_zone = self.borrows_date = False
+        if "ts" in self._numbers and (guess := self._numbers["ts"].guess) and not self._form:
+            tally.notes["time"] = (
+                f"took {sample['ts'].name} as {guess}; --time-format can confirm it"
+            )
 
     def learn(self, cells: Cells) -> None:
         for role in () if self._stated else self._numbers:
             fields = self._fields(cells, role)
             rows = np.flatnonzero(fields.orders & (fields.orders - 1))
             dates, firsts = np.unique(fields.written[:, rows], axis=1, return_index=True)
-            for date, row in zip(dates.T.tolist(), rows[firsts].tolist(), strict=True):
+            for row, date in sorted(zip(rows[firsts].tolist(), dates.T.tolist(), strict=True)):
                 possible = sum(_meanings(date, int(fields.orders[row])))
                 if self._orders & possible:  # If not, it is a bad row.
                     self._orders &= possible
                     self._doubtful[tuple(date)] = str(cells[role].iloc[row])
 
-    def doubt(self) -> Unclear | None:
+    @property
+    def is_settled(self) -> bool:
+        return not self._doubtful or self._orders.bit_count() == 1
+
+    def require_one_reading(self) -> None:
         for date, cell in self._doubtful.items():
-            if len({*(meanings := _meanings(list(date), self._orders)).values()}) > 1:
-                words = [ORDERS[order.bit_length() - 1] for order in meanings]
-                return Unclear(
-                    f"the date {cell!r} could be {' or '.join(words)}",
-                    f"say which with --time-format {words[0]} or {words[1]}",
+            meanings = _meanings(list(date), self._orders)
+            named = [order for order, midnight in meanings.items() if midnight == self._midnight]
+            if len(self._doubtful) == 1 and named:  # The file's name has the same date.
+                self._orders = named[0]
+            elif len({*meanings.values()}) > 1:
+                words = " or ".join(ORDERS[order.bit_length() - 1] for order in meanings)
+                raise Unclear(
+                    f"the date {cell!r} could be {words}", f"say which with --time-format {words}"
                 )
-        return None
 
     def read(self, cells: Cells) -> tuple[Ints, Ints, Mask]:
         """The time on each row's own clock, its offset from UTC if known, and the bad rows."""
@@ -94,6 +106,7 @@ class StampReader:
             dateless = (midnight == NO_TIME) & (clock != NO_TIME) & ~bad
             if self._midnight is not None:
                 midnight = np.where(dateless, self._midnight, midnight)
+                self.borrows_date |= bool(dateless.any())
             elif dateless.any() and (midnight == NO_TIME).all() and not self.has_clock:
                 raise Unclear(
                     "the times have no date", "give it with --date, or in the file's name"
@@ -112,7 +125,10 @@ class StampReader:
         for orders in np.flatnonzero(np.bincount(fields.orders)[1:]) + 1:
             left = self._stated or orders & self._orders or orders
             rows = fields.orders == orders
-            fields.midnight[rows] = midnights(*fields.written[_PLACES[left & -left]][:, rows])
+            dates = fields.written[:, rows]
+            days = np.array([midnights(*dates[at]) for o, at in _PLACES.items() if o & left])
+            is_clear = ((days == days.max(axis=0)) | (days == NO_TIME)).all(axis=0)
+            fields.midnight[rows] = np.where(is_clear, days.max(axis=0), NO_TIME)
 
     def _part(self, cells: pd.Series, limit: int, bad: Mask) -> np.ndarray:
         has_comma = cells.dtype.kind not in "iuf" and as_text(cells).str.contains(",").any()
@@ -138,7 +154,7 @@ class StampReader:
 def _meanings(date: list[int], orders: int) -> dict[int, int]:
     """The midnight that the numbers name, in each order in which they make a date."""
     found = {o: int(midnights(*np.array(date)[_PLACES[o], None])[0]) for o in _PLACES if o & orders}
-    return {order: day // DAY for order, day in found.items() if day != NO_TIME}
+    return {order: day for order, day in found.items() if day != NO_TIME}
 
 
 def _why_not(cell: str) -> str:

@@ -1,8 +1,9 @@
 """Vendors' layouts. Each says only what the usual names of columns do not."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,8 @@ class Vendor:
     is_plausible: Callable[[pd.DataFrame], bool] = lambda sample: True
     clean: Callable[[Block], None] = lambda block: None
     caution: str = ""
+    """About its clock, unless the zone is given."""
+    is_a_guess: bool = False
 
 
 def _clean_taq(block: Block) -> None:
@@ -84,7 +87,7 @@ def _clean_lobster(block: Block) -> None:
 
 
 def _column(sample: pd.DataFrame, place: int) -> np.ndarray:
-    return read_numbers(sample[place], "point")[0]
+    return pd.Series(read_numbers(sample[place], "point")[0]).ffill().bfill().to_numpy()
 
 
 def _is_price_then_size(sample: pd.DataFrame) -> bool:
@@ -130,13 +133,15 @@ _IN_NEW_YORK = {"zone": _NEW_YORK, "session": "XNYS"}
 _BROKERS_CLOCK = "MetaTrader stamps are on the broker's clock"
 
 
-def _vendor(name: str, *shared: dict[str, object], **own: object) -> Vendor:
-    return Vendor(name, **{k: v for each in (*shared, own) for k, v in each.items()})  # type: ignore[arg-type]
+def _vendor(name: str, *shared: Mapping[str, Any], **own: Any) -> Vendor:
+    return Vendor(name, **{k: v for each in (*shared, own) for k, v in each.items()})
 
 
 VENDORS = (
     _vendor("TAQ trades", _IN_NEW_YORK, roles=_TAQ | {"venue": "", "mode": ""}, clean=_clean_taq,
             header="price|tradeprice trcorr|corr|trscond|tradecorrectionindicator"),
+    _vendor("TAQ best quotes", _IN_NEW_YORK, header="symroot bestbid bestask",
+            roles={"suffix": "symsuffix", "bid": "bestbid", "ask": "bestask"}),
     _vendor("TAQ quotes", _IN_NEW_YORK, roles=_TAQ | {"condition": ""}, clean=_clean_taq,
             header="bid|bidprice ofrsiz|asksiz|quotecondition ex|exchange"),
     _vendor("Databento", _DATABENTO, header="tsevent rtype action", roles={"action": "action"}),
@@ -173,6 +178,10 @@ VENDORS = (
            order=f"ts {_OHLCV}"),
     Vendor("Kraken or bitcoincharts", row=rf"1\d{{9}}(\.\d+)?,{_N},{_N}", order="ts price size",
            is_plausible=_is_price_then_size),
+    Vendor("bars", row=rf"[\d./-]+,\d\d?:[\d:]+(,{_N}){{5}}", order=f"date ts {_OHLCV}",
+           is_plausible=_are_bars(2), is_a_guess=True),
+    Vendor("bars", row=rf"\d[^,]{{7,}}(,{_N}){{5}}(,\d+)?", order=f"ts {_OHLCV}",
+           is_plausible=_are_bars(1), is_a_guess=True),
 )  # fmt: skip
 TABLE = Vendor("table")
 
@@ -182,13 +191,16 @@ def recognise(header: Sequence[str] | None, sample: pd.DataFrame, file_name: str
     # A semicolon-separated copy may have decimal commas.
     cells = sample.iloc[:20].astype("string").fillna("") if header is None else pd.DataFrame()
     rows = [",".join(c.strip().replace(",", ".") for c in row) for row in cells.to_numpy(object)]
+    rows = [row.rstrip(",") for row in rows]
     for vendor in VENDORS:
         if vendor.header:
             if all(names & set(either.split("|")) for either in vendor.header.split()):
                 return vendor
         elif rows and re.fullmatch(vendor.file_name or ".*", file_name, re.DOTALL):
             fitting = sum(bool(re.fullmatch(vendor.row or ".*", row)) for row in rows)
-            numbers = sample.replace(",", ".", regex=True) if 2 * fitting > len(rows) else None
+            numbers = (
+                sample.iloc[:500].replace(",", ".", regex=True) if 2 * fitting > len(rows) else None
+            )
             if numbers is not None and vendor.is_plausible(numbers):
                 return vendor
     return TABLE

@@ -1,12 +1,11 @@
 """The zone that a table states beside its stamps."""
 
 import re
-from functools import cache
-from zoneinfo import available_timezones
 
-from zerocast.stream.reading.names import words
+from zerocast.stream.reading.names import plain, words
 from zerocast.stream.reading.numbers import as_text
 from zerocast.stream.reading.options import Unclear
+from zerocast.stream.reading.spellings import zone_names
 from zerocast.stream.reading.stamps import Cells
 
 _SHORT = dict.fromkeys(("utc", "gmt", "z"), "UTC") | {"jst": "Asia/Tokyo", "hkt": "Asia/Hong_Kong"}
@@ -32,8 +31,11 @@ def zone_of_column(cells: Cells) -> str | None:
                 return zone
             if "/" not in match[0]:
                 raise Unclear(f"the zone in the name {name} is not known", "give it with --tz")
-        if known := words(name) & _SHORT.keys():
-            return _SHORT[min(known)]
+        if name.endswith("[G]"):  # As Refinitiv marks GMT.
+            return "UTC"
+        for word in sorted(words(name) & _SHORT.keys()):
+            if len(word) > 2 or plain(name).endswith(word) or f"({word})" in name.lower():
+                return _SHORT[word]
     return None
 
 
@@ -48,7 +50,4 @@ def _zone(text: str) -> str | None:
     if match := re.fullmatch(r"(?i)(?:utc|gmt)? ?([+-]?)(\d\d?)(?::?00)?", text):
         # These names have the opposite sign.
         text = f"Etc/GMT{'+' if match[1] == '-' else '-'}{int(match[2])}"
-    return _SHORT.get(text.lower()) or (text if text in _all_zones() else None)
-
-
-_all_zones = cache(available_timezones)
+    return _SHORT.get(text.lower()) or zone_names().get(text.lower())

@@ -70,7 +70,10 @@ def repeat_lean(source: Path, folder: Path, times: int) -> None:
 def write_csv(path: Path, times: int) -> None:
     rng = np.random.default_rng(0)
     clock = pd.to_datetime(np.sort(rng.integers(0, 86_400_000, CSV_ROWS)), unit="ms")
-    columns = {"symbol": rng.choice(["A", "B", "C"], CSV_ROWS), "size": rng.integers(1, 999, CSV_ROWS)}
+    columns = {
+        "symbol": rng.choice(["A", "B", "C"], CSV_ROWS),
+        "size": rng.integers(1, 999, CSV_ROWS),
+    }
     frame = pd.DataFrame({"ts": clock, "price": rng.integers(900, 1100, CSV_ROWS) / 100, **columns})
     header, rows = frame.to_csv(index=False).split("\n", 1)
     with path.open("w") as file:
@@ -96,7 +99,10 @@ def main() -> None:
         repeat_lean(lean, tenfold, 10)
         apart(write_csv, folder / "1.csv", 1)
         apart(write_csv, folder / "10.csv", 10)
-        for title, once, ten in (("Lean", lean, tenfold), ("CSV", folder / "1.csv", folder / "10.csv")):
+        for title, once, ten in (
+            ("Lean", lean, tenfold),
+            ("CSV", folder / "1.csv", folder / "10.csv"),
+        ):
             peer, ours = show(f"{title}, pandas", by_pandas, once), show(title, by_zerocast, once)
             longer = show(f"{title}, ten times", by_zerocast, ten)
             print(f"  {ours / peer:.2f} of pandas' time; ten times takes {longer / ours:.1f} times")

@@ -1,6 +1,7 @@
 """Parquet, and Feather or Arrow."""
 
 import contextlib
+import io
 import shutil
 import tempfile
 from collections.abc import Generator, Iterator, Mapping
@@ -11,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from zerocast.adapters.files import table
-from zerocast.adapters.files.containers import Member
+from zerocast.adapters.files.containers import Member, require_modest
 from zerocast.stream.reading.options import Tally
 
 MARKS = {b"PAR1": "Parquet", b"ARROW1": "Feather", b"\xff\xff\xff\xff": "Arrow stream"}
@@ -25,6 +26,8 @@ class Columnar(table.Table):
         with seekable(member) as file:
             readers = {"Feather": pa.ipc.open_file, "Arrow stream": pa.ipc.open_stream}
             schema = pq.read_schema(file) if kind == "Parquet" else readers[kind](file).schema
+            if kind == "Parquet":
+                require_modest(16 * pq.read_metadata(file).num_rows, file.seek(0, io.SEEK_END))
         table.require_narrow(len(schema))
         self._schema = schema
         self.header = ["" if name.startswith("__index_level_") else name for name in schema.names]

@@ -155,7 +155,7 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str] | 
     """Each row with the place of its first line. None for a line that cannot be split."""
     start = 0
     while start < len(lines):
-        rest = map(lines.__getitem__, range(start, len(lines)))
+        rest = (lines[i] + "\n" for i in range(start, len(lines)))
         reader, at = (
             csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True),
             start,

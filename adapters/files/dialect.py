@@ -56,7 +56,7 @@ def _attempt(lines: list[tuple[int, str]], delimiter: str) -> tuple[int, bool, D
     values = [sum(bool(_VALUE.fullmatch(cell)) for cell in row) for row in rows]
     widths = Counter(len(row) for row, count in zip(rows, values, strict=True) if count)
     width = max(widths, key=lambda width: (widths[width], width), default=0)
-    known = [count_known(row) * (count < 2) for row, count in zip(rows, values, strict=True)]
+    known = [count_known(row) if count < 2 else 0 for row, count in zip(rows, values, strict=True)]
     # A title may have known words too, but seldom as many cells as the rows.
     ranks = [(k >= 2, abs(len(row) - width) <= 1, k) for k, row in zip(known, rows, strict=True)]
     best = max(range(len(rows)), key=ranks.__getitem__, default=0)

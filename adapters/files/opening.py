@@ -43,8 +43,13 @@ def open_table(member: Member, encoding: str | None) -> Table:
     if (book := order_book_of(member)) is not None:
         lines = partial(_side_by_side, member, book, codec)
     table = JsonLines(lines) if _JSON.match(start) else Delimited(lines)
-    table.encoding_is_guessed = codec[1] != "strict" and "\ufffd" in start[:-1]
+    if codec[1] != "strict":
+        table.encoding_is_guessed = partial(_is_not_utf8, member)
     return table
+
+
+def _is_not_utf8(member: Member) -> bool:
+    return any("\ufffd" in block for _, block in _text(member, ("utf-8", "replace"), 1 << 20))
 
 
 def order_book_of(member: Member) -> Member | None:

@@ -1,7 +1,7 @@
 """What every kind of table provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import pandas as pd
 
@@ -22,7 +22,8 @@ class Table(ABC):
     unit = "line"
     header: list[str] | None
     point_is_usual = True
-    encoding_is_guessed = False
+    encoding_is_guessed: Callable[[], bool] = bool
+    """It may read the whole file."""
 
     @abstractmethod
     def sample(self, tally: Tally) -> pd.DataFrame:

@@ -87,7 +87,7 @@ class TableFile:
         try:
             return table, TableReader(table.header, sample, context, tally, rest), tally
         except Unclear as error:
-            if table.encoding_is_guessed and not error.cause.isascii():
+            if not error.cause.isascii() and table.encoding_is_guessed():
                 raise InputError(f"{error}; it is not UTF-8, so check --encoding too") from None
             raise
 
@@ -157,7 +157,7 @@ def _findings(
         notes["clock"] = (
             f"{reader.vendor.caution}, and were read as {zone}; give its zone with --tz"
         )
-    if table.encoding_is_guessed and (odd := [name for name in symbols if not name.isascii()]):
+    if (odd := [name for name in symbols if not name.isascii()]) and table.encoding_is_guessed():
         notes["encoding"] = (
             f"it is not UTF-8, and was read as Windows-1252, which gives the symbol {odd[0]!r}; "
             "--encoding names another code page"

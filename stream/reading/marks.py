@@ -22,13 +22,17 @@ _ALL = _MEANINGS | _LETTERS | dict.fromkeys(("buy", "sell", "match", "fill"), "t
 _OF_TRADES = {"buy", "sell", "b", "s", "limit", "market", "l", "m"}
 
 
-def marking_column(header: Sequence[str], sample: pd.DataFrame, free: list[int], tally: Tally) -> int | None:
+def marking_column(
+    header: Sequence[str], sample: pd.DataFrame, free: list[int], tally: Tally
+) -> int | None:
     """It is known by what it holds. `free` are the columns that have no other role."""
     names = [plain(name) for name in header]
     unclear = None
     for place in free:
         is_named = names[place] in NAMES["type"]
-        if not is_named and (sample[place].dtype.kind != "O" or sample[place].iloc[:200].nunique() > 20):
+        if not is_named and (
+            sample[place].dtype.kind != "O" or sample[place].iloc[:200].nunique() > 20
+        ):
             continue
         values = {plain(value) for value in as_text(sample[place]).unique()[:50]} - {""}
         meanings = {_MEANINGS[value] for value in values & _MEANINGS.keys()}

@@ -1,7 +1,7 @@
 """The usual names of columns, and the role that each stands for."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 
 from zerocast.models import InputError
@@ -77,7 +77,8 @@ _MISLEADING = (
 _UNIT = re.compile(r"(?<=.)[(\[][^\d)\]][^)\]]*[)\]]")
 
 
-def plain(name: object) -> str:
+@lru_cache(maxsize=4096, typed=True)
+def plain(name: Hashable) -> str:
     """Without case, punctuation, or a unit in brackets."""
     return re.sub(r"[\W_]", "", _UNIT.sub("", str(name)).lower())
 

@@ -38,7 +38,7 @@ _CLOCKS = (
 _ZONE = (
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>[a-z]{1,4})?"
     r" ?(?:(?P<sign>[+-])(?P<zH>00?)(?::?(?P<zM>00))?)?"
-    r"(?: utc|[ \[]?(?P<place>[a-z]+/[a-z_/]+)\]?| \([a-z ]+\))?"
+    r"(?: utc|[ \[](?P<place>[a-z]+/[a-z_/]+)\]?| \([a-z ]+\))?"
 )
 _PATTERNS = [
     re.compile(pattern)

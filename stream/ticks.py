@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,8 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from zerocast.models.arrays import Floats, Ints, Mask
-from zerocast.stream.session import Session
 from zerocast.stream.times import EARLIEST, LATEST
+
+if TYPE_CHECKING:
+    from zerocast.stream.config import Config
 
 TICK, HEARTBEAT, HALT, RESUME, NUMBER = range(5)
 """The kinds of row. A `NUMBER` is a heartbeat's word on a symbol's last `seq`."""
@@ -68,12 +70,12 @@ class Ticks:
         frame: pd.DataFrame,
         zone: ZoneInfo,
         symbol: str = UNNAMED,
-        session: Session | None = None,
+        config: "Config | None" = None,
     ) -> "Ticks":
-        """Read a table. `symbol` names rows that have none, and `session` places daily bars."""
+        """Read a table. `symbol` names rows that have none, and ready-made bars need `config`."""
         from zerocast.stream.reading.frames import read_frame  # It builds on this class.
 
-        return read_frame(frame, zone, symbol, session)
+        return read_frame(frame, zone, symbol, config)
 
     @classmethod
     def join(cls, batches: Sequence["Ticks"]) -> "Ticks":

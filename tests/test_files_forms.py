@@ -14,6 +14,7 @@ from reading import as_table, read, zipped
 
 from zerocast.adapters.files import table
 from zerocast.models import InputError
+from zerocast.stream import Config
 from zerocast.stream.ticks import Ticks
 
 NEW_YORK = "America/New_York"
@@ -66,6 +67,7 @@ FORMS = {
     "tabs": lambda: TEXT.replace(",", "\t"),
     "bars": lambda: TEXT.replace(",", "|"),
     "padded": lambda: TEXT.replace(",", " ,  "),
+    "padded quotes": lambda: NAIVE.to_csv(quoting=2).replace(",", ", "),
     "spaces": lambda: TEXT.replace(",", "   "),
     "aligned": lambda: NAIVE.to_string(),
     "R": lambda: NAIVE.to_csv(sep=" ", quoting=2, index_label=False),
@@ -287,7 +289,7 @@ def test_a_running_total_and_a_guessed_name_are_warned_of(tmp_path):
     ("text", "warning"),
     [
         ("ts,bid,ask\n1709562601,11,10", "most bids are above the ask"),
-        ("ts,type,price\n1709562601,1,10\n1709562602,4,10", "type has several values"),
+        ("ts,type,price,size\n1709562601,1,10,1\n1709562602,4,10,1", "type has several values"),
         ("ts,price,n\n1709562601,10,5", "found no size; if it is among n"),
         ("ts,price,size,bid\n1709562601,,5,9", "a size and no price"),
         ("time,price\n23:59,1\n23:59:30,1\n00:01,1", "start again at line 4"),
@@ -305,3 +307,13 @@ def test_what_looks_wrong_is_warned_of(tmp_path, text, warning):
 def test_frames_may_have_an_index_and_run_backwards():
     for frame in (CLEAN.set_index(["symbol", "ts"]), CLEAN[::-1], NAIVE.set_index("ts")):
         assert_clean(as_table(Ticks.from_frame(frame, ZoneInfo(NEW_YORK))))
+
+
+def test_a_frame_of_daily_bars_needs_daily_settings():
+    frame = pd.DataFrame({"Close": [2.0, 3.0], "Volume": 5}, pd.date_range("2024-03-04", periods=2))
+    daily = Config(session="XNYS", interval="1d")
+    for rows in (frame, frame[:1]):
+        first = as_table(Ticks.from_frame(rows, daily._zone, "A", daily)).iloc[0, :4]
+        assert first.tolist() == [pd.Timestamp("2024-03-04 14:30Z"), "A", 2, 5]
+    with pytest.raises(InputError, match="interval=1d"):
+        Ticks.from_frame(frame, daily._zone, "A", Config())

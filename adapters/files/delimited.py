@@ -72,6 +72,8 @@ class Delimited(table.Table):
         delimiter, block = self._dialect.delimiter, block.rstrip("\n")
         if delimiter == SPACE:
             block = "\n".join(SPACE.join(text.split()) for text in block.split("\n"))
+        elif '"' in block and f'{delimiter} "' in block:
+            raise pa.ArrowInvalid("after a space, Arrow would keep the quotation marks")
         types = {f"{at}": pa.float64() if r in NUMBERS else pa.string() for at, r in wanted.items()}
         parsed = pyarrow.csv.read_csv(
             pa.BufferReader(data := block.encode()),

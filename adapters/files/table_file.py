@@ -15,13 +15,12 @@ from zerocast.adapters.files.spill import Run
 from zerocast.adapters.files.table import Table
 from zerocast.models import InputError
 from zerocast.stream import Config
-from zerocast.stream.reading.candles import duration_text
+from zerocast.stream.reading.candles import require_whole_bars
 from zerocast.stream.reading.options import Context, ReadOptions, Tally, Unclear
 from zerocast.stream.reading.reader import TableReader
 from zerocast.stream.reading.vendors import TABLE
 from zerocast.stream.reading.venues import BestQuotes
 from zerocast.stream.ticks import TICK, Ticks
-from zerocast.stream.times import DAY
 
 
 class TableFile:
@@ -39,7 +38,7 @@ class TableFile:
 
     def sources(self, reading: Reading) -> list[Source]:
         table, reader, tally = self._open(reading.config, reading.options, reading.symbol)
-        _require_whole_bars(reader.timing.bar_length, reading.config)
+        require_whole_bars(reader.timing.bar_length, reading.config, "--interval ")
         runs: list[Run] = []
         symbols: tuple[str, ...] = ()
         spans: Spans = {}
@@ -66,15 +65,13 @@ class TableFile:
         self, config: Config, options: ReadOptions, symbol: str | None
     ) -> tuple[Table, TableReader, Tally]:
         table = open_table(self.member, options.encoding)
-        context = Context(
-            config._zone,
+        context = Context.of(
+            config,
             symbol or self.named_symbol,
-            config.tz is not None,
-            config._session,
-            options,
-            self.member.stem,
-            midnight_of(self.member),
-            table.point_is_usual,
+            options=options,
+            file_name=self.member.stem,
+            midnight=midnight_of(self.member),
+            point_is_usual=table.point_is_usual,
         )
         tally, lenient = Tally(options.bad_rows == "skip", table.unit), Tally(True)
         sample = table.sample(lenient)
@@ -132,15 +129,6 @@ def _best_quotes(parts: list[Source]) -> Source:
 
     first, last = min(part.earliest for part in parts), max(part.latest for part in parts)
     return Source(first, last, read, sum(part.weight for part in parts))
-
-
-def _require_whole_bars(length: int, config: Config) -> None:
-    if length and not config._daily and config._interval % length:
-        text = duration_text(length)
-        raise InputError(
-            f"it holds bars of {text}, which make no bars of {config.interval}; use --interval "
-            f"{text}{', or a multiple' * (length < DAY)}"
-        )
 
 
 def _findings(

@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from zerocast.models import InputError
 from zerocast.models.arrays import Floats, Ints
+from zerocast.stream.config import Config
 from zerocast.stream.reading.block import Block
 from zerocast.stream.session import Session
 from zerocast.stream.times import DAY, HOUR, NO_TIME, SECOND
@@ -31,6 +33,15 @@ def duration_text(length: int) -> str:
     units = {"d": DAY, "h": HOUR, "min": 60 * SECOND, "s": SECOND, "ms": 10**6}
     name = next((name for name, unit in units.items() if length % unit == 0), "ms")
     return f"{length / units[name]:g}{name}"
+
+
+def require_whole_bars(length: int, config: Config, option: str) -> None:
+    if length and not config._daily and config._interval % length:
+        text = duration_text(length)
+        raise InputError(
+            f"the table holds bars of {text}, which make no bars of {config.interval}; use "
+            f"{option}{text}{', or a multiple' * (length < DAY)}"
+        )
 
 
 def within_trading_days(dates: Ints, session: Session) -> Ints:

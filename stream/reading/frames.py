@@ -7,33 +7,38 @@ import numpy as np
 import pandas as pd
 
 from zerocast.models import InputError
+from zerocast.stream.config import Config
+from zerocast.stream.reading.candles import require_whole_bars
 from zerocast.stream.reading.names import NAMES, count_known, plain
 from zerocast.stream.reading.options import Context, Tally, Unclear
 from zerocast.stream.reading.reader import TableReader
 from zerocast.stream.reading.venues import BestQuotes
-from zerocast.stream.session import Session
 from zerocast.stream.ticks import VALUES, Ticks
-from zerocast.stream.times import EARLIEST, LATEST, NO_TIME
+from zerocast.stream.times import DAY, EARLIEST, LATEST, NO_TIME
 
 _SAMPLE = 20_000
 _STEPS_THAT_SHOW_AN_ORDER = 10
 _PLAIN = {"ts", "symbol", *VALUES}
 
 
-def read_frame(frame: pd.DataFrame, zone: ZoneInfo, symbol: str, session: Session | None) -> Ticks:
+def read_frame(frame: pd.DataFrame, zone: ZoneInfo, symbol: str, config: Config | None) -> Ticks:
     """A row that a file's reader would leave out stays, empty, for the engine to count."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"ticks must be a DataFrame, not a {type(frame).__name__}")
     if (ticks := _read_plain(frame, symbol)) is not None:
         return _oldest_first(ticks)
     header, table = _by_place(frame)
-    tally, context = Tally(), Context(zone, symbol, session=session)
+    tally = Tally()
+    context = Context.of(config, symbol) if config else Context(zone, symbol)
     try:
         reader = TableReader(header, table.iloc[:_SAMPLE], context, tally, lambda _: [table])
         ticks, kept, _ = reader.read(table)
     except Unclear as error:
         remedy = "rename or convert columns to give ts, symbol, price, size, bid, ask"
         raise InputError(f"{error.cause}; {remedy}") from None
+    # A few bars at a time, some of them absent, do not show their length.
+    if config and (len(table) > _STEPS_THAT_SHOW_AN_ORDER or reader.timing.bar_length == DAY):
+        require_whole_bars(reader.timing.bar_length, config, "interval=")
     if reader.timing.clock.unsure:
         raise InputError(
             f"a stamp is not one moment in {reader.timing.clock.zone}, whose clocks went through "

@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,6 +15,7 @@ import pandas as pd
 from zerocast.models import InputError
 from zerocast.models.arrays import Mask
 from zerocast.models.spec import suggest
+from zerocast.stream.config import Config
 from zerocast.stream.session import Session
 from zerocast.stream.times import SECOND
 
@@ -69,6 +70,12 @@ class Context:
     """The date in the file's name."""
     point_is_usual: bool = True
     """Whether 1.234 is a fraction, if nothing shows otherwise."""
+    is_daily: bool = False
+
+    @classmethod
+    def of(cls, config: Config, symbol: str, **more: Any) -> "Context":
+        zone_is_given, is_daily = config.tz is not None, config._daily
+        return cls(config._zone, symbol, zone_is_given, config._session, is_daily=is_daily, **more)
 
 
 class Unclear(InputError):

@@ -34,7 +34,8 @@ class Timing:
         self.is_reversed = bool((steps < 0).sum() > (steps > 0).sum())
         self.clock.direction = -1 if self.is_reversed else 1
         at_midnight = bool(known.any() and (wall[known] % DAY == 0).all())
-        self._are_dates = at_midnight and bool(steps.any() or not stamps.has_clock)
+        are_daily = context.is_daily and "close" in sample
+        self._are_dates = at_midnight and bool(steps.any() or are_daily or not stamps.has_clock)
         self.bar_length = DAY * self._are_dates
         if "close" in sample and not self._are_dates:
             moments = np.where(known & (offset != NO_TIME), wall - offset, wall)

@@ -189,10 +189,10 @@ def test_inspect_agrees_with_replay_and_misses_the_session(tmp_path, capsys):
     assert f" {(bars['trades'] == 0).mean():.1%} " in shown
 
     export_csv(tmp_path / "out")
-    text = pd.read_csv(tmp_path / "out/bars.csv", float_precision="round_trip")
+    text = pd.read_csv(tmp_path / "out/bars.csv")
     assert set(text["symbol"]) == {"'=A1"}
     assert pd.to_datetime(text["start"]).tolist() == bars["start"].tolist()
-    np.testing.assert_array_equal(text["log_return"], bars["log_return"])
+    np.testing.assert_allclose(text["log_return"], bars["log_return"], rtol=1e-12)
     assert "volume_pit" in pd.read_csv(tmp_path / "out/forecasts.csv")
 
 

@@ -1,0 +1,164 @@
+"""One table, from a look at its first rows to its ticks."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from zerocast.models import InputError
+from zerocast.models.arrays import Ints, Mask
+from zerocast.stream.reading import candles
+from zerocast.stream.reading.block import Block
+from zerocast.stream.reading.layout import find_columns
+from zerocast.stream.reading.marks import apply_marks
+from zerocast.stream.reading.names import NUMBERS, PRICES, unit_of
+from zerocast.stream.reading.numbers import as_text, decimal_evidence, read_numbers
+from zerocast.stream.reading.options import Context, Tally, Unclear
+from zerocast.stream.reading.stamps import Cells, StampReader
+from zerocast.stream.reading.timing import Timing
+from zerocast.stream.reading.vendors import TABLE, recognise
+from zerocast.stream.reading.venues import MOST_VENUES
+from zerocast.stream.ticks import HALT, RESUME, TICK, VALUES, Ticks
+
+
+class TableReader:
+    """Blocks have their columns' places as labels, and their rows' places in the index.
+
+    `rest` gives some columns of all blocks. They are looked through only if the sample leaves the
+    order of dates or the decimal mark open.
+    """
+
+    def __init__(
+        self,
+        header: Sequence[str] | None,
+        sample: pd.DataFrame,
+        context: Context,
+        tally: Tally,
+        rest: Callable[[list[int]], Iterable[pd.DataFrame]],
+    ) -> None:
+        self._context, self._tally, options = context, tally, context.options
+        self.vendor = recognise(header, sample, context.file_name)
+        names = list(header or [""] * sample.shape[1])
+        self.columns = find_columns(names, sample, self.vendor, options.columns, tally)
+        self.names = {role: names[at].strip() or f"{at + 1}" for role, at in self.columns.items()}
+        self._symbols: dict[str, int] = {}
+        self._venues: dict[str, int] = {}
+        self._memory: dict[str, float] = {}
+        cells = self._cells(sample)
+        self.are_bars = "close" in cells
+        self.by_venue = "venue" in cells and "bid" in cells and "price" not in cells
+        midnight = pd.Timestamp(options.date).value if options.date else context.midnight
+        form = options.time_format or self.vendor.time_format or unit_of(self.names.get("ts"))
+        stamps = StampReader(cells, form, midnight, tally)
+        self.decimal = self._settle(stamps, cells, rest(list(self.columns.values())))
+        block = self._block(cells)
+        codes = self._codes(block)
+        self.timing = Timing(stamps, cells, codes, context, self.vendor.zone)
+        prices = np.concatenate([block.number(role) for role in PRICES])
+        is_scaled = (prices > 0).any() and self.vendor.is_scaled(prices[prices > 0])
+        self.price_scale = options.price_scale or (self.vendor.price_scale if is_scaled else 1)
+        self._has_volume = bool((block.number("size") > 0).any())
+        self._note_oddities(block, codes)
+
+    def _note_oddities(self, block: Block, codes: Ints) -> None:
+        tally, cells, options = self._tally, block.cells, self._context.options
+        bid, ask = block.number("bid"), block.number("ask")
+        if ((bid > ask) & (ask > 0)).sum() > ((bid <= ask) & (bid > 0)).sum():
+            tally.notes["crossed"] = "most bids are above the ask; check the two with --columns"
+        if self.vendor.is_a_guess and not options.columns:
+            tally.notes["unnamed"] = (
+                f"its columns have no names, and were taken for {self.vendor.order}; --columns can "
+                "confirm or change that"
+            )
+        steps = np.diff(block.number("size")[codes == 0]) * self.timing.clock.direction
+        if "price" in cells and (steps > 0).sum() > max(10, 50 * (steps < 0).sum()):
+            tally.notes["cumulative"] = (
+                f"{self.names['size']} hardly ever falls, like a running total, but is read as the "
+                "size of each trade; --columns size=NAME chooses another column"
+            )
+
+    def _cells(self, frame: pd.DataFrame) -> Cells:
+        return {role: frame[at].rename(self.names[role]) for role, at in self.columns.items()}
+
+    def _settle(self, stamps: StampReader, sample: Cells, rest: Iterable[pd.DataFrame]) -> str:
+        """Learn the order of dates, and return the decimal mark."""
+        decimal, either = self._context.options.decimal, list[str]()
+        marks = "," if self._context.point_is_usual or self.vendor is not TABLE else ",."
+        for cells in itertools.chain([sample], map(self._cells, rest)):
+            stamps.learn(cells)
+            if decimal is None:
+                found = [decimal_evidence(cells[role]) for role in NUMBERS if role in cells]
+                points, commas = sum(each[0] for each in found), sum(each[1] for each in found)
+                either += [cell for each in found for cell in each[2] if {*cell} & {*marks}][:1]
+                if points or commas or (marks == "," and not either):
+                    decimal = "comma" if commas > points else "point"
+            if decimal and stamps.is_settled:
+                break
+        stamps.require_one_reading()
+        if decimal is None and either:
+            raise Unclear(
+                f"the number {either[0]!r} could have a decimal mark or a thousands separator",
+                "say which mark is decimal with --decimal point or comma",
+            )
+        return decimal or "point"
+
+    def read(self, frame: pd.DataFrame) -> tuple[Ticks, Mask, Ints]:
+        """Ticks in the table's order, whether each is to be kept, and the row that it is from."""
+        block = self._block(self._cells(frame))
+        codes = self._codes(block)
+        stamps = self.timing.moments(block, codes)
+        self.vendor.clean(block)
+        if "type" in block.cells:
+            apply_marks(block)
+        quoted = (block.number("bid") > 0) | (block.number("ask") > 0)
+        block.clear(quoted & (block.number("price") == 0), "price", "size")
+        lone = quoted & np.isnan(block.number("price")) & (block.number("size") > 0) & block.kept
+        if self.vendor is TABLE and not self.are_bars and lone.any():
+            note = "rows with a size and no price count as quotes alone, the first at "
+            self._tally.notes.setdefault("lone size", note + block.place(np.argmax(lone)))
+        for role in block.numbers.keys() & PRICES if self.price_scale != 1 else ():
+            block.numbers[role] = block.numbers[role] / self.price_scale
+        if self.by_venue:
+            block.numbers["size"] = self._venue_numbers(block)
+        kind = np.full(len(frame), TICK)
+        if block.halts is not None and block.resumes is not None:
+            kind[block.halts], kind[block.resumes] = HALT, RESUME
+        rows = np.arange(len(frame))
+        values = {role: block.numbers[role] for role in VALUES if role in block.numbers}
+        if self.are_bars:
+            rows, values = candles.as_trades(block, has_volume=self._has_volume)
+        ticks = Ticks.of(stamps[rows], codes[rows], list(self._symbols), kind[rows], **values)
+        return ticks, block.kept[rows], rows
+
+    def _block(self, cells: Cells) -> Block:
+        size = len(next(iter(cells.values())))
+        block = Block(cells, {}, self._tally, np.ones(size, np.bool_), self._memory)
+        unread = np.zeros(size, np.bool_)
+        for role in (role for role in NUMBERS if role in cells):
+            block.numbers[role], wrong = read_numbers(cells[role], self.decimal)
+            if wrong.any():
+                is_mark = re.fullmatch("[0-9.,]+", str(cells[role].iloc[int(np.argmax(wrong))]))
+                remedy = "give the decimal mark with --decimal" if is_mark else ""
+                unread |= self._tally.bad_cells(cells[role], wrong, "is not a number", remedy)
+        block.unread = unread
+        return block
+
+    def _codes(self, block: Block) -> Ints:
+        if "symbol" not in block.cells:
+            self._symbols.setdefault(self._context.symbol, 0)
+            return np.zeros(len(block.kept), np.int64)
+        if "suffix" in block.cells:
+            root, suffix = (as_text(block.cells[role]) for role in ("symbol", "suffix"))
+            block.cells = {**block.cells, "symbol": root.where(suffix == "", root + "." + suffix)}
+        codes, names = block.distinct("symbol")
+        places = [self._symbols.setdefault(n, len(self._symbols)) if n else -1 for n in names]
+        return np.array(places, np.int64)[codes]
+
+    def _venue_numbers(self, block: Block) -> np.ndarray:
+        codes, names = block.distinct("venue")
+        numbers = [self._venues.setdefault(name, len(self._venues)) for name in names]
+        if len(self._venues) > MOST_VENUES:
+            raise InputError(f"its quotes come from more than {MOST_VENUES} venues")
+        return np.array(numbers, np.float64)[codes]

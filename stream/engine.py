@@ -79,9 +79,8 @@ class Engine:
 
     def _read(self, frame: pd.DataFrame) -> Ticks:
         symbols = self._config.symbols
-        return Ticks.from_frame(
-            frame, self._config._zone, symbols[0] if len(symbols) == 1 else UNNAMED
-        )
+        symbol = symbols[0] if len(symbols) == 1 else UNNAMED
+        return Ticks.from_frame(frame, self._config._zone, symbol, self._config)
 
     def _push(self, ticks: Ticks) -> None:
         for placed in self._intake.take(ticks):

@@ -1,14 +1,16 @@
 """The folder that a replay leaves."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import msgspec
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from zerocast.adapters.atomic import replacing
@@ -20,6 +22,7 @@ from zerocast.replay.report.page import Page
 from zerocast.replay.report.replay_page import replay_page
 from zerocast.replay.summary import FORMAT_VERSION, Summarizer
 from zerocast.stream import Config, Output
+from zerocast.stream.times import EARLIEST, LATEST
 
 _ROWS_IN_A_GROUP = 50_000
 _BLOCKS_IN_A_GROUP = 2_000
@@ -31,45 +34,84 @@ def write_results(
     outputs: Iterable[Output],
     counts: Callable[[], Mapping[str, int]],
     executor: Executor | None = None,
-    others: Mapping[str, Path] | None = None,
 ) -> dict[str, Any]:
-    """A run that fails leaves earlier results as they are.
-
-    `others` has the `forecasts.parquet` of each configuration to compare with.
-    """
+    """Of one engine in this process. A run that fails leaves earlier results as they are."""
     folder.mkdir(parents=True, exist_ok=True)
-    summarizer, nothing = Summarizer(config), Output(config, [], [])
     with (
         replacing(folder / "summary.json") as summary_file,
         replacing(folder / "report.html") as report_file,
-        replacing(folder / "bars.parquet") as bars_file,
-        replacing(folder / "forecasts.parquet") as forecasts_file,
-        tempfile.TemporaryFile(dir=folder) as draft,
+        replacing(folder / "bars.parquet") as bars,
+        replacing(folder / "forecasts.parquet") as forecasts,
     ):
-        with _writer(bars_file, nothing.bars) as bars, _writer(draft, nothing.scored) as unscored:
-            for output in joined(config, outputs):
-                summarizer.add(output)
-                _append(bars, output.bars)
-                _append(unscored, output.scored)
-        with _writer(forecasts_file, nothing.scored) as forecasts:
-            for batch in pq.ParquetFile(draft, pre_buffer=False).iter_batches(_ROWS_IN_A_GROUP):
-                _append(forecasts, summarizer.score(batch.to_pandas()))
+        summarizer = write_tables(config, outputs, bars, forecasts, folder)
         summary = summarizer.summary(counts())
         if not summary["symbols"]:
             raise InputError(no_bars(summary["ticks"], config))
-
-        def records(symbols: list[str]) -> Iterator[Record]:
-            groups = in_groups({symbol: summary["symbols"][symbol]["bars"] for symbol in symbols})
-            sources: list[Path | BinaryIO] = [bars_file, forecasts_file, *(others or {}).values()]
-            tables = (read_groups(source, groups, MOST_BARS, folder) for source in sources)
-            for group, ours, forecast, *theirs in zip(groups, *tables, strict=True):
-                rivals = dict(zip(others or {}, theirs, strict=True))
-                yield from Record.each(group, config, ours, forecast, summarizer.refits, rivals)
-
-        charts = add_verdicts(summary, records, executor)
+        tables = Tables(config, bars, forecasts, {}, summarizer.refits, folder)
+        charts = add_verdicts(summary, partial(tables.records, summary["symbols"]), executor)
         write_page(report_file, replay_page(summary, charts))
         write_summary(summary_file, summary)
     return summary
+
+
+def write_tables(
+    config: Config, outputs: Iterable[Output], bars: BinaryIO, forecasts: BinaryIO, scratch: Path
+) -> Summarizer:
+    summarizer, nothing = Summarizer(config), Output(config, [], [])
+    with tempfile.TemporaryFile(dir=scratch) as draft:
+        with _writer(bars, nothing.bars) as closed, _writer(draft, nothing.scored) as unscored:
+            for output in joined(config, outputs):
+                summarizer.add(output)
+                _append(closed, output.bars)
+                _append(unscored, output.scored)
+        with _writer(forecasts, nothing.scored) as scored:
+            for batch in pq.ParquetFile(draft, pre_buffer=False).iter_batches(_ROWS_IN_A_GROUP):
+                _append(scored, summarizer.score(batch.to_pandas()))
+    return summarizer
+
+
+def merge_tables(parts: Sequence[Path], file: BinaryIO) -> None:
+    """Tables in order of time as one, by `start` and then `symbol`, in bounded memory."""
+    readers = [pq.ParquetFile(part, pre_buffer=False) for part in parts]
+    schema, size = readers[0].schema_arrow, max(_ROWS_IN_A_GROUP // len(parts), 1_000)
+    unread = {reader.iter_batches(size): EARLIEST for reader in readers}
+    """The last start that each has given. It may have more rows of that bar."""
+    waiting, frontier = schema.empty_table(), EARLIEST
+    with _writer_of(file, schema) as writer:
+        while unread:
+            for batches in [each for each, last in unread.items() if last <= frontier]:
+                if (batch := next(batches, None)) is None:
+                    del unread[batches]
+                else:
+                    unread[batches] = batch["start"][-1].value
+                    waiting = pa.concat_tables([waiting, pa.table(batch)])
+            frontier = min(unread.values(), default=LATEST)
+            if len(waiting) < 2 * _ROWS_IN_A_GROUP and unread:
+                continue
+            is_whole = pc.less(waiting["start"].cast(pa.int64()), frontier)
+            if len(ready := waiting.filter(is_whole)):
+                writer.write_table(ready.sort_by([("start", "ascending"), ("symbol", "ascending")]))
+                waiting = waiting.filter(pc.invert(is_whole))
+
+
+class Tables(NamedTuple):
+    """What a run has written, to be read back symbol by symbol."""
+
+    config: Config
+    bars: Path | BinaryIO
+    forecasts: Path | BinaryIO
+    others: Mapping[str, Path]
+    """The forecasts of each configuration to compare with."""
+    refits: Mapping[str, list[dict[str, Any]]]
+    scratch: Path
+
+    def records(self, entries: Mapping[str, Any], symbols: Iterable[str]) -> Iterator[Record]:
+        groups = in_groups({symbol: entries[symbol]["bars"] for symbol in symbols})
+        sources = [self.bars, self.forecasts, *self.others.values()]
+        tables = (read_groups(source, groups, MOST_BARS, self.scratch) for source in sources)
+        for group, bars, forecasts, *theirs in zip(groups, *tables, strict=True):
+            rivals = dict(zip(self.others, theirs, strict=True))
+            yield from Record.each(group, self.config, bars, forecasts, self.refits, rivals)
 
 
 def write_page(file: BinaryIO, page: Page) -> None:
@@ -107,7 +149,10 @@ def _writer(file: BinaryIO, empty: pd.DataFrame) -> pq.ParquetWriter:
     fields = [
         f.with_type(pa.string()) if f.name in ("symbol", "params_id") else f for f in inferred
     ]
-    schema = pa.schema(fields, metadata={"zerocast_format_version": str(FORMAT_VERSION)})
+    return _writer_of(file, pa.schema(fields, {"zerocast_format_version": str(FORMAT_VERSION)}))
+
+
+def _writer_of(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
     return pq.ParquetWriter(file, schema, use_dictionary=["symbol", "params_id"])
 
 

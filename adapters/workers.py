@@ -3,8 +3,6 @@
 import contextlib
 import multiprocessing
 import os
-import signal
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import (
@@ -20,6 +18,8 @@ from typing import Any
 
 import numpy as np
 
+from zerocast.adapters.cluster import ClusterPool
+from zerocast.adapters.teams import follow_parent
 from zerocast.stream import Config, Engine
 from zerocast.stream.channels import CHANNELS
 from zerocast.stream.ticks import Ticks
@@ -42,16 +42,27 @@ def compile_models(config: Config) -> None:
 
 
 @contextlib.contextmanager
-def refit_pool(processes: int, timeout: float | None = None) -> Iterator[Executor | None]:
-    """With no processes, refits run in the caller, and no timeout applies."""
-    if processes == 0:
+def refit_pool(
+    processes: int,
+    timeout: float | None = None,
+    cluster: str | None = None,
+    *,
+    fall_back: bool = True,
+) -> Iterator[Executor | None]:
+    """With no processes and no cluster, refits run in the caller, and no timeout applies.
+
+    Local processes stand in for a cluster that is out. Without `fall_back`, it must be up at first.
+    """
+    if processes == 0 and not cluster:
         yield None
         return
-    pool = _Pool(processes, timeout or None)
-    try:
+    with contextlib.ExitStack() as stack:
+        pool: Executor = _Pool(processes or 1, timeout or None)
+        stack.callback(pool.shutdown, cancel_futures=True)
+        if cluster:
+            pool = ClusterPool(cluster, pool, timeout or None, must_be_up=not fall_back)
+            stack.callback(pool.shutdown)
         yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 class _Worker:
@@ -124,15 +135,6 @@ class _Pool(Executor):
 
 
 def _prepare_worker() -> None:
-    # These reach the whole group. The parent decides how to stop, and its workers follow it.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    follow_parent()
     if hasattr(os, "nice"):
         os.nice(5)
-
-
-def _follow_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)

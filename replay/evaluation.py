@@ -12,7 +12,7 @@ from zerocast.replay.report.replay_charts import replay_charts
 from zerocast.replay.report.replay_page import worst_first
 from zerocast.replay.verdict import UNKNOWN, Finding, judge, judge_risk
 
-_MOST_CHARTED = 20
+MOST_CHARTED = 20
 _UNDER_WAY = 16
 
 
@@ -50,14 +50,24 @@ def add_verdicts(
 ) -> dict[str, list[Chart]]:
     """Judge each symbol of the summary, and return the charts of those that the report shows."""
     symbols = summary["symbols"]
-    are_few = len(symbols) <= _MOST_CHARTED
-    evaluations = []
-    for evaluation in _each(records(list(symbols)), are_few, executor):
+    charts = judge_each(symbols, records(list(symbols)), len(symbols) <= MOST_CHARTED, executor)
+    return charts or judge_each(symbols, records(to_chart(symbols)), True, executor)
+
+
+def judge_each(
+    symbols: dict[str, Any], records: Iterable[Record], with_charts: bool, executor: Executor | None
+) -> dict[str, list[Chart]]:
+    """Add each record's figures to its symbol's entry."""
+    charts = {}
+    for evaluation in _each(records, with_charts, executor):
         symbols[evaluation.symbol] |= evaluation.figures
-        evaluations += [evaluation] * are_few
-    if not are_few:
-        evaluations = [*_each(records(worst_first(symbols)[:_MOST_CHARTED]), True, executor)]
-    return {evaluation.symbol: evaluation.charts for evaluation in evaluations}
+        if with_charts:
+            charts[evaluation.symbol] = evaluation.charts
+    return charts
+
+
+def to_chart(symbols: dict[str, Any]) -> list[str]:
+    return list(symbols) if len(symbols) <= MOST_CHARTED else worst_first(symbols)[:MOST_CHARTED]
 
 
 def _each(

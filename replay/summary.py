@@ -1,9 +1,10 @@
 """What `summary.json` holds, gathered piece by piece in bounded memory."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from zerocast.replay.scores import losses
@@ -17,6 +18,7 @@ _REFIT_COUNTS = ("refits", "refits_failed", "refits_skipped", "drifts")
 _FAULTS = ("bad_stamp", "no_symbol", "bad_price", "bad_size", "bad_quote", "no_price_or_quote")
 _MOST_FAILURES_LISTED = 100
 _MOST_REFITS_KEPT = 100
+_MOST_IN_HEADLINES = 40
 
 
 class Summarizer:
@@ -31,9 +33,12 @@ class Summarizer:
         """Each symbol's latest refits, and fewer and fewer of the earlier ones."""
         self._totals: dict[str, Counter[str]] = defaultdict(Counter)
         self._models: dict[str, dict[str, Any]] = defaultdict(dict)
-        self._failures: list[dict[str, str]] = []
+        self.failures: list[dict[str, str]] = []
         self._idle_days: list[tuple[str, pd.Timestamp, pd.Timestamp]] = []
-        self._sums = self._counts = pd.DataFrame()
+        self._rows: dict[str, int] = {}
+        """Each symbol's place in the sums and counts, which are by the name of the loss."""
+        self._sums: dict[str, Any] = {}
+        self._counts: dict[str, Any] = {}
 
     def add(self, output: Output) -> None:
         totals = output.bars.groupby("symbol", sort=False).agg(
@@ -54,11 +59,10 @@ class Summarizer:
             elif event.kind == "idle_day":
                 since = pd.Timestamp(event.details["since"])
                 self._idle_days.append((event.symbol, since, event.ts))
-            elif event.kind == "refit_failed" and len(self._failures) < _MOST_FAILURES_LISTED:
+            elif event.kind == "refit_failed":
                 when = event.ts.isoformat()
-                self._failures.append(
-                    {"symbol": event.symbol, "ts": when, "message": event.message}
-                )
+                self.failures.append({"symbol": event.symbol, "ts": when, "message": event.message})
+        self.failures = _earliest(self.failures)
 
     def score(self, forecasts: pd.DataFrame) -> pd.DataFrame:
         """Count some forecasts, and return them with no scores on idle days."""
@@ -66,24 +70,23 @@ class Summarizer:
             forecasts = forecasts.copy()
             forecasts.loc[self._on_idle_days(forecasts), list(SCORES)] = float("nan")
         table = losses(forecasts, self._config).assign(forecasts=1.0)
-        by_symbol = table.groupby(forecasts["symbol"].to_numpy())
-        self._sums = by_symbol.sum().add(self._sums, fill_value=0)
-        self._counts = by_symbol.count().add(self._counts, fill_value=0)
+        codes, symbols = pd.factorize(forecasts["symbol"])
+        known = np.arange(len(self._rows))
+        places = np.array([self._rows.setdefault(s, len(self._rows)) for s in symbols], np.int64)
+        rows = np.concatenate([known, places[codes]])
+        # Added one by one in order of time, so that how a run is cut up cannot change a last digit.
+        for name, column in table.items():
+            is_scored = column.notna().to_numpy()
+            terms = np.where(is_scored, column.to_numpy(), 0.0)
+            for totals, new in ((self._sums, terms), (self._counts, is_scored)):
+                totals[name] = np.bincount(rows, np.concatenate([totals.get(name, []), new]))
         return forecasts
 
-    def summary(self, counts: Mapping[str, int]) -> dict[str, Any]:
-        symbols = {symbol: self._of_symbol(symbol) for symbol in sorted(self._totals)}
-        rows, books = split_counts(counts)
-        config = self._config
-        return {
-            "format_version": FORMAT_VERSION,
-            "settings": config.to_dict() | {"session": config.session or ALWAYS},
-            "ticks": rows,
-            "books": books,
-            "symbols": symbols,
-            "failed_refits": self._failures,
-            "warnings": _warnings(Counter(counts), symbols, config),
-        }
+    def symbols(self) -> dict[str, Any]:
+        return {symbol: self._of_symbol(symbol) for symbol in self._totals}
+
+    def summary(self, counts: Mapping[str, int], warnings: Iterable[str] = ()) -> dict[str, Any]:
+        return summarize(self._config, counts, self.symbols(), self.failures, warnings)
 
     def _on_idle_days(self, forecasts: pd.DataFrame) -> Any:
         days = pd.DataFrame(self._idle_days, columns=["symbol", "start", "until"])
@@ -94,10 +97,10 @@ class Summarizer:
     def _of_symbol(self, symbol: str) -> dict[str, Any]:
         totals, scores = self._totals[symbol], {}
         counts: Any = Counter()
-        if symbol in self._counts.index:
-            counts, sums = self._counts.loc[symbol].astype(int).to_dict(), self._sums.loc[symbol]
-            names = [name for name in sums.index if name != "forecasts" and counts[name]]
-            scores = {name: float(sums[name] / counts[name]) for name in names}
+        if (row := self._rows.get(symbol)) is not None:
+            counts.update({name: int(each[row]) for name, each in self._counts.items()})
+            names = [name for name in self._sums if name != "forecasts" and counts[name]]
+            scores = {name: float(self._sums[name][row] / counts[name]) for name in names}
         return {
             **{name: totals[name] for name in ("bars", "missing_bars", "trades", "volume")},
             "forecasts": counts["forecasts"],
@@ -109,6 +112,46 @@ class Summarizer:
             "scores": scores,
             "last_fit": self._models[symbol] or None,
         }
+
+
+def summarize(
+    config: Config,
+    counts: Mapping[str, int],
+    symbols: Mapping[str, Any],
+    failures: Iterable[dict[str, str]],
+    warnings: Iterable[str],
+) -> dict[str, Any]:
+    """From what one summarizer has gathered, or several that each had some of the symbols."""
+    symbols, (rows, books) = dict(sorted(symbols.items())), split_counts(counts)
+    return {
+        "format_version": FORMAT_VERSION,
+        "settings": config.to_dict() | {"session": config.session or ALWAYS},
+        "ticks": rows,
+        "books": books,
+        "symbols": symbols,
+        "failed_refits": _earliest(failures),
+        "warnings": [*sorted(set(warnings)), *_warnings(Counter(counts), symbols, config)],
+    }
+
+
+def headlines(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """What a terminal shows of a summary. It stays small, however many symbols there are."""
+    entries = summary["symbols"]
+    return {
+        **{name: summary[name] for name in ("ticks", "books", "warnings")},
+        "risk_levels": summary["settings"]["risk_levels"],
+        "symbols": {
+            symbol: {name: entries[symbol][name] for name in ("forecasts", "scores")}
+            for symbol in list(entries)[:_MOST_IN_HEADLINES]
+        },
+        "more_symbols": max(len(entries) - _MOST_IN_HEADLINES, 0),
+        "idle_days": sum(entry["idle_days"] for entry in entries.values()),
+        "grades": Counter(each["grade"] for entry in entries.values() for each in entry["verdict"]),
+    }
+
+
+def _earliest(failures: Iterable[dict[str, str]]) -> list[dict[str, str]]:
+    return sorted(failures, key=lambda each: (each["ts"], each["symbol"]))[:_MOST_FAILURES_LISTED]
 
 
 def split_counts(counts: Mapping[str, int]) -> tuple[dict[str, int], dict[str, int]]:

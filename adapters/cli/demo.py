@@ -12,7 +12,7 @@ import zmq
 
 from zerocast.adapters.cli import watch
 from zerocast.adapters.cli.common import compile_with_notice, read_settings, say
-from zerocast.adapters.cli.tables import print_summary
+from zerocast.adapters.cli.tables import print_headlines
 from zerocast.adapters.feed import Feed
 from zerocast.adapters.feeds.connection import Connection
 from zerocast.adapters.feeds.settings import FeedSettings
@@ -23,6 +23,7 @@ from zerocast.adapters.security import Security
 from zerocast.adapters.state.records import apply
 from zerocast.adapters.workers import refit_pool
 from zerocast.replay import Market, simulate_ticks
+from zerocast.replay.summary import headlines
 from zerocast.stream import Config, Engine, Output
 from zerocast.stream.ticks import Ticks
 from zerocast.stream.times import SECOND
@@ -49,7 +50,7 @@ def run(options: argparse.Namespace) -> None:
     stop = threading.Event()
     with contextlib.ExitStack() as stack:
         stack.enter_context(context)
-        pool = stack.enter_context(refit_pool(settings.run.processes))
+        pool = stack.enter_context(refit_pool(settings.run.processes, None, settings.run.cluster))
         engine = Engine(config, executor=pool)
         feed = stack.enter_context(
             contextlib.closing(Feed(context, _ANY_PORT, config, speed, stop, Security()))
@@ -70,7 +71,7 @@ def run(options: argparse.Namespace) -> None:
         outputs = _until_fed(driver, engine, feed, threads.submit(feed.run, [ticks]))
         summary = write_results(folder, config, outputs, lambda: engine.counts, pool)
     showing.result()
-    print_summary(summary, folder)
+    print_headlines(headlines(summary), folder)
 
 
 def _simulate(config: Config) -> Ticks:

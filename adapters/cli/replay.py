@@ -1,10 +1,11 @@
 """`zerocast replay`."""
 
 import argparse
-from concurrent.futures import Executor
+import contextlib
+from functools import partial
 from pathlib import Path
-from typing import Any
 
+from zerocast.adapters.backtests import run_backtests
 from zerocast.adapters.cli.common import (
     compile_with_notice,
     progress_bar,
@@ -12,17 +13,19 @@ from zerocast.adapters.cli.common import (
     say,
     with_session_of,
 )
-from zerocast.adapters.cli.tables import print_summary
+from zerocast.adapters.cli.tables import print_headlines
+from zerocast.adapters.cluster import ClusterTeam
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.results import write_results
-from zerocast.adapters.settings import Settings
+from zerocast.adapters.settings import RunSettings, Settings
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.playback import History
+from zerocast.adapters.teams import LocalTeam, Team
 from zerocast.adapters.workers import refit_pool
 from zerocast.models import InputError
-from zerocast.replay.driver import replay
 from zerocast.replay.record import require_comparable
-from zerocast.stream import Config, Engine
+from zerocast.replay.summary import headlines
+from zerocast.stream import Config
 
 
 def run(options: argparse.Namespace) -> None:
@@ -30,7 +33,9 @@ def run(options: argparse.Namespace) -> None:
     if (state := StateFolder(options.paths[0])).snapshots():
         _replay_state(state, settings, options)
         return
-    dataset, folder = Dataset(options.paths), Path(settings.run.required("out"))
+    # A cluster's workers have working directories of their own.
+    paths = [path.absolute() for path in options.paths] if settings.run.cluster else options.paths
+    dataset, folder = Dataset(paths), Path(settings.run.required("out"))
     folder.mkdir(parents=True, exist_ok=True)
     config = with_session_of(dataset, settings).config(clock="ticks")
     rivals = {path.stem: settings.changed_by(path, config) for path in options.compare}
@@ -38,13 +43,18 @@ def run(options: argparse.Namespace) -> None:
         raise InputError("the files to compare are told apart by name, so their names must differ")
     for name, rival in rivals.items():
         require_comparable(name, rival, config)
-    others = {}
-    with refit_pool(settings.run.processes, settings.run.seconds("refit_timeout")) as pool:
-        for name, rival in rivals.items():
-            _replay(dataset, rival.updated({"clock": "ticks"}), folder / "compare" / name, pool, {})
-            others[name] = folder / "compare" / name / "forecasts.parquet"
-        summary = _replay(dataset, config, folder, pool, others)
-    print_summary(summary, folder)
+    rivals = {name: rival.updated({"clock": "ticks"}) for name, rival in rivals.items()}
+    with contextlib.closing(_team(settings.run, config)) as team, progress_bar("Replaying") as bar:
+        outcome = run_backtests(team, dataset, config, rivals, folder, bar)
+    print_headlines(outcome, folder)
+
+
+def _team(run: RunSettings, config: Config) -> Team:
+    if run.cluster:
+        team = ClusterTeam(run.cluster)
+        say(f"Running on the cluster at {run.cluster}, {team.size} tasks at a time")
+        return team
+    return LocalTeam(run.processes, run.workers is None, partial(compile_with_notice, config))
 
 
 def _replay_state(state: StateFolder, settings: Settings, options: argparse.Namespace) -> None:
@@ -53,24 +63,11 @@ def _replay_state(state: StateFolder, settings: Settings, options: argparse.Name
         raise InputError("a state folder is replayed alone, as it was published")
     settings.resuming(state.chosen_settings() or {})
     say("Replaying what was published, under the settings that were in force")
-    with progress_bar("Replaying") as advance, refit_pool(settings.run.processes) as pool:
+    workers = refit_pool(settings.run.processes, None, settings.run.cluster, fall_back=False)
+    with progress_bar("Replaying") as advance, workers as pool:
         compile_with_notice(history.config)
         outputs = history.outputs(pool, advance)
         summary = write_results(folder, history.config, outputs, history.counts, pool)
-    print_summary(summary, folder)
+    print_headlines(headlines(summary), folder)
     for problem in history.problems:
         say(f"Warning: {problem}")
-
-
-def _replay(
-    dataset: Dataset, config: Config, folder: Path, pool: Executor | None, others: dict[str, Path]
-) -> dict[str, Any]:
-    with progress_bar("Replaying") as advance:
-        batches = dataset.read(config, advance)
-        compile_with_notice(config)
-        engine = Engine(config, executor=pool)
-
-        def counts() -> dict[str, int]:
-            return {**engine.counts, **+dataset.left_out}
-
-        return write_results(folder, config, replay(engine, batches), counts, pool, others)

@@ -1,6 +1,5 @@
 """Scores as a terminal table."""
 
-from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,9 @@ from zerocast.adapters.cli.common import out, say
 from zerocast.adapters.cli.parser import one_line
 from zerocast.stream.channels import level_name
 
-_MOST_SYMBOLS = 40
 
-
-def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
-    levels = summary["settings"]["risk_levels"][:2]
+def print_headlines(summary: Mapping[str, Any], folder: Path) -> None:
+    levels = summary["risk_levels"][:2]
     table = new_table(
         "Forecasts",
         "Volume\npinball",
@@ -26,7 +23,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
         *(f"{100 * level:g}% VaR\nbreached" for level in levels),
         "Quote\nlog loss",
     )
-    for symbol, entry in list(summary["symbols"].items())[:_MOST_SYMBOLS]:
+    for symbol, entry in summary["symbols"].items():
         scores = entry["scores"]
         table.add_row(
             Text(one_line(symbol)),
@@ -37,17 +34,16 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
             cell(scores.get("quotes_log_loss"), ".3f"),
         )
     out.print(table)
-    if (more := len(summary["symbols"]) - _MOST_SYMBOLS) > 0:
+    if more := summary["more_symbols"]:
         say(f"{more:,} more symbols are in summary.json")
     say(f"Ticks: {describe_counts(summary['ticks'])}")
     if summary["books"]:
         say(f"Bars with unusual quotes: {describe_counts(summary['books'])}")
-    if idle := sum(entry["idle_days"] for entry in summary["symbols"].values()):
+    if idle := summary["idle_days"]:
         say(f"Days with no tick for a symbol, left out of its refits and scores: {idle:,}")
     for warning in summary["warnings"]:
         say(f"Warning: {warning}")
-    grades = Counter(f["grade"] for entry in summary["symbols"].values() for f in entry["verdict"])
-    say(f"Verdicts on the forecasts: {describe_counts(grades)}")
+    say(f"Verdicts on the forecasts: {describe_counts(summary['grades'])}")
     say(f"Wrote bars.parquet, forecasts.parquet, summary.json and report.html to {folder}")
 
 

@@ -22,6 +22,7 @@ from zerocast.replay.report.page import Page
 from zerocast.replay.report.replay_page import replay_page
 from zerocast.replay.summary import FORMAT_VERSION, Summarizer
 from zerocast.stream import Config, Output
+from zerocast.stream.tables import TEXTS
 from zerocast.stream.times import EARLIEST, LATEST
 
 _ROWS_IN_A_GROUP = 50_000
@@ -146,14 +147,12 @@ def joined(config: Config, outputs: Iterable[Output]) -> Iterator[Output]:
 
 def _writer(file: BinaryIO, empty: pd.DataFrame) -> pq.ParquetWriter:
     inferred = pa.Schema.from_pandas(empty, preserve_index=False)
-    fields = [
-        f.with_type(pa.string()) if f.name in ("symbol", "params_id") else f for f in inferred
-    ]
+    fields = [f.with_type(pa.string()) if f.name in TEXTS else f for f in inferred]
     return _writer_of(file, pa.schema(fields, {"zerocast_format_version": str(FORMAT_VERSION)}))
 
 
 def _writer_of(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
-    return pq.ParquetWriter(file, schema, use_dictionary=["symbol", "params_id"])
+    return pq.ParquetWriter(file, schema, use_dictionary=list(TEXTS))
 
 
 def _append(writer: pq.ParquetWriter, frame: pd.DataFrame) -> None:

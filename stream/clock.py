@@ -1,15 +1,16 @@
 """The feed's clock, and its guard against a wild stamp."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from zerocast.models.arrays import Ints, compiled
+from zerocast.models.arrays import Ints, Mask, compiled
 from zerocast.stream.config import Config
+from zerocast.stream.sequence import voided
 from zerocast.stream.ticks import NUMBER, Ticks
-from zerocast.stream.times import EARLIEST
+from zerocast.stream.times import EARLIEST, NO_TIME
 
 _TRUSTED_AT_THE_END = 7
 
@@ -21,10 +22,7 @@ class Clock:
     it confirms the held one if it is nearer to that than to the clock. The first stamp is held too.
     """
 
-    def __init__(
-        self, config: Config, counts: Counter[str], on_refusal: Callable[[Ticks], object] = len
-    ) -> None:
-        self._on_refusal = on_refusal
+    def __init__(self, config: Config, counts: Counter[str]) -> None:
         self.now = EARLIEST
         self.is_wall = config.clock == "wall"
         self._session, self._max_jump, self._counts = config._session, config._max_jump, counts
@@ -33,16 +31,16 @@ class Clock:
     def admit(self, ticks: Ticks) -> Iterator[tuple[Ticks, Ints]]:
         """Runs of trusted ticks with no jump inside, and the clock just before each tick."""
         if self.is_wall:
-            trusted = ticks.ts <= self.now + self._max_jump
-            if not trusted.all():
-                self._refuse(ticks[~trusted & (ticks.kind != NUMBER)])
-                ticks = ticks[trusted]
+            if (ahead := ticks.ts > self.now + self._max_jump).any():
+                ticks = self._refuse(ticks, ahead)
             yield ticks, np.full(len(ticks), self.now)
             return
         at = 0
         while at < len(ticks):
             if self._held is not None and ticks.kind[at] == NUMBER:
-                at += 1  # It has its heartbeat's stamp, and must not confirm that.
+                if ticks.ts[at] == NO_TIME:
+                    yield self._pass(ticks[at : at + 1])
+                at += 1  # Else it has its heartbeat's stamp, and must not confirm that.
                 continue
             if self._held is not None:
                 yield from self._decide(self._confirms(int(ticks.ts[at])))
@@ -75,14 +73,12 @@ class Clock:
     def _decide(self, trusted: bool) -> Iterator[tuple[Ticks, Ints]]:
         held, self._held = self._held, None
         assert held is not None
-        if trusted:
+        if len(held := held if trusted else self._refuse(held, np.ones(1, np.bool_))):
             yield self._pass(held)
-        else:
-            self._refuse(held)
 
-    def _refuse(self, ticks: Ticks) -> None:
-        self._counts["far_ahead"] += len(ticks)
-        self._on_refusal(ticks)
+    def _refuse(self, ticks: Ticks, rows: Mask) -> Ticks:
+        self._counts["far_ahead"] += int((rows & (ticks.kind != NUMBER)).sum())
+        return voided(ticks, rows)
 
     def _pass(self, ticks: Ticks) -> tuple[Ticks, Ints]:
         clock = np.maximum.accumulate(np.concatenate([[self.now], ticks.ts]))

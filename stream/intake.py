@@ -13,7 +13,7 @@ from zerocast.stream.bars import Placed
 from zerocast.stream.clock import Clock
 from zerocast.stream.config import Config
 from zerocast.stream.outages import Outages, Scope
-from zerocast.stream.sequence import MOST_FEEDS, Gap, Sequences
+from zerocast.stream.sequence import MOST_FEEDS, Gap, Sequences, voided
 from zerocast.stream.ticks import HALT, NO_SEQ, NUMBER, RESUME, TICK, Ticks
 from zerocast.stream.timeline import Timeline
 from zerocast.stream.times import EARLIEST, SECOND
@@ -27,7 +27,7 @@ class Intake:
     ) -> None:
         self._config, self._counts, self._on_new_symbols = config, counts, add_symbols
         self.sequences = Sequences(counts)
-        self.clock, self.timeline = Clock(config, counts, self.sequences.excuse), Timeline(config)
+        self.clock, self.timeline = Clock(config, counts), Timeline(config)
         self.outages = Outages(self._slots_of)
         self.slots: dict[str, int] = {}
         self._paused: set[int] = set()
@@ -40,9 +40,7 @@ class Intake:
         for reason, rows in ticks.faults().items():
             self._counts[reason] += int((rows & ~bad & (ticks.kind != NUMBER)).sum())
             bad |= rows
-        runs = self.clock.admit(ticks[~bad] if bad.any() else ticks)
-        if ticks.seq is not None and bad.any():
-            self.sequences.excuse(ticks[bad])
+        runs = self.clock.admit(voided(ticks, bad) if bad.any() else ticks)
         return [self._place(*run) for run in runs]
 
     def release(self) -> Iterable[Placed]:
@@ -123,6 +121,7 @@ class Intake:
             since, until = int(clock_before[row]), int(ticks.ts[row])
             if self.clock.is_wall or since == EARLIEST:
                 continue
+            self.outages.end(feed, until, begun_before=until)  # It was open when we stopped.
             pause = self._config._session.open_time(since, until)
             is_long = pause > max(_LONGEST_INNOCENT_PAUSE, 3 * self._config._interval)
             if any(gap.row == row for gap in gaps) or (is_long and not self._is_proven(ticks, row)):

@@ -35,10 +35,10 @@ class Outages:
         self._spans[scope] = min(since, earlier[0]), max(until, earlier[1])
         self._noticed.add(scope)
 
-    def end(self, feed: int | None, until: int) -> None:
+    def end(self, feed: int | None, until: int, begun_before: int = LATEST) -> None:
         """Of one feed's open outage, or of every feed's."""
         for scope, (since, last) in self._spans.items():
-            if last == LATEST and feed in (None, scope.feed):
+            if last == LATEST and since < begun_before and feed in (None, scope.feed):
                 self._spans[scope] = since, until
 
     def room(self, start: int, interval: int) -> int:

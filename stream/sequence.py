@@ -1,22 +1,21 @@
 """What a feed's numbering shows: ticks that come twice, and ticks that never came."""
 
-from collections import Counter, defaultdict, deque
+from collections import Counter
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from zerocast.models.arrays import Ints, Mask, compiled
+from zerocast.models.arrays import Ints, Mask, compiled, inlined
 from zerocast.stream.aggregate import Records
 from zerocast.stream.ticks import NO_SEQ, NUMBER, Ticks
-from zerocast.stream.times import EARLIEST
+from zerocast.stream.times import EARLIEST, NO_TIME
 
 MOST_FEEDS = 16
 _MOST_SYMBOLS = 500_000
-_MOST_EXCUSES = 100
-_STREAM = np.dtype(
-    [(name, "i8") for name in ("seq", "stamp", "at_stamp", "complete_at", "to_skip")]
-)
+_FIELDS = ("seq", "stamp", "at_stamp", "complete_at", "to_skip", "first_void", "last_void")
+_STREAM = np.dtype([(name, "i8") for name in _FIELDS])
 """Of one symbol on one feed. `to_skip` is −1 unless the feed may be sending ticks again."""
 _NEW, _DUPLICATE, _RESTART = range(3)
 
@@ -27,6 +26,13 @@ class Gap(NamedTuple):
     """The last moment at which nothing was missing."""
 
 
+def voided(ticks: Ticks, refused: Mask) -> Ticks:
+    """Of a refused row only its number goes on. It leaves no gap, and the number stays free."""
+    kept = ~refused | ((ticks.numbers != NO_SEQ) & (ticks.code >= 0))
+    ts, kind = np.where(refused, NO_TIME, ticks.ts), np.where(refused, np.int8(NUMBER), ticks.kind)
+    return replace(ticks, ts=ts, kind=kind)[kept]
+
+
 class Sequences:
     def __init__(self, counts: Counter[str]) -> None:
         self._counts = counts
@@ -35,7 +41,6 @@ class Sequences:
         self._places: dict[str, int] = {}
         self._streams = np.zeros((0, 1), _STREAM)
         self._resending = np.zeros(MOST_FEEDS, np.bool_)
-        self._refused: dict[str, deque[int]] = defaultdict(lambda: deque(maxlen=_MOST_EXCUSES))
 
     def expect_repeats(self, feed: int | None) -> None:
         """After a restart or a reconnect, a feed with no numbers may go back in time."""
@@ -54,12 +59,6 @@ class Sequences:
         heard = heard[[self._places.get(symbol, -1) for symbol in symbols]]
         return heard[:, feed] | ~heard.any(axis=1)
 
-    def excuse(self, refused: Ticks) -> None:
-        """A tick that came and was refused leaves no gap, and its number stays free."""
-        for code, seq in zip(refused.code.tolist(), refused.numbers.tolist(), strict=True):
-            if seq != NO_SEQ and code >= 0 and len(self._refused) < _MOST_SYMBOLS:
-                self._refused[refused.symbols[code]].append(seq)
-
     def check(self, ticks: Ticks) -> tuple[Mask, list[Gap]]:
         """Which rows are new, and the gaps before some."""
         feeds = ticks.feeds
@@ -67,17 +66,11 @@ class Sequences:
         verdicts, missing, since = _follow(
             self._streams, self._resending, places, feeds, ticks.numbers, ticks.ts, ticks.kind
         )
-        gaps = []
         if verdicts.any():
             self._counts["duplicate"] += int((verdicts == _DUPLICATE).sum())
             self._counts["numbering_restarts"] += int((verdicts == _RESTART).sum())
-        for row in np.flatnonzero(missing).tolist():
-            stop = int(ticks.numbers[row]) + (ticks.kind[row] == NUMBER)
-            first, symbol = stop - int(missing[row]), ticks.symbols[ticks.code[row]]
-            excused = {seq for seq in self._refused.get(symbol, ()) if first <= seq < stop}
-            if lost := stop - first - len(excused):
-                self._counts["lost"] += min(int(lost), 10**9)
-                gaps.append(Gap(row, int(since[row])))
+        gaps = [Gap(row, int(since[row])) for row in np.flatnonzero(missing).tolist()]
+        self._counts["lost"] += int(np.minimum(missing, 10**9).sum()) if gaps else 0
         return verdicts != _DUPLICATE, gaps
 
     def _find(self, symbols: tuple[str, ...], feeds: int) -> Ints:
@@ -91,7 +84,7 @@ class Sequences:
         rows, columns = self._streams.shape
         if len(places) > rows or feeds > columns:
             grown = np.empty((max(2 * len(places), rows), max(feeds, columns)), _STREAM)
-            grown[:] = (NO_SEQ, EARLIEST, 0, EARLIEST, -1)
+            grown[:] = (NO_SEQ, EARLIEST, 0, EARLIEST, -1, 0, NO_SEQ)
             grown[:rows, :columns] = self._streams
             self._streams = grown
         return np.array([*found, -1], np.int64)
@@ -102,15 +95,32 @@ class Sequences:
             "streams": self._streams[: len(self._places)].copy(),
             "had_numbers": self.had_numbers,
             "resending": self._resending.copy(),
-            "refused": [[symbol, list(numbers)] for symbol, numbers in self._refused.items()],
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._places = {symbol: place for place, symbol in enumerate(saved["symbols"])}
         self._streams, self._resending = saved["streams"].copy(), saved["resending"].copy()
         self.had_numbers = saved["had_numbers"]
-        for symbol, numbers in saved["refused"]:
-            self._refused[symbol].extend(numbers)
+
+
+@inlined
+def _note_void(stream: Any, seq: int) -> None:
+    """Keep the run of refused numbers that lies nearest ahead."""
+    if seq <= stream.seq:
+        return
+    if stream.last_void <= stream.seq or seq < stream.first_void - 1:
+        stream.first_void = stream.last_void = seq
+    elif seq <= stream.last_void + 1:
+        stream.first_void, stream.last_void = (
+            min(stream.first_void, seq),
+            max(stream.last_void, seq),
+        )
+
+
+@inlined
+def _lost_before(stream: Any, stop: int) -> int:
+    voids = min(stream.last_void + 1, stop) - max(stream.first_void, stream.seq + 1)
+    return stop - stream.seq - 1 - max(voids, 0)
 
 
 @compiled
@@ -132,8 +142,11 @@ def _follow(
         stream: Any = streams[places[row], feeds[row]]
         seq, stamp, since[row] = numbers[row], ts[row], stream.complete_at
         if kind[row] == NUMBER:
-            if stream.seq != NO_SEQ and seq >= stream.seq and stamp >= stream.complete_at:
-                missing[row], stream.seq, stream.complete_at = seq - stream.seq, seq, stamp
+            if stamp == NO_TIME:
+                _note_void(stream, seq)
+            elif stream.seq != NO_SEQ and seq >= stream.seq and stamp >= stream.complete_at:
+                missing[row] = _lost_before(stream, seq + 1)
+                stream.seq, stream.complete_at = seq, stamp
             continue
         if seq == NO_SEQ and stream.to_skip >= 0:
             resending[feeds[row]] |= stamp < stream.stamp
@@ -145,12 +158,12 @@ def _follow(
                 continue
         elif seq != NO_SEQ and stream.seq != NO_SEQ:
             if seq > stream.seq:
-                missing[row] = seq - stream.seq - 1
+                missing[row] = _lost_before(stream, seq)
             elif stamp <= stream.complete_at:
                 verdicts[row] = _DUPLICATE
                 continue
             else:
-                verdicts[row], missing[row] = _RESTART, max(seq - 1, 0)
+                verdicts[row], missing[row], stream.last_void = _RESTART, max(seq - 1, 0), NO_SEQ
         if seq != NO_SEQ:
             stream.seq = seq
         stream.at_stamp = 1 if stamp > stream.stamp else stream.at_stamp + (stamp == stream.stamp)

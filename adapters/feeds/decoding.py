@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -17,6 +17,7 @@ from zerocast.stream.times import EARLIEST, LATEST
 MALFORMED = (msgspec.DecodeError, ValueError, RecursionError, OverflowError)
 LONGEST_SYMBOL = 256
 LARGEST_MESSAGE = 1 << 24
+_MOST_VALUES, _MOST_BAD_ELEMENTS = 1_500_000, 1000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -38,27 +39,48 @@ class Decoder(ABC):
         counts: Of the messages that gave no tick, since it was last cleared.
         last_fault: Why the latest malformed message was refused.
         says_down: Whether the feed's last word was that it has lost its own source.
+        unread: What followed that word. It waits for the next call, so that the outage shows.
+        stamps_on_arrival: Whether the feed has no stamps of its own.
     """
+
+    stamps_on_arrival = False
 
     def __init__(self, zone: ZoneInfo) -> None:
         self.counts: Counter[str] = Counter()
         self.last_fault, self.says_down = "", False
+        self.unread: Sequence[bytes] = ()
         self._zone = zone
 
     def decode(self, payloads: Sequence[bytes], arrival: int) -> Ticks:
         rows: list[Row] = []
-        for payload in payloads:
-            if len(payload) > LARGEST_MESSAGE:
+        self.unread = ()
+        for place, payload in enumerate(payloads):
+            was_down = self.says_down
+            if len(payload) > _MOST_VALUES and _is_too_large(payload):
                 self.counts["too_large"] += 1
                 continue
             try:
                 rows += self._rows(payload, arrival)
             except MALFORMED as error:
                 self._refuse(error, payload)
+            if self.says_down and not was_down:
+                self.unread = payloads[place + 1 :]
+                break
         return as_ticks(*zip(*rows, strict=True)) if rows else NO_TICKS
 
     @abstractmethod
     def _rows(self, payload: bytes, arrival: int) -> Iterable[Row]: ...
+
+    def _each(self, items: list[Any], read: Callable[[Any], Iterable[Row]]) -> list[Row]:
+        """The rows of an array. One that is mostly rubbish is not read to its end."""
+        rows: list[Row] = []
+        enough = self.counts["malformed"] + _MOST_BAD_ELEMENTS
+        for place, item in enumerate(items):
+            if self.counts["malformed"] >= enough:
+                self.counts["malformed"] += len(items) - place
+                break
+            rows += read(item)
+        return rows
 
     def _refuse(self, error: Exception, payload: bytes) -> None:
         self.counts["malformed"] += 1
@@ -68,6 +90,10 @@ class Decoder(ABC):
         moment = datetime.fromisoformat(text)
         moment = moment if moment.tzinfo else moment.replace(tzinfo=self._zone)
         return in_range((moment - _EPOCH) // timedelta(microseconds=1) * 1000)
+
+
+def _is_too_large(payload: bytes) -> bool:
+    return len(payload) > LARGEST_MESSAGE or payload.count(b",") > _MOST_VALUES
 
 
 def in_range(stamp: int) -> int:

@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from zerocast.adapters.feeds.decoding import MALFORMED, Decoder, Row, checked_symbol, in_range
-from zerocast.stream.ticks import NO_SEQ, TICK
-from zerocast.stream.times import SECOND, epoch_unit
+from zerocast.stream.ticks import NO_SEQ, NUMBER, TICK
+from zerocast.stream.times import NO_TIME, SECOND, epoch_unit
 
 FIELDS = ("ts", "symbol", "price", "size", "bid", "ask", "seq")
 _NUMBER = re.compile(r"-?\d+(\.\d*)?")
@@ -78,6 +78,8 @@ class Cryptofeed(_Stamped):
 
 
 class DWX(Decoder):
+    stamps_on_arrival = True
+
     def _rows(self, payload: bytes, arrival: int) -> Iterable[Row]:
         if (match := _DWX.fullmatch(payload[:10_000].decode())) is None:
             raise ValueError("not SYMBOL:|:bid;ask")
@@ -122,25 +124,31 @@ class Mapped(_Stamped):
 
     def __init__(self, zone: ZoneInfo, fields: Mapping[str, str], symbol: str | None) -> None:
         super().__init__(zone)
-        self._keys, self._symbol = {name: fields.get(name, name) for name in FIELDS}, symbol
-        self._needs_stamp = "ts" in fields
+        # Many feeds number all symbols together, which would look like endless gaps.
+        self._keys = {name: name for name in FIELDS if name != "seq"} | dict(fields)
+        self._symbol, self._needs_stamp = symbol, "ts" in fields
 
     def _rows(self, payload: bytes, arrival: int) -> Iterable[Row]:
-        content, rows = _json_in(payload), []
-        for item in content if isinstance(content, list) else [content]:
-            try:
-                rows.append(self._row(_object(item), arrival))
-            except MALFORMED as error:
-                self._refuse(error, payload)
-        return rows
+        content = _json_in(payload)
+        items = content if isinstance(content, list) else [content]
+        return self._each(items, lambda item: self._element(item, payload, arrival))
 
-    def _row(self, message: dict[str, Any], arrival: int) -> Row:
-        ts, symbol, *numbers, seq = (message.get(key) for key in self._keys.values())
-        price, size, bid, ask = map(_number, numbers)
-        if seq is not None and not 0 <= _number(seq) < 2**62:
-            raise ValueError("seq must be a whole number from 0")
-        stamp = arrival if ts is None and not self._needs_stamp else self._stamp(ts)
-        number = NO_SEQ if seq is None else int(seq)
-        return Row(
-            stamp, checked_symbol(self._symbol or symbol), TICK, price, size, bid, ask, number
-        )
+    def _element(self, item: Any, payload: bytes, arrival: int) -> list[Row]:
+        void = []
+        try:
+            message = _object(item)
+            ts, symbol, *numbers, seq = (message.get(self._keys.get(f, "")) for f in FIELDS)
+            symbol = checked_symbol(
+                self._symbol or (str(symbol) if type(symbol) is int else symbol)
+            )
+            if seq is not None and not 0 <= _number(seq) < 2**62:
+                raise ValueError("seq must be a whole number from 0")
+            if (seq := NO_SEQ if seq is None else int(seq)) != NO_SEQ:
+                void = [Row(NO_TIME, symbol, NUMBER, seq=seq)]
+            price, size, bid, ask = map(_number, numbers)
+            self.stamps_on_arrival = ts is None and not self._needs_stamp
+            stamp = arrival if self.stamps_on_arrival else self._stamp(ts)
+        except MALFORMED as error:
+            self._refuse(error, payload)
+            return void
+        return [Row(stamp, symbol, TICK, price, size, bid, ask, seq)]

@@ -8,7 +8,6 @@ import msgspec
 import numpy as np
 
 from zerocast.adapters.feeds.decoding import (
-    LARGEST_MESSAGE,
     LONGEST_SYMBOL,
     MALFORMED,
     Decoder,
@@ -31,7 +30,7 @@ from zerocast.stream.times import LATEST, NO_TIME
 _Symbol = Annotated[str, msgspec.Meta(min_length=1, max_length=LONGEST_SYMBOL)]
 _Seq = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 _Stamp = Annotated[int, msgspec.Meta(ge=SMALLEST_EPOCH, lt=LATEST)]
-_WORTH_A_SHORT_CUT = 8
+_WORTH_A_SHORT_CUT, _LONGEST_IN_A_SHORT_CUT = 8, 1 << 20
 
 
 class _Message(msgspec.Struct, gc=False):
@@ -56,6 +55,7 @@ class _UsualTick(msgspec.Struct, gc=False):
     size: float = math.nan
     bid: float = math.nan
     ask: float = math.nan
+    halted: bool | None = None
     seq: _Seq = NO_SEQ
 
 
@@ -71,7 +71,7 @@ _NUMBERED = msgspec.json.Decoder(_Numbered)
 
 class NativeDecoder(Decoder):
     def decode(self, payloads: Sequence[bytes], arrival: int) -> Ticks:
-        if len(payloads) < _WORTH_A_SHORT_CUT or max(map(len, payloads)) > LARGEST_MESSAGE:
+        if len(payloads) < _WORTH_A_SHORT_CUT or max(map(len, payloads)) > _LONGEST_IN_A_SHORT_CUT:
             return super().decode(payloads, arrival)
         usual: list[_UsualTick] = []
         others: list[tuple[int, bytes]] = []
@@ -112,13 +112,18 @@ class NativeDecoder(Decoder):
             content = _ONE_OR_MANY.decode(payload)
         except MALFORMED as error:
             return self._excused(error, payload)
-        rows: list[Row] = []
-        for item in content if isinstance(content, list) else (content,):
-            try:
-                rows += self._read(item if isinstance(item, _Message) else _ONE.decode(item))
-            except MALFORMED as error:
-                rows += self._excused(error, payload if isinstance(item, _Message) else bytes(item))
-        return rows
+        if isinstance(content, list):
+            return self._each(content, self._element)
+        try:
+            return self._read(content)
+        except MALFORMED as error:
+            return self._excused(error, payload)
+
+    def _element(self, text: msgspec.Raw) -> list[Row]:
+        try:
+            return self._read(_ONE.decode(text))
+        except MALFORMED as error:
+            return self._excused(error, bytes(text))
 
     def _excused(self, error: Exception, payload: bytes) -> list[Row]:
         """If its number can be read, it goes on with no stamp, so that it leaves no gap."""

@@ -1,30 +1,29 @@
 """The engine between the feeds and a publisher."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import zmq
 
 from zerocast.adapters.feeds.connection import Connection
 from zerocast.adapters.feeds.decoding import NO_TICKS
 from zerocast.adapters.feeds.pace import Pace
-from zerocast.adapters.live.logs import log_events
+from zerocast.adapters.live.logs import Samples, log_events
 from zerocast.adapters.live.source import Source
+from zerocast.adapters.live.system_clock import SystemClock
 from zerocast.adapters.publisher import Publisher
 from zerocast.adapters.state.records import Heard, Input, Link, Woke
 from zerocast.stream import Engine, Event, Output
-from zerocast.stream.ticks import NUMBER, Ticks
-from zerocast.stream.times import DAY, EARLIEST, NO_TIME, SECOND
+from zerocast.stream.ticks import Ticks
+from zerocast.stream.times import EARLIEST, SECOND
 
 Apply = Callable[[Input, Ticks | None], Iterator[Output]]
 
 _LONGEST_WAIT_MS = 100
 _SECONDS_TO_DRAIN = 10.0
-_LARGEST_DRIFT = SECOND // 2
 
 
 class LiveDriver:
@@ -42,7 +41,7 @@ class LiveDriver:
         self._on_wall = engine.config.clock == "wall"
         self._pace = Pace(len(connections), engine.config._max_jump)
         self._counts: Counter[str] = Counter()
-        self._last_turn = time.time_ns(), time.monotonic_ns()
+        self.samples, self._system_clock = Samples(), SystemClock()
         self._poller = zmq.Poller()
         for socket in (publisher.socket, *(each.monitor for each in connections)):
             self._poller.register(socket, zmq.POLLIN)
@@ -60,7 +59,7 @@ class LiveDriver:
             self._poller.register(
                 source.connection.socket, zmq.POLLIN * self._pace.has_room(source.number)
             )
-        self._poller.poll(self._wait_ms())
+        self._poller.poll(0 if any(s.decoder.unread for s in self.sources) else self._wait_ms())
         return self._handle(is_last=False)
 
     def last_turns(self) -> Iterator[Output]:
@@ -71,7 +70,7 @@ class LiveDriver:
         yield from self._handle(is_last=True)
 
     def has_unread(self) -> bool:
-        return any(source.connection.socket.poll(0) for source in self.sources)
+        return any(s.decoder.unread or s.connection.socket.poll(0) for s in self.sources)
 
     def has_time(self) -> bool:
         """Whether the open bar is in its first half."""
@@ -89,60 +88,32 @@ class LiveDriver:
 
     def _handle(self, is_last: bool) -> Iterator[Output]:
         self._publisher.greet()
-        now = self._read_clock()
-        if (
-            self._on_wall
-            and now - self._last_turn[0] - (time.monotonic_ns() - self._last_turn[1])
-            > _LARGEST_DRIFT
-        ):
-            yield from self._take(Woke(now))
-        self._last_turn = now, time.monotonic_ns()
+        now, clock = time.time_ns(), self.engine._clock
+        if self._on_wall:
+            now, was_away = self._system_clock.read(self._counts, self._longest_pause())
+            if was_away:
+                yield from self._take(Woke(now))
         batches = [
-            self._read(source, now) if self._pace.has_room(source.number) else NO_TICKS
+            source.read(now, clock.now, self._counts)
+            if self._pace.has_room(source.number)
+            else NO_TICKS
             for source in self.sources
         ]
-        waited_for = [s.connection.is_up or s.has_more for s in self.sources]
-        ticks = (
-            Ticks.join(batches)
-            if self._on_wall
-            else self._pace.release(batches, [each and not is_last for each in waited_for])
-        )
+        waited_for = [source.is_waited_for and not is_last for source in self.sources]
+        ticks = Ticks.join(batches) if self._on_wall else self._pace.release(batches, waited_for)
         for source, batch in zip(self.sources, batches, strict=True):
-            for link, message in source.changes(batch, now, self.engine._clock.now):
-                if link.is_up or self._on_wall:
-                    yield from self._tell(link, message, now)
-                else:  # The ticks before its last word come first.
-                    yield from self._hear(ticks, None)
-                    ticks = NO_TICKS
-                    yield from self._tell(
-                        Link(link.feed, False, self.engine._clock.now), message, now
-                    )
+            for link, message in source.changes(batch, ticks, now, clock.now):
+                yield from self._tell(link, message, now)
         for source, batch in zip(self.sources, batches, strict=True):
             if source.has_more and len(batch):  # Our own backlog must not make ticks late.
-                now = min(now, max(int(batch.ts.max()), self.engine._clock.now))
+                now = min(now, max(int(batch.ts.max()), clock.now))
         yield from self._hear(ticks, now if self._on_wall else None)
 
-    def _read_clock(self) -> int:
-        wall, steady = self._last_turn
-        if time.monotonic_ns() - steady > SECOND and self._on_wall:
-            time.sleep(0.05)  # If the whole process was stopped, ZeroMQ has yet to catch up.
-        now = time.time_ns()
-        if self._on_wall and abs(now - wall - (time.monotonic_ns() - steady)) > _LARGEST_DRIFT:
-            self._counts["clock_steps"] += 1
-        return now
-
-    def _read(self, source: Source, now: int) -> Ticks:
-        ticks = source.read(now, self._counts)
-        clock = self.engine._clock.now
-        # On the tick clock two such stamps in a row would confirm each other.
-        if clock > EARLIEST and (wild := ticks.ts > max(now + DAY, clock + 30 * DAY)).any():
-            self._counts["far_ahead"] += int((wild & (ticks.kind != NUMBER)).sum())
-            ticks = replace(
-                ticks,
-                ts=np.where(wild, NO_TIME, ticks.ts),
-                kind=np.where(wild, np.int8(NUMBER), ticks.kind),
-            )
-        return ticks
+    def _longest_pause(self) -> float:
+        """Ticks that are stamped as we read them would leave false zeros behind."""
+        if any(source.decoder.stamps_on_arrival for source in self.sources):
+            return max(self.engine.config._interval, SECOND)
+        return math.inf
 
     def _hear(self, ticks: Ticks, now: int | None) -> Iterator[Output]:
         closing = self.engine._next_closing()
@@ -155,6 +126,7 @@ class LiveDriver:
         ):
             counts, self._counts = dict(+self._counts), Counter()
             yield from self._take(Heard.of(ticks, now, counts), ticks)
+            self.samples.take(ticks, self.engine._counts)
         if is_closing and closing is not None:
             self.delay = (time.time_ns() - closing) / SECOND
         self.engine._panel.refits.keep_busy()

@@ -165,6 +165,7 @@ _INCIDENTS = (
     "outages",
     "numbering_restarts",
     "clock_steps",
+    "stalls",
     "drifts",
     "failed_handshakes",
     "trades_without_size",

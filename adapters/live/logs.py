@@ -7,15 +7,19 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
 import msgspec
+import numpy as np
 
 from zerocast.adapters.cli.parser import one_line
 from zerocast.stream import Event
+from zerocast.stream.ticks import NUMBER, VALUES, Ticks
+from zerocast.stream.times import iso
 
 log = logging.getLogger("zerocast")
 
 _MOST_OF_A_KIND = 10
 _SECONDS_BETWEEN_WARNINGS = 10.0
 _TROUBLE = ("refit_failed", "outage", "feed_down")
+_SAMPLED = ("bad_price", "bad_size", "bad_quote", "no_price_or_quote")
 _WORTH_A_WARNING = {
     "malformed": "malformed messages skipped",
     "too_large": "messages skipped for their size",
@@ -26,6 +30,7 @@ _WORTH_A_WARNING = {
     "late": "ticks left out, because their bar had closed",
     "far_ahead": "stamps refused, because they lay far ahead",
     "clock_steps": "steps of the system clock",
+    "stalls": "times the service stood still; those bars are missing",
     "bad_price": "ticks left out for their price",
     "bad_size": "ticks left out for their size",
     "bad_quote": "ticks left out for their quote",
@@ -78,6 +83,25 @@ def log_events(events: Sequence[Event]) -> None:
             log.info("%s symbols in all had the event %s", f"{count:,}", kind, extra=fields)
 
 
+class Samples:
+    """The latest tick that was left out for each reason, as text."""
+
+    def __init__(self) -> None:
+        self.texts: dict[str, str] = {}
+        self._seen = 0
+
+    def take(self, ticks: Ticks, counts: Counter[str]) -> None:
+        before, self._seen = self._seen, sum(counts[reason] for reason in _SAMPLED)
+        if self._seen == before or not len(ticks := ticks[ticks.kind != NUMBER]):
+            return
+        for reason, rows in ticks.faults().items():
+            for row in np.flatnonzero(rows & (ticks.code >= 0))[-1:]:
+                values = zip(VALUES, ticks.values[row], strict=True)
+                given = "".join(f", {name} {v:g}" for name, v in values if not np.isnan(v))
+                symbol, stamp = ticks.symbols[ticks.code[row]], iso(int(ticks.ts[row]))
+                self.texts[reason] = f"; the last: {symbol!r} at {stamp}{given}"
+
+
 class Rejects:
     """Logs what was left out: at once, and then every ten seconds at most for each reason."""
 
@@ -91,7 +115,7 @@ class Rejects:
         for name, text in _WORTH_A_WARNING.items():
             new = counts.get(name, 0) - self._told[name]
             if new and (force or now > self._quiet_until[name]):
-                hint = hints.get(name, "") if none_used or name == "malformed" else ""
+                hint = hints.get(name, "") if none_used or name in ("malformed", *_SAMPLED) else ""
                 fields = {"fields": {"kind": name, "count": new}}
                 log.warning("%s %s%s", f"{new:,}", text, hint, extra=fields)
                 pause = _SECONDS_BETWEEN_WARNINGS * (60 if name == "outside_hours" else 1)

@@ -125,8 +125,9 @@ class _Reporter:
     def _hints(self) -> dict[str, str]:
         engine, faults = self._driver.engine, [s.decoder.last_fault for s in self._driver.sources]
         late = f"; the state's clock is at {iso(engine._clock.now)}"
-        return {
+        is_recorded = engine._clock.is_wall and engine._clock.now <= time.time_ns()
+        return self._driver.samples.texts | {
             "malformed": f"; the last: {'; '.join(filter(None, faults))}",
-            "late": "; for a recorded feed, use --clock ticks" if engine._clock.is_wall else late,
+            "late": "; for a recorded feed, use --clock ticks" if is_recorded else late,
             "outside_hours": "; if the market is open, check --session and --tz",
         }

@@ -1,0 +1,58 @@
+"""A real `zerocast live --clock ticks` process between two plain sockets."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import zmq
+
+
+class Service:
+    def __init__(self, folder: Path, settings: dict[str, object]) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder, self.state, self._context = folder, folder / "state", zmq.Context()
+        self.feed, self.subscriber = self._context.socket(zmq.XPUB), self._context.socket(zmq.SUB)
+        self.feed.sndhwm = self.subscriber.rcvhwm = 0
+        self.feed.setsockopt(zmq.XPUB_VERBOSE, 1)
+        self.feed.bind("tcp://127.0.0.1:*")
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            publish = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        self.subscriber.subscribe(b"forecast/")
+        self.subscriber.connect(publish)
+        feed = self.feed.getsockopt_string(zmq.LAST_ENDPOINT)
+        settings = {**settings, "feed": feed, "publish": publish, "state": "state", "clock": "ticks"}
+        lines = (f"{name} = {json.dumps(value)}\n" for name, value in settings.items())
+        (folder / "live.toml").write_text("".join(lines))
+
+    def start(self) -> None:
+        command = [str(Path(sys.executable).with_name("zerocast")), "live", "--config", "live.toml"]
+        with (self.folder / "live.log").open("w") as log:
+            self.process = subprocess.Popen(command, stderr=log, cwd=self.folder)
+        while not (self.feed.poll(100) and self.feed.recv().startswith(b"\x01")):
+            self._require_running()
+        while "publishing on" not in (self.folder / "live.log").read_text():
+            self._require_running()
+            time.sleep(0.02)
+
+    def receive(self, wait_ms: int = 0) -> list[bytes]:
+        payloads: list[bytes] = []
+        while self.subscriber.poll(0 if payloads else wait_ms):
+            payloads.append(self.subscriber.recv_multipart()[1])
+        if wait_ms and not payloads:
+            self._require_running()
+        return payloads
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def close(self) -> None:
+        self.kill()
+        self._context.destroy(linger=0)
+
+    def _require_running(self) -> None:
+        if self.process.poll() is not None:
+            raise RuntimeError((self.folder / "live.log").read_text())

@@ -97,7 +97,9 @@ def compare(
     with contextlib.closing(whole.service):
         whole.service.start()
         whole.finish(last_start)
-    cutoffs = sorted({pd.Timestamp(v[0]["params_id"]).value for v in whole.forecasts.values()})
+    firsts = [versions[0] for versions in whole.forecasts.values()]
+    in_hours = {f["params_id"] for f in firsts} & {f["start"] for f in firsts}
+    cutoffs = sorted(pd.Timestamp(cutoff).value for cutoff in in_hours)
     with contextlib.closing(broken.service):
         broken.service.start()
         for kill in range(kills):

@@ -23,7 +23,13 @@ class Service:
         self.subscriber.subscribe(b"forecast/")
         self.subscriber.connect(publish)
         feed = self.feed.getsockopt_string(zmq.LAST_ENDPOINT)
-        settings = {**settings, "feed": feed, "publish": publish, "state": "state", "clock": "ticks"}
+        settings = {
+            **settings,
+            "feed": feed,
+            "publish": publish,
+            "state": "state",
+            "clock": "ticks",
+        }
         lines = (f"{name} = {json.dumps(value)}\n" for name, value in settings.items())
         (folder / "live.toml").write_text("".join(lines))
 

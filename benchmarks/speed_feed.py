@@ -1,7 +1,7 @@
 """JSON ticks from a socket to the journal and the bars, beside a bare pyzmq loop.
 
-One tick a message, in two frames, with `seq`. Both readers find the messages waiting, and are
-timed by their own thread's CPU time.
+One tick a message, in two frames, with `seq`. Each reader finds the messages waiting, and is timed
+by its own thread's CPU time once it has read the first tenth.
 """
 
 import contextlib
@@ -26,15 +26,21 @@ from zerocast.adapters.state.records import Heard
 from zerocast.adapters.wire import Frames, TickEncoder
 from zerocast.stream.ticks import Ticks
 
-_MESSAGES, _SYMBOLS, _ROUNDS = 200_000, 500, 3
+_MESSAGES, _UNTIMED, _SYMBOLS, _ROUNDS = 204_800, 20_480, 500, 3
 
 
 def measure() -> dict[str, float]:
-    """Messages a second, the best of three rounds."""
-    messages = _messages()
-    rates = [[_rate(read, messages) for read in (_ours, _bare)] for _ in range(_ROUNDS)]
-    ours, bare = np.max(rates, axis=0).tolist()
-    return {"zerocast": ours, "pyzmq": bare, "ratio": ours / bare}
+    """Messages a second, the best of three rounds, and our rate over each peer's."""
+    messages, readers = _messages(), (_ours, _multipart, _two_calls)
+    rates = [[_rate(read, messages) for read in readers] for _ in range(_ROUNDS)]
+    ours, multipart, two_calls = np.max(rates, axis=0).tolist()
+    return {
+        "zerocast": ours,
+        "recv_multipart": multipart,
+        "recv_twice": two_calls,
+        "ratio_to_recv_multipart": ours / multipart,
+        "ratio_to_recv_twice": ours / two_calls,
+    }
 
 
 def _messages() -> list[Frames]:
@@ -42,15 +48,16 @@ def _messages() -> list[Frames]:
     bid, is_trade = 100 + rng.integers(0, 20, _MESSAGES) / 100, rng.random(_MESSAGES) < 0.3
     trade, quote = np.where(is_trade, 1, np.nan), np.where(is_trade, np.nan, 1)
     values = {"price": bid * trade, "size": 100 * trade, "bid": bid * quote}
-    stamps = 1_709_546_400 * 10**9 + 10**6 * np.arange(_MESSAGES)
+    stamps = 1_709_510_400 * 10**9 + 10**6 * np.arange(_MESSAGES)
     symbols, codes = [f"S{n}" for n in range(_SYMBOLS)], rng.integers(0, _SYMBOLS, _MESSAGES)
     ticks = Ticks.of(stamps, codes, symbols, ask=(bid + 0.01).round(2) * quote, **values)
     return list(TickEncoder().encode(ticks))
 
 
-def _rate(read: Callable[[Connection], float], messages: list[Frames]) -> float:
+def _rate(read: Callable[[Connection], Iterator[None]], messages: list[Frames]) -> float:
     with _waiting(messages) as connection:
-        return len(messages) / read(connection)
+        marks = [time.thread_time() for _ in read(connection)]
+    return (_MESSAGES - _UNTIMED) / (marks[1] - marks[0])
 
 
 @contextlib.contextmanager
@@ -67,28 +74,37 @@ def _waiting(messages: list[Frames]) -> Iterator[Connection]:
             yield connection
 
 
-def _bare(connection: Connection) -> float:
-    """Two plain calls of `recv`, which is much faster than `recv_multipart`."""
-    recv, began = connection.socket.recv, time.thread_time()
-    for _ in range(_MESSAGES):
-        recv()
-        recv()
-    return time.thread_time() - began
+def _multipart(connection: Connection) -> Iterator[None]:
+    """The loop that pyzmq's users write."""
+    recv_multipart = connection.socket.recv_multipart
+    for count in (_UNTIMED, _MESSAGES - _UNTIMED):
+        for _ in range(count):
+            recv_multipart()
+        yield
 
 
-def _ours(connection: Connection) -> float:
+def _two_calls(connection: Connection) -> Iterator[None]:
+    """The fastest that pyzmq allows: it trusts each message to have two frames."""
+    recv = connection.socket.recv
+    for count in (_UNTIMED, _MESSAGES - _UNTIMED):
+        for _ in range(count):
+            recv()
+            recv()
+        yield
+
+
+def _ours(connection: Connection) -> Iterator[None]:
     settings, decoder = Settings.read(None, {"clock": "ticks"}), NativeDecoder(ZoneInfo("UTC"))
     with tempfile.TemporaryDirectory() as path, StateFolder(Path(path)) as folder:
         keeper = Keeper(folder, settings, None)
         deque(keeper.recover(settings.config()), maxlen=0)
-        began = time.thread_time()
-        while keeper.engine.counts.get("used", 0) < _MESSAGES:
-            connection.socket.poll()
-            ticks = decoder.decode(connection.read(20_000)[0], 0)
-            deque(keeper.apply(Heard.of(ticks, None, {}), ticks), maxlen=0)
-        seconds = time.thread_time() - began
+        for total in (_UNTIMED, _MESSAGES):
+            while keeper.engine.counts.get("used", 0) < total:
+                connection.socket.poll()
+                ticks = decoder.decode(connection.read(_UNTIMED)[0], 0)
+                deque(keeper.apply(Heard.of(ticks, None, {}), ticks), maxlen=0)
+            yield
         keeper.close()
-    return seconds
 
 
 if __name__ == "__main__":

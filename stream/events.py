@@ -49,4 +49,4 @@ class Events:
 
     def take(self) -> list[Event]:
         events, self._waiting = self._waiting, []
-        return events
+        return sorted(events, key=lambda event: event.ts)

@@ -23,8 +23,8 @@ def tame(book: Any, bar: Any, price: float) -> None:
     if abs(move) > 0:
         net = math.log(price / book.before_jump)
         move, book.before_jump = net if abs(net) < abs(move) / 2 else move, math.nan
-        # However still the price has been, a few ticks are never wild.
-        usual = max(book.usual_move, bar.tick if bar.tick > 0 else 0.0)
+        # However still the price has been, a few ticks of the price before are never wild.
+        usual = max(book.usual_move, bar.tick * math.exp(move) if bar.tick > 0 else 0.0)
         if book.moves_seen >= _FEWEST_SEEN and abs(move) > _WILD_MOVE * usual:
             book.before_jump, bar.is_wild = price / math.exp(move), True
             move = math.copysign(_LEARNED_MOVE * usual, move)

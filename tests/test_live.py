@@ -1,76 +1,31 @@
 """Real `zerocast live` processes, between plain pyzmq sockets."""
 
+import contextlib
+import importlib
 import json
 import os
 import signal
-import socket
 import time
+from http.client import HTTPConnection
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 import pytest
 import zmq
-from helpers import read_lean, wait_for
+import zmq.auth
+from desk import CHEAP, HOUR, Desk, Feed, Served, as_messages, free_address, logged, market
+from helpers import ROOT, read_lean, wait_for
+from prometheus_client.parser import text_string_to_metric_families
+from rich.console import Console
 
+from zerocast.adapters import security, subscribe
 from zerocast.adapters.cli import main
+from zerocast.adapters.cli.board import Board
 from zerocast.replay import Market, backtest, simulate_ticks
-
-HOUR = "10:00-11:00 UTC"
-
-
-def free_address():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return f"tcp://127.0.0.1:{server.getsockname()[1]}"
-
-
-class Desk:
-    """A feed and a subscriber around one `live` process."""
-
-    def __init__(self, context, spawn, *options):
-        self.feed, self.subscriber = context.socket(zmq.XPUB), context.socket(zmq.SUB)
-        self.feed.sndhwm = self.subscriber.rcvhwm = 0
-        self.feed.bind("tcp://127.0.0.1:*")
-        self.subscriber.subscribe(b"")
-        self.subscriber.connect(address := free_address())
-        feed = self.feed.getsockopt_string(zmq.LAST_ENDPOINT)
-        self.process = spawn(
-            "live", "--feed", feed, "--publish", address, "--state", "state", *options
-        )
-        self.forecasts, self.statuses = [], []
-        wait_for(lambda: "publishing on" in self.log, "live to start")
-        assert self.feed.poll(60_000)
-
-    @property
-    def log(self):
-        return self.process.log.read_text()
-
-    def send(self, ticks):
-        for row in ticks.assign(ts=ticks["ts"].astype("int64")).to_dict("records"):
-            message = {key: value for key, value in row.items() if value == value}
-            message["type"] = "trade" if "price" in message else "quote"
-            self.feed.send_multipart(
-                [f"tick/{row['symbol']}/".encode(), json.dumps(message).encode()]
-            )
-
-    def heartbeat(self, ts):
-        self.feed.send_multipart(
-            [b"heartbeat/", json.dumps({"type": "heartbeat", "ts": ts}).encode()]
-        )
-
-    def listen_until(self, condition):
-        def heard():
-            assert self.process.poll() is None, self.log
-            while self.subscriber.poll(0):
-                name, payload = self.subscriber.recv_multipart()
-                message = json.loads(payload)
-                (self.forecasts if name.startswith(b"forecast/") else self.statuses).append(message)
-            return self.forecasts and condition(self.forecasts[-1])
-
-        wait_for(heard, "a forecast")
-
-    def stop(self, how=signal.SIGTERM):
-        self.process.send_signal(how)
-        assert self.process.wait(60) == 0, self.log
+from zerocast.stream import Engine
+from zerocast.stream.ticks import Ticks
 
 
 def assert_equal_to_replay(messages, replayed):
@@ -98,7 +53,7 @@ def test_live_on_ibm_gives_the_very_forecasts_of_replay(context, spawn, data, tm
 def test_live_resumes_after_a_clean_stop_and_skips_what_is_malformed(context, spawn):
     ticks = simulate_ticks([Market("A"), Market("B", p_trade=0.3)], days=2, session=HOUR, seed=1)
     first = Desk(context, spawn, "--clock", "ticks", "--session", HOUR, "--workers", "1")
-    first.feed.send_multipart([b"tick/A/", b"{broken"])
+    first.feed.say(b"{broken")
     first.send(ticks[ticks["ts"] < "2024-03-04 10:31:07Z"])
     first.heartbeat("2024-03-04T10:31:07Z")
     first.listen_until(
@@ -182,3 +137,171 @@ def test_a_dead_worker_is_replaced(context, spawn):
     desk.send(ticks)
     desk.listen_until(lambda last: last["params_id"] == "2024-03-04T11:00:00Z")
     desk.stop()
+
+
+@pytest.fixture
+def kills(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module("kills")
+
+
+def test_kills_during_a_refit_and_a_snapshot_change_no_forecast(kills, tmp_path):
+    ticks = Ticks.from_frame(market(3)[:-50], ZoneInfo("UTC"))
+    chosen = {"session": HOUR, "workers": 0, "refit_every": "20min", **CHEAP}
+    result = kills.compare(tmp_path, ticks, chosen, kills=2)
+    assert (result["absent"], result["different"]) == (0, 0)
+    assert result["forecasts"] > 1000
+    assert result["resent"] > 0
+
+
+def test_a_stopped_feed_leaves_missing_bars_and_the_zero_probability_as_it_was(context, tmp_path):
+    def trade_until(condition):
+        def trade():
+            if rng.random() < 0.45:
+                tick = {"type": "trade", "symbol": "A", "ts": time.time_ns(), "price": 10}
+                feed.say(tick | {"size": int(rng.integers(1, 500))})
+            return condition()
+
+        service.until(trade)
+
+    def now():
+        return pd.Timestamp.now("UTC")
+
+    feed, rng = Feed(context), np.random.default_rng(1)
+    chosen = {"interval": "50ms", "lateness": "50ms", "volume": "mem", "returns": False}
+    with Served(context, tmp_path, feed.address, clock="wall", **chosen) as service:
+        feed.wait()
+        trade_until(lambda: len(service.forecasts) > 10)
+        feed.socket.close()
+        stopped = now()
+        service.until(lambda: now() > stopped + pd.Timedelta("2s"))
+        resumed, feed = now(), Feed(context, feed.address)
+        trade_until(lambda: service.statuses[-1]["kind"] == "resumed")
+    archive = pd.read_parquet(tmp_path / "forecasts").set_index("start")
+    outage = archive[stopped + pd.Timedelta("500ms") : resumed]
+    assert len(outage) >= 29
+    assert outage["missing"].all()
+    before, after = archive[:stopped]["volume_p_zero"], archive[resumed:]["volume_p_zero"]
+    assert after.iloc[0] < before[-10:].max() + 0.1
+    kinds = [status["kind"] for status in service.statuses if "refit" not in status["kind"]]
+    assert kinds[-4:] == ["feed_down", "outage", "feed_up", "resumed"]
+
+
+@pytest.mark.parametrize("source", ["simulated", "ibm"])
+def test_bad_messages_change_no_forecast(context, tmp_path, request, source):
+    frame, session = market(), HOUR
+    if source == "ibm":
+        frame = read_lean(request.getfixturevalue("data") / "lean/equity/usa/tick/ibm", days=1)
+        frame, session = frame[frame["ts"].dt.strftime("%H:%M").between("12:00", "12:30")], "XNYS"
+    frame, rng = frame.assign(seq=frame.groupby("symbol").cumcount() + 1), np.random.default_rng(1)
+    far = {"ts": 2**62}
+    faults = [{"price": -1}, {"size": -5}, {"bid": -1}, {"price": "1"}, {"price": np.nan}, far]
+    faults += [{"ts": None}, {"symbol": 7}, {"ts": "2150-01-01"}, {"type": "order"}]
+    feed, chosen, bad = Feed(context), {"session": session, "volume": "mem"}, 0
+    with Served(context, tmp_path, feed.address, clock="ticks", **chosen) as service:
+        feed.wait()
+        for message in as_messages(frame):
+            while rng.random() < 0.1:
+                spoilt = message | {"type": "trade", "price": 1} | rng.choice(faults)
+                feed.say(spoilt if (bad := bad + 1) % 5 else json.dumps(message).encode()[:-3])
+            feed.say(message)
+        service.until(lambda: service.count("used") == len(frame))
+    expected = Engine(**CHEAP | chosen).feed(frame).forecasts
+    assert len(expected) > 50
+    assert len(service.forecasts) == len(expected)
+    assert all(
+        dict(e).items() <= f.items() for e, f in zip(expected, service.forecasts, strict=True)
+    )
+    reasons = ("malformed", "bad_price", "bad_size", "bad_quote", "far_ahead")
+    assert sum(map(service.count, reasons)) == bad
+    assert any("for their size; the last:" in line and "size -5" in line for line in service.log)
+
+
+def test_with_curve_only_listed_keys_send_or_receive(context, tmp_path):
+    def keys(name):
+        return dict(zip(("curve_publickey", "curve_secretkey"), pairs[name], strict=True))
+
+    pairs, address = {}, free_address()
+    for name in ("service", "allowed/desk", "stranger"):
+        assert main(["keys", str(tmp_path / name)]) == 0
+        pairs[name] = zmq.auth.load_certificate(tmp_path / f"{name}.key_secret")
+    assert (tmp_path / "service.key_secret").stat().st_mode & 0o077 == 0
+    chosen = {
+        "key": str(tmp_path / "service.key_secret"),
+        "allowed_keys": [str(tmp_path / "allowed")],
+    }
+    chosen |= {"feed_bind": True, "clock": "ticks", "session": HOUR}
+    with Served(context, tmp_path / "state", address, **chosen) as service:
+        for name in ("stranger", "no key", "allowed/desk"):
+            feed = context.socket(zmq.XPUB)
+            options = keys(name) | {"curve_serverkey": pairs["service"][0]} if name in pairs else {}
+            for option, value in {**options, "sndhwm": 0}.items():
+                setattr(feed, option, value)
+            feed.connect(address)
+            is_listed = name == "allowed/desk"
+            assert bool(feed.poll(10_000 if is_listed else 200)) == is_listed
+            for message in as_messages(market(1).query("symbol == 'A'").assign(symbol=name)):
+                feed.send_json(message)
+        server = {"server_key": tmp_path / "service.key"}
+        with (
+            subscribe(
+                service.address, timeout=1, key=tmp_path / "stranger.key_secret", **server
+            ) as s,
+            subscribe(service.address, key=tmp_path / "allowed/desk.key_secret", **server) as desk,
+        ):
+            assert next(desk).symbol == "allowed/desk"
+            assert list(s) == []
+    assert service.forecasts == service.statuses == []  # This subscriber has no key.
+    assert service.status["symbols"]["all"] == 1
+    assert service.count("failed_handshakes")
+
+
+def test_an_open_bind_is_warned_of(context, monkeypatch):
+    monkeypatch.setattr(security, "attach", lambda *_: "tcp://0.0.0.0:1")
+    with logged() as log:
+        security.Security().bind(context.socket(zmq.PUB), "unused")
+    assert "open to anyone" in log[0]
+
+
+def test_metrics_and_status_say_how_it_is_doing(context, tmp_path, capsys):
+    def metrics():
+        (connection := HTTPConnection(port)).request("GET", "/metrics")
+        with contextlib.closing(connection):
+            families = text_string_to_metric_families(connection.getresponse().read().decode())
+        return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
+
+    feed, port, frame = Feed(context), free_address().removeprefix("tcp://"), market()
+    frame = frame.assign(seq=frame.groupby("symbol").cumcount() + 1).drop(500)
+    with Served(
+        context, tmp_path, feed.address, clock="ticks", session=HOUR, metrics=port
+    ) as service:
+        feed.wait()
+        feed.say(b"{broken")
+        feed.send(frame)
+        service.until(lambda: service.count("used") == len(frame))
+        found = metrics()
+        assert main(["status", str(tmp_path)]) == 0
+        assert "The service is running" in capsys.readouterr().out
+    assert found["zerocast_ticks_total",] == len(frame)
+    assert found["zerocast_gap_ticks_total",] == found["zerocast_rejects_total", "malformed"] == 1
+    assert found["zerocast_forecasts_total",] == len(service.forecasts)
+    assert found["zerocast_refits_total", "done"] == [s["kind"] for s in service.statuses].count(
+        "refit"
+    )
+    zeros = (pd.read_parquet(tmp_path / "forecasts")["log_return"].dropna() == 0).mean()
+    assert found["zerocast_calibration", "return_zeros_observed"] == pytest.approx(zeros, abs=0.02)
+    assert main(["status", str(tmp_path), "--json"]) == 1
+    assert json.loads(capsys.readouterr().out)["state"] == "stopped"
+
+
+def test_watch_shows_warm_up_outages_and_stale_forecasts():
+    board, bar = Board(), {"start": "2024-03-04T10:00:00Z", "end": "2024-03-04T10:00:15Z"}
+    for symbol, sent in (("OLD", bar["start"]), ("NEW", pd.Timestamp.now("UTC").isoformat())):
+        board.update({"symbol": symbol, "published_at": sent, **bar})
+    for symbol, kind in (("A", "warming_up"), ("B", "outage"), ("C", "halt"), ("", "feed_down")):
+        board.update({"symbol": symbol, "kind": kind, "message": "the feed is out", "feed": 0})
+    (console := Console(record=True, width=120)).print(board.table(10))
+    text = console.export_text()
+    for part in ("A (warming up)", "B (outage)", "C (halted)", "OLD (stale)", "the feed is out"):
+        assert part in text
+    assert "NEW (" not in text

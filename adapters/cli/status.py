@@ -52,7 +52,7 @@ def _lines(status: dict[str, Any]) -> Iterator[str]:
     yield f"Clock: {status['clock']}, at {status['clock_at']}"
     yield f"Published: {status['forecasts']:,} forecasts on {status['publish']}"
     yield f"Symbols: {describe_counts(status['symbols'])}"
-    for feed in status["feeds"]:
+    for feed in status["feeds"] if status["running"] else ():
         figures = f"{feed['messages']:,} messages, the last {feed['silent_for']:,.1f} s ago"
         yield f"The feed {feed['address']} {feed['trouble'] or 'is sound'}: {figures}"
     yield f"Counts: {describe_counts(status['counts'])}"

@@ -1,0 +1,322 @@
+"""The state folder: crashes, damage, a full disk, retention, `replay` and `fit`."""
+
+import errno
+import json
+import os
+import shutil
+import zipfile
+from concurrent.futures import Executor, Future
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from desk import CHEAP, HOUR, at, logged, market, numbered
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from zerocast.adapters.cli import main
+from zerocast.adapters.settings import Settings
+from zerocast.adapters.state import keeper as keeping
+from zerocast.adapters.state.folder import StateFolder
+from zerocast.adapters.state.journal import Journal, Reader
+from zerocast.adapters.state.keeper import Keeper
+from zerocast.adapters.state.records import Delivered, Heard, Link, Woke
+from zerocast.models import InputError
+from zerocast.replay import Market, simulate_ticks
+from zerocast.stream import Engine
+
+SETTINGS = {"session": HOUR, "clock": "ticks", **CHEAP}
+
+
+class Life:
+    """One run on a state folder. To crash it, stop using it."""
+
+    def __init__(self, path, executor=None, **changes):
+        chosen = Settings.read(None, SETTINGS | changes)
+        path.mkdir(exist_ok=True)
+        self.keeper, self.sent = Keeper(StateFolder(path), chosen, executor), {}
+        with logged() as self.log:
+            self._note(self.keeper.recover(chosen.config()))
+        self.engine = self.keeper.engine
+
+    def apply(self, record):
+        self._note(self.keeper.apply(record))
+
+    def hear(self, ticks, at_once=100):
+        for first in range(0, len(ticks), at_once):
+            self.apply(Heard.of(ticks[first : first + at_once], None, {}))
+        return self
+
+    def _note(self, outputs):
+        self.sent |= {(f.symbol, f.seq): dict(f) for output in outputs for f in output.forecasts}
+
+
+@cache
+def unbroken():
+    return {(f.symbol, f.seq): dict(f) for f in Engine(**SETTINGS).feed(market()).forecasts}
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*.*")}
+
+
+def live(state, *options):
+    """For a start that is refused before any socket is opened."""
+    addresses = ["--feed", f"ipc://{state}/in", "--publish", f"ipc://{state}/out"]
+    return main(["live", *addresses, "--state", str(state), *options])
+
+
+@pytest.fixture
+def crashed(tmp_path):
+    """A state with a snapshot after 500 ticks, and 500 more in the journal."""
+    life = Life(tmp_path / "state").hear(numbered(market())[:500])
+    life.keeper.close()
+    return tmp_path / "state", life.hear(numbered(market())[500:1000]).sent
+
+
+def test_a_crash_after_any_record_loses_nothing(tmp_path):
+    ticks, rng, sent = numbered(market()), np.random.default_rng(1), {}
+    cuts = [0, *sorted(rng.integers(len(ticks), size=5)), len(ticks)]
+    for number, (first, stop) in enumerate(pairwise(cuts)):
+        life = Life(tmp_path)
+        life.apply(Woke(0))
+        life.hear(ticks[max(first - 50, 0) : stop], at_once=int(rng.integers(20, 300)))
+        if number % 2:
+            life.keeper.close()
+        assert all(sent.get(key, forecast) == forecast for key, forecast in life.sent.items())
+        sent |= life.sent
+        assert not life.log
+    assert sent == unbroken()
+    assert len(list(tmp_path.glob("snapshots/*_base.zip"))) == 1
+    archived = pd.read_parquet(tmp_path / "forecasts")
+    assert len(archived) == len(sent) - 2  # The open bar has no outcome yet.
+    assert archived["return_sigma"].tolist() == [f["return_sigma"] for f in sent.values()][:-2]
+    lines = [line for path in tmp_path.glob("parameters/*") for line in path.open()]
+    assert len(lines) == life.engine.counts["refits"]
+    assert {json.loads(line)["params_id"] for line in lines} == set(archived["params_id"])
+
+
+def test_a_recovery_sends_again_what_may_not_have_been_delivered(crashed):
+    state, sent = crashed
+    again = Life(state)
+    assert len(again.sent) > 100
+    assert again.sent.items() <= sent.items()
+    again.keeper._journal.append(Delivered(again.keeper._journal.last))
+    assert not Life(state).sent
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [lambda b: b[:-7], lambda b: b[:2000] + b"?" + b[2001:], lambda b: b[:-900] + bytes(2000)],
+    ids=["cut short", "a wrong byte", "zeros"],
+)
+def test_a_torn_journal_recovers_to_the_last_good_point_and_says_so(crashed, harm):
+    state, sent = crashed
+    last = max(state.glob("journal/*"))
+    last.write_bytes(harm(last.read_bytes()))
+    life = Life(state)
+    assert "all that came after it was lost" in life.log[0]
+    assert 500 <= life.engine.counts["used"] < 1000
+    assert list(state.glob("damaged/*/*.tail"))
+    assert sent | life.hear(numbered(market())[400:]).sent == unbroken()
+    assert not Life(state).log
+
+
+def test_a_damaged_snapshot_costs_nothing_while_the_journal_is_whole(crashed):
+    state, sent = crashed
+    last = max(state.glob("snapshots/*"))
+    data = bytearray(last.read_bytes())
+    data[len(data) // 2] ^= 1
+    last.write_bytes(data)
+    life = Life(state)
+    assert "nothing was lost" in life.log[-1]
+    assert sent | life.hear(numbered(market())[1000:]).sent == unbroken()
+
+
+def test_what_cannot_be_resumed_is_refused_in_one_line_and_left_alone(crashed, capsys):
+    def assert_refused(cause, *options):
+        before = contents(state)
+        assert live(state, *options) == 2
+        (line,) = capsys.readouterr().err.splitlines()
+        assert cause in line
+        assert contents(state) == before
+
+    state, _ = crashed
+    with StateFolder(state):
+        assert_refused("another zerocast process")
+    assert_refused("made with the interval '15s'", "--interval", "1min")
+    with zipfile.ZipFile(max(state.glob("snapshots/*")), "w") as archive:
+        archive.writestr("state.json", '{"format_version": 2}')
+    assert_refused("upgrade zerocast")
+    for path in state.glob("snapshots/*"):
+        path.write_bytes(b"")
+    assert_refused("no snapshot can be read")
+
+
+def test_a_full_disk_stops_the_service_and_leaves_the_state_whole(crashed, monkeypatch):
+    state, sent = crashed
+    ticks, life, write, room = numbered(market()), Life(state), os.write, [3000]
+
+    def write_until_full(file, data):
+        if not room[0]:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        room[0] -= (written := write(file, data[: room[0]]))
+        return written
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "write", write_until_full)
+        with pytest.raises(InputError, match="No space left on device"):
+            life.hear(ticks[1000:])
+    after = Life(state)
+    assert not after.log
+    assert sent | life.sent | after.hear(ticks[1000:]).sent == unbroken()
+
+
+def test_a_snapshot_that_does_not_fit_is_a_warning(crashed, monkeypatch):
+    def fail(file, *_):
+        file.write(b"half")
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    state, _ = crashed
+    life = Life(state)
+    with monkeypatch.context() as patch, logged() as log:
+        patch.setattr(keeping, "write_snapshot", fail)
+        life.keeper.close()
+    assert "No space left" in log[0]
+    assert not list(state.rglob("*.partial"))
+    assert Life(state).engine.counts["used"] == 1000
+
+
+def test_retention_bounds_the_folder_and_keeps_what_a_replay_needs(tmp_path):
+    session, state, sizes = "Mon-Sun 10:00-10:10 UTC", tmp_path / "state", []
+    ticks = numbered(simulate_ticks([Market("A")], days=14, session=session, seed=1))
+    life = Life(state, session=session, retention="2d", refit_window="2d", warmup_bars=20)
+    for day in range(4, 18):
+        life.hear(ticks[(ticks.ts >= at("00:00", day)) & (ticks.ts < at("23:00", day))])
+        life.keeper.close()
+        sizes.append(StateFolder(state).size())
+    assert max(sizes[9:]) < 1.05 * max(sizes[4:9])
+    assert len(list(state.glob("journal/*"))) <= 3
+    replayed = assert_replay_gives(state, life.sent, whole=False)
+    assert replayed["start"].max() - replayed["start"].min() >= pd.Timedelta(days=2)
+
+
+def assert_replay_gives(state, sent, whole=True):
+    out, before = state.parent / "out", contents(state)
+    assert main(["replay", str(state), "--out", str(out), "--workers", "0"]) == 0
+    assert contents(state) == before
+    replayed = pd.read_parquet(out / "forecasts.parquet")
+    published = pd.DataFrame(sent.values())[-(0 if whole else len(replayed)) :]
+    assert replayed["start"].tolist() == pd.to_datetime(published["start"]).tolist()
+    for name in ("symbol", "params_id", "return_p_zero", "return_var_01"):
+        assert replayed[name].tolist() == published[name].tolist()
+    return replayed
+
+
+def test_replay_reproduces_a_tick_clock_run_across_a_change_of_settings(crashed):
+    state, sent = crashed
+    life = Life(state, refit_every="20min").hear(numbered(market())[1000:])
+    assert_replay_gives(state, sent | life.sent)
+
+
+def test_replay_reproduces_a_wall_clock_run_with_slow_refits_an_outage_and_a_crash(tmp_path):
+    class Slow(Executor):
+        def submit(self, work, request):
+            waiting.append((future := Future(), work(request)))
+            return future
+
+    ticks, state, waiting, sent = numbered(market(1)), tmp_path / "state", [], {}
+    for first, stop in (("10:00", "10:33:07"), ("10:36:20", "10:59")):
+        life = Life(state, Slow(), clock="wall")
+        life.apply(Woke(at(first)))
+        for now in range(at(first), at(stop), step := 7 * 10**9):
+            if at("10:45") <= now < at("10:45") + step:
+                life.apply(Link(0, False, now - 30 * 10**9))
+                life.apply(Link(0, True, now + 30 * 10**9))
+            life.apply(Heard.of(ticks[(ticks.ts >= now) & (ticks.ts < now + step)], now + step, {}))
+            while waiting and now // step % 40 == 0:
+                future, result = waiting.pop()
+                future.set_result(result)
+        sent |= life.sent
+    replayed = assert_replay_gives(state, sent)
+    assert replayed["params_id"].nunique() == 2
+    starts = replayed["start"].dt.strftime("%M:%S")
+    assert not starts.between("33:15", "36:00").any()
+    assert replayed["missing"][starts.isin(["33:00", "36:15", "45:00", "45:15"])].all()
+    bars = pd.read_parquet(tmp_path / "out/bars.parquet")
+    assert bars["missing"][bars["start"].dt.strftime("%M:%S").between("33:00", "36:15")].all()
+
+
+def fit(state, frame, capsys):
+    frame.to_parquet(path := state.parent / "history.parquet")
+    (config := state.parent / "cheap.toml").write_text(
+        "volume = false\nquotes = false\nworkers = 0"
+    )
+    assert main(["fit", str(path), "--state", str(state), "--config", str(config)]) == 0
+    return capsys.readouterr().out
+
+
+def learned(engine, symbol):
+    history, slots = engine._panel.history, np.array([engine._intake.slots[symbol]])
+    return history.window(slots, 0, history.count).now("volume")
+
+
+def test_fit_fills_an_outage_and_seeds_a_new_symbol(tmp_path, capsys):
+    frame, state, whole = market(), tmp_path / "state", Engine(**SETTINGS)
+    ticks, stamps = numbered(frame), frame["ts"].astype("int64")
+    whole.feed(frame[stamps < at("10:30:01", 5)])
+    heard = (ticks.ts < at("10:20")) | (ticks.ts > at("10:40"))
+    is_a = (frame["symbol"] == "A").to_numpy()
+    life = Life(state).hear(ticks[heard & is_a & (ticks.ts < at("10:30:20", 5))])
+    life.keeper.close()
+    assert np.isnan(learned(life.engine, "A")).sum() >= 80
+
+    assert "Filled 8" in fit(state, frame[is_a & (stamps < at("12:00"))], capsys)
+    assert "B: return" in fit(state, frame[~is_a & (stamps < at("10:30", 5))], capsys)
+    after = Life(state)
+    for symbol in "AB":
+        np.testing.assert_equal(learned(after.engine, symbol)[:355], learned(whole, symbol)[:355])
+    after.apply(Woke(0))
+    after.hear(ticks[ticks.ts >= at("10:30:20", 5)][:30])
+    first = min(key for key in after.sent if key[0] == "B")
+    assert pd.Timestamp(after.sent[first]["start"]).value <= at("10:30:15", 5)
+    assert max(life.sent) < min(after.sent)
+
+
+RECORDS = st.lists(
+    st.builds(Woke, st.integers(-(2**63), 2**63 - 1))
+    | st.builds(Link, st.integers(0, 15), st.booleans(), st.integers(0, 2**62))
+    | st.integers(0, 40).map(lambda rows: Heard.of(numbered(market()[:rows]), rows, {"late": 1})),
+    min_size=1,
+    max_size=6,
+)
+
+
+@settings(max_examples=150)
+@given(RECORDS, st.floats(0, 1), st.binary(max_size=12), st.booleans())
+def test_any_harm_to_a_journal_leaves_a_true_beginning(tmp_path, records, where, junk, is_cut):
+    shutil.rmtree(folder := tmp_path / "journal", ignore_errors=True)
+    journal, ends = Journal(folder, 0, 1e9), []
+    for record in records:
+        journal.append(record)
+        ends.append(journal.bytes_in_file)
+    journal.close()
+    assert list(Reader(folder, 0)) == records
+    (path,) = folder.iterdir()
+    place = int(where * len(data := path.read_bytes()))
+    path.write_bytes(harmed := data[:place] + junk + (b"" if is_cut else data[place + len(junk) :]))
+    reader = Reader(folder, 0)
+    assert list(reader) == [
+        r for r, end in zip(records, ends, strict=True) if harmed[:end] == data[:end]
+    ]
+    assert (reader.torn is None) == (harmed in [data[:end] for end in (0, 19, *ends)])
+
+
+@given(st.integers(0, 60))
+def test_ticks_come_back_from_a_record_as_they_went_in(rows):
+    ticks = numbered(market()[:rows])
+    back = Heard.of(ticks, None, {}).ticks()
+    for name in ("ts", "code", "symbols", "values", "kind", "seq"):
+        np.testing.assert_equal(getattr(back, name), getattr(ticks, name))

@@ -7,7 +7,7 @@ from zerocast.models.arrays import inlined
 
 # In the mean size of a symbol's recent non-zero values.
 _WILD_MOVE, _LEARNED_MOVE = 25.0, 6.0
-_WILD_VOLUME = 300.0
+_WILD_VOLUME, _LEARNED_VOLUME = 300.0, 30.0
 _FEWEST_SEEN, _MEMORY = 10, 100
 
 
@@ -32,7 +32,7 @@ def tame(book: Any, bar: Any, price: float) -> None:
         book.moves_seen += 1
     if volume > 0:
         if book.volumes_seen >= _FEWEST_SEEN and volume > _WILD_VOLUME * book.usual_volume:
-            volume, bar.is_wild = _WILD_VOLUME * book.usual_volume, True
+            volume, bar.is_wild = _LEARNED_VOLUME * book.usual_volume, True
         book.usual_volume = _averaged(book.usual_volume, book.volumes_seen, volume)
         book.volumes_seen += 1
     bar.learned_return, bar.learned_volume = move, volume

@@ -1,0 +1,111 @@
+"""JSON ticks from a socket to the journal and the bars, beside a bare pyzmq loop.
+
+One tick a message, in two frames, with `seq`. Each reader finds the messages waiting, and is timed
+by its own thread's CPU time once it has read the first tenth.
+"""
+
+import contextlib
+import tempfile
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import zmq
+
+from zerocast.adapters.feeds.connection import Connection
+from zerocast.adapters.feeds.native import NativeDecoder
+from zerocast.adapters.feeds.settings import FeedSettings
+from zerocast.adapters.security import Security
+from zerocast.adapters.settings import Settings
+from zerocast.adapters.state.folder import StateFolder
+from zerocast.adapters.state.keeper import Keeper
+from zerocast.adapters.state.records import Heard
+from zerocast.adapters.wire import Frames, TickEncoder
+from zerocast.stream.ticks import Ticks
+
+_MESSAGES, _UNTIMED, _SYMBOLS, _ROUNDS = 204_800, 20_480, 500, 3
+
+
+def measure() -> dict[str, float]:
+    """Messages a second, the best of three rounds, and our rate over each peer's."""
+    messages, readers = _messages(), (_ours, _multipart, _two_calls)
+    rates = [[_rate(read, messages) for read in readers] for _ in range(_ROUNDS)]
+    ours, multipart, two_calls = np.max(rates, axis=0).tolist()
+    return {
+        "zerocast": ours,
+        "recv_multipart": multipart,
+        "recv_twice": two_calls,
+        "ratio_to_recv_multipart": ours / multipart,
+        "ratio_to_recv_twice": ours / two_calls,
+    }
+
+
+def _messages() -> list[Frames]:
+    rng = np.random.default_rng(1)
+    bid, is_trade = 100 + rng.integers(0, 20, _MESSAGES) / 100, rng.random(_MESSAGES) < 0.3
+    trade, quote = np.where(is_trade, 1, np.nan), np.where(is_trade, np.nan, 1)
+    values = {"price": bid * trade, "size": 100 * trade, "bid": bid * quote}
+    stamps = 1_709_510_400 * 10**9 + 10**6 * np.arange(_MESSAGES)
+    symbols, codes = [f"S{n}" for n in range(_SYMBOLS)], rng.integers(0, _SYMBOLS, _MESSAGES)
+    ticks = Ticks.of(stamps, codes, symbols, ask=(bid + 0.01).round(2) * quote, **values)
+    return list(TickEncoder().encode(ticks))
+
+
+def _rate(read: Callable[[Connection], Iterator[None]], messages: list[Frames]) -> float:
+    with _waiting(messages) as connection:
+        marks = [time.thread_time() for _ in read(connection)]
+    return (_MESSAGES - _UNTIMED) / (marks[1] - marks[0])
+
+
+@contextlib.contextmanager
+def _waiting(messages: list[Frames]) -> Iterator[Connection]:
+    with zmq.Context() as context, context.socket(zmq.XPUB) as feed:
+        feed.sndhwm = 0
+        feed.bind("tcp://127.0.0.1:*")
+        settings = FeedSettings(feed.getsockopt_string(zmq.LAST_ENDPOINT))
+        with contextlib.closing(Connection(context, settings, Security(), False)) as connection:
+            feed.recv()
+            for frames in messages:
+                feed.send_multipart(frames)
+            time.sleep(0.3)
+            yield connection
+
+
+def _multipart(connection: Connection) -> Iterator[None]:
+    """The loop that pyzmq's users write."""
+    recv_multipart = connection.socket.recv_multipart
+    for count in (_UNTIMED, _MESSAGES - _UNTIMED):
+        for _ in range(count):
+            recv_multipart()
+        yield
+
+
+def _two_calls(connection: Connection) -> Iterator[None]:
+    """The fastest that pyzmq allows: it trusts each message to have two frames."""
+    recv = connection.socket.recv
+    for count in (_UNTIMED, _MESSAGES - _UNTIMED):
+        for _ in range(count):
+            recv()
+            recv()
+        yield
+
+
+def _ours(connection: Connection) -> Iterator[None]:
+    settings, decoder = Settings.read(None, {"clock": "ticks"}), NativeDecoder(ZoneInfo("UTC"))
+    with tempfile.TemporaryDirectory() as path, StateFolder(Path(path)) as folder:
+        keeper = Keeper(folder, settings, None)
+        deque(keeper.recover(settings.config()), maxlen=0)
+        for total in (_UNTIMED, _MESSAGES):
+            while keeper.engine.counts.get("used", 0) < total:
+                connection.socket.poll()
+                ticks = decoder.decode(connection.read(_UNTIMED)[0], 0)
+                deque(keeper.apply(Heard.of(ticks, None, {}), ticks), maxlen=0)
+            yield
+        keeper.close()
+
+
+if __name__ == "__main__":
+    print(", ".join(f"{name} {value:,.2f}" for name, value in measure().items()))

@@ -4,16 +4,19 @@ import contextlib
 import itertools
 import shutil
 import tempfile
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from zerocast.adapters.atomic import sync_folder
-from zerocast.adapters.dealing import Deal, deal, divide, known_symbols
+from zerocast.adapters.csv_export import export_csv
+from zerocast.adapters.dealing import Deal, deal, divide, likely_symbols, warnings_of
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.shares import (
     TABLES,
+    Dealt,
     Progress,
     Run,
     Share,
@@ -38,6 +41,7 @@ def run_backtests(
     rivals: Mapping[str, Config],
     folder: Path,
     on_progress: Progress,
+    as_csv: bool,
 ) -> dict[str, Any]:
     """Write the results of `config` and of each rival, and return the headlines of the first.
 
@@ -51,6 +55,8 @@ def run_backtests(
         theirs = dict(zip(rivals, job.results([Run(r, {}) for r in rivals.values()]), strict=True))
         others = {name: files[1] for name, (files, _) in theirs.items()}
         ((ours, headlines),) = job.results([Run(config, others)])
+        if as_csv:
+            ours += team.run([partial(_as_csv, ours[:2], scratch)], lambda: None)[0]
         for name, (files, _) in theirs.items():
             _move(files, folder / "compare" / name)
         _move(ours, folder)
@@ -64,25 +70,20 @@ class _Job:
         self, team: Team, dataset: Dataset, scratch: Path, on_progress: Progress, runs: int
     ) -> None:
         self._team, self._dataset, self._scratch = team, dataset, scratch
-        self._on_progress, self._runs = on_progress, runs
-        self._dealt: dict[Any, tuple[list[Deal], list[Share]]] = {}
+        self._on_progress, self._runs, self._spent = on_progress, runs, 0.0
+        self._dealt: dict[Any, Dealt] = {}
 
     def results(self, runs: Sequence[Run]) -> list[tuple[list[Path], dict[str, Any]]]:
         """Of each run: its four files, and its headlines."""
-        dealt = [self._shares(run.config) for run in runs]
-        tasks = [
-            partial(replay_share, run, share)
-            for run, (_, shares) in zip(runs, dealt, strict=True)
-            for share in shares
-        ]
-        done = iter(
-            self._run(tasks, len(runs) / self._runs * (0.8 if dealt and dealt[0][0] else 1))
-        )
+        dealt = [(run, self._shares(run.config)) for run in runs]
+        tasks = [partial(replay_share, run, share) for run, each in dealt for share in each.shares]
+        done = iter(self._run(tasks, (1 - self._spent) * len(runs) / self._runs))
+        self._runs -= len(runs)
         endings: list[Task] = []
-        for run, (deals, shares) in zip(runs, dealt, strict=True):
+        for run, (shares, left_out, warnings) in dealt:
             parts = list(itertools.islice(done, len(shares)))
             folders = [part.folder for part in parts]
-            endings += [partial(conclude, run, deals, parts)]
+            endings += [partial(conclude, run, left_out, warnings, parts)]
             endings += [partial(merge_parts, name, folders) for name in TABLES]
         ended = self._run(endings, 0.0)
         return [
@@ -90,33 +91,44 @@ class _Job:
             for (files, headlines), bars, forecasts in zip(*[iter(ended)] * 3, strict=True)
         ]
 
-    def _shares(self, config: Config) -> tuple[list[Deal], list[Share]]:
+    def _shares(self, config: Config) -> Dealt:
         """Configurations that read the files alike have them read only once."""
         reading = config.tz, config.symbols, config.shard, config.max_symbols
         if reading not in self._dealt:
-            self._dealt[reading] = self._deal(config) or ([], [Share(self._dataset)])
+            undivided = Dealt([Share(self._dataset)], Counter(), [])
+            self._dealt[reading] = self._divided(config) or undivided
         return self._dealt[reading]
 
-    def _deal(self, config: Config) -> tuple[list[Deal], list[Share]] | None:
-        size, symbols = self._team.size, config.symbols or known_symbols(self._dataset) or ()
-        if size == 1 or len(symbols) == 1:
+    def _divided(self, config: Config) -> Dealt | None:
+        dataset, size = self._dataset, self._team.size
+        likely = len(set(config.symbols or itertools.chain(*likely_symbols(dataset))))
+        if size == 1 or (likely == 1 and (config.symbols or all(f.symbols for f in dataset.files))):
             return None
-        most = len(symbols) if 0 < len(symbols) < 2 * size else size
-        parts = divide(self._dataset, most)
-        tasks = [partial(deal, part, config, -(-most // len(parts))) for part in parts]
-        deals: list[Deal] = self._run(tasks, 0.0 if self._dealt else 0.2, needs_models=False)
-        hands = sorted((hand for each in deals for hand in each.hands), key=lambda h: -h.rows)
-        count = sum(hand.symbols for hand in hands)
+        most = likely if size < likely < 2 * size else size
+        for parts in (divide(dataset, most), [dataset]):
+            tasks = [partial(deal, part, config, -(-most // len(parts))) for part in parts]
+            deals: list[Deal] = self._run(tasks, (1 - self._spent) / 5, needs_models=False)
+            hands = sorted((hand for each in deals for hand in each.hands), key=lambda h: -h.rows)
+            symbols = [symbol for hand in hands for symbol in hand.symbols if config._wants(symbol)]
+            if len(set(symbols)) == len(symbols):
+                break
+            for hand in hands:  # The files' names misled us.
+                hand.path.unlink()
         # Which symbols come too late for the limit is known only to an engine that sees them all.
-        if not hands or count > config.max_symbols:
+        if not hands or len(symbols) > config.max_symbols:
             return None
         stamps = heartbeats([each.landmarks for each in deals], config._session)
-        return deals, [Share(hand, stamps, count - hand.symbols) for hand in hands]
+        return Dealt(
+            [Share(hand, stamps, len(symbols)) for hand in hands],
+            sum((Counter(each.left_out) for each in deals), Counter[str]()),
+            warnings_of(dataset, parts, deals, config),
+        )
 
     def _run(self, tasks: Sequence[Task], weight: float, needs_models: bool = True) -> list[Any]:
         """`weight` is their share of the progress bar."""
         if not tasks:
             return []
+        self._spent += weight
         stage, shown = Path(tempfile.mkdtemp(dir=self._scratch)), 0.0
         gauges = [stage / f"{number}.progress" for number in range(len(tasks))]
 
@@ -144,6 +156,17 @@ def _attempt(task: Task, gauge: Path) -> Any:
                 gauge.write_bytes(bytes(int(done)))
 
     return task(Path(tempfile.mkdtemp(dir=gauge.parent)), advance)
+
+
+def _as_csv(tables: Sequence[Path], scratch: Path) -> list[Path]:
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    for table in tables:
+        try:
+            (folder / table.name).hardlink_to(table)
+        except OSError:
+            shutil.copyfile(table, folder / table.name)
+    export_csv(folder)
+    return sorted(folder.glob("*.csv"))
 
 
 def _move(files: Sequence[Path], folder: Path) -> None:

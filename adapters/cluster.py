@@ -110,7 +110,7 @@ class ClusterPool(Executor):
         except Exception as error:
             if not (self._has_warned or self._stop.is_set()):
                 self._has_warned = True
-                log.warning("a refit failed on the cluster (%s); such refits run locally", error)
+                log.warning("%s; refits that fail on the cluster run locally", error)
         return self._local.submit(work).result()
 
     def _on_cluster(self, work: Callable[[], Any]) -> tuple[Any] | None:
@@ -159,6 +159,9 @@ class _Link:
         if self._client is None or self._client.status != "running":
             self.close()
             with self.asking():
+                # A client that fails over a malformed address would hang the exit.
+                scheme, place = self._dask.comm.parse_address(self._address)
+                self._dask.comm.registry.get_backend(scheme).resolve_address(place)
                 self._client = self._dask.Client(
                     self._address, timeout=_TO_ANSWER, set_as_default=False
                 )
@@ -182,8 +185,10 @@ class _Link:
                 raise self.error(
                     "lost every worker that tried one task; is memory short?"
                 ) from None
-            except ImportError as cause:
-                raise self.error(f"needs zerocast on every worker: {cause}") from None
+            except (ImportError, RuntimeError) as cause:
+                if isinstance(cause, ImportError) or "deserializ" in str(cause):
+                    raise self.error("needs this zerocast on its scheduler and workers") from None
+                raise
         if error is not None:
             raise error
         return (result,)

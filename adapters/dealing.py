@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import msgspec
 import numpy as np
 import pyarrow as pa
 from scipy.sparse import coo_array, csgraph
 
 from zerocast.adapters.files.dataset import Dataset
+from zerocast.adapters.files.source import Findings
 from zerocast.replay.landmarks import Landmarks
 from zerocast.stream import Config
 from zerocast.stream.ticks import VALUES, Ticks
@@ -32,10 +32,10 @@ class Hand(NamedTuple):
 
     path: Path
     rows: int
-    symbols: int
+    symbols: list[str]
 
     def read(self, on_progress: Callable[[float], None]) -> Iterator[Ticks]:
-        symbols = tuple(msgspec.json.decode(self.path.with_suffix(".json").read_bytes()))
+        symbols = tuple(self.symbols)
         with pa.OSFile(str(self.path)) as file:
             for batch in pa.ipc.open_stream(file):
                 # Copies, because numba would compile everything again for read-only arrays.
@@ -52,19 +52,24 @@ class Deal(NamedTuple):
     landmarks: Landmarks
     left_out: dict[str, int]
     warnings: list[str]
+    findings: list[Findings]
 
 
-def known_symbols(dataset: Dataset) -> set[str] | None:
-    named = [file.symbols for file in dataset.files]
-    return {symbol for symbols in named if symbols for symbol in symbols} if all(named) else None
+def likely_symbols(dataset: Dataset) -> list[tuple[str, ...]]:
+    """Of each file. Where only reading can tell, its name is the guess."""
+    return [file.symbols or (file.named_symbol,) for file in dataset.files]
 
 
 def divide(dataset: Dataset, most: int) -> list[Dataset]:
-    """Into parts of about equal size, such that no symbol is in two."""
-    if (symbols := known_symbols(dataset)) is None:
+    """Into parts of about equal size, such that no symbol is likely to be in two."""
+    if dataset.session_is_assumed:  # Whether a session is missing shows only in all the ticks.
         return [dataset]
-    files, nodes = dataset.files, {name: n for n, name in enumerate(symbols, len(dataset.files))}
-    links = [(n, nodes[symbol]) for n, file in enumerate(files) for symbol in file.symbols or ()]
+    files, likely, nodes = dataset.files, likely_symbols(dataset), dict[str, int]()
+    links = [
+        (number, nodes.setdefault(symbol, len(files) + len(nodes)))
+        for number, symbols in enumerate(likely)
+        for symbol in symbols
+    ]
     graph = coo_array((np.ones(len(links)), np.transpose(links)), (len(files) + len(nodes),) * 2)
     group_of = csgraph.connected_components(graph, directed=False)[1][: len(files)]
     sizes = np.bincount(group_of, [file.path.stat().st_size + 1 for file in files])
@@ -108,10 +113,24 @@ def deal(
             for hand in np.flatnonzero(sizes).tolist():
                 writers[hand].write(table[: sizes[hand]])
                 table, rows[hand] = table[sizes[hand] :], rows[hand] + sizes[hand]
-    for path, symbols in zip(paths, names, strict=True):
-        path.with_suffix(".json").write_bytes(msgspec.json.encode(symbols))
-    dealt = map(Hand, paths, rows, (sum(map(config._wants, symbols)) for symbols in names))
-    return Deal([h for h in dealt if h.rows], landmarks, +dataset.left_out, [*dataset.warnings])
+    dealt = [hand for hand in map(Hand, paths, rows, names) if hand.rows]
+    findings = [file.findings for file in dataset.files]
+    return Deal(dealt, landmarks, +dataset.left_out, dataset.warnings, findings)
+
+
+def warnings_of(
+    dataset: Dataset, parts: list[Dataset], deals: list[Deal], config: Config
+) -> list[str]:
+    """In the words that reading all the files together would have given."""
+    if len(deals) == 1:
+        return deals[0].warnings
+    for part, each in zip(parts, deals, strict=True):
+        for file, findings in zip(part.files, each.findings, strict=True):
+            file.findings = findings
+    whole = copy.copy(dataset)
+    whole.warnings = []
+    whole._review(config)
+    return whole.warnings
 
 
 @contextlib.contextmanager

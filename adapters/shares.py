@@ -10,7 +10,7 @@ import msgspec
 import pandas as pd
 
 from zerocast.adapters.atomic import replacing
-from zerocast.adapters.dealing import Deal, Hand
+from zerocast.adapters.dealing import Hand
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.results import (
     Tables,
@@ -44,7 +44,15 @@ class Share(NamedTuple):
 
     ticks: Hand | Dataset
     heartbeats: Sequence[int] = ()
-    other_symbols: int = 0
+    symbols_in_all: int = 0
+
+
+class Dealt(NamedTuple):
+    """All the shares, and what was found in the files while they were made."""
+
+    shares: list[Share]
+    left_out: Counter[str]
+    warnings: list[str]
 
 
 class Part(NamedTuple):
@@ -67,7 +75,8 @@ def replay_share(run: Run, share: Share, folder: Path, on_progress: Progress) ->
         summarizer = write_tables(config, replay(engine, batches), bars, forecasts, folder)
     symbols = summarizer.symbols()
     records = _tables(run, folder, summarizer.refits, folder).records(symbols, symbols)
-    charts = judge_each(symbols, records, len(symbols) + share.other_symbols <= MOST_CHARTED, None)
+    are_few = max(len(symbols), share.symbols_in_all) <= MOST_CHARTED
+    charts = judge_each(symbols, records, are_few, None)
     _save(folder / "figures", [symbols, summarizer.failures])
     _save(folder / "refits", summarizer.refits)
     if isinstance(source, Hand):
@@ -82,10 +91,15 @@ def merge_parts(name: str, folders: Sequence[Path], folder: Path, _: Progress) -
 
 
 def conclude(
-    run: Run, deals: Sequence[Deal], parts: Sequence[Part], folder: Path, _: Progress
+    run: Run,
+    left_out: Mapping[str, int],
+    warnings: list[str],
+    parts: Sequence[Part],
+    folder: Path,
+    _: Progress,
 ) -> tuple[list[Path], dict[str, Any]]:
     """Write the summary and the report. Returns their files, and the headlines."""
-    counts, symbols, homes = Counter[str](), dict[str, Any](), dict[str, Path]()
+    counts, symbols, homes = Counter(left_out), dict[str, Any](), dict[str, Path]()
     failures = []
     for part in parts:
         counts.update(
@@ -95,10 +109,7 @@ def conclude(
         symbols |= entries
         failures += failed
         homes |= dict.fromkeys(entries, part.folder)
-    for each in deals:
-        counts.update(each.left_out)
-    sources: list[Deal | Part] = [*deals, *parts]
-    warnings = [text for each in sources for text in each.warnings]
+    warnings = [*warnings, *(text for part in parts for text in part.warnings)]
     summary = summarize(run.config, counts, symbols, failures, warnings)
     if not symbols:
         raise InputError(no_bars(summary["ticks"], run.config))

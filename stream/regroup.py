@@ -97,9 +97,7 @@ def _bar_numbers(sources: Sequence[_Source]) -> Any:
     return _rows([each._replace(saved=shifted(each.saved, each.shift)) for each in sources])
 
 
-def _entries(
-    sources: Sequence[_Source], change: Callable[[Any, int], Any] = lambda entry, shift: {}
-) -> list[Any]:
+def _entries(sources: Sequence[_Source], change: Callable[[Any, int], Any]) -> list[Any]:
     """Of lists whose entries each name a slot."""
     return [
         entry | {"slot": each.new_slots[entry["slot"]]} | change(entry, each.shift)
@@ -146,8 +144,12 @@ def _models(sources: Sequence[_Source], lead: _Source) -> dict[str, Any]:
 
 
 def _filters(sources: Sequence[_Source]) -> dict[str, Any]:
+    def later(entry: dict[str, Any], shift: int) -> dict[str, Any]:
+        contest, cutoff = entry["contest"]
+        return {"contest": (contest, cutoff + shift)}
+
     return {
-        "filters": _entries(_under(sources, "filters")),
+        "filters": _entries(_under(sources, "filters"), later),
         "grids": _rows(_under(sources, "grids")),
         "anchors": _bar_numbers(_under(sources, "anchors")),
     }

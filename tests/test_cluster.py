@@ -69,6 +69,9 @@ def market(tmp_path_factory):
     for symbol, own in ticks.groupby("symbol"):
         (folder / "apart").mkdir(exist_ok=True)
         own.drop(columns="symbol").to_parquet(folder / f"apart/{symbol}.parquet")
+    for name, (_, own) in zip("XYZ", ticks.groupby(ticks["ts"].dt.date), strict=True):
+        (folder / "by_day").mkdir(exist_ok=True)
+        own.to_parquet(folder / f"by_day/{name}.parquet")
     ticks.to_parquet(folder / "ticks.parquet")
     (folder / "main.toml").write_text(SETTINGS)
     (folder / "rival.toml").write_text("returns = false\nwarmup_bars = 90\n")
@@ -106,7 +109,7 @@ def test_one_share_is_the_backtest_in_order_of_time_and_symbol(market):
         assert entry["scores"] == expected.summary["symbols"][symbol]["scores"]
 
 
-@pytest.mark.parametrize("source", ["ticks.parquet", "apart"])
+@pytest.mark.parametrize("source", ["apart", "by_day"])
 def test_local_processes_give_the_results_of_one(market, source, tmp_path):
     assert run(market, source, tmp_path, "--workers", "2") == 0
     assert_same_results(tmp_path, market / "single")
@@ -122,8 +125,11 @@ def test_many_symbols_are_counted_charted_and_limited_alike(limit, tmp_path, mon
     (tmp_path / "c.toml").write_text(f"{SETTINGS}returns = false\nmax_symbols = {limit}")
     for workers in "03":
         options = [tmp_path / "ticks.csv", "--config", tmp_path / "c.toml", "--workers", workers]
-        assert main(["replay", *map(str, options), "--out", str(tmp_path / workers)]) == 0
+        assert main(["replay", *map(str, options), "--csv", "--out", str(tmp_path / workers)]) == 0
     assert_same_results(tmp_path / "3", tmp_path / "0")
+    assert len(pd.read_csv(tmp_path / "3/bars.csv")) == len(
+        pd.read_parquet(tmp_path / "3/bars.parquet")
+    )
     counts = json.loads((tmp_path / "3/summary.json").read_text())["ticks"]
     assert (counts["far_ahead"], counts["bad_price"], sum(counts.values())) == (1, 1, len(rows))
 
@@ -222,7 +228,7 @@ def test_a_real_cluster_through_the_death_of_a_worker_and_of_the_scheduler(
             os.kill(killed[0], signal.SIGKILL)
 
         (killer := threading.Thread(target=kill_a_busy_worker, daemon=True)).start()
-        assert run(market, "ticks.parquet", tmp_path / "killed", "--cluster", dask.address) == 0
+        assert run(market, "apart", tmp_path / "killed", "--cluster", dask.address) == 0
         assert killed
         killer.join()
         assert_same_results(tmp_path / "killed", market / "single")

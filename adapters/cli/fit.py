@@ -33,7 +33,12 @@ def run(options: argparse.Namespace) -> None:
         saved = folder.chosen_settings()
         settings = with_session_of(dataset, settings.resuming(saved) if saved else settings)
         config = settings.config(clock="ticks")
-        with refit_pool(settings.run.processes, settings.run.seconds("refit_timeout")) as pool:
+        with refit_pool(
+            settings.run.processes,
+            settings.run.seconds("refit_timeout"),
+            settings.run.cluster,
+            fall_back=False,
+        ) as pool:
             keeper, engine = Keeper(folder, settings, pool), Engine(config, executor=pool)
             with progress_bar("Reading") as advance:
                 batches = dataset.read(config, advance)

@@ -15,6 +15,7 @@ from zerocast.adapters.cli.common import (
 )
 from zerocast.adapters.cli.tables import print_headlines
 from zerocast.adapters.cluster import ClusterTeam
+from zerocast.adapters.csv_export import export_csv
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.results import write_results
 from zerocast.adapters.settings import RunSettings, Settings
@@ -38,6 +39,7 @@ def run(options: argparse.Namespace) -> None:
     dataset, folder = Dataset(paths), Path(settings.run.required("out"))
     folder.mkdir(parents=True, exist_ok=True)
     config = with_session_of(dataset, settings).config(clock="ticks")
+    dataset.on_warning = None  # Workers read the files, and the summary has their warnings.
     rivals = {path.stem: settings.changed_by(path, config) for path in options.compare}
     if len(rivals) < len(options.compare):
         raise InputError("the files to compare are told apart by name, so their names must differ")
@@ -45,7 +47,7 @@ def run(options: argparse.Namespace) -> None:
         require_comparable(name, rival, config)
     rivals = {name: rival.updated({"clock": "ticks"}) for name, rival in rivals.items()}
     with contextlib.closing(_team(settings.run, config)) as team, progress_bar("Replaying") as bar:
-        outcome = run_backtests(team, dataset, config, rivals, folder, bar)
+        outcome = run_backtests(team, dataset, config, rivals, folder, bar, options.csv)
     print_headlines(outcome, folder)
 
 
@@ -68,6 +70,8 @@ def _replay_state(state: StateFolder, settings: Settings, options: argparse.Name
         compile_with_notice(history.config)
         outputs = history.outputs(pool, advance)
         summary = write_results(folder, history.config, outputs, history.counts, pool)
+    if options.csv:
+        export_csv(folder)
     print_headlines(headlines(summary), folder)
     for problem in history.problems:
         say(f"Warning: {problem}")

@@ -59,7 +59,9 @@ def serve(settings: Settings, stop: threading.Event) -> None:
         open_feeds(those_that_bind=False)
         log.info("loading the models; the first run compiles them, in about a minute")
         compile_models(config)
-        pool = stack.enter_context(refit_pool(run.processes, run.seconds("refit_timeout")))
+        pool = stack.enter_context(
+            refit_pool(run.processes, run.seconds("refit_timeout"), run.cluster)
+        )
         keeper, calibration = Keeper(folder, settings, pool), Calibration()
         keeper.on_outcomes = calibration.add
         time.sleep(max(ready_at - time.monotonic(), 0))

@@ -1,7 +1,9 @@
 """Forecasts, bars and status going out."""
 
+import gc
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import msgspec
@@ -15,6 +17,18 @@ from zerocast.stream.times import EARLIEST, iso
 
 BACKLOG = 200_000
 _ENCODER = msgspec.json.Encoder()
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A bar's messages hold no cycles, but are so many that they would set off full collections."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class Publisher:
@@ -62,6 +76,7 @@ class Publisher:
             if name.startswith(wanted):
                 self.socket.send_multipart([name, payload])
 
+    @_collector_paused()
     def _send(self, kind: str, messages: Iterable[dict[str, Any]], head: dict[str, Any]) -> int:
         send, more, count = self.socket.send, int(zmq.SNDMORE), 0
         for message in messages:

@@ -28,6 +28,12 @@ def compiled_in_place(function: _Function) -> _Function:
     return cast(_Function, jit(function))
 
 
+def without_dispatch(function: _Function) -> _Function:
+    """A compiled function with no check of types, for arguments that it has already taken."""
+    versions = list(dict.values(cast(Any, function).overloads))  # An ordered view would hash types.
+    return cast(_Function, versions[0].entry_point) if len(versions) == 1 else function
+
+
 def called(function: _Function) -> _Function:
     """As `inlined`, for a function so large that its copies would slow the compiler."""
     return cast(_Function, register_jitable(error_model="numpy", _nrt=False)(function))

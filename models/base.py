@@ -4,7 +4,6 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -23,7 +22,7 @@ from zerocast.models.likelihood import Sample
 from zerocast.models.optimize import MAX_ITERATIONS, Constraints, Effort
 from zerocast.models.recursion import INTERCEPT, Layout, Path, Rows, Step, Term
 from zerocast.models.selection import Selection, select
-from zerocast.models.spec import Spec, require_count, suggest
+from zerocast.models.spec import Spec, require_count, shared_property, suggest
 
 Forecast = TypeVar("Forecast", bound=Distribution)
 Params: TypeAlias = Mapping[str, float] | pd.Series
@@ -182,7 +181,10 @@ class Model(Spec, ABC, Generic[Forecast]):
         return np.concatenate([theta[:split], self._constants(theta[split:])])
 
     def _to_user(self, theta: Floats, calibration: Calibration) -> Floats:
-        coefficients, shapes = np.split(theta, [self._layout.coefficients])
+        coefficients, shapes = (
+            theta[: self._layout.coefficients],
+            theta[self._layout.coefficients :],
+        )
         coefficients = in_units(self._layout, coefficients, self._units(shapes, calibration))
         return np.concatenate([coefficients, self._shapes_to_user(shapes)])
 
@@ -212,21 +214,39 @@ class Model(Spec, ABC, Generic[Forecast]):
     def _compile(self) -> None:
         """Run each stage on no data, so that numba compiles it or loads it."""
         layout, nothing = self._layout, np.empty((0, 0))
-        rows, weights = Rows(np.empty(0, np.int64), nothing, nothing), np.empty((0, 1000))
+        rows = Rows(np.empty(0, np.int64), nothing, np.empty((0, self._width)))
+        with np.errstate(all="ignore"):
+            size = len(self._weights(np.clip(0.1, *layout.bounds)))
         for step in (self._step, *(s.step for s in self._stages([], self._neutral_calibration()))):
-            layout.run(rows, weights, nothing, step=step)
+            for slots in (1, 2):  # One slot may have a loop of its own.
+                states = np.zeros((slots, len(layout.cells)))
+                layout.run(rows, np.zeros((slots, size)), states, step=step)
 
     def _memory(self, calibration: Calibration) -> Memory:
         return Memory(self._layout, self._echoes(calibration))
 
-    @cached_property
+    @shared_property
     def _layout(self) -> Layout:
         return Layout(self._terms(), self._step)
 
-    def _region(self, further: Iterable[Limit]) -> Constraints:
-        limits = [*self._limits(), *further]
+    @shared_property
+    def _own_limits(self) -> list[Limit]:
+        return self._limits()
+
+    @shared_property
+    def _own_region(self) -> Constraints:
+        limits = [*self._own_limits]
         for term in self._layout.terms:
             limits += [Limit({term.name: 1.0}, term.upper), Limit({term.name: -1.0}, -term.lower)]
+        return self._as_constraints(limits)
+
+    def _region(self, further: Iterable[Limit]) -> Constraints:
+        if not further:
+            return self._own_region
+        parts = zip(self._own_region, self._as_constraints(further), strict=True)
+        return Constraints(*map(np.concatenate, parts))
+
+    def _as_constraints(self, limits: Iterable[Limit]) -> Constraints:
         limits = [limit for limit in limits if limit.weights and np.isfinite(limit.bound)]
         names = self._layout.names
         normals = [[limit.weights.get(name, 0.0) for name in names] for limit in limits]
@@ -243,6 +263,11 @@ class Model(Spec, ABC, Generic[Forecast]):
     @property
     def _covariate_names(self) -> tuple[str, ...]:
         return ()
+
+    @property
+    def _forecasts_from_floats(self) -> bool:
+        """Whether `_distribution` also takes an outlook of lists, and then holds plain floats."""
+        return False
 
     @property
     def _is_quasi(self) -> bool:

@@ -68,8 +68,8 @@ def require_enough(model: "Model[Any]", sample: Sample, per_parameter: int) -> N
 
 
 def _notes_on_stability(filter_: Filter[Any], theta: Floats) -> list[str]:
-    values, notes = dict(zip(filter_.model._layout.names, theta, strict=True)), []
-    for limit in filter_.model._limits():
+    values, notes = dict(zip(filter_.model._layout.names, theta.tolist(), strict=True)), []
+    for limit in filter_.model._own_limits:
         if (
             sum(weight * values[name] for name, weight in limit.weights.items())
             > limit.bound - 1e-9

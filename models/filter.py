@@ -1,5 +1,8 @@
 """A fitted model that moves on, one bar at a time."""
 
+import json
+import math
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
@@ -11,12 +14,19 @@ from zerocast.models.distributions.base import Distribution, Seed
 from zerocast.models.documents import read_document, write_document
 from zerocast.models.errors import InputError
 from zerocast.models.inputs import Calibration
+from zerocast.models.one_bar import OneBar
 from zerocast.models.spec import Spec, from_plain, require_count, to_plain
 
 if TYPE_CHECKING:
     from zerocast.models.base import Model
 
 Forecast = TypeVar("Forecast", bound=Distribution)
+
+
+@lru_cache(maxsize=256)
+def _model_from_json(text: str) -> Any:
+    """Thousands of filters share a few specifications."""
+    return from_plain(Spec, json.loads(text), "model")
 
 
 class Filter(Generic[Forecast]):
@@ -42,9 +52,8 @@ class Filter(Generic[Forecast]):
 
     @property
     def params(self) -> pd.Series:
-        values = self.model._to_user(self._bank.thetas[0], self._bank.calibration)
-        places = self.model._public(self._bank.calibration)
-        return pd.Series(values[list(places.values())], list(places), name="estimate")
+        named = self._named_params()
+        return pd.Series(np.array(list(named.values())), list(named), name="estimate")
 
     @property
     def persistence(self) -> float:
@@ -53,7 +62,10 @@ class Filter(Generic[Forecast]):
 
     def forecast(self, *, time_of_day: float | None = None, covariates: Any = None) -> Forecast:
         """The distribution of the next bar."""
-        return self.model._distribution(self._next(time_of_day, covariates))._take(0)
+        model = self._bank.model
+        if time_of_day is None and covariates is None and model._forecasts_from_floats:
+            return model._distribution(self._one_bar.outlook())
+        return model._distribution(self._next(time_of_day, covariates))._take(0)
 
     def levels(self, *, time_of_day: float | None = None, covariates: Any = None) -> pd.Series:
         """The next bar's row of `Fit.fitted`, which has the scale of every series."""
@@ -64,7 +76,16 @@ class Filter(Generic[Forecast]):
         self, value: Any, *, time_of_day: float | None = None, covariates: Any = None
     ) -> None:
         """Learn from one bar. NaN is a missing bar, and changes nothing."""
-        self._run([value], time_of_day, covariates)
+        is_number = isinstance(value, float) and not math.isinf(value)
+        if (
+            is_number
+            and time_of_day is None
+            and covariates is None
+            and self._bank.model._width == 1
+        ):
+            self._one_bar.update(value)
+        else:
+            self._run([value], time_of_day, covariates)
 
     def run(self, data: Any, *, time_of_day: Any = None, covariates: Any = None) -> Forecast:
         """Learn from many bars, and return the forecasts made before each, as one of arrays."""
@@ -98,6 +119,18 @@ class Filter(Generic[Forecast]):
     def __repr__(self) -> str:
         return f"<Filter of {self.model}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy of `_one_bar` would go on moving this filter's state.
+        return {"_bank": self._bank}
+
+    @cached_property
+    def _one_bar(self) -> OneBar:
+        return OneBar(self._bank)
+
+    def _named_params(self) -> dict[str, float]:
+        values = self.model._to_user(self._bank.thetas[0], self._bank.calibration).tolist()
+        return {name: values[i] for name, i in self.model._public(self._bank.calibration).items()}
+
     def _next(self, time_of_day: float | None, covariates: Any) -> Outlook:
         return self._run(np.full((1, self.model._width), np.nan), time_of_day, covariates)
 
@@ -115,7 +148,7 @@ class Filter(Generic[Forecast]):
 
     @classmethod
     def _from_plain(cls, plain: dict[str, Any]) -> "Filter[Any]":
-        model: Any = from_plain(Spec, plain["model"], "model")
+        model = _model_from_json(json.dumps(plain["model"], default=np.generic.item))
         theta = np.array([plain["theta"][name] for name in model._layout.names], np.float64)
         calibration = {
             name: np.array([plain["calibration"][name]], np.float64).reshape(neutral.shape)

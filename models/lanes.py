@@ -4,6 +4,8 @@ Derivatives travel as rows of a few dozen numbers. On loops that short, the comp
 vectorization spends several times longer checking lengths and overlaps than computing.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,40 +13,54 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 from zerocast.models.arrays import Floats
 
-_LANES = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), _LANES)
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 def padded(rows: int, columns: int) -> Floats:
-    """Zeros, with room in each row for whole vectors."""
-    return np.zeros((rows, -(-columns // _LANES) * _LANES))
+    """Zeros, in rows of whole vectors, none of them split between two cache lines."""
+    width = -(-columns // LANES) * LANES
+    memory = np.zeros(rows * width + LANES)
+    first = -memory.__array_interface__["data"][0] // 8 % LANES if rows * width else 0
+    return memory[first : first + rows * width].reshape(rows, width)
+
+
+@contextmanager
+def _short_loop(builder: Any, count: Any) -> Iterator[Any]:
+    """A loop that is not unrolled for long runs, which would bloat the code and slow it."""
+    with cgutils.for_range(builder, count) as loop:
+        start = builder.block
+        yield loop.index
+    module = builder.module
+    hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.runtime.disable")])
+    hints = ir.MDValue(module, [], name=str(len(module.metadata)))
+    hints.operands = hints, hint
+    start.terminator.set_metadata("llvm.loop", hints)
+
+
+def _vectors(context: Any, builder: Any, kind: Any, table: Any, row: Any) -> tuple[Any, Any]:
+    """Where a row begins, and how many vectors it has."""
+    array = context.make_array(kind)(context, builder, table)
+    width = builder.extract_value(array.shape, 1)
+    start = builder.gep(array.data, [builder.mul(row, width)])
+    return builder.bitcast(start, _VECTOR.as_pointer()), builder.udiv(width, width.type(LANES))
 
 
 def _row_operation(adds: bool) -> Any:
     def typed(_: Any, target: Any, row: Any, factor: Any, source: Any, source_row: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-            def vectors(table: int) -> tuple[Any, Any]:
-                array = context.make_array(signature.args[table])(
-                    context, builder, arguments[table]
-                )
-                width = builder.extract_value(array.shape, 1)
-                start = builder.gep(array.data, [builder.mul(arguments[table + 1], width)])
-                return builder.bitcast(start, _VECTOR.as_pointer()), builder.udiv(
-                    width, width.type(_LANES)
-                )
-
-            (targets, count), (sources, _) = vectors(0), vectors(3)
+            targets, count = _vectors(context, builder, target, *arguments[:2])
+            sources, _ = _vectors(context, builder, source, *arguments[3:])
             factors = _VECTOR(ir.Undefined)
-            for lane in range(_LANES):
+            for lane in range(LANES):
                 factors = builder.insert_element(factors, arguments[2], ir.IntType(32)(lane))
-            with cgutils.for_range(builder, count) as loop:
-                at = builder.gep(targets, [loop.index])
-                value = builder.fmul(
-                    factors, builder.load(builder.gep(sources, [loop.index]), align=8)
-                )
+            with _short_loop(builder, count) as index:
+                at = builder.gep(targets, [index])
+                value = builder.fmul(factors, builder.load(builder.gep(sources, [index]), align=8))
                 builder.store(
                     builder.fadd(builder.load(at, align=8), value) if adds else value, at, align=8
                 )
@@ -56,7 +72,40 @@ def _row_operation(adds: bool) -> Any:
     return intrinsic(typed)
 
 
+def _clear_row(_: Any, target: Any, row: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        targets, count = _vectors(context, builder, target, *arguments)
+        with _short_loop(builder, count) as index:
+            # Adding to -0.0 can be compiled away, and it does not become a slow call of memset.
+            builder.store(_VECTOR([-0.0] * LANES), builder.gep(targets, [index]), align=8)
+
+    return types.void(target, types.intp), build
+
+
+def _on_stack(_: Any, source: Any, shape: Any) -> Any:
+    result = types.Array(types.float64, source.ndim, "C")
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sizes, strides = cgutils.unpack_tuple(builder, arguments[1]), [cgutils.intp_t(8)]
+        for size in reversed(sizes):
+            strides.insert(0, builder.mul(strides[0], size))
+        count = builder.udiv(strides[0], strides[-1])
+        data = builder.alloca(ir.DoubleType(), count)
+        data.align = 8 * LANES
+        given = context.make_array(source)(context, builder, arguments[0])
+        cgutils.raw_memcpy(builder, data, given.data, count, 8)
+        array = context.make_array(result)(context, builder)
+        populate_array(array, data, sizes, strides[1:], strides[-1], meminfo=None)
+        return array._getvalue()
+
+    return result(source, types.UniTuple(types.intp, source.ndim)), build
+
+
 add_row = _row_operation(adds=True)
 """`add_row(target, row, factor, source, source_row)`, on `padded` tables of one width."""
 set_row = _row_operation(adds=False)
 """The same, in place of what the target's row held."""
+clear_row: Any = intrinsic(_clear_row)
+"""`clear_row(target, row)`."""
+on_stack: Any = intrinsic(_on_stack)
+"""`on_stack(array, shape)`: a copy that lives until the calling function returns."""

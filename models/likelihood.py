@@ -10,7 +10,7 @@ import numpy as np
 from zerocast.models.arrays import Floats, Mask
 from zerocast.models.inputs import Calibration, Context
 from zerocast.models.optimize import Constraints, Evaluation
-from zerocast.models.recursion import Path, Rows
+from zerocast.models.recursion import Path, Rows, Run
 
 if TYPE_CHECKING:
     from zerocast.models.base import Model, Stage
@@ -32,17 +32,17 @@ class Sample:
 
     @cached_property
     def seen(self) -> Mask:
-        return ~np.isnan(self.rows.observed.sum(axis=1))
+        return ~np.isnan(self.rows.observed).any(axis=1)
 
     @cached_property
     def values(self) -> Floats:
         """The observations that are not missing."""
-        return self.rows.observed[self.seen]
+        return self.rows.observed.compress(self.seen, axis=0)
 
     @cached_property
     def nonzero(self) -> int:
         """The count of non-zero values, in the series that has fewest."""
-        return int(np.count_nonzero(self.values, axis=0).min())
+        return min(int(np.count_nonzero(series != 0)) for series in self.values.T)
 
 
 class Likelihood:
@@ -58,7 +58,11 @@ class Likelihood:
         layout = model._layout
         self.free = np.array([layout.names.index(name) for name in stage.free], np.int64)
         self._shrink = np.array([term.shrink for term in layout.terms])[self.free]
-        self._identity = np.ascontiguousarray(np.eye(len(theta))[:, self.free])
+        self._prior = np.diag(self._shrink)
+        self._shapes = [
+            (j, i) for j, i in enumerate(self.free.tolist()) if i >= layout.coefficients
+        ]
+        self._totals = self._new_run(totals_only=True)
 
     def whole(self, x: Floats) -> Floats:
         theta = self._theta.copy()
@@ -69,44 +73,51 @@ class Likelihood:
     def region(self) -> Constraints:
         normals, bounds = self._model._region(self._limits)
         bounds = bounds - normals @ self.whole(np.zeros(len(self.free)))
-        involved = normals[:, self.free].any(axis=1)
-        return Constraints(normals[involved][:, self.free], bounds[involved])
+        normals = normals.take(self.free, axis=1)
+        involved = normals.any(axis=1)
+        return Constraints(normals[involved], bounds[involved])
 
-    def path(self, x: Floats, totals_only: bool = False) -> Path:
-        model, theta = self._model, self.whole(x)
-        split = model._layout.coefficients
+    def path(self, x: Floats) -> Path:
         with np.errstate(all="ignore"):
-            weights = model._weights(theta)
-            tangents = np.zeros((len(weights), len(x)))
-            tangents[:split] = self._identity[:split]
-            for j in np.flatnonzero(self.free >= split):
-                nudged: Any = theta[split:] + 1j * _COMPLEX_STEP * self._identity[split:, j]
-                tangents[split:, j] = model._constants(nudged).imag / _COMPLEX_STEP
-        state = self._state[None].copy()
-        return model._layout.run(
-            self._sample.rows,
-            weights[None],
-            state,
-            tangents=tangents,
-            step=self._step,
-            totals_only=totals_only,
-        )
+            return self._run(self._new_run(totals_only=False), self.whole(x))
 
     def __call__(self, x: Floats) -> Evaluation:
         if (key := x.tobytes()) not in self._seen:
-            self._seen = {**dict([*self._seen.items()][-1:]), key: self._evaluate(x)}
+            if len(self._seen) > 1:
+                del self._seen[next(iter(self._seen))]
+            self._seen[key] = self._evaluate(x)
         return self._seen[key]
 
+    @np.errstate(all="ignore")
     def _evaluate(self, x: Floats) -> Evaluation:
-        path = self.path(x, totals_only=True)
-        with np.errstate(all="ignore"):
-            value = float(path.log_densities.sum() - 0.5 * self._shrink @ (x * x))
-            gradient = path.scores[0] - self._shrink * x
-        prior = np.diag(self._shrink)
+        path, pull = self._run(self._totals, theta := self.whole(x)), self._shrink * x
+        value = float(path.log_densities.sum() - 0.5 * pull.dot(x))
+        gradient, information = path.scores[0] - pull, path.information + self._prior
         if self._memory is not None:
-            room, slope = self._memory.room(self.whole(x))
+            room, slope = self._memory.room(theta)
             value, gradient = value + _BARRIER * room, gradient + _BARRIER * slope[self.free]
-            prior += _BARRIER * np.outer(slope[self.free], slope[self.free])
-        if not (math.isfinite(value) and np.abs(gradient).max() < 1e100):
+            information += _BARRIER * np.outer(slope[self.free], slope[self.free])
+        if not (math.isfinite(value) and gradient.dot(gradient) < 1e200):
             value = -math.inf
-        return Evaluation(value, gradient, path.information + prior, path.log_densities)
+        return Evaluation(value, gradient, information, path.log_densities.copy())
+
+    def _new_run(self, totals_only: bool) -> Run:
+        layout, rows, free = self._model._layout, self._sample.rows, len(self.free)
+        with np.errstate(all="ignore"):
+            weights, states = self._model._weights(self._theta)[None], self._state[None].copy()
+        run = Run(layout, rows, weights, states, free, step=self._step, totals_only=totals_only)
+        for column, place in enumerate(self.free.tolist()):
+            if place < layout.coefficients:
+                run.tangents[place, column] = 1.0
+        return run
+
+    def _run(self, run: Run, theta: Floats) -> Path:
+        model, split = self._model, self._model._layout.coefficients
+        run.weights[0, :split], run.states[0] = theta[:split], self._state
+        if self._shapes:
+            run.weights[0, split:] = model._constants(theta[split:])
+        for column, place in self._shapes:
+            nudged: Any = theta[split:].astype(complex)
+            nudged[place - split] += 1j * _COMPLEX_STEP
+            run.tangents[split:, column] = model._constants(nudged).imag / _COMPLEX_STEP
+        return run()

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dsyevd
 from scipy.optimize import nnls
 
 from zerocast.models.arrays import Floats
@@ -50,7 +51,7 @@ class Constraints(NamedTuple):
     bounds: Floats
 
     def slack(self, x: Floats) -> Floats:
-        return self.bounds - self.normals @ x
+        return self.bounds - self.normals.dot(x)
 
 
 class Maximum(NamedTuple):
@@ -70,7 +71,7 @@ def maximize(
     curvature, age = here.information, 0
     for iteration in range(iterations):
         step = _constrained_step(here.gradient, curvature, region.normals, region.slack(x))
-        promised = float(here.gradient @ step)
+        promised = float(here.gradient.dot(step))
         if promised < effort.tolerance * len(x):
             return Maximum(x, here.value, iteration, None)
         found = _line_search(objective, x, here, step, promised)
@@ -99,10 +100,10 @@ def _line_search(
 ) -> tuple[Floats, Evaluation] | None:
     length = 1.0
     while length * promised > _DONE and length > _SHORTEST_STEP:
-        there = objective(x + length * step)
+        there = objective(x + (shorter := length * step))
         gain = there.value - here.value
         if gain >= 1e-4 * length * promised:
-            return length * step, there
+            return shorter, there
         # The top of the parabola through what is known, kept within a sensible range.
         top = 0.5 * promised * length / (promised * length - gain) if math.isfinite(gain) else 0.0
         length *= min(max(top, 0.35 if length == 1 else 0.1), 0.5)
@@ -111,26 +112,28 @@ def _line_search(
 
 def _bfgs(curvature: Floats, step: Floats, fall: Floats) -> Floats:
     """Powell's damped update, which stays positive definite."""
-    expected = curvature @ step
-    bend, seen = step @ expected, step @ fall
+    expected = curvature.dot(step)
+    bend, seen = step.dot(expected), step.dot(fall)
     if bend <= 0:
         return curvature
     if seen < 0.2 * bend:
         share = 0.8 * bend / (bend - seen)
         fall = share * fall + (1 - share) * expected
-    return curvature - np.outer(expected, expected) / bend + np.outer(fall, fall) / (step @ fall)
+    return curvature - expected[:, None] * expected / bend + fall[:, None] * fall / step.dot(fall)
 
 
 def _constrained_step(gradient: Floats, curvature: Floats, normals: Floats, room: Floats) -> Floats:
     """The best step of the quadratic model with `normals @ step <= room`."""
     # The floor keeps a parameter that the data say nothing about from taking an endless step.
-    spread = np.sqrt(np.maximum(np.diag(curvature), 0.0) + 1e-6)
-    values, vectors = np.linalg.eigh(curvature / np.outer(spread, spread))
+    spread = np.sqrt(np.maximum(curvature.diagonal(), 0.0) + 1e-6)
+    # LAPACK itself, because numpy's checks take longer than a small problem does.
+    values, vectors, failed = dsyevd(curvature / (spread[:, None] * spread), lower=1)
+    if failed:
+        raise np.linalg.LinAlgError("the curvature has no eigenvalues")
     root = vectors / np.sqrt(np.maximum(values, 1e-10)) / spread[:, None]
-    pull = root.T @ gradient
-    newton = root @ pull
-    excess = normals @ newton - np.maximum(room, 0.0)
-    if not (excess > 0).any():
+    newton = root.dot(gradient.dot(root))
+    excess = normals.dot(newton) - np.maximum(room, 0.0)
+    if not np.count_nonzero(excess > 0):
         return newton
     # The shortest correction is a least-distance problem, which is dual to NNLS.
     sides = normals @ root

@@ -13,21 +13,24 @@ term needs no new algebra, and a new model only the derivatives of a single bar.
 
 import hashlib
 import inspect
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, Ints, compiled_in_place, inlined
+from zerocast.models.arrays import Floats, Ints, compiled_in_place, inlined, without_dispatch
 from zerocast.models.errors import InputError
-from zerocast.models.lanes import add_row, padded, set_row
+from zerocast.models.lanes import LANES, add_row, clear_row, on_stack, padded, set_row
 
 INTERCEPT = "1"
 HOLD = math.nan
 """As the value of a signal: keep its lags as they are."""
+_REGRESSOR, _CELL, _ONE = range(3)
+_MOST_COEFFICIENTS_TO_TAILOR = 4
 
 
 class Bar(NamedTuple):
@@ -101,6 +104,8 @@ class Step:
     reads: tuple[str, ...] = ()
     extra: Callable[[], Any] = int
     """Makes whatever else the step needs, once for each run."""
+    is_light: bool = False
+    """It costs less than the loop's own bookkeeping, so a small layout gets a tailored loop."""
 
 
 class Place(NamedTuple):
@@ -138,13 +143,20 @@ class Layout:
         cells = sorted({(p.source, lag) for p in lagged for lag in range(1, p.lag + 1)})
         self.cells = np.array(cells, np.int64).reshape(-1, 2)
         sources = [
-            (term, equation, sign, 0, self.regressors.index(source))
+            (
+                term,
+                equation,
+                sign,
+                _ONE if source == INTERCEPT else _REGRESSOR,
+                self.regressors.index(source),
+            )
             if isinstance(source, str)
-            else (term, equation, sign, 1, cells.index((source, lag)))
+            else (term, equation, sign, _CELL, cells.index((source, lag)))
             for term, equation, source, sign, lag in self.places
         ]
-        self._sources = np.array(sources, np.int64).reshape(-1, 5)
         self.limits = np.array(step.limits, np.float64)
+        self._tables = _Tables(np.array(sources, np.int64).reshape(-1, 5), self.cells, self.limits)
+        self._tailored: dict[tuple[Any, ...], Callable[..., None]] = {}
 
     def state(self, signals: Mapping[int, float]) -> Floats:
         """The state in which every lag of a signal has the given value, or else zero."""
@@ -168,9 +180,36 @@ class Layout:
         the weights by the free parameters, scores are computed too; that takes a single slot.
         With `totals_only`, the path has the sum of the scores, and the last latents.
         """
-        step, size, equations = step or self.step, len(rows.slots), len(self.limits)
-        constants = weights.shape[1] - self.coefficients
-        inputs, free = equations + constants, 0 if tangents is None else tangents.shape[1]
+        free = 0 if tangents is None else tangents.shape[1]
+        run = Run(
+            self, rows, weights, states, free, noise=noise, step=step, totals_only=totals_only
+        )
+        if tangents is not None:
+            run.tangents[:] = tangents
+        return run()
+
+
+class Run:
+    """`Layout.run`, set up once for many calls. Change its arrays in place between them.
+
+    Each call overwrites the path of the one before.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        rows: "Rows",
+        weights: Floats,
+        states: Floats,
+        free: int = 0,
+        *,
+        noise: Floats | None = None,
+        step: Step | None = None,
+        totals_only: bool = False,
+    ) -> None:
+        step, size, equations = step or layout.step, len(rows.slots), len(layout.limits)
+        constants = weights.shape[1] - layout.coefficients
+        inputs = equations + constants
         bar = Bar(
             np.empty(rows.observed.shape[1]),
             np.empty(equations),
@@ -182,20 +221,40 @@ class Layout:
             np.empty(len(step.reads)),
             step.extra(),
         )
-        d = _Derivatives(*(padded(n, free) for n in (weights.shape[1], inputs, len(self.cells), 1)))
-        if tangents is not None:
-            d.weights[:, :free], d.inputs[equations:, :free] = (
-                tangents,
-                tangents[self.coefficients :],
-            )
-        kept = 1 if totals_only else size
-        path = Path(
-            np.empty((kept, equations)), np.zeros(size), padded(kept, free), padded(free, free)
-        )
-        loop = _build_loop(step.observe, step.draw or _no_draw)
-        tables = _Tables(self._sources, self.cells, self.limits)
-        loop(tables, rows, weights, states, _NOTHING if noise is None else noise, bar, d, path)
-        return path._replace(scores=path.scores[:, :free], information=path.information[:, :free])
+        is_small = layout.coefficients <= _MOST_COEFFICIENTS_TO_TAILOR
+        is_small &= free <= weights.shape[1] <= LANES
+        tailor = step.is_light and is_small and len(weights) == 1 and noise is None
+        scored = weights.shape[1] if tailor else free
+        ends = [
+            *itertools.accumulate((0, weights.shape[1], inputs, 1, len(layout.cells), 1, scored))
+        ]
+        table = padded(ends[-1], scored)
+        d = _Derivatives(*[table[first:end] for first, end in itertools.pairwise(ends)])
+        self._from_zero = table[ends[3] :]
+        latents = np.empty((1 if totals_only else size, equations))
+        scores = padded(size, free) if free and not totals_only else _NOTHING
+        path = Path(latents, np.zeros(size), scores, _NOTHING)
+        if not tailor:
+            self._loop = _general_loop(step.observe, step.draw or _no_draw)
+        elif (key := (step.observe, step.options)) in layout._tailored:
+            self._loop = layout._tailored[key]
+        else:
+            self._loop = layout._tailored[key] = _tailored_loop(step.observe, layout._tables, bar)
+        noise = _NOTHING if noise is None else noise
+        self._arguments = layout._tables, rows, weights, states, noise, bar, d, path
+        self._again: Callable[[], None] | None = None
+        self.weights, self.states, self.tangents = weights, states, d.weights[:, :free]
+        scores = d.total if totals_only else scores
+        self.path = Path(*path[:2], scores[:, :free], d.information[:free, :free])
+
+    def __call__(self) -> "Path":
+        self._from_zero.fill(0.0)
+        if self._again:
+            self._again()
+        else:
+            self._loop(*self._arguments)
+            self._again = partial(without_dispatch(self._loop), *self._arguments)
+        return self.path
 
 
 class Rows(NamedTuple):
@@ -224,8 +283,10 @@ class _Derivatives(NamedTuple):
 
     weights: Floats
     inputs: Floats
-    states: Floats
     score: Floats
+    states: Floats
+    total: Floats
+    information: Floats
 
 
 _NOTHING = np.empty((0, 0))
@@ -257,12 +318,15 @@ def _no_draw(bar: Bar, noise: Floats) -> None:
     bar.observed[0] = math.nan
 
 
-@cache
-def _build_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
+def _fingerprint(observe: Observe) -> str:
     # numba keys a closure's cache on its variables, and would miss an edit to the model's file.
     module = inspect.getmodule(observe)
     source = inspect.getsource(module) if module else ""
-    fingerprint = hashlib.sha256(source.encode()).hexdigest()
+    return hashlib.sha256(source.encode()).hexdigest()
+
+
+def _the_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
+    fingerprint = _fingerprint(observe)
 
     def loop(
         tables: _Tables,
@@ -277,25 +341,29 @@ def _build_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
         _ = fingerprint
         sources, cells, limits = tables
         terms, equations, inputs = weights.shape[1] - len(bar.constant), len(limits), len(bar.score)
+        for c in range(len(bar.constant)):
+            set_row(d.inputs, equations + c, 1.0, d.weights, terms + c)
         for row in range(len(rows.slots)):
-            slot = rows.slots[row]
+            slot = rows.slots[row] if len(weights) > 1 else 0
             for c in range(len(bar.constant)):
                 bar.constant[c] = weights[slot, terms + c]
             for e in range(equations):
                 bar.latent[e] = 0.0
-                set_row(d.inputs, e, 0.0, d.weights, 0)
+                clear_row(d.inputs, e)
             for i in range(len(sources)):
-                k, e, sign = sources[i, 0], sources[i, 1], sources[i, 2]
-                lagged, at = sources[i, 3], sources[i, 4]
-                value = sign * (states[slot, at] if lagged else rows.regressors[row, at])
+                k, e, value = sources[i, 0], sources[i, 1], float(sources[i, 2])
+                kind, at = sources[i, 3], sources[i, 4]
+                if kind == _CELL:
+                    add_row(d.inputs, e, value * weights[slot, k], d.states, at)
+                    value *= states[slot, at]
+                elif kind == _REGRESSOR:
+                    value *= rows.regressors[row, at]
                 bar.latent[e] += weights[slot, k] * value
                 add_row(d.inputs, e, value, d.weights, k)
-                if lagged:
-                    add_row(d.inputs, e, sign * weights[slot, k], d.states, at)
             for e in range(equations):
                 if not limits[e, 0] <= bar.latent[e] <= limits[e, 1]:
                     bar.latent[e] = limits[e, 0] if bar.latent[e] < limits[e, 0] else limits[e, 1]
-                    set_row(d.inputs, e, 0.0, d.weights, 0)
+                    clear_row(d.inputs, e)
                 path.latents[min(row, len(path.latents) - 1), e] = bar.latent[e]
 
             if len(noise):
@@ -311,16 +379,19 @@ def _build_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
             for i in range(len(bar.known)):
                 bar.known[i] = rows.regressors[row, i]
             path.log_densities[row] = observe(bar)
-            set_row(d.score, 0, 0.0, d.weights, 0)
+            clear_row(d.score, 0)
             for i in range(inputs):
                 if bar.score[i] != 0.0:
                     add_row(d.score, 0, bar.score[i], d.inputs, i)
-            add_row(path.scores, min(row, len(path.scores) - 1), 1.0, d.score, 0)
-            for j in range(len(path.information)):
+            add_row(d.total, 0, 1.0, d.score, 0)
+            if len(path.scores):
+                set_row(path.scores, row, 1.0, d.score, 0)
+            for j in range(len(d.information)):
                 if d.score[0, j] != 0.0:
-                    add_row(path.information, j, d.score[0, j], d.score, 0)
+                    add_row(d.information, j, d.score[0, j], d.score, 0)
 
-            for cell in range(len(cells) - 1, -1, -1):
+            for back in range(len(cells)):
+                cell = len(cells) - 1 - back
                 s, lag = cells[cell, 0], cells[cell, 1]
                 if math.isnan(bar.signal[s]):
                     continue
@@ -329,11 +400,77 @@ def _build_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
                     set_row(d.states, cell, 1.0, d.states, cell - 1)
                     continue
                 states[slot, cell] = bar.signal[s]
-                set_row(d.states, cell, 0.0, d.weights, 0)
+                clear_row(d.states, cell)
                 for i in range(bar.slope.shape[1] if d.states.shape[1] else 0):
                     if bar.slope[s, i] != 0.0:
                         add_row(d.states, cell, bar.slope[s, i], d.inputs, i)
 
     # Closures of one name would share a cache file and a symbol in the machine code.
     loop.__qualname__ = f"loop_{observe.__module__.rpartition('.')[2]}{observe.__name__}"
-    return compiled_in_place(loop)
+    return loop
+
+
+@cache
+def _general_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
+    return compiled_in_place(_the_loop(observe, draw))
+
+
+@cache
+def _inner_loop(observe: Observe) -> Callable[..., None]:
+    loop = _the_loop(observe, _no_draw)
+    # Only a function that its module holds gives the same cache key in every process.
+    loop.__qualname__ += f"_{_fingerprint(observe)[:8]}"
+    globals()[loop.__qualname__] = loop
+    return inlined(loop)
+
+
+def _tailored_loop(observe: Observe, tables: _Tables, like: Bar) -> Callable[..., None]:
+    """The same loop, for one slot of one layout, with the tables and all sizes compiled in.
+
+    The compiler then unrolls it, keeps its arrays in registers, and drops the unused signals.
+    """
+    loop, (sources, cells, limits), options = _inner_loop(observe), tables, like.option
+    width, equations, constants, _, signals, slopes, inputs, reads = (a.shape for a in like[:-1])
+    terms, lags = len(np.unique(sources[:, 0])) + constants[0], len(cells)
+
+    def tailored(
+        _: _Tables,
+        rows: Rows,
+        weights: Floats,
+        states: Floats,
+        noise: Floats,
+        bar: Bar,
+        d: _Derivatives,
+        path: Path,
+    ) -> None:
+        own_bar = Bar(
+            on_stack(bar.observed, width),
+            on_stack(bar.latent, equations),
+            on_stack(bar.constant, constants),
+            on_stack(options, options.shape),
+            on_stack(bar.signal, signals),
+            on_stack(bar.slope, slopes),
+            on_stack(bar.score, inputs),
+            on_stack(bar.known, reads),
+            bar.extra,
+        )
+        own_d = _Derivatives(
+            on_stack(d.weights, (terms, LANES)),
+            on_stack(d.inputs, (inputs[0], LANES)),
+            on_stack(d.score, (1, LANES)),
+            on_stack(d.states, (lags, LANES)),
+            on_stack(d.total, (1, LANES)),
+            on_stack(d.information, (terms, LANES)),
+        )
+        own, state = on_stack(weights, (1, terms)), on_stack(states, (1, lags))
+        fixed = _Tables(sources, cells, limits)
+        loop(fixed, rows, own, state, on_stack(noise, (0, 0)), own_bar, own_d, path)
+        for cell in range(lags):
+            states[0, cell] = state[0, cell]
+        set_row(d.total, 0, 1.0, own_d.total, 0)
+        for j in range(terms):
+            set_row(d.information, j, 1.0, own_d.information, j)
+
+    key = repr([table.tolist() for table in (*tables, options)]).encode()
+    tailored.__qualname__ = f"{loop.__qualname__}_{hashlib.sha256(key).hexdigest()[:12]}"
+    return compiled_in_place(tailored)

@@ -3,7 +3,6 @@
 import dataclasses
 from abc import abstractmethod
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,13 +12,14 @@ from zerocast.models.arrays import Floats
 from zerocast.models.bank import Bank, Outlook
 from zerocast.models.base import Forecast, Limit, Model, Stage, Start
 from zerocast.models.covariates import Covariates, as_names
+from zerocast.models.distributions.base import plain
 from zerocast.models.equations import Echo, Units
 from zerocast.models.errors import InputError, TooLittleData
 from zerocast.models.inputs import Calibration, Context
 from zerocast.models.likelihood import Sample
 from zerocast.models.recursion import Term
 from zerocast.models.season import Spline, covers_the_day
-from zerocast.models.spec import require_count
+from zerocast.models.spec import require_count, shared_property
 from zerocast.models.zeros import (
     ACM,
     LOGIT,
@@ -69,7 +69,7 @@ class ScaledModel(Model[Forecast]):
     def _echoes(self, calibration: Calibration) -> dict[int, Echo]:
         return {PAST_LOGIT: Echo(LOGIT), **self._scale_echoes(calibration)}
 
-    @cached_property
+    @shared_property
     def _covariates(self) -> Covariates:
         return Covariates(self._layout.terms)
 
@@ -90,17 +90,17 @@ class ScaledModel(Model[Forecast]):
 
     def _calibrate(self, observed: Floats, context: Context) -> Calibration:
         seen, calibration = ~np.isnan(observed[:, 0]), self._neutral_calibration()
-        if not seen.any():
+        if not len(values := observed.compress(seen, axis=0)):
             raise TooLittleData("too little data: no observations")
-        calibration["nonzero_share"][0] = np.mean(observed[seen, 0] != 0)
+        calibration["nonzero_share"][0] = np.count_nonzero(values[:, 0] != 0) / len(values)
         if self._covariate_names:
             calibration["covariates"] = self._covariates.measure(context, seen)
-        for series, sizes in enumerate(np.abs(observed[seen]).T):
-            if not sizes.any():
+        for series, sizes in enumerate(np.abs(values).T):
+            # The largest is taken out first, so that no unit can overflow a square.
+            if not (largest := sizes.max()):
                 if not self._needs_nonzero:
                     continue
                 raise TooLittleData(f"too little data: all {len(sizes)} observations are zero")
-            largest = sizes.max()  # Taken out first, so that no unit can overflow a square.
             powers = (sizes / largest) ** self._moment
             if self.season and covers_the_day(times := context.times()[seen]):
                 calibration["curve"][0, series] = self.season._fit(powers, times)
@@ -109,7 +109,7 @@ class ScaledModel(Model[Forecast]):
         return calibration
 
     def _scale(self, context: Context, calibration: Calibration) -> Floats:
-        scale = calibration["unit"][context.slots]
+        scale = calibration["unit"].take(context.slots, axis=0)
         for series in range(self._width if self.season else 0):
             assert self.season is not None
             curve = calibration["curve"][:, series]
@@ -119,7 +119,7 @@ class ScaledModel(Model[Forecast]):
 
     def _log_jacobian(self, sample: Sample) -> float:
         has_density = (sample.values[:, 0] != 0) | (self.zeros is None)
-        return float(np.log(sample.scale[sample.seen, 0][has_density]).sum())
+        return float(np.log(sample.scale[:, 0][sample.seen][has_density]).sum())
 
     def _units(self, shapes: Floats, calibration: Calibration) -> Units:
         equations, sources = self._scale_units(shapes, calibration["unit"][0])
@@ -152,7 +152,7 @@ class ScaledModel(Model[Forecast]):
         return Stage(step, [name for name in free if name in names])
 
     def _p_zero(self, outlook: Outlook) -> Floats:
-        return special.expit(-outlook.latents[LOGIT]) * (self.zeros is not None)
+        return plain(special.expit(-outlook.latents[LOGIT])) * (self.zeros is not None)
 
     def _residuals(self, outlook: Outlook, observed: Floats) -> dict[str, Floats]:
         if self.zeros is None:

@@ -4,7 +4,8 @@ import dataclasses
 import difflib
 import types
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, cached_property, lru_cache
 from typing import Any, ClassVar, Self, TypeVar
 
 import msgspec
@@ -12,6 +13,7 @@ import msgspec
 from zerocast.models.errors import InputError
 
 _Record = TypeVar("_Record")
+_Value = TypeVar("_Value")
 _BY_NAME: dict[str, type["Spec"]] = {}
 
 
@@ -44,6 +46,11 @@ class Spec:
         return {name: kind for name, kind in _BY_NAME.items() if issubclass(kind, cls)}
 
 
+def shared_property(build: Callable[[Any], _Value]) -> cached_property[_Value]:
+    """A cached property that equal specifications work out only once. Never change its value."""
+    return cached_property(lru_cache(maxsize=256)(build))
+
+
 def to_plain(value: Any) -> Any:
     """Write a dataclass as the dicts, lists and scalars that `from_plain` reads."""
     if dataclasses.is_dataclass(value):
@@ -69,7 +76,7 @@ def from_plain(kind: type[_Record], plain: Any, where: str = "") -> _Record:
         if name not in kinds:
             raise InputError(f"unknown type {name!r} for {where!r}; {suggest(name, kinds)}")
         chosen = kinds[name]
-    hints = typing.get_type_hints(chosen)
+    hints = _hints(chosen)
     names = [field.name for field in dataclasses.fields(chosen)]
     values = {}
     for key, value in settings.items():
@@ -81,6 +88,11 @@ def from_plain(kind: type[_Record], plain: Any, where: str = "") -> _Record:
         return chosen(**values)
     except InputError as error:
         raise InputError(f"{where}: {error}" if where else str(error)) from None
+
+
+@cache
+def _hints(kind: type) -> dict[str, Any]:
+    return typing.get_type_hints(kind)
 
 
 def _convert(hint: Any, value: Any, where: str) -> Any:

@@ -42,7 +42,7 @@ def observe_zero(bar: Bar) -> tuple[float, float]:
     signal[PAST_PI], slope[PAST_PI, LOGIT] = p_nonzero, p_nonzero * (1 - p_nonzero)
     signal[NONZERO], signal[LARGE] = value != 0, max(abs(value) - 1, 0.0)
     bar.score[LOGIT] = (value != 0) - p_nonzero
-    return p_nonzero, math.log(p_nonzero if value != 0 else 1 - p_nonzero)
+    return p_nonzero, math.log(p_nonzero) - (0.0 if value != 0 else logit)
 
 
 @inlined

@@ -1,8 +1,8 @@
 """Bars and forecasts of successive bars, held as arrays until someone asks for columns."""
 
 import hashlib
-import math
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -112,19 +112,17 @@ class Block:
             {"seq": self.numbers[slot] + bar} | self._forecast_columns(),
             self._before(),
         )
-        messages = _rows_as_dicts(_with_iso_times(columns), len(before))
-        for message in messages:
-            message.update({f"{channel.name}_density": None for channel in CHANNELS})
+        columns |= {f"{channel.name}_density": np.full(len(bar), None) for channel in CHANNELS}
         for part in self.parts:
             at = self._rows_of(part)
             fields = part.distribution.to_dict() | part.channel.anchors(before[at], part.grid)
-            for row, density in zip(at.tolist(), _rows_as_dicts(fields, len(at)), strict=True):
-                messages[row][f"{part.channel.name}_density"] = density
-        yield from messages[sent:]
+            densities = np.fromiter(_rows_as_dicts(fields, len(at)), object, len(at))
+            columns[f"{part.channel.name}_density"][at] = densities
+        yield from itertools.islice(_rows_as_dicts(_with_iso_times(columns), len(bar)), sent, None)
 
     def bar_messages(self) -> list[dict[str, Any]]:
         columns = _with_iso_times(self.bar_columns())
-        return _rows_as_dicts(columns, len(columns["start"]))
+        return list(_rows_as_dicts(columns, len(columns["start"])))
 
     def _forecast_slots(self) -> Ints:
         return np.flatnonzero(self.params_ids.astype(bool))
@@ -171,23 +169,20 @@ def _changes(bars: Records) -> Columns:
     return {f"{s}_change": in_ticks(bars[f"{s}_move"], bars["tick_size"]) for s in ("bid", "ask")}
 
 
-def _rows_as_dicts(columns: Columns, size: int) -> list[dict[str, Any]]:
+def _rows_as_dicts(columns: Columns, size: int) -> Iterator[dict[str, Any]]:
     """Columns may be nested, or one value for all rows. NaN becomes None."""
 
-    def cells(column: Any) -> list[Any]:
+    def cells(column: Any) -> Iterable[Any]:
         if isinstance(column, dict):
             return _rows_as_dicts(column, size)
-        if isinstance(column, np.ndarray):
-            blank = column.dtype.kind == "f" and np.isnan(column).any()
-            return (
-                [None if math.isnan(v) else v for v in column.tolist()]
-                if blank
-                else column.tolist()
-            )
-        return column if isinstance(column, list) else [column] * size
+        if not isinstance(column, np.ndarray):
+            return column if isinstance(column, list) else [column] * size
+        if column.dtype.kind == "f" and (blank := np.isnan(column)).any():
+            column = np.where(blank, np.array(None), column)
+        return column.tolist()
 
     rows = zip(*map(cells, columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
+    return map(dict, map(zip, itertools.repeat(tuple(columns)), rows))
 
 
 @lru_cache(maxsize=1 << 18)

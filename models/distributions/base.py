@@ -30,7 +30,11 @@ class Family:
 
     def to_dict(self) -> dict[str, Any]:
         """The family and its parameters, as in a forecast message."""
-        return {"family": self.family} | {k: _to_plain(v) for k, v in self._fields().items()}
+        return self._plain_fields()
+
+    def _plain_fields(self, without: tuple[str, ...] = ()) -> dict[str, Any]:
+        fields = {k: _to_plain(v) for k, v in self._fields().items() if k not in without}
+        return {"family": self.family} | fields
 
     @classmethod
     def _from_dict(cls, plain: Mapping[str, Any]) -> Self:
@@ -142,7 +146,7 @@ class ZeroAugmented(Distribution):
     def quantile(self, level: Numbers) -> Numbers:
         """The smallest x with `cdf(x) ≥ level`."""
         inner, at_zero = self._inner_level(probabilities(level))
-        return plain(np.where(at_zero, 0.0, self._nonzero_quantile(inner)))
+        return plain(choose(at_zero, 0.0, self._nonzero_quantile(inner)))
 
     def sample(self, size: Size = None, rng: Seed = None) -> Numbers:
         size = np.shape(self.p_zero) if size is None else size
@@ -176,10 +180,11 @@ class ZeroAugmented(Distribution):
         """The level among the non-zero values, and whether it falls on the mass at zero."""
         p_nonzero = 1 - self.p_zero
         negative = p_nonzero * self._p_negative()
-        above = np.maximum(level - negative - self.p_zero, 0.0)
-        inner = (np.minimum(level, negative) + above) / np.maximum(p_nonzero, 1e-300)
-        inner = np.where(level == 1, 1.0, np.minimum(inner, 1.0))
-        return inner, (level > negative) & (above == 0) | (p_nonzero == 0)
+        above = level - negative - self.p_zero
+        inner = choose(level < negative, level, negative) + choose(above > 0, above, 0.0)
+        inner = inner / (p_nonzero + 1e-300)
+        inner = choose((level == 1) | (inner > 1), 1.0, inner)
+        return inner, (level > negative) & (above <= 0) | (p_nonzero == 0)
 
     @abstractmethod
     def _nonzero_moment(self, order: int) -> Numbers: ...
@@ -204,11 +209,23 @@ def _frozen(values: Any) -> Any:
 
 def plain(values: Numbers) -> Numbers:
     """A Python float in place of an array with no dimensions."""
-    return float(values) if np.ndim(values) == 0 else values
+    return float(values) if isinstance(values, float) or np.ndim(values) == 0 else values
+
+
+def choose(condition: Any, chosen: Numbers, otherwise: Numbers) -> Numbers:
+    """`np.where`, which takes long over plain floats."""
+    if isinstance(condition, bool) and isinstance(chosen, float) and isinstance(otherwise, float):
+        return chosen if condition else otherwise
+    return np.where(condition, chosen, otherwise)
+
+
+def root(values: Numbers) -> Numbers:
+    """`np.sqrt`, likewise."""
+    return math.sqrt(values) if isinstance(values, float) else np.sqrt(values)
 
 
 def probabilities(level: Numbers) -> Numbers:
-    levels = np.asarray(level, np.float64)
+    levels = level if isinstance(level, float) else np.asarray(level, np.float64)
     require((levels >= 0) & (levels <= 1), "a level must lie between 0 and 1")
     return levels
 

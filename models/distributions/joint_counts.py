@@ -1,5 +1,6 @@
 """The joint distribution of several integer changes."""
 
+import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -93,12 +94,13 @@ class Inflated(Distribution):
 
     def to_dict(self) -> dict[str, Any]:
         """Points with no mass are left out."""
-        message, used = super().to_dict(), (self._weights > 0).tolist()
-        for name in ("points", "inflation"):
-            if self._weights.ndim == 1:
-                message[name] = _kept_items(message[name], used)
-            else:
-                message[name] = list(map(_kept_items, message[name], used))
+        used = self._weights > 0
+        message = self._plain_fields(without=("points", "inflation"))
+        for name, values in (("points", self._points), ("inflation", self._weights)):
+            message[name] = kept = values[used].tolist()
+            if used.ndim > 1:
+                ends = used.sum(axis=1).cumsum().tolist()
+                message[name] = [kept[first:end] for first, end in itertools.pairwise([0, *ends])]
         return message
 
     @classmethod

@@ -205,8 +205,9 @@ class QuoteChanges(Inflated, family="quote_changes"):
         copula = self.copula._compiled() if self.copula else (INDEPENDENT, 0.0, 0.0)
         copulas = rows(np.stack(np.broadcast_arrays(*copula, self.independent_share), axis=-1), 4)
         corners = rows(corners, *corners.shape[-2:])
+        grid = new_grid(2, survey.MOST_CORNERS + corners.shape[1])
         removed, cdfs = survey.survey(
-            new_grid(2), sides, copulas, rows(self.spread), rows(limits, 2), corners
+            grid, sides, copulas, rows(self.spread), rows(limits, 2), corners
         )
         return removed.reshape(*shape, 2, survey.FIGURES), cdfs.reshape(*shape, cdfs.shape[1])
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from zerocast.models.arrays import Numbers
-from zerocast.models.distributions.base import ZeroAugmented, plain, require
+from zerocast.models.distributions.base import ZeroAugmented, choose, plain, require, root
 from zerocast.models.spec import require_choice
 
 Side = Literal["long", "short"]
@@ -66,7 +66,7 @@ class ZeroAdjusted(ZeroAugmented):
 
     @property
     def _stretch(self) -> Numbers:
-        return self.sigma / np.sqrt(1 - self.p_zero)
+        return self.sigma / root(1 - self.p_zero)
 
     def _nonzero_moment(self, order: int) -> Numbers:
         return self._stretch**order * self._w_moment(order)
@@ -158,8 +158,8 @@ class ZeroAdjustedT(ZeroAdjusted, family="zero_adjusted_t"):
         return t_log_norm(self.nu) - (self.nu + 1) / 2 * np.log1p(w * w / (self.nu - 2))
 
     def _w_quantile(self, level: Numbers) -> Numbers:
-        t = np.where(level == 0, -np.inf, special.stdtrit(self.nu, level))
-        return t * np.sqrt((self.nu - 2) / self.nu)
+        t = choose(level == 0, -np.inf, special.stdtrit(self.nu, level))
+        return t * root((self.nu - 2) / self.nu)
 
     def _partial_mean(self, level: Numbers) -> Numbers:
         w = self._w_quantile(level)

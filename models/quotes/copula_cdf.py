@@ -1,7 +1,8 @@
 """Copulas in compiled form, with their derivatives. They are exact to about 1e-15, absolutely.
 
 Each first maps a margin's u to a *position*: the log of Joe-Clayton's generator, or the normal
-quantile. A corner of the grid then joins the positions of its margins.
+quantile. A corner of the grid then joins the positions of its margins. All work on
+a pack of corners at once.
 """
 
 import math
@@ -9,148 +10,138 @@ import math
 import numpy as np
 
 from zerocast.models.arrays import Floats, inlined
+from zerocast.models.elementary import (
+    at_least,
+    at_most,
+    exp,
+    exp_and_rest,
+    log,
+    log_of_rest,
+    normal_cdf,
+    normal_pdf,
+)
+from zerocast.models.packs import Pack, filled, load, polynomial, sqrt, store, where
 
 INDEPENDENT, JOE_CLAYTON, GAUSSIAN = range(3)
-# The columns of a corner, which has a row for each margin. Joining fills the last.
-U, POSITION, POSITION_BY_U, POSITION_BY_FIRST, POSITION_BY_SECOND, CDF_BY_U, CORNER = range(7)
+# What `corners` holds of each margin. The first two are given, and joining fills the last.
+U, REST, POSITION, POSITION_BY_U, POSITION_BY_FIRST, POSITION_BY_SECOND, CDF_BY_U, CORNER = range(8)
 
 _TINY = -36.0
 """Below this, exp(x) is lost beside 1."""
-_ROOT_TWO_PI = math.sqrt(2 * math.pi)
-# Gauss-Legendre nodes and weights for Owen's T: good to 1e-16, and to 1e-9.
-_FINE, _ROUGH = (np.array(np.polynomial.legendre.leggauss(nodes)) for nodes in (12, 6))
+# Gauss-Legendre nodes and weights, with which Owen's T is good to 1e-16.
+_RULE = np.array(np.polynomial.legendre.leggauss(12))
 
 
 @inlined
-def joe_clayton_position(
-    u: float, complement: float, upper: float, lower: float
-) -> tuple[float, float, float, float]:
+def place_joe_clayton(margin: Floats, upper: float, lower: float) -> None:
     """ln((1 − (1 − u)^upper)^−lower − 1), and its derivatives by u, upper and lower.
 
     In logs, because at a tail dependence of 0.99 both powers are about 70.
     """
-    log_complement = math.log1p(-u) if u < 0.5 else math.log(complement)
-    a = upper * log_complement
-    if a < _TINY:
-        position, by_a, by_lower = math.log(lower) + a, 1.0, 1 / lower
-    else:
-        inner = -math.expm1(a) if a > -0.7 else 1 - math.exp(a)
-        power = 1 - inner if a > -0.7 else math.exp(a)
-        z = -lower * (math.log(inner) if a > -0.7 else math.log1p(-power))
-        share = -math.expm1(-z)
-        position, by_a, by_lower = (
-            z + math.log(share),
-            lower * power / inner / share,
-            z / lower / share,
-        )
-    return position, -by_a * upper / complement, by_a * log_complement, by_lower
+    log_rest = log_of_rest(load(margin[U]), load(margin[REST]))
+    a = upper * log_rest
+    power, inner = exp_and_rest(at_least(a, _TINY))
+    z = -lower * log_of_rest(power, inner)
+    share = exp_and_rest(-z)[1]
+    by_a = lower * power / (inner * share)
+    # Below the limit, the position is ln(lower) + a, and its derivatives no longer change.
+    store(margin[POSITION], z + log(share) + at_most(a - _TINY, 0.0))
+    store(margin[POSITION_BY_U], -by_a * upper / load(margin[REST]))
+    store(margin[POSITION_BY_FIRST], by_a * log_rest)
+    store(margin[POSITION_BY_SECOND], z / (lower * share))
 
 
 @inlined
-def join_joe_clayton(corner: Floats, upper: float, lower: float) -> tuple[float, float, float]:
+def join_joe_clayton(corners: Floats, upper: float, lower: float) -> tuple[Pack, Pack, Pack]:
     """Bien, Nolte and Pohlmeier (2007), equation 14, and its derivatives by upper and lower."""
-    top, total = -math.inf, 0.0
-    for k in range(len(corner)):
-        top = max(top, corner[k, POSITION])
-    for k in range(len(corner)):
-        gap = corner[k, POSITION] - top
-        corner[k, CDF_BY_U] = math.exp(gap) if gap else 1.0
-        total += corner[k, CDF_BY_U]
-    if top < _TINY:
-        log_w, by_log_sum, by_lower = top + math.log(total / lower), 1.0, -1 / lower
-    else:
-        generators = math.exp(min(top, -_TINY)) * total
-        y = (math.log1p(generators) + max(top + _TINY, 0.0)) / lower
-        w = -math.expm1(-y)
-        by_y = (1 - w) / w / lower
-        log_w, by_log_sum, by_lower = math.log(w), by_y * generators / (1 + generators), -by_y * y
-    rest = math.exp(log_w / upper)
-    by_upper, by_lower = rest * log_w / (upper * upper), -rest / upper * by_lower
-    for k in range(len(corner)):
-        by_position = -rest / upper * by_log_sum * corner[k, CDF_BY_U] / total
-        by_upper += by_position * corner[k, POSITION_BY_FIRST]
-        by_lower += by_position * corner[k, POSITION_BY_SECOND]
-        corner[k, CDF_BY_U] = by_position * corner[k, POSITION_BY_U]
-    return 1 - rest, by_upper, by_lower
+    top, total = filled(-math.inf), filled(0.0)
+    for k in range(len(corners)):
+        top = at_least(load(corners[k, POSITION]), top)
+    for k in range(len(corners)):
+        store(corners[k, CDF_BY_U], exp(load(corners[k, POSITION]) - top))
+        total += load(corners[k, CDF_BY_U])
+    # Beyond either limit, ln w or y grows as `top` does.
+    generators = exp(at_most(at_least(top, _TINY), -_TINY)) * total
+    y = (log_of_rest(-generators, 1.0 + generators) + at_least(top + _TINY, 0.0)) * (1 / lower)
+    rest_of_w, w = exp_and_rest(-y)
+    log_w, by_y = log(w) + at_most(top - _TINY, 0.0), rest_of_w / (w * lower)
+    rest = exp(log_w * (1 / upper))
+    by_log_w = rest * (-1 / upper)
+    by_upper, by_lower = by_log_w * log_w * (-1 / upper), -by_log_w * by_y * y
+    by_total = by_log_w * by_y * generators / ((1.0 + generators) * total)
+    for k in range(len(corners)):
+        by_position = by_total * load(corners[k, CDF_BY_U])
+        by_upper += by_position * load(corners[k, POSITION_BY_FIRST])
+        by_lower += by_position * load(corners[k, POSITION_BY_SECOND])
+        store(corners[k, CDF_BY_U], by_position * load(corners[k, POSITION_BY_U]))
+    return 1.0 - rest, by_upper, by_lower
 
 
 @inlined
-def _normal_cdf(x: float) -> float:
-    return math.erfc(-x / math.sqrt(2)) / 2
+def place_normal(margin: Floats) -> None:
+    """The normal quantile: Abramowitz and Stegun's 26.2.23, and three terms of a Taylor series."""
+    u, rest = load(margin[U]), load(margin[REST])
+    tail = at_most(u, rest)
+    t = sqrt(-2.0 * log(tail))
+    above = polynomial(t, (2.515517, 0.802853, 0.010328))
+    x = above / polynomial(t, (1.0, 1.432788, 0.189269, 0.001308)) - t
+    step = (normal_cdf(x) - tail) / normal_pdf(x)
+    x -= step * (1.0 - step * (0.5 * x - step * (2.0 * x * x + 1.0) * (1 / 6)))
+    x = at_most(x, -1e-17)  # Owen's formula divides by it.
+    store(margin[POSITION], where(u < rest, x, -x))
 
 
 @inlined
-def _normal_pdf(x: float) -> float:
-    return math.exp(-x * x / 2) / _ROOT_TWO_PI
-
-
-@inlined
-def normal_position(u: float, complement: float) -> float:
-    """The normal quantile, since scipy's cannot be cached in compiled code.
-
-    Abramowitz and Stegun's formula 26.2.23, and then three terms of its Taylor series.
-    """
-    tail = min(u, complement)
-    t = math.sqrt(-2 * math.log(tail))
-    x = (2.515517 + t * (0.802853 + 0.010328 * t)) / (
-        1 + t * (1.432788 + t * (0.189269 + 0.001308 * t))
-    ) - t
-    step = (_normal_cdf(x) - tail) / _normal_pdf(x)
-    x -= step * (1 - step * (x / 2 - step * (2 * x * x + 1) / 6))
-    x = min(x, -1e-17)  # Owen's formula divides by it.
-    return x if u < complement else -x
-
-
-@inlined
-def _owens_t(h: float, a: float, u: float, given: float, rule: Floats) -> float:
+def _owens_t(h: Pack, a: Pack, u: Pack, given: Pack) -> Pack:
     """`u` and `given` are the normal cdf at h and at a h."""
-    h, size = abs(h), abs(a)
-    height, width = (h, size) if size <= 1 else (h * size, 1 / size)
-    area = 0.0
-    for i in range(rule.shape[1]):
-        square = 1 + (width * (1 + rule[0, i]) / 2) ** 2
-        area += rule[1, i] * math.exp(-height * height * square / 2) / square
-    area *= width / (4 * math.pi)
-    if size > 1:
-        first, second = min(u, 1 - u), min(given, 1 - given)
-        area = (first + second) / 2 - first * second - area
-    return math.copysign(area, a)
+    size = abs(a)
+    height, width, area = h * at_least(size, 1.0), at_most(size, 1.0 / size), filled(0.0)
+    for i in range(_RULE.shape[1]):
+        x = width * ((1 + _RULE[0, i]) / 2)
+        area += _RULE[1, i] * exp(-0.5 * height * height * (1.0 + x * x)) / (1.0 + x * x)
+    area *= width * (1 / (4 * math.pi))
+    first, second = at_most(u, 1.0 - u), at_most(given, 1.0 - given)
+    area = where(size > 1.0, 0.5 * (first + second) - first * second - area, area)
+    return where(a < 0.0, -area, area)
 
 
 @inlined
-def join_two_normals(corner: Floats, rho: float, rough: bool) -> tuple[float, float]:
+def join_two_normals(corners: Floats, rho: float) -> tuple[Pack, Pack]:
     """The Gaussian copula by Owen's formula, and its derivative by ρ."""
-    h, k, deviation = corner[0, POSITION], corner[1, POSITION], math.sqrt(1 - rho * rho)
-    k_given_h, h_given_k = (k - rho * h) / deviation, (h - rho * k) / deviation
-    corner[0, CDF_BY_U], corner[1, CDF_BY_U] = _normal_cdf(k_given_h), _normal_cdf(h_given_k)
-    halves = (corner[0, U] + corner[1, U] - (h * k < 0)) / 2
-    rule = _ROUGH if rough else _FINE
-    cdf = halves - _owens_t(h, k_given_h / h, corner[0, U], corner[0, CDF_BY_U], rule)
-    cdf -= _owens_t(k, h_given_k / k, corner[1, U], corner[1, CDF_BY_U], rule)
-    return cdf, _normal_pdf(h) * _normal_pdf(k_given_h) / deviation
+    precision = 1 / math.sqrt(1 - rho * rho)
+    cdf = where(load(corners[0, POSITION]) * load(corners[1, POSITION]) < 0.0, -0.5, 0.0)
+    density = filled(0.0)
+    for k in range(len(corners)):
+        h, u = load(corners[k, POSITION]), load(corners[k, U])
+        other_given_h = (load(corners[1 - k, POSITION]) - rho * h) * precision
+        given, density = normal_cdf(other_given_h), normal_pdf(h) * normal_pdf(other_given_h)
+        store(corners[k, CDF_BY_U], given)
+        cdf += 0.5 * u - _owens_t(h, other_given_h / h, u, given)
+    return cdf, density * precision
 
 
 @inlined
-def join_many_normals(corner: Floats, rho: float) -> tuple[float, float]:
+def join_many_normals(corners: Floats, rho: float) -> tuple[Pack, Pack]:
     """Margins with one common correlation are independent given a factor, which is summed over."""
     loading, deviation = math.sqrt(rho), math.sqrt(1 - rho)
-    step, cdf, by_rho = 0.75 * deviation / math.sqrt(len(corner)), 0.0, 0.0
-    for k in range(len(corner)):
-        corner[k, CDF_BY_U] = 0.0
+    step, cdf, by_rho = 0.75 * deviation / math.sqrt(len(corners)), filled(0.0), filled(0.0)
+    for k in range(len(corners)):
+        store(corners[k, CDF_BY_U], 0.0)
     for node in range(-int(8 / step), int(8 / step) + 1):
         factor = node * step
-        mass = step * _normal_pdf(factor)
-        for k in range(len(corner)):
-            corner[k, POSITION_BY_U] = _normal_cdf(
-                (corner[k, POSITION] - loading * factor) / deviation
-            )
-            mass *= corner[k, POSITION_BY_U]
+        mass = step * normal_pdf(filled(factor))
+        for k in range(len(corners)):
+            given = normal_cdf((load(corners[k, POSITION]) - loading * factor) / deviation)
+            store(corners[k, POSITION_BY_U], given)
+            mass *= given
         cdf += mass
-        for k in range(len(corner) if mass > 1e-40 else 0):
-            x = (corner[k, POSITION] - loading * factor) / deviation
-            by_position = mass * _normal_pdf(x) / corner[k, POSITION_BY_U] / deviation
-            corner[k, CDF_BY_U] += by_position
-            by_rho += by_position * (x / deviation - factor / loading) / 2
-    for k in range(len(corner)):
-        corner[k, CDF_BY_U] /= _normal_pdf(corner[k, POSITION])
+        for k in range(len(corners)):
+            x = (load(corners[k, POSITION]) - loading * factor) / deviation
+            by_position = mass * normal_pdf(x) / (load(corners[k, POSITION_BY_U]) * deviation)
+            by_position = where(mass > 1e-40, by_position, 0.0)
+            store(corners[k, CDF_BY_U], load(corners[k, CDF_BY_U]) + by_position)
+            by_rho += by_position * (x / deviation - factor / loading) * 0.5
+    for k in range(len(corners)):
+        density = normal_pdf(load(corners[k, POSITION]))
+        store(corners[k, CDF_BY_U], load(corners[k, CDF_BY_U]) / density)
     return cdf, by_rho

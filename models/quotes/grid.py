@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from zerocast.models.arrays import Floats, Ints, called, inlined
+from zerocast.models.elementary import at_least, at_most
+from zerocast.models.lanes import padded
+from zerocast.models.packs import PACK, filled, load, store, where
 from zerocast.models.quotes import copula_cdf as copulas
-from zerocast.models.quotes.copula_cdf import CDF_BY_U, CORNER, POSITION, U
+from zerocast.models.quotes.copula_cdf import CDF_BY_U, CORNER, REST, U
 
 REACH = 1 << 15
 """The largest move that has a cell of its own. The last cell takes all that lies beyond."""
 # The columns of a margin at one move x. The tail is P(X ≤ x) for x < 0, and else P(X > x).
-TAIL, TAIL_BY_SCALE, TAIL_BY_KAPPA, PLAIN_TAIL, PLACE = range(5)
-SUM = PLACE + 4
-"""Two columns for whoever walks the grid. Filling sets them to 0."""
+TAIL, TAIL_BY_SCALE, TAIL_BY_KAPPA, PLAIN_TAIL, SUM = range(5)
+"""`SUM` begins two columns for whoever walks the grid. Filling sets them to 0."""
 KIND, FIRST, SECOND, INDEPENDENT_SHARE = range(4)
 _NEAREST_TO_AN_END = 1e-18
 
@@ -26,16 +28,20 @@ class Grid(NamedTuple):
     """Each series' lowest and highest move that has been filled."""
     copula: Floats
     at: Ints
-    """The corner that `joint_cdf` reads."""
-    corner: Floats
+    """The corners that `join` reads, by series and corner. It fills the next three."""
+    cdfs: Floats
+    by_margins: Floats
     by_copula: Floats
-    """The derivatives of the last cdf by the entries of `copula`."""
+    """By the entries of `copula`."""
+    pack: Floats
 
 
-def new_grid(series: int) -> Grid:
+def new_grid(series: int, corners: int = 0) -> Grid:
     margins, ends = np.empty((series, 2 * REACH + 1, SUM + 2)), np.zeros((series, 2), np.int64)
-    at, corner = np.zeros(series, np.int64), np.zeros((series, CORNER))
-    return Grid(margins, ends, np.zeros(4), at, corner, np.zeros(4))
+    room = corners + PACK
+    results = np.empty(room), np.empty((series, room)), np.empty((4, room))
+    pack = padded(series * CORNER, PACK).reshape(series, CORNER, PACK)
+    return Grid(margins, ends, np.zeros(4), np.empty((series, room), np.int64), *results, pack)
 
 
 class Sizes(NamedTuple):
@@ -77,13 +83,12 @@ def fill(grid: Grid, series: int, up: bool, law: Sizes, reach: int, negligible: 
             kept * weight * by_scale,
             kept * weight * by_kappa,
         )
-        table[at, PLAIN_TAIL], table[at, PLACE] = kept * law.probability * tail, math.nan
+        table[at, PLAIN_TAIL] = kept * law.probability * tail
         table[at, SUM] = table[at, SUM + 1] = 0.0
         if is_last or size >= reach:
             break
-        inverse = 1 / (kappa + size)
+        log_by_kappa += 1 / (kappa + size) - odds / scale
         size += 1
-        log_by_kappa += inverse - odds / scale
         tail = max(tail - mass, 0.0)
         by_scale -= mass * (size - mean) * (1 - odds)
         by_kappa -= mass * log_by_kappa
@@ -116,38 +121,41 @@ def block_after(size: int, dense: int, fineness: int) -> int:
 
 
 @called
-def joint_cdf(grid: Grid, rough: bool) -> float:
-    """At the corner `grid.at`. Leaves its derivatives in `grid.corner` and `grid.by_copula`.
+def join(grid: Grid, count: int) -> None:
+    """The cdf and its derivatives at the first corners of `grid.at`.
 
     A share of the independence copula is mixed in, so that no cell is next to impossible.
     """
     kind, first, second = grid.copula[KIND], grid.copula[FIRST], grid.copula[SECOND]
-    share, corner, product = grid.copula[INDEPENDENT_SHARE], grid.corner, 1.0
-    for k in range(len(corner)):
-        row = grid.margins[k, index(grid, k, grid.at[k])]
-        tail = min(max(row[TAIL], _NEAREST_TO_AN_END), 1 - 1e-16)
-        u, complement = (tail, 1 - tail) if grid.at[k] < 0 else (1 - tail, tail)
-        if math.isnan(row[PLACE]) and kind == copulas.JOE_CLAYTON:
-            row[PLACE], row[PLACE + 1], row[PLACE + 2], row[PLACE + 3] = (
-                copulas.joe_clayton_position(u, complement, first, second)
-            )
-        elif math.isnan(row[PLACE]) and kind == copulas.GAUSSIAN:
-            row[PLACE] = copulas.normal_position(u, complement)
-        for column in range(4):
-            corner[k, POSITION + column] = row[PLACE + column]
-        corner[k, U], corner[k, CDF_BY_U] = u, 0.0
-        product *= u
-    cdf, by_first, by_second = product, 0.0, 0.0
-    if kind == copulas.INDEPENDENT:
-        share = 1.0
-    elif kind == copulas.JOE_CLAYTON:
-        cdf, by_first, by_second = copulas.join_joe_clayton(corner, first, second)
-    elif len(corner) == 2:
-        cdf, by_first = copulas.join_two_normals(corner, first, rough)
-    else:
-        cdf, by_first = copulas.join_many_normals(corner, first)
-    for k in range(len(corner)):
-        corner[k, CDF_BY_U] = (1 - share) * corner[k, CDF_BY_U] + share * product / corner[k, U]
-    grid.by_copula[FIRST], grid.by_copula[SECOND] = (1 - share) * by_first, (1 - share) * by_second
-    grid.by_copula[INDEPENDENT_SHARE] = product - cdf
-    return cdf + share * (product - cdf)
+    share = 1.0 if kind == copulas.INDEPENDENT else grid.copula[INDEPENDENT_SHARE]
+    corners = grid.pack
+    for begin in range(0, count, PACK):
+        product = filled(1.0)
+        for k in range(len(corners)):
+            margin = corners[k]
+            for i in range(PACK):
+                move = grid.at[k, min(begin + i, count - 1)]
+                margin[U, i], margin[REST, i] = grid.margins[k, index(grid, k, move), TAIL], move
+            tail = at_most(at_least(load(margin[U]), _NEAREST_TO_AN_END), 1 - 1e-16)
+            is_fall = load(margin[REST]) < 0.0
+            store(margin[U], where(is_fall, tail, 1.0 - tail))
+            store(margin[REST], where(is_fall, 1.0 - tail, tail))
+            product *= load(margin[U])
+            if kind == copulas.JOE_CLAYTON:
+                copulas.place_joe_clayton(margin, first, second)
+            elif kind == copulas.GAUSSIAN:
+                copulas.place_normal(margin)
+        cdf, by_first, by_second = product, filled(0.0), filled(0.0)
+        if kind == copulas.JOE_CLAYTON:
+            cdf, by_first, by_second = copulas.join_joe_clayton(corners, first, second)
+        elif kind == copulas.GAUSSIAN and len(corners) == 2:
+            cdf, by_first = copulas.join_two_normals(corners, first)
+        elif kind == copulas.GAUSSIAN:
+            cdf, by_first = copulas.join_many_normals(corners, first)
+        for k in range(len(corners)):
+            by_u = (1 - share) * load(corners[k, CDF_BY_U]) + share * product / load(corners[k, U])
+            store(grid.by_margins[k, begin:], by_u)
+        store(grid.by_copula[FIRST, begin:], (1 - share) * by_first)
+        store(grid.by_copula[SECOND, begin:], (1 - share) * by_second)
+        store(grid.by_copula[INDEPENDENT_SHARE, begin:], product - cdf)
+        store(grid.cdfs[begin:], cdf + share * (product - cdf))

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, called, inlined
+from zerocast.models.arrays import Floats, Ints, inlined
 from zerocast.models.inputs import Calibration
 from zerocast.models.quotes import grid as grids
 from zerocast.models.quotes import hurdle_step as hurdle
-from zerocast.models.quotes.copula_cdf import CDF_BY_U
 from zerocast.models.quotes.grid import REACH, SUM, Grid, Sizes
 from zerocast.models.recursion import Bar
 
@@ -33,9 +32,9 @@ class Setup(NamedTuple):
     round_sizes: Floats
     points: Floats
     """A row for each: its spread, or 0 for any, and then its changes."""
-    dense: int
-    """The removed mass is summed exactly up to this size, and beyond it in blocks."""
-    last_block: int
+    blocks: Ints
+    """The bid's lowest, middle and highest move in each part of the sum of the removed mass."""
+    reach: int
     grid: Grid
     round_shares: Floats
     by_copula: Floats
@@ -45,71 +44,92 @@ class Setup(NamedTuple):
 def prepare(copula: int, is_book: bool, calibration: Calibration) -> Setup:
     sizes, points = calibration["round_sizes"][0], calibration["points"][0]
     dense, last_block = int(sizes[sizes <= 32].max(initial=3)), int(calibration["rare_size"][0])
-    work = grids.new_grid(points.shape[1] - 1), np.zeros(len(sizes)), np.zeros((2, 4))
-    return Setup(copula, is_book, sizes, points, dense, last_block, *work)
+    blocks = np.array(_blocks(dense, last_block) if is_book else [], np.int64).reshape(-1, 3)
+    reach = last_block + last_block // _FINENESS + 1 if is_book else 0
+    series = points.shape[1] - 1
+    grid = grids.new_grid(series, 2**series + 2 * len(blocks))
+    work = grid, np.zeros(len(sizes)), np.zeros((2, 4))
+    return Setup(copula, is_book, sizes, points, blocks, reach, *work)
 
 
-@called
-def _add_corner(setup: Setup, weight: float, total: int) -> float:
-    """The cdf at the grid's corner, whose derivatives are added to those of a total."""
-    grid = setup.grid
-    cdf = grids.joint_cdf(grid, total == _REMOVED)
-    for k in range(len(grid.at)):
-        grid.margins[k, grids.index(grid, k, grid.at[k]), SUM + total] += (
-            weight * grid.corner[k, CDF_BY_U]
-        )
-    for i in range(len(grid.by_copula)):
-        setup.by_copula[total, i] += weight * grid.by_copula[i]
-    return cdf
+def _blocks(dense: int, last_block: int) -> list[tuple[int, int, int]]:
+    """Single moves up to the size `dense`. They are fixed, so the sum is smooth in the parameters."""
+    blocks = []
+    for sign in (-1, 1):
+        size = 0 if sign < 0 else 1
+        while size <= last_block:
+            width = grids.block_after(size, dense, _FINENESS)
+            far = size + width - 1 if size + width <= last_block else 2 * REACH
+            low, high = (size, far) if sign > 0 else (-far, -size)
+            blocks.append((low, sign * (size + width // 2), high))
+            size += width
+    return blocks
 
 
 @inlined
-def _cell(setup: Setup, observed: Floats) -> float:
+def _join(setup: Setup, observed: Floats, spread: int) -> None:
+    """At the corners of the cell, and then at two for each block."""
+    at, first = setup.grid.at, 1 << len(observed)
+    for k in range(len(observed)):
+        for corner in range(first):
+            at[k, corner] = int(min(max(observed[k], -2 * REACH), 2 * REACH)) - (corner >> k & 1)
+    for n in range(2 * len(setup.blocks)):
+        middle = setup.blocks[n >> 1, 1]
+        at[0, first + n], at[1, first + n] = middle - (n & 1), middle - spread
+    grids.join(setup.grid, first + 2 * len(setup.blocks))
+
+
+@inlined
+def _add_corner(setup: Setup, corner: int, weight: float, total: int) -> float:
+    """The cdf at a corner, whose derivatives are added to those of a total."""
+    grid = setup.grid
+    for k in range(len(grid.at)):
+        at = grids.index(grid, k, grid.at[k, corner])
+        grid.margins[k, at, SUM + total] += weight * grid.by_margins[k, corner]
+    for i in range(1, 4):
+        setup.by_copula[total, i] += weight * grid.by_copula[i, corner]
+    return grid.cdfs[corner]
+
+
+@inlined
+def _cell(setup: Setup, series: int) -> float:
     cell = 0.0
-    for corner in range(1 << len(observed)):
+    for corner in range(1 << series):
         sign = 1.0
-        for k in range(len(observed)):
-            setup.grid.at[k] = int(min(max(observed[k], -2 * REACH), 2 * REACH)) - (corner >> k & 1)
+        for k in range(series):
             sign *= 1 - 2 * (corner >> k & 1)
-        cell += sign * _add_corner(setup, sign, _CELL)
+        cell += sign * _add_corner(setup, corner, sign, _CELL)
     return cell
 
 
 @inlined
-def _removed_block(setup: Setup, spread: int, low: int, middle: int, high: int) -> float:
-    """The bid's mass from `low` to `high`, times the chance that its middle move locks the book."""
-    grid = setup.grid
-    block = grids.margin_cdf(grid, 0, high) - grids.margin_cdf(grid, 0, low - 1)
-    mass = grids.margin_cdf(grid, 0, middle) - grids.margin_cdf(grid, 0, middle - 1) + 1e-13
-    grid.at[1], locked = middle - spread, 0.0
-    for below in range(2):
-        grid.at[0], sign = middle - below, 1 - 2 * below
-        locked += sign * _add_corner(setup, sign * block / mass, _REMOVED) / mass
-    shift = locked * block / mass
-    for move, slope in ((high, locked), (low - 1, -locked), (middle, -shift), (middle - 1, shift)):
-        if abs(move) <= REACH:
-            grid.margins[0, grids.index(grid, 0, move), SUM + _REMOVED] += slope
-    return block * locked
-
-
-@inlined
-def _removed(setup: Setup, spread: int) -> float:
-    """The mass on spreads of 0 or less. Its blocks are fixed, so it is smooth in the parameters."""
-    removed = 0.0
-    for sign in range(-1, 2, 2):
-        size = 0 if sign < 0 else 1
-        while size <= setup.last_block:
-            width = grids.block_after(size, setup.dense, _FINENESS)
-            far = size + width - 1 if size + width <= setup.last_block else 2 * REACH
-            low, high = (size, far) if sign > 0 else (-far, -size)
-            removed += _removed_block(setup, spread, low, sign * (size + width // 2), high)
-            size += width
+def _removed(setup: Setup) -> float:
+    """The mass on spreads of 0 or less: each block's, times the chance that its middle locks."""
+    grid, removed = setup.grid, 0.0
+    for b in range(len(setup.blocks)):
+        low, middle, high = setup.blocks[b, 0], setup.blocks[b, 1], setup.blocks[b, 2]
+        block = grids.margin_cdf(grid, 0, high) - grids.margin_cdf(grid, 0, low - 1)
+        mass = grids.margin_cdf(grid, 0, middle) - grids.margin_cdf(grid, 0, middle - 1) + 1e-13
+        ratio, strip = block / mass, 0.0
+        for below in range(2):
+            sign = 1 - 2 * below
+            strip += sign * _add_corner(setup, 4 + 2 * b + below, sign * ratio, _REMOVED)
+        locked = strip / mass
+        shift = locked * ratio
+        for move, slope in (
+            (high, locked),
+            (low - 1, -locked),
+            (middle, -shift),
+            (middle - 1, shift),
+        ):
+            if abs(move) <= REACH:
+                grid.margins[0, grids.index(grid, 0, move), SUM + _REMOVED] += slope
+        removed += block * locked
     return removed
 
 
 @inlined
 def _fill(bar: Bar, setup: Setup, spread: int) -> None:
-    reach = setup.last_block + setup.last_block // _FINENESS + 1 if setup.is_book else 0
     for k in range(len(bar.observed)):
         p_down, p_up = hurdle.direction_probabilities(bar.latent, k)
         for up in (False, True):
@@ -122,7 +142,7 @@ def _fill(bar: Bar, setup: Setup, spread: int) -> None:
                 setup.round_shares,
             )
             size = min(bar.observed[k] if up else -bar.observed[k], REACH)
-            needed = max(int(size), reach + (spread if k == 1 and not up else 0))
+            needed = max(int(size), setup.reach + (spread if k == 1 and not up else 0))
             grids.fill(setup.grid, k, up, law, needed, 1e-14)
 
 
@@ -195,8 +215,9 @@ def observe(bar: Bar) -> float:
             bar.constant[series + 3 + r] + is_round * bar.constant[series + 3 + rounds + r]
         )
     _fill(bar, setup, spread)
-    cell = max(_cell(setup, bar.observed), 0.0) + FLOOR
-    kept = 1 - _removed(setup, spread) if setup.is_book else 1.0
+    _join(setup, bar.observed, spread)
+    cell = max(_cell(setup, series), 0.0) + FLOOR
+    kept = 1 - _removed(setup)
     cushion = math.exp(-kept / _LEAST_KEPT)
     kept += _LEAST_KEPT * cushion
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, Ints, called, compiled, inlined
+from zerocast.models.arrays import Floats, Ints, compiled, inlined
 from zerocast.models.quotes import grid as grids
 from zerocast.models.quotes.grid import REACH, SUM, Grid, Sizes
 
@@ -11,6 +11,8 @@ from zerocast.models.quotes.grid import REACH, SUM, Grid, Sizes
 DOWN, STILL, UP, FIRST_MOMENT, SECOND_MOMENT, BELOW, FIGURES = range(7)
 NEGLIGIBLE = 1e-12
 _DENSE, _FINENESS = 128, 64
+MOST_CORNERS = 4096
+"""More than the two sides' walks can ask for, even out to `REACH`."""
 
 
 @inlined
@@ -23,69 +25,87 @@ def _fill(grid: Grid, side: int, law: Floats) -> None:
 
 
 @inlined
-def _stair(grid: Grid, bid: int, spread: int, step: int) -> float:
-    """The cdf at (bid, bid − spread + step). Both sides' strips end at these same corners."""
+def _stair(grid: Grid, bid: int, spread: int, step: int, count: int) -> tuple[int, int]:
+    """The number of the corner (bid, bid − spread + step), and how many are asked for by now.
+
+    Both sides' strips end at these same corners.
+    """
     inside = grid.ends[0, 0] <= bid <= grid.ends[0, 1]
     if inside and grid.margins[0, REACH + bid, SUM + step]:
-        return grid.margins[0, REACH + bid, SUM + step]
-    grid.at[0], grid.at[1] = bid, bid - spread + step
-    cdf = grids.joint_cdf(grid, False)
+        return int(grid.margins[0, REACH + bid, SUM + step]) - 1, count
+    grid.at[0, count], grid.at[1, count] = bid, bid - spread + step
     if inside:
-        grid.margins[0, REACH + bid, SUM + step] = cdf
-    return cdf
+        grid.margins[0, REACH + bid, SUM + step] = count + 1
+    return count, count + 1
 
 
-@called
-def _walk(grid: Grid, side: int, spread: int, limit: float, out: Floats) -> None:
-    """Moves beyond 128 ticks are taken in blocks, each at the risk of its middle move."""
-    for sign in range(-1, 2, 2):
-        size = 0 if sign < 0 else 1
-        while size <= abs(grid.ends[side, (1 + sign) // 2]):
+@inlined
+def _walk(grid: Grid, spread: int, strips: Ints) -> tuple[int, int]:
+    """List the strips that are at risk, ask for their corners, and return the number of each.
+
+    Moves beyond 128 ticks are taken in blocks, each at the risk of its middle move.
+    """
+    listed = count = 0
+    for way in range(4):
+        side, up = way >> 1, way & 1
+        size = up
+        while size <= abs(grid.ends[side, up]):
             width = grids.block_after(size, _DENSE, _FINENESS)
-            move = sign * (size + width // 2)
-            low, high, size = move - width // 2, move + width // 2, size + width
-            mass = grids.margin_cdf(grid, side, move) - grids.margin_cdf(grid, side, move - 1)
+            move, size = (2 * up - 1) * (size + width // 2), size + width
             bid = move + side * spread
-            at_risk = (
-                1 - grids.margin_cdf(grid, 0, bid - 1)
-                if side
-                else grids.margin_cdf(grid, 1, bid - spread)
-            )
-            if min(mass, at_risk) <= 0:
-                continue
-            strip = _stair(grid, bid - side, spread, 0) - _stair(grid, bid - 1, spread, 1)
-            risk = min(max(side + strip / mass, 0.0), 1.0)
-            before = grids.margin_cdf(grid, side, low - 1)
-            removed = risk * (grids.margin_cdf(grid, side, high) - before)
-            out[STILL + (move > 0) - (move < 0)] += removed
-            out[FIRST_MOMENT] += removed * move
-            out[SECOND_MOMENT] += removed * move * move
-            if low < limit:
-                out[BELOW] += risk * (
-                    grids.margin_cdf(grid, side, int(min(high, limit - 1))) - before
-                )
+            other = grids.margin_cdf(grid, 1 - side, bid - 1 if side else bid - spread)
+            if (1 - other if side else other) > 0:
+                strip = strips[listed]
+                strip[0], strip[1], strip[2], listed = side, move, width // 2, listed + 1
+                strip[3], count = _stair(grid, bid - side, spread, 0, count)
+                strip[4], count = _stair(grid, bid - 1, spread, 1, count)
+    return listed, count
+
+
+@inlined
+def _add_strip(grid: Grid, strip: Ints, limits: Floats, out: Floats) -> None:
+    side, move, low, high = strip[0], strip[1], strip[1] - strip[2], strip[1] + strip[2]
+    before = grids.margin_cdf(grid, side, low - 1)
+    mass = block = grids.margin_cdf(grid, side, high) - before
+    if low < high:
+        mass = grids.margin_cdf(grid, side, move) - grids.margin_cdf(grid, side, move - 1)
+    if mass > 0:
+        risk = min(max(side + (grid.cdfs[strip[3]] - grid.cdfs[strip[4]]) / mass, 0.0), 1.0)
+        removed = risk * block
+        out[side, STILL + (move > 0) - (move < 0)] += removed
+        out[side, FIRST_MOMENT] += removed * move
+        out[side, SECOND_MOMENT] += removed * move * move
+        if low < limits[side]:
+            last = int(min(high, limits[side] - 1))
+            out[side, BELOW] += risk * (grids.margin_cdf(grid, side, last) - before)
 
 
 @compiled
 def survey(
     grid: Grid, sides: Floats, copulas: Floats, spreads: Floats, limits: Floats, corners: Floats
 ) -> tuple[Floats, Floats]:
-    """Each forecast's removed figures, and its cdf before truncation at some corners."""
+    """Each forecast's removed figures, and its cdf before truncation at some corners.
+
+    The grid needs room for those corners and `MOST_CORNERS` more.
+    """
     removed = np.zeros((len(spreads), 2, FIGURES))
     cdfs = np.empty((corners.shape[0], corners.shape[1]))
+    strips = np.empty((MOST_CORNERS // 2, 5), np.int64)
     for row in range(len(spreads)):
         for i in range(len(grid.copula)):
             grid.copula[i] = copulas[row, i]
         for side in range(2):
             _fill(grid, side, sides[row, side])
-        for side in range(2):
-            _walk(
-                grid, side, int(min(spreads[row], 4 * REACH)), limits[row, side], removed[row, side]
-            )
+        listed, count = _walk(grid, int(min(spreads[row], 4 * REACH)), strips)
         for corner in range(corners.shape[1]):
             for side in range(2):
-                grid.at[side] = int(min(max(corners[row, corner, side], -2 * REACH), 2 * REACH))
-            cdfs[row, corner] = grids.joint_cdf(grid, False)
+                move = min(max(corners[row, corner, side], -2 * REACH), 2 * REACH)
+                grid.at[side, count + corner] = int(move)
+        grids.join(grid, count + corners.shape[1])
+        for i in range(listed):
+            _add_strip(grid, strips[i], limits[row], removed[row])
+        for corner in range(corners.shape[1]):
+            cdfs[row, corner] = grid.cdfs[count + corner]
     return removed, cdfs
 
 

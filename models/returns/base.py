@@ -11,6 +11,7 @@ from scipy import special
 from zerocast.models.arrays import Floats, inlined
 from zerocast.models.bank import Bank, Outlook
 from zerocast.models.base import Start
+from zerocast.models.distributions.base import root
 from zerocast.models.distributions.empirical import ZeroAdjustedEmpirical, tabulate
 from zerocast.models.distributions.zero_adjusted import (
     ZeroAdjusted,
@@ -18,6 +19,7 @@ from zerocast.models.distributions.zero_adjusted import (
     ZeroAdjustedT,
     t_log_norm,
 )
+from zerocast.models.elementary import log
 from zerocast.models.errors import InputError
 from zerocast.models.inputs import Calibration
 from zerocast.models.likelihood import Sample
@@ -64,7 +66,7 @@ def score_return(
         bar.score[at] = (pull / (nu - 2) - log_excess) / 2
     bar.score[LOGIT] += (1 - pull) / 2 * (1 - p_nonzero)
     bar.score[at + 1] = 1.0
-    return 1.5 * log_indicator - 0.5 * math.log(variance) + log_norm + kernel, (pull - 1) / 2
+    return 1.5 * log_indicator - 0.5 * log(variance) + log_norm + kernel, (pull - 1) / 2
 
 
 @inlined
@@ -156,7 +158,7 @@ class Volatility(ScaledModel[ZeroAdjusted]):
         return rng.standard_normal(size)
 
     def _levels(self, outlook: Outlook) -> dict[str, Floats]:
-        sigma = outlook.scales[0] * np.sqrt(self._variance(outlook.latents, outlook.constants))
+        sigma = outlook.scales[0] * root(self._variance(outlook.latents, outlook.constants))
         return {"p_zero": self._p_zero(outlook), "sigma": sigma}
 
     def _residuals(self, outlook: Outlook, observed: Floats) -> dict[str, Floats]:

@@ -81,7 +81,12 @@ class ZeroAdjustedGARCH(Volatility, name="garch"):
 
     @property
     def _step(self) -> Step:
-        return Step(_observe, _SIGNALS, (LOGIT_LIMITS, (1e-100, 1e100)), _draw, (self._rule,))
+        limits = LOGIT_LIMITS, (1e-100, 1e100)
+        return Step(_observe, _SIGNALS, limits, _draw, (self._rule,), is_light=True)
+
+    @property
+    def _forecasts_from_floats(self) -> bool:
+        return self.innovations != "empirical"
 
     def _scale_terms(self) -> list[Term]:
         return [

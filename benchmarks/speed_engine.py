@@ -1,0 +1,187 @@
+"""The engine with many symbols, which are copies of four real ones."""
+
+import dataclasses
+import multiprocessing
+import resource
+import time
+from concurrent.futures import Executor, Future
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import zmq
+from datasets import SETS, data_folder
+
+from zerocast.adapters.files.dataset import Dataset
+from zerocast.adapters.publisher import Publisher
+from zerocast.replay.driver import replay
+from zerocast.stream import Config, Engine
+from zerocast.stream.history import Window
+from zerocast.stream.refit import RefitRequest, RefitResult, run_refit
+from zerocast.stream.ticks import Ticks
+from zerocast.stream.times import SECOND
+
+NAMES = ("ibm", "aig", "bac", "ibm1990")
+DAY, FITTED_DAYS, BAR = 1_560, 5, 15 * SECOND
+OPEN = pd.Timestamp("2024-03-04 09:30", tz="UTC").value
+REFITS_A_BAR = 30
+
+
+class Original(NamedTuple):
+    bars: pd.DataFrame
+    history: np.ndarray
+    request: RefitRequest
+    """Of the last night's refit."""
+    result: RefitResult
+
+
+class Answering(Executor):
+    def __init__(self, answer):
+        self._answer = answer
+
+    def submit(self, _, request):
+        future = Future()
+        future.set_result(self._answer(request))
+        return future
+
+
+def original(name: str) -> Original:
+    """Replay the first days of a data set."""
+    refits, bars = [], []
+
+    def refit(request):
+        refits.append((request, run_refit(request)))
+        return refits[-1][1]
+
+    path, session = SETS[name]
+    engine = Engine(session=session, executor=Answering(refit))
+    for output in replay(engine, Dataset([data_folder() / path]).read(engine.config, float)):
+        bars.append(output.bars)
+        if engine._panel.history.count > FITTED_DAYS * DAY:
+            break
+    history = engine._panel.history._row(0)[: FITTED_DAYS * DAY].copy()
+    return Original(pd.concat(bars)[: FITTED_DAYS * DAY], history, *refits[-1])
+
+
+class Market:
+    """Every symbol has ten days of history and its original's fit, and repeats its last day."""
+
+    def __init__(self, originals: list[Original], size: int, own_memory: bool = False) -> None:
+        self.size, self._bar, self._planned = size, 0, 0
+        self._symbols, self._kinds = [f"S{n}" for n in range(size)], np.arange(size) % len(NAMES)
+        self._days = [each.bars[-DAY:] for each in originals]
+        answers = Answering(lambda request: originals[int(request.symbol[1:]) % len(NAMES)].result)
+        config = Config(session="09:30-16:00 UTC", clock="wall", refit_delay_bars=0)
+        self._engine = engine = Engine(config, executor=answers)
+        engine._scheduled_refits = False
+        engine._intake.add_symbols(self._symbols)
+        history = engine._panel.history
+        if not own_memory:  # Equal chunks get equal bars, so one can stand for all.
+            history._chunks = history._chunks[:1] * len(history._chunks)
+        for slot in range(size if own_memory else min(size, len(history._chunks[0]))):
+            row = history._row(slot).view(np.uint8)
+            row[:] = np.resize(originals[slot % len(NAMES)].history.view(np.uint8), len(row))
+        history.count = config._window
+        self._context = zmq.Context()
+        self._publisher = Publisher(self._context, "inproc://forecasts")
+        self._listener = self._context.socket(zmq.SUB)
+        self._listener.rcvhwm = 0
+        self._listener.subscribe(b"forecast/")
+        self._listener.connect(self._publisher.address)
+        engine.advance(OPEN)
+        self.bar()
+        engine._panel._schedule.born[:] = 0
+        self.opening = self.bar(refits=size)[0]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._context.destroy(0)
+
+    def bar(self, refits: int = 0) -> tuple[float, float]:
+        """Seconds, and CPU seconds, from a bar's end to its last forecast being sent."""
+        engine, start = self._engine, OPEN + self._bar * BAR
+        for self._planned in range(self._planned + 1, self._planned + 1 + refits):
+            engine._panel._plan(self._planned % self.size, start).overdue = True
+        engine._advance(start + BAR // 2)
+        engine._push(self._ticks(start + BAR // 2))
+        engine._gather()
+        while engine._panel.refits._unsent:
+            engine._panel.refits.keep_busy()
+        began, sent = (time.perf_counter(), time.process_time()), self._publisher.sent
+        engine._advance(start + BAR + engine.config._lateness)
+        for output in engine._drain():
+            self._publisher.publish(output)
+        spent = time.perf_counter() - began[0], time.process_time() - began[1]
+        assert self._publisher.sent - sent == self.size or not self._bar
+        for _ in range(self._publisher.sent - sent):
+            self._listener.recv_multipart()
+        self._bar += 1
+        return spent
+
+    def _ticks(self, stamp: int) -> Ticks:
+        """One tick for each symbol that gives the original's bar, from 11:00 on."""
+        rows = pd.DataFrame([day.iloc[360 + self._bar] for day in self._days])
+        rows["price"] = rows["close"].where(rows["volume"] > 0)
+        rows["size"] = rows["volume"].where(rows["volume"] > 0)
+        values = {k: rows[k].to_numpy()[self._kinds] for k in ("price", "size", "bid", "ask")}
+        return Ticks.of(np.full(self.size, stamp), np.arange(self.size), self._symbols, **values)
+
+
+def bar_cost(originals: list[Original]) -> float:
+    """CPU seconds for one symbol's bar."""
+    with Market(originals, 1_000) as market:
+        return float(np.median([market.bar()[1] for _ in range(40)])) / market.size
+
+
+def delays(originals: list[Original], size: int, bars: int) -> dict[str, float]:
+    """Another process refits without a pause, and every bar puts new refits into effect."""
+    spawn = multiprocessing.get_context("spawn")
+    is_busy = spawn.Event()
+    worker = spawn.Process(target=_refit_forever, args=(originals, is_busy))
+    worker.start()
+    try:
+        with Market(originals, size) as market:
+            is_busy.wait(60)
+            seconds = [market.bar(REFITS_A_BAR)[0] for _ in range(bars)]
+    finally:
+        worker.kill()
+    median, worst = np.quantile(seconds, [0.5, 0.99])
+    return {"median": median, "99%": worst, "opening": market.opening}
+
+
+def refit_cost(originals: list[Original]) -> float:
+    """CPU seconds for a symbol's nightly refit of all its models on ten days."""
+    began = time.process_time()
+    for each in originals:
+        run_refit(_on_ten_days(each.request))
+    return (time.process_time() - began) / len(originals)
+
+
+def peak_memory(originals: list[Original], size: int) -> float:
+    """Bytes, of a process of its own."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_peak_memory, (originals, size))
+
+
+def _peak_memory(originals: list[Original], size: int) -> float:
+    with Market(originals, size, own_memory=True) as market:
+        for _ in range(3):
+            market.bar(REFITS_A_BAR)
+    return 1024.0 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def _on_ten_days(request: RefitRequest) -> RefitRequest:
+    """The sets are shorter, so their days are taken over again."""
+    window = request.window
+    bars = np.arange(10 * DAY) % len(window.times)
+    values = np.concatenate([window.values[: window._lead], window.values[window._lead + bars]])
+    return dataclasses.replace(request, window=Window(values, window.times[bars]))
+
+
+def _refit_forever(originals: list[Original], is_busy) -> None:
+    while True:
+        for each in originals:
+            run_refit(each.request)
+            is_busy.set()

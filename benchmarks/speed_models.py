@@ -1,0 +1,70 @@
+"""Single models from Python, against arch and scipy."""
+
+import itertools
+
+import numpy as np
+from arch import arch_model
+from arch.data import sp500
+from scipy import optimize, stats
+from timing import fastest
+
+from zerocast.models import ZeroAdjustedGARCH, ZeroAugmentedMEM
+from zerocast.models.base import Stage
+from zerocast.models.estimation import unpack
+from zerocast.models.likelihood import Likelihood
+
+BARS = 7_800
+RETURNS = 100 * sp500.load()["Adj Close"].pct_change().dropna()
+
+
+def garch_fits() -> dict[str, float]:
+    def peer():
+        return arch_model(RETURNS, mean="Zero").fit(disp="off")
+
+    def ordinary():
+        return ZeroAdjustedGARCH(zeros=None).fit(RETURNS)
+
+    assert np.allclose(ordinary().params, peer().params, rtol=0.02)
+    times = fastest(peer, ordinary, lambda: ZeroAdjustedGARCH().fit(RETURNS), calls=3)
+    return dict(zip(("arch", "ordinary", "adjusted"), times, strict=True))
+
+
+def steps() -> dict[str, float]:
+    """One more bar, a forecast and its 1% value at risk."""
+    history, coming = np.resize(RETURNS, BARS), itertools.cycle(RETURNS.tolist())
+    params = arch_model(history, mean="Zero").fit(disp="off").params
+    state, quantile = ZeroAdjustedGARCH().fit(history).filter(), stats.norm.ppf(0.01)
+
+    def peer():
+        model = arch_model(np.append(history, next(coming)), mean="Zero")
+        return -quantile * model.forecast(params, start=BARS).variance.iloc[-1, 0] ** 0.5
+
+    def ours():
+        for _ in range(100):
+            state.update(next(coming))
+            state.forecast().value_at_risk(0.01)
+
+    theirs, hundred = fastest(peer, ours, calls=10)
+    return {"arch": theirs, "ours": hundred / 100}
+
+
+def volume_fits(volumes: np.ndarray) -> dict[str, float]:
+    """SLSQP gets the same compiled likelihood, start and limits, and works out no derivative."""
+    model = ZeroAugmentedMEM()
+    sample, layout = model._sample(volumes, None, None), model._layout
+    start, state = unpack(model, model._start(sample))
+    region = Likelihood(model, sample, Stage(model._step, layout.names), start, state).region
+    limits = optimize.LinearConstraint(region.normals, ub=region.bounds)
+
+    def loss(theta):
+        weights, states = model._weights(theta)[None], state[None].copy()
+        return -layout.run(sample.rows, weights, states, totals_only=True).log_densities.mean()
+
+    def peer():
+        with np.errstate(all="ignore"):
+            return optimize.minimize(loss, start, method="SLSQP", constraints=limits, tol=1e-9)
+
+    reached = -peer().fun * len(volumes) - model._log_jacobian(sample)
+    assert model.fit(volumes).loglikelihood > reached - 0.01
+    times = fastest(peer, lambda: model.fit(volumes), rounds=3)
+    return dict(zip(("slsqp", "ours"), times, strict=True))

@@ -113,9 +113,7 @@ class Likelihood:
 
     def _run(self, run: Run, theta: Floats) -> Path:
         model, split = self._model, self._model._layout.coefficients
-        run.weights[0, :split], run.states[0] = theta[:split], self._state
-        if self._shapes:
-            run.weights[0, split:] = model._constants(theta[split:])
+        run.weights[0], run.states[0] = model._weights(theta), self._state
         for column, place in self._shapes:
             nudged: Any = theta[split:].astype(complex)
             nudged[place - split] += 1j * _COMPLEX_STEP

@@ -6,6 +6,7 @@ vectorization spends several times longer checking lengths and overlaps than com
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,9 @@ def padded(rows: int, columns: int) -> Floats:
 
 
 @contextmanager
-def _short_loop(builder: Any, count: Any) -> Iterator[Any]:
+def _short_loop(builder: Any, stop: Any, first: Any = None) -> Iterator[Any]:
     """A loop that is not unrolled for long runs, which would bloat the code and slow it."""
-    with cgutils.for_range(builder, count) as loop:
+    with cgutils.for_range(builder, stop, start=first) as loop:
         start = builder.block
         yield loop.index
     module = builder.module
@@ -50,26 +51,40 @@ def _vectors(context: Any, builder: Any, kind: Any, table: Any, row: Any) -> tup
     return builder.bitcast(start, _VECTOR.as_pointer()), builder.udiv(width, width.type(LANES))
 
 
-def _row_operation(adds: bool) -> Any:
-    def typed(_: Any, target: Any, row: Any, factor: Any, source: Any, source_row: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-            targets, count = _vectors(context, builder, target, *arguments[:2])
-            sources, _ = _vectors(context, builder, source, *arguments[3:])
-            factors = _VECTOR(ir.Undefined)
-            for lane in range(LANES):
-                factors = builder.insert_element(factors, arguments[2], ir.IntType(32)(lane))
-            with _short_loop(builder, count) as index:
-                at = builder.gep(targets, [index])
-                value = builder.fmul(factors, builder.load(builder.gep(sources, [index]), align=8))
-                builder.store(
-                    builder.fadd(builder.load(at, align=8), value) if adds else value, at, align=8
-                )
+def _combine(context: Any, builder: Any, signature: Any, arguments: Any, adds: bool) -> None:
+    targets, count = _vectors(context, builder, signature.args[0], *arguments[:2])
+    sources, _ = _vectors(context, builder, signature.args[3], *arguments[3:5])
+    first, stop = arguments[5:] or (None, count)
+    factors = _VECTOR(ir.Undefined)
+    for lane in range(LANES):
+        factors = builder.insert_element(factors, arguments[2], ir.IntType(32)(lane))
+    with _short_loop(builder, stop, first) as index:
+        at = builder.gep(targets, [index])
+        value = builder.fmul(factors, builder.load(builder.gep(sources, [index]), align=8))
+        builder.store(
+            builder.fadd(builder.load(at, align=8), value) if adds else value, at, align=8
+        )
 
-        if target.layout == source.layout == "C":
-            return types.void(target, types.intp, types.float64, source, types.intp), build
+
+def _typed(target: Any, source: Any, adds: bool, *span: Any) -> Any:
+    if not target.layout == source.layout == "C":
         return None
+    signature = types.void(target, types.intp, types.float64, source, types.intp, *span)
+    return signature, partial(_combine, adds=adds)
 
-    return intrinsic(typed)
+
+def _add_row(_: Any, target: Any, row: Any, factor: Any, source: Any, source_row: Any) -> Any:
+    return _typed(target, source, True)
+
+
+def _set_row(_: Any, target: Any, row: Any, factor: Any, source: Any, source_row: Any) -> Any:
+    return _typed(target, source, False)
+
+
+def _add_part(
+    _: Any, target: Any, row: Any, factor: Any, source: Any, source_row: Any, first: Any, stop: Any
+) -> Any:
+    return _typed(target, source, True, types.intp, types.intp)
 
 
 def _clear_row(_: Any, target: Any, row: Any) -> Any:
@@ -101,10 +116,12 @@ def _on_stack(_: Any, source: Any, shape: Any) -> Any:
     return result(source, types.UniTuple(types.intp, source.ndim)), build
 
 
-add_row = _row_operation(adds=True)
+add_row: Any = intrinsic(_add_row)
 """`add_row(target, row, factor, source, source_row)`, on `padded` tables of one width."""
-set_row = _row_operation(adds=False)
-"""The same, in place of what the target's row held."""
+add_part: Any = intrinsic(_add_part)
+"""The same with two more arguments: the first vector to add, and the one after the last."""
+set_row: Any = intrinsic(_set_row)
+"""As `add_row`, in place of what the target's row held."""
 clear_row: Any = intrinsic(_clear_row)
 """`clear_row(target, row)`."""
 on_stack: Any = intrinsic(_on_stack)

@@ -24,7 +24,7 @@ import numpy as np
 
 from zerocast.models.arrays import Floats, Ints, compiled_in_place, inlined, without_dispatch
 from zerocast.models.errors import InputError
-from zerocast.models.lanes import LANES, add_row, clear_row, on_stack, padded, set_row
+from zerocast.models.lanes import LANES, add_part, add_row, clear_row, on_stack, padded, set_row
 
 INTERCEPT = "1"
 HOLD = math.nan
@@ -229,7 +229,8 @@ class Run:
             *itertools.accumulate((0, weights.shape[1], inputs, 1, len(layout.cells), 1, scored))
         ]
         table = padded(ends[-1], scored)
-        d = _Derivatives(*[table[first:end] for first, end in itertools.pairwise(ends)])
+        parts: list[Any] = [table[first:end] for first, end in itertools.pairwise(ends)]
+        d = _Derivatives(*parts, np.zeros((weights.shape[1] + len(layout.cells), 2), np.int64))
         self._from_zero = table[ends[3] :]
         latents = np.empty((1 if totals_only else size, equations))
         scores = padded(size, free) if free and not totals_only else _NOTHING
@@ -287,6 +288,8 @@ class _Derivatives(NamedTuple):
     states: Floats
     total: Floats
     information: Floats
+    spans: Ints
+    """For each weight and then each cell, the vectors outside which its row is zero."""
 
 
 _NOTHING = np.empty((0, 0))
@@ -343,6 +346,11 @@ def _the_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
         terms, equations, inputs = weights.shape[1] - len(bar.constant), len(limits), len(bar.score)
         for c in range(len(bar.constant)):
             set_row(d.inputs, equations + c, 1.0, d.weights, terms + c)
+        # Rows of one vector are not worth a look at their spans.
+        vectors, first_cell = d.weights.shape[1] // LANES, weights.shape[1]
+        is_wide = vectors > 1
+        for k in range(terms if is_wide else 0):
+            d.spans[k, 0], d.spans[k, 1] = _span(d.weights[k])
         for row in range(len(rows.slots)):
             slot = rows.slots[row] if len(weights) > 1 else 0
             for c in range(len(bar.constant)):
@@ -354,12 +362,14 @@ def _the_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
                 k, e, value = sources[i, 0], sources[i, 1], float(sources[i, 2])
                 kind, at = sources[i, 3], sources[i, 4]
                 if kind == _CELL:
-                    add_row(d.inputs, e, value * weights[slot, k], d.states, at)
+                    stop = d.spans[first_cell + at, 1] if is_wide else vectors
+                    add_part(d.inputs, e, value * weights[slot, k], d.states, at, 0, stop)
                     value *= states[slot, at]
                 elif kind == _REGRESSOR:
                     value *= rows.regressors[row, at]
                 bar.latent[e] += weights[slot, k] * value
-                add_row(d.inputs, e, value, d.weights, k)
+                first, stop = (d.spans[k, 0], d.spans[k, 1]) if is_wide else (0, vectors)
+                add_part(d.inputs, e, value, d.weights, k, first, stop)
             for e in range(equations):
                 if not limits[e, 0] <= bar.latent[e] <= limits[e, 1]:
                     bar.latent[e] = limits[e, 0] if bar.latent[e] < limits[e, 0] else limits[e, 1]
@@ -388,7 +398,7 @@ def _the_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
                 set_row(path.scores, row, 1.0, d.score, 0)
             for j in range(len(d.information)):
                 if d.score[0, j] != 0.0:
-                    add_row(d.information, j, d.score[0, j], d.score, 0)
+                    add_part(d.information, j, d.score[0, j], d.score, 0, j // LANES, vectors)
 
             for back in range(len(cells)):
                 cell = len(cells) - 1 - back
@@ -398,16 +408,32 @@ def _the_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
                 if lag > 1:
                     states[slot, cell] = states[slot, cell - 1]
                     set_row(d.states, cell, 1.0, d.states, cell - 1)
+                    if is_wide:
+                        d.spans[first_cell + cell, 1] = vectors
                     continue
                 states[slot, cell] = bar.signal[s]
                 clear_row(d.states, cell)
                 for i in range(bar.slope.shape[1] if d.states.shape[1] else 0):
                     if bar.slope[s, i] != 0.0:
                         add_row(d.states, cell, bar.slope[s, i], d.inputs, i)
+                        if is_wide:
+                            d.spans[first_cell + cell, 1] = vectors
+        for j in range(LANES, len(d.information)):
+            for i in range(j // LANES * LANES):
+                d.information[j, i] = d.information[i, j]
 
     # Closures of one name would share a cache file and a symbol in the machine code.
     loop.__qualname__ = f"loop_{observe.__module__.rpartition('.')[2]}{observe.__name__}"
     return loop
+
+
+@inlined
+def _span(row: Floats) -> tuple[int, int]:
+    first, stop = len(row), 0
+    for i in range(len(row)):
+        if row[i] != 0.0:
+            first, stop = min(first, i // LANES), i // LANES + 1
+    return first, stop
 
 
 @cache
@@ -461,6 +487,7 @@ def _tailored_loop(observe: Observe, tables: _Tables, like: Bar) -> Callable[...
             on_stack(d.states, (lags, LANES)),
             on_stack(d.total, (1, LANES)),
             on_stack(d.information, (terms, LANES)),
+            d.spans,
         )
         own, state = on_stack(weights, (1, terms)), on_stack(states, (1, lags))
         fixed = _Tables(sources, cells, limits)

@@ -140,7 +140,7 @@ class QuoteChanges(Inflated, family="quote_changes"):
         removed, cdfs = self._survey(x, np.moveaxis(np.array(corners), (0, 1), (-2, -1)))
         locked, ask_below, cleared, bid_below = np.moveaxis(cdfs[..., ::2] - cdfs[..., 1::2], -1, 0)
         kept = (np.exp(self.bid.logpdf(bid)) - locked, cleared)
-        found = {}
+        found, cell = {}, self.pmf(x)
         for side, name, other, other_below in (
             (BID, "bid", "ask", ask_below - locked),
             (ASK, "ask", "bid", bid_below),
@@ -151,7 +151,7 @@ class QuoteChanges(Inflated, family="quote_changes"):
             found[name] = self._final(below, own < 0) + uniform[..., side] * mass
             within = self._final(other_below, (own == 0) & (theirs < 0))
             # Beyond the grid's own precision, nothing is known of the other side.
-            luck, cell = uniform[..., 1 - side], self.pmf(x)
+            luck = uniform[..., 1 - side]
             found[f"{other}_given_{name}"] = (within + luck * (cell + 1e-14)) / (
                 np.abs(mass) + 1e-14
             )

@@ -171,6 +171,8 @@ def _score_margins(
             by_kappa += by_tail * row[grids.TAIL_BY_KAPPA]
             size, probability = (-1 - move, p_down) if move < 0 else (move, p_up)
             for r in range(rounds):
+                if setup.round_sizes[r] == 0:  # This slot and the rest are empty.
+                    break
                 slope = by_tail * (
                     probability * (setup.round_sizes[r] > size) - row[grids.PLAIN_TAIL]
                 )

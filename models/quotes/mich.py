@@ -234,13 +234,13 @@ class MICH(Model[Any], name="mich"):
     def _split(self, shapes: Floats) -> list[Floats]:
         """Into those of the sizes, those of the copula, and the rest."""
         kappas = len(self._prefixes)
-        return np.split(shapes, [kappas, kappas + len(self._dependence.terms)])
+        rest = kappas + len(self._dependence.terms)
+        return [shapes[:kappas], shapes[kappas:rest], shapes[rest:]]
 
     def _constants(self, shapes: Floats) -> Floats:
-        kappas, joint, rest = self._split(self._shapes_to_user(shapes))
-        return np.concatenate(
-            [np.resize(kappas, self._width), self._dependence.constants(*joint), rest[:-1]]
-        )
+        inverse_kappas, joint, rest = self._split(shapes)
+        copula = self._dependence.constants(*self._dependence.to_user(*joint))
+        return np.concatenate([*[1 / inverse_kappas] * (1 + self.symmetric), copula, rest[:-1]])
 
     def _shapes_to_user(self, shapes: Floats) -> Floats:
         inverse_kappas, joint, rest = self._split(shapes)

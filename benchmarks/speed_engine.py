@@ -4,6 +4,7 @@ import dataclasses
 import multiprocessing
 import resource
 import time
+from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 import zmq
 from datasets import SETS, data_folder
+from timing import fastest
 
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.publisher import Publisher
@@ -91,7 +93,10 @@ class Market:
         engine.advance(OPEN)
         self.bar()
         engine._panel._schedule.born[:] = 0
-        self.opening = self.bar(refits=size)[0]
+        for slot in range(size):
+            plan = engine._panel._plan(slot, OPEN)
+            plan.future, plan.overdue = answers.submit(None, plan), True
+        self.opening = self.bar()[0]
 
     def __enter__(self):
         return self
@@ -129,10 +134,11 @@ class Market:
         return Ticks.of(np.full(self.size, stamp), np.arange(self.size), self._symbols, **values)
 
 
-def bar_cost(originals: list[Original]) -> float:
-    """CPU seconds for one symbol's bar."""
+def bar_cost(originals: list[Original], peer: Callable[[], object]) -> tuple[float, float]:
+    """Median CPU seconds for one symbol's bar, and for the peer, which runs between the bars."""
     with Market(originals, 1_000) as market:
-        return float(np.median([market.bar()[1] for _ in range(40)])) / market.size
+        times = [(market.bar()[1] / 1_000, *fastest(peer, rounds=1, calls=10)) for _ in range(40)]
+    return tuple(np.median(times, axis=0))
 
 
 def delays(originals: list[Original], size: int, bars: int) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Single models from Python, against arch and scipy."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 from arch import arch_model
@@ -29,22 +30,29 @@ def garch_fits() -> dict[str, float]:
     return dict(zip(("arch", "ordinary", "adjusted"), times, strict=True))
 
 
-def steps() -> dict[str, float]:
+def arch_step() -> Callable[[], float]:
     """One more bar, a forecast and its 1% value at risk."""
     history, coming = np.resize(RETURNS, BARS), itertools.cycle(RETURNS.tolist())
     params = arch_model(history, mean="Zero").fit(disp="off").params
-    state, quantile = ZeroAdjustedGARCH().fit(history).filter(), stats.norm.ppf(0.01)
+    quantile = stats.norm.ppf(0.01)
 
-    def peer():
+    def step():
         model = arch_model(np.append(history, next(coming)), mean="Zero")
         return -quantile * model.forecast(params, start=BARS).variance.iloc[-1, 0] ** 0.5
+
+    return step
+
+
+def steps() -> dict[str, float]:
+    state = ZeroAdjustedGARCH().fit(np.resize(RETURNS, BARS)).filter()
+    coming = itertools.cycle(RETURNS.tolist())
 
     def ours():
         for _ in range(100):
             state.update(next(coming))
             state.forecast().value_at_risk(0.01)
 
-    theirs, hundred = fastest(peer, ours, calls=10)
+    theirs, hundred = fastest(arch_step(), ours, calls=10)
     return {"arch": theirs, "ours": hundred / 100}
 
 

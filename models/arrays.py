@@ -1,6 +1,8 @@
 """Array types, and the decorators under which numba compiles the project's loops."""
 
+import warnings
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -17,15 +19,28 @@ Numbers: TypeAlias = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def compiled(function: _Function) -> _Function:
-    """Compile a function that Python calls, and cache the machine code."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+def compiled(function: _Function, **options: Any) -> _Function:
+    """Compile a function that Python calls, and cache the machine code.
+
+    The cache lies beside the source, or in the user's cache folder if that place is read-only.
+    """
+    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    try:
+        return cast(_Function, jit(cache=True)(function))
+    except RuntimeError:
+        _warn_of_no_cache()
+        return cast(_Function, jit()(function))
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    message = "no folder can keep compiled code, so every start compiles; set NUMBA_CACHE_DIR"
+    warnings.warn(message, stacklevel=1)
 
 
 def compiled_in_place(function: _Function) -> _Function:
     """As `compiled`, for a loop that allocates nothing, and so need not count references."""
-    jit = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-    return cast(_Function, jit(function))
+    return compiled(function, _nrt=False)
 
 
 def without_dispatch(function: _Function) -> _Function:

@@ -129,7 +129,6 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
     _forecasts = "returns"
     _moment = 2
     _power = 1.0
-    _fits_an_approximation = True
 
     @property
     def _covariate_names(self) -> tuple[str, ...]:
@@ -141,7 +140,7 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
 
     def _own_weights(self) -> list[Weight]:
         def sided(prefix: str, equation: int, deviation: float) -> list[Weight]:
-            sources = {
+            sources: dict[str, int | str] = {
                 "sign": LAST_SIGN,
                 "move": LAST_MOVE,
                 "position": "position",
@@ -152,16 +151,20 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
                 for name, source in sources.items()
             ]
 
-        inside = [("inside", "inside"), ("off_grid", "off_grid"), ("part", LAST_PART)]
+        inside: list[tuple[str, int | str]] = [
+            ("inside", "inside"),
+            ("off_grid", "off_grid"),
+            ("part", LAST_PART),
+        ]
         return [
             *self._equation("", SIZE, (0.0, 0.1, 0.1), (0.1, 0.3, 0.35)),
             Weight("coarseness", SIZE, "coarseness", -1.0, 1.0),
             *(Weight(name, SIZE, source, deviation=0.3) for name, source in inside),
-            *self._equation("pi_", LOGIT, (0.15, 0.35, 0.35), (0.0, 0.1, 0.1)),
+            *self._equation("pi_", LOGIT, (0.05, 0.25, 0.35), (0.0, 0.1, 0.1)),
             *(Weight(f"pi_{name}", LOGIT, source, deviation=0.7) for name, source in inside),
             Weight("pi_position", LOGIT, "position", deviation=0.3),
             *sided("up_", UP, 1.0),
-            *sided("lean_", LEAN, 0.4),
+            *sided("lean_", LEAN, 0.1),
             Weight("part_omega", PART, deviation=1.0),
             Weight("part_size", PART, SIZE_GAPS + 1, deviation=0.5),
             *(Weight(f"part_{name}", PART, source, deviation=2.0) for name, source in inside),
@@ -204,6 +207,10 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
             | {"inside": inside, "coarseness": coarseness}
         )
 
+    def _log_jacobian(self, sample: Sample) -> float:
+        has_density = (np.abs(sample.rows.observed[:, 0]) > 0) & (sample.rows.regressors[:, 0] == 0)
+        return float(np.log(sample.scale[has_density]).sum())
+
     def _start(self, sample: Sample) -> Start:
         start, moved = super()._start(sample), np.abs(sample.rows.observed[:, 0]) > 0
         parts = (
@@ -231,14 +238,15 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
         down, up = outlook.scales[0] * np.exp(
             [latents[SIZE] - latents[LEAN], latents[SIZE] + latents[LEAN]]
         )
-        up_share, part_share = special.expit(latents[[UP, PART]])
+        (up_share, part_share), (a, eta) = special.expit(latents[[UP, PART]]), outlook.constants
         return TickReturns(
             self._p_zero(outlook),
             up_share,
             part_share * (tick > 0),
             down,
             up,
-            *outlook.constants,
+            a,
+            eta,
             tick,
         )
 

@@ -23,8 +23,8 @@ class Backtest:
     """What `zerocast replay` writes, and what happened along the way. `backtest` returns one.
 
     Attributes:
-        bars: The table of `bars.parquet`.
-        forecasts: The table of `forecasts.parquet`.
+        bars: The rows of `bars.parquet`, with each bar's symbols in order of appearance.
+        forecasts: Those of `forecasts.parquet`, likewise.
         events: Warm-ups, refits and idle days.
     """
 

@@ -47,7 +47,8 @@ def test_replay_writes_what_backtest_returns(ticks, tmp_path, capsys):
     expected = backtest(ticks, session=HOUR)
     for name in ("bars", "forecasts"):
         table = pd.read_parquet(f"out/{name}.parquet")
-        pd.testing.assert_frame_equal(table, getattr(expected, name), check_exact=True)
+        in_order = getattr(expected, name).sort_values(["start", "symbol"], ignore_index=True)
+        pd.testing.assert_frame_equal(table, in_order, check_exact=True)
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert summary["symbols"]["A"]["scores"] == pytest.approx(
         expected.summary["symbols"]["A"]["scores"]

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import os
 import shutil
 import tempfile
 from collections import Counter
@@ -153,7 +154,7 @@ def _attempt(task: Task, gauge: Path) -> Any:
         before, done = done, done + share * _STEPS
         if int(done) > int(before):
             with contextlib.suppress(OSError):
-                gauge.write_bytes(bytes(int(done)))
+                os.truncate(gauge, int(done))
 
     return task(Path(tempfile.mkdtemp(dir=gauge.parent)), advance)
 

@@ -1,6 +1,7 @@
 """Long tasks side by side, each in a process of its own."""
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import signal
@@ -139,6 +140,7 @@ def _start(task: Callable[[], Any]) -> tuple[Any, Any]:
 
 
 def _work(task: Callable[[], Any], answers: Connection) -> None:
+    gc.freeze()  # Or each full collection would visit, and so copy, all that was inherited.
     follow_parent()
     try:
         answers.send((task(), None))

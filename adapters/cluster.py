@@ -151,7 +151,8 @@ class _Link:
         except ImportError:
             raise InputError("--cluster needs Dask: pip install 'zerocast[dask]'") from None
         # It would print tracebacks for what we report in a line.
-        logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         self._dask, self._address, self._version = distributed, address, version("zerocast")
         self._client: Any = None
 

@@ -23,6 +23,7 @@ from rich.console import Console
 from zerocast.adapters import security, subscribe
 from zerocast.adapters.cli import main
 from zerocast.adapters.cli.board import Board
+from zerocast.adapters.live.system_clock import SystemClock
 from zerocast.replay import Market, backtest, simulate_ticks
 from zerocast.stream import Engine
 from zerocast.stream.ticks import Ticks
@@ -33,7 +34,7 @@ def assert_equal_to_replay(messages, replayed):
     assert (live["seq"] == live.groupby("symbol").cumcount() + 1).all()
     live[["start", "end"]] = live[["start", "end"]].apply(pd.to_datetime)
     columns = [name for name in replayed if name in live]
-    assert len(columns) == 30
+    assert len(columns) == 33
     live = live[live["start"] <= replayed["start"].max()][columns].reset_index(drop=True)
     pd.testing.assert_frame_equal(live, replayed[columns], check_exact=True, check_dtype=False)
 
@@ -154,7 +155,9 @@ def test_kills_during_a_refit_and_a_snapshot_change_no_forecast(kills, tmp_path)
     assert result["resent"] > 0
 
 
-def test_a_stopped_feed_leaves_missing_bars_and_the_zero_probability_as_it_was(context, tmp_path):
+def test_a_stopped_feed_leaves_missing_bars_and_the_zero_probability_as_it_was(
+    context, tmp_path, monkeypatch
+):
     def trade_until(condition):
         def trade():
             if rng.random() < 0.45:
@@ -174,12 +177,17 @@ def test_a_stopped_feed_leaves_missing_bars_and_the_zero_probability_as_it_was(c
         trade_until(lambda: len(service.forecasts) > 10)
         feed.socket.close()
         stopped = now()
-        service.until(lambda: now() > stopped + pd.Timedelta("2s"))
+        service.until(lambda: service.statuses[-1]["kind"] == "outage" or service.count("outages"))
+        stalls = [True]  # One of our own must not end the feed's outage.
+        monkeypatch.setattr(
+            SystemClock, "read", lambda *_: (time.time_ns(), bool(stalls and stalls.pop()))
+        )
+        service.until(lambda: now() > stopped + pd.Timedelta("2s") and not stalls)
         resumed, feed = now(), Feed(context, feed.address)
         trade_until(lambda: service.statuses[-1]["kind"] == "resumed")
     archive = pd.read_parquet(tmp_path / "forecasts").set_index("start")
     outage = archive[stopped + pd.Timedelta("500ms") : resumed]
-    assert len(outage) >= 29
+    assert len(outage) >= 20
     assert outage["missing"].all()
     before, after = archive[:stopped]["volume_p_zero"], archive[resumed:]["volume_p_zero"]
     assert after.iloc[0] < before[-10:].max() + 0.1

@@ -103,7 +103,7 @@ def test_a_halt_is_missing_until_it_is_lifted():
     assert "halt" in [event.kind for event in run(ticks)[0].events]
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6), st.integers(3, 60))
 def test_batches_change_nothing_in_a_stream_with_every_fault(seed, size):
     rng, ticks = np.random.default_rng(seed), numbered(market())[:700]

@@ -92,7 +92,7 @@ class LiveDriver:
         if self._on_wall:
             now, was_away = self._system_clock.read(self._counts, self._longest_pause())
             if was_away:
-                yield from self._take(Woke(now))
+                yield from self._wake(now)
         batches = [
             source.read(now, clock.now, self._counts)
             if self._pace.has_room(source.number)
@@ -108,6 +108,13 @@ class LiveDriver:
             if source.has_more and len(batch):  # Our own backlog must not make ticks late.
                 now = min(now, max(int(batch.ts.max()), clock.now))
         yield from self._hear(ticks, now if self._on_wall else None)
+
+    def _wake(self, now: int) -> Iterator[Output]:
+        """Waking ends every outage, so those that go on begin anew."""
+        yield from self._take(Woke(now))
+        for source in self.sources:
+            if source.trouble:
+                yield from self._take(Link(source.number, False, now))
 
     def _longest_pause(self) -> float:
         """Ticks that are stamped as we read them would leave false zeros behind."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import pickle
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +19,8 @@ log = logging.getLogger("zerocast")
 
 # All in seconds.
 _TO_ANSWER = 10.0
-_FOR_A_WORKER = 60.0
+_PATIENCE = 60.0
+"""Of a replay, which has no one else to turn to, with a silent scheduler or one without workers."""
 _BETWEEN_CHECKS = 2.0
 _MOST_REFITS_AT_ONCE = 64
 
@@ -37,7 +39,10 @@ class ClusterTeam:
 
     def require_access(self, paths: Sequence[Path]) -> None:
         with self._link.asking() as client:
-            absent = client.run(_first_absent, list(paths), on_error="ignore")
+            absent = client.run(
+                lambda: next((path for path in paths if not path.exists()), None),
+                on_error="ignore",
+            )
         for worker, path in absent.items():
             if path is not None:
                 raise InputError(
@@ -69,10 +74,10 @@ class ClusterTeam:
         self._link.close()
 
     def _wait_for_workers(self) -> int:
-        deadline = time.monotonic() + _FOR_A_WORKER
-        while not (threads := self._link.threads()):
+        deadline = time.monotonic() + _PATIENCE
+        while not (threads := self._link.threads(_PATIENCE)):
             if time.monotonic() > deadline:
-                raise self._link.error(f"has had no worker for {_FOR_A_WORKER:g} s")
+                raise self._link.error(f"has had no worker for {_PATIENCE:g} s")
             time.sleep(SECONDS_BETWEEN_LOOKS)
         return threads
 
@@ -135,7 +140,7 @@ class ClusterPool(Executor):
 
     def _check(self) -> None:
         self._link.connect()
-        if not self._link.threads():
+        if not self._link.threads(_TO_ANSWER):
             raise self._link.error("has no workers")
         if not self._is_up:
             log.info("refits run on the cluster at %s", self._address)
@@ -167,13 +172,28 @@ class _Link:
                     self._address, timeout=_TO_ANSWER, set_as_default=False
                 )
 
-    def threads(self) -> int:
+    def threads(self, timeout: float) -> int:
         with self.asking() as client:
-            return sum(client.sync(client.scheduler.ncores, callback_timeout=_TO_ANSWER).values())
+            return sum(client.sync(client.scheduler.ncores, callback_timeout=timeout).values())
 
     def submit(self, task: Callable[[], Any]) -> Any:
+        # Dask sends a nested function as code. So the scheduler need not import zerocast, which
+        # would hold it up for seconds.
+        def zerocast_task(wanted: str, packed: bytes) -> tuple[Any, Exception | str | None]:
+            """A task's own error is returned, which sets it apart from those of the cluster."""
+            try:
+                if (found := version("zerocast")) != wanted:
+                    return None, f"has a worker with zerocast {found}, and not {wanted}"
+                work = pickle.loads(packed)
+            except ImportError as error:
+                return None, f"needs this zerocast on every worker: {error}"
+            try:
+                return work(), None
+            except Exception as error:
+                return None, error
+
         with self.asking() as client:
-            return client.submit(_in_version, self._version, task, pure=False)
+            return client.submit(zerocast_task, self._version, pickle.dumps(task), pure=False)
 
     def outcome(self, future: Any) -> tuple[Any] | None:
         """Of a task that is done, or None if its worker has since died and it runs again."""
@@ -186,12 +206,8 @@ class _Link:
                 raise self.error(
                     "lost every worker that tried one task; is memory short?"
                 ) from None
-            except (ImportError, RuntimeError) as cause:
-                if isinstance(cause, ImportError) or "deserializ" in str(cause):
-                    raise self.error("needs this zerocast on its scheduler and workers") from None
-                raise
         if error is not None:
-            raise error
+            raise self.error(error) if isinstance(error, str) else error
         return (result,)
 
     @contextlib.contextmanager
@@ -215,17 +231,3 @@ class _Link:
         if client is not None:
             with contextlib.suppress(Exception, CancelledError):
                 client.close(timeout=2)
-
-
-def _in_version(wanted: str, task: Callable[[], Any]) -> tuple[Any, Exception | None]:
-    """A task's own error is returned, which sets it apart from those of the cluster."""
-    try:
-        if (found := version("zerocast")) != wanted:
-            raise InputError(f"a worker of the cluster has zerocast {found}, and not {wanted}")
-        return task(), None
-    except Exception as error:
-        return None, error
-
-
-def _first_absent(paths: list[Path]) -> Path | None:
-    return next((path for path in paths if not path.exists()), None)

@@ -59,7 +59,9 @@ def serve(settings: Settings, stop: threading.Event) -> None:
         open_feeds(those_that_bind=False)
         log.info("loading the models; the first run compiles them, in about a minute")
         compile_models(config)
-        pool = stack.enter_context(refit_pool(run.processes, run.seconds("refit_timeout")))
+        pool = stack.enter_context(
+            refit_pool(run.processes, run.seconds("refit_timeout"), run.cluster)
+        )
         keeper, calibration = Keeper(folder, settings, pool), Calibration()
         keeper.on_outcomes = calibration.add
         time.sleep(max(ready_at - time.monotonic(), 0))
@@ -125,8 +127,9 @@ class _Reporter:
     def _hints(self) -> dict[str, str]:
         engine, faults = self._driver.engine, [s.decoder.last_fault for s in self._driver.sources]
         late = f"; the state's clock is at {iso(engine._clock.now)}"
-        return {
+        is_recorded = engine._clock.is_wall and engine._clock.now <= time.time_ns()
+        return self._driver.samples.texts | {
             "malformed": f"; the last: {'; '.join(filter(None, faults))}",
-            "late": "; for a recorded feed, use --clock ticks" if engine._clock.is_wall else late,
+            "late": "; for a recorded feed, use --clock ticks" if is_recorded else late,
             "outside_hours": "; if the market is open, check --session and --tz",
         }

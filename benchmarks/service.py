@@ -60,5 +60,6 @@ class Service:
         self._context.destroy(linger=0)
 
     def _require_running(self) -> None:
+        self.subscriber.poll(0)  # After a reconnect, a SUB subscribes again only when it is used.
         if self.process.poll() is not None:
             raise RuntimeError((self.folder / "live.log").read_text())

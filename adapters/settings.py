@@ -159,6 +159,8 @@ class Settings:
                     f"the state was made with the {name} {saved[name]!r}, not "
                     f"{getattr(ours, name)!r}; use that, or another state folder"
                 )
+        if ours._shard != Config(shard=saved.get("shard"))._shard:
+            raise InputError("the state is of another shard; zerocast reshard makes a new one")
         return settings
 
 

@@ -1,6 +1,5 @@
 """Live shards behind a proxy, and a change of their number."""
 
-import argparse
 import json
 import signal
 
@@ -11,7 +10,7 @@ from helpers import wait_for
 from test_cluster import unused_address
 
 from zerocast.adapters import subscribe
-from zerocast.adapters.cli import reshard
+from zerocast.adapters.cli import main
 from zerocast.adapters.security import make_keys
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.wire import TickEncoder
@@ -145,17 +144,21 @@ def test_two_live_shards_publish_what_one_does_and_outlive_each_other(
     wait_for(lambda: "refits run on local workers" in lives[0].log.read_text(), "the warning")
 
     def join(*folders):
-        paths = [tmp_path / name for name in folders]
-        reshard.run(argparse.Namespace(folders=paths, shard="1/1", state=tmp_path / "joined"))
+        paths = [str(tmp_path / name) for name in folders]
+        status = main(["reshard", *paths, "--shard", "1/1", "--state", str(tmp_path / "joined")])
+        return status, capsys.readouterr().err
 
-    with pytest.raises(InputError, match="another zerocast process"):
-        join("1", "2")
+    status, said = join("1", "2")
+    assert status == 2
+    assert "another zerocast process" in said
     for process in (lives[0], proxy):
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 0, process.log.read_text()
-    join("1", "2")
-    with pytest.raises(InputError, match="holds a state already"):
-        join("1", "2")
+    assert join("1", "2")[0] == 0
+    assert "holds a state already" in join("1", "2")[1]
+    old = ["--state", str(tmp_path / "1"), "--feed", unused_address()]
+    assert main(["live", *old, "--shard", "1/3", "--publish", unused_address()]) == 2
+    assert "of another shard" in capsys.readouterr().err
     joined = StateFolder(tmp_path / "joined").snapshots()[-1].engine(None)
     found, expected = (by_key(each.feed(pieces[3]).forecasts) for each in (joined, alone))
     assert found.keys() == expected.keys()

@@ -132,6 +132,15 @@ def build_parser() -> argparse.ArgumentParser:
     _add_keys(proxy, binds=True, connects=True)
     _add_config(proxy)
 
+    reshard = command(
+        "reshard",
+        "Make one shard's state from the states of all earlier shards.",
+        "zerocast reshard a1 a2 --shard 1/3 --state b1",
+    )
+    reshard.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="the old states")
+    reshard.add_argument("--shard", required=True, metavar="K/N", help="the new shard")
+    reshard.add_argument("--state", required=True, metavar="DIR", help="its new folder")
+
     keys = command("keys", "Make a pair of CURVE keys.", "zerocast keys keys/desk")
     keys.add_argument("name", type=Path, metavar="NAME", help="of NAME.key and NAME.key_secret")
 

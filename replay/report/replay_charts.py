@@ -194,11 +194,12 @@ def _parameters(record: Record) -> Iterator[Chart]:
             refit for refit in record.refits if refit.get(channel.name, {}).get("model") == FULL
         ]
         table = pd.DataFrame([refit[channel.name]["params"] for refit in refits])
-        if len(table) < 2:
+        table = table.filter(regex=r"(alpha|beta|pi_rho|zeta)\d*$|^(size|pi_share)_")
+        if len(table) < 2 or table.empty:
             continue
         traces = [
             line(name, table.index, values) | {"mode": "lines+markers", "marker": {"size": 4}}
-            for name, values in table.filter(regex=r"(alpha|beta|pi_rho|zeta)\d*$").items()
+            for name, values in table.items()
         ]
         x = _time_axis(record, pd.Series([refit["ts"] for refit in refits]), labels=3)
         caption = (

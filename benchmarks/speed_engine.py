@@ -69,7 +69,7 @@ class Market:
     """Every symbol has ten days of history and its original's fit, and repeats its last day."""
 
     def __init__(self, originals: list[Original], size: int, own_memory: bool = False) -> None:
-        self.size, self._bar, self._planned = size, 0, 0
+        self.size, self._bar = size, 0
         self._symbols, self._kinds = [f"S{n}" for n in range(size)], np.arange(size) % len(NAMES)
         self._days = [each.bars[-DAY:] for each in originals]
         answers = Answering(lambda request: originals[int(request.symbol[1:]) % len(NAMES)].result)
@@ -107,8 +107,8 @@ class Market:
     def bar(self, refits: int = 0) -> tuple[float, float]:
         """Seconds, and CPU seconds, from a bar's end to its last forecast being sent."""
         engine, start = self._engine, OPEN + self._bar * BAR
-        for self._planned in range(self._planned + 1, self._planned + 1 + refits):
-            engine._panel._plan(self._planned % self.size, start).overdue = True
+        for number in range(self._bar * refits, (self._bar + 1) * refits):
+            engine._panel._plan(number % self.size, start).overdue = True
         engine._advance(start + BAR // 2)
         engine._push(self._ticks(start + BAR // 2))
         engine._gather()

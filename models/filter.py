@@ -24,9 +24,10 @@ Forecast = TypeVar("Forecast", bound=Distribution)
 
 
 @lru_cache(maxsize=256)
-def _model_from_json(text: str) -> Any:
-    """Thousands of filters share a few specifications."""
-    return from_plain(Spec, json.loads(text), "model")
+def _model_from_json(text: str) -> tuple[Any, Calibration]:
+    """With its neutral calibration. Thousands of filters share a few specifications."""
+    model: Any = from_plain(Spec, json.loads(text), "model")
+    return model, model._neutral_calibration()
 
 
 class Filter(Generic[Forecast]):
@@ -148,14 +149,14 @@ class Filter(Generic[Forecast]):
 
     @classmethod
     def _from_plain(cls, plain: dict[str, Any]) -> "Filter[Any]":
-        model = _model_from_json(json.dumps(plain["model"], default=np.generic.item))
+        model, neutrals = _model_from_json(json.dumps(plain["model"], default=np.generic.item))
         theta = np.array([plain["theta"][name] for name in model._layout.names], np.float64)
         calibration = {
             name: np.array([plain["calibration"][name]], np.float64).reshape(neutral.shape)
-            for name, neutral in model._neutral_calibration().items()
+            for name, neutral in neutrals.items()
         }
         state = np.array(plain["state"], np.float64)
-        finite = all(np.isfinite(values).all() for values in (theta, state, *calibration.values()))
+        finite = np.isfinite(np.concatenate([theta, state, *calibration.values()], axis=None)).all()
         if state.shape != (len(model._layout.cells),) or not finite:
             raise InputError("the saved state does not belong to the saved model")
         return cls._of(model, theta, calibration, state)

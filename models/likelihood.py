@@ -32,7 +32,7 @@ class Sample:
 
     @cached_property
     def seen(self) -> Mask:
-        return ~np.isnan(self.rows.observed).any(axis=1)
+        return np.logical_not(np.isnan(self.rows.observed).any(axis=1))
 
     @cached_property
     def values(self) -> Floats:

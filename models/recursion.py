@@ -230,7 +230,8 @@ class Run:
         ]
         table = padded(ends[-1], scored)
         parts: list[Any] = [table[first:end] for first, end in itertools.pairwise(ends)]
-        d = _Derivatives(*parts, np.zeros((weights.shape[1] + len(layout.cells), 2), np.int64))
+        spans = np.zeros((weights.shape[1] + len(layout.cells), 2), np.int64)
+        d = _Derivatives._make([*parts, spans])
         self._from_zero = table[ends[3] :]
         latents = np.empty((1 if totals_only else size, equations))
         scores = padded(size, free) if free and not totals_only else _NOTHING

@@ -53,7 +53,7 @@ def prepare(copula: int, is_book: bool, calibration: Calibration) -> Setup:
 
 
 def _blocks(dense: int, last_block: int) -> list[tuple[int, int, int]]:
-    """Single moves up to the size `dense`. They are fixed, so the sum is smooth in the parameters."""
+    """Single moves up to the size `dense`. Being fixed, they keep the likelihood smooth."""
     blocks = []
     for sign in (-1, 1):
         size = 0 if sign < 0 else 1

@@ -43,6 +43,8 @@ class Forecaster:
         self._rungs: dict[int, str] = {}
         self._contests: dict[int, tuple[list[Entry], int]] = {}
         """Each with its cut-off."""
+        self._behind: dict[int, int] = {}
+        """The cut-offs of the symbols that were installed and have not caught up."""
 
     def add_symbols(self, count: int) -> None:
         self._bank_of = np.append(self._bank_of, np.full(count, -1))
@@ -64,17 +66,24 @@ class Forecaster:
                     bank.model._name,
                 )
 
-    def install(
-        self, slot: int, fitted: Fitted, history: History, cutoff: int, day_start: int
-    ) -> None:
-        """Take new parameters, and bring their state up through the bars since their cut-off."""
+    def install(self, slot: int, fitted: Fitted, cutoff: int) -> None:
+        """Take new parameters. `catch_up` must follow before the next bar."""
         assert fitted.filter is not None
-        bank, slots = self._place(slot, fitted.filter, fitted.rung, fitted.grid), np.array([slot])
-        self._contests[slot] = fitted.contest, cutoff
-        self._anchors[slot] = today = max(cutoff, day_start)
-        self._catch_up(slots, history, cutoff, today)
-        self._day_start[self._bank_of[slot]][slot] = bank.states[slot]
-        self._catch_up(slots, history, today, history.count)
+        self._place(slot, fitted.filter, fitted.rung, fitted.grid)
+        self._contests[slot], self._behind[slot] = (fitted.contest, cutoff), cutoff
+
+    def catch_up(self, history: History, day_start: int) -> None:
+        """Bring the new states up through the bars since their cut-offs, many symbols at a time."""
+        groups: dict[tuple[int, int, int], list[int]] = {}
+        for n, (slot, cutoff) in enumerate(self._behind.items()):
+            groups.setdefault((self._bank_of[slot], cutoff, n // _AT_ONCE), []).append(slot)
+        self._behind = {}
+        for (place, cutoff, _), group in groups.items():
+            slots = np.array(group)
+            self._anchors[slots] = today = max(cutoff, day_start)
+            self._catch_up(slots, history, cutoff, today)
+            self._day_start[place][slots] = self._banks[place].states[slots]
+            self._catch_up(slots, history, today, history.count)
 
     def begin_day(self, bar: int) -> None:
         self._day_start, self._anchors[:] = [bank.states.copy() for bank in self._banks], bar
@@ -109,7 +118,7 @@ class Forecaster:
             return None
         entries, since = self._contests[slot]
         return Current(
-            self._rungs[slot], filter_.model, filter_.params.to_dict(), entries, cutoff - since
+            self._rungs[slot], filter_.model, filter_._named_params(), entries, cutoff - since
         )
 
     def _catch_up(self, slots: Ints, history: History, first: int, stop: int) -> None:

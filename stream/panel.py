@@ -79,6 +79,7 @@ class Panel:
             plan.overdue |= overnight or plan.cutoff + self._config.refit_delay_bars <= closed
         for plan, outcome in self.refits.take(now, wait=self._config.clock != "wall"):
             self._install(plan, outcome, now)
+        self._catch_up()
 
     def forecast(self, bar: Stretch, is_new: bool = True) -> Block:
         """Of the open bar."""
@@ -181,6 +182,7 @@ class Panel:
             plan.overdue = plan.with_summaries = True
         for plan, outcome in self.refits.take(now, wait=True):
             self._install(plan, outcome, now)
+            self._catch_up()
             yield
 
     def absorb(self, other: "Panel", slots: Ints) -> int:
@@ -241,7 +243,7 @@ class Panel:
             if fitted.failure:
                 self._fail(slot, now, f"{name}: {fitted.failure}", kept=fitted.filter is None)
             if fitted.filter is not None:
-                forecaster.install(slot, fitted, self.history, plan.cutoff, self._day_start)
+                forecaster.install(slot, fitted, plan.cutoff)
                 models[name] = {
                     "model": fitted.rung,
                     "type": fitted.filter["model"]["type"],
@@ -258,6 +260,10 @@ class Panel:
             self.events.tell(
                 "refit", slot, now, f"new parameters: {used}", params_id=params_id, **models
             )
+
+    def _catch_up(self) -> None:
+        for forecaster in self._forecasters:
+            forecaster.catch_up(self.history, self._day_start)
 
     def _fail(self, slot: int, now: int, cause: str, kept: bool = True) -> None:
         self._counts["refits_failed"] += 1

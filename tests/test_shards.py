@@ -14,7 +14,6 @@ from zerocast.adapters.cli import main
 from zerocast.adapters.security import make_keys
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.wire import TickEncoder
-from zerocast.models import InputError
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Config, Engine
 from zerocast.stream.regroup import regroup
@@ -84,7 +83,7 @@ def test_shards_that_began_and_stopped_at_different_times_are_joined(ticks, stop
 
 
 def test_two_live_shards_publish_what_one_does_and_outlive_each_other(
-    ticks, context, spawn, tmp_path
+    ticks, context, spawn, tmp_path, capsys
 ):
     """All the way under CURVE, and with a cluster that is not there."""
     server, server_secret, _ = make_keys(tmp_path / "keys/server")

@@ -17,6 +17,8 @@ from zerocast.stream.times import EARLIEST, iso
 
 BACKLOG = 200_000
 _ENCODER = msgspec.json.Encoder()
+_LASTING = ("outage", "halt", "resumed")
+"""A later status of another kind does not end these, so a new subscriber gets both."""
 
 
 @contextmanager
@@ -40,7 +42,7 @@ class Publisher:
         self.socket = new_publisher(context, backlog=BACKLOG, wait=False)
         self.address = (security or Security()).bind(self.socket, address)
         self.sent = 0
-        self._current: dict[bytes, bytes] = {}
+        self._current: dict[tuple[bytes, bool], bytes] = {}
         self._bar_prefixes: set[bytes] = set()
 
     def publish(self, output: Output, after: int = EARLIEST) -> None:
@@ -72,7 +74,7 @@ class Publisher:
             prefixes += [prefix] * is_new
             if b"bar/".startswith(prefix[:4]):
                 (self._bar_prefixes.add if is_new else self._bar_prefixes.discard)(prefix)
-        for name, payload in self._current.items() if (wanted := tuple(prefixes)) else ():
+        for (name, _), payload in self._current.items() if (wanted := tuple(prefixes)) else ():
             if name.startswith(wanted):
                 self.socket.send_multipart([name, payload])
 
@@ -86,5 +88,7 @@ class Publisher:
             send(payload)
             count += 1
             if kind != "bar":
-                self._current[name] = payload
+                key = name, message.get("kind") in _LASTING
+                self._current.pop(key, None)  # So that they are sent again in their order.
+                self._current[key] = payload
         return count

@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 from zerocast.models.arrays import Floats, Ints, Mask, compiled, inlined
 from zerocast.stream.tick_size import best_tick, record_step
 from zerocast.stream.ticks import HALT, TICK
-from zerocast.stream.times import NO_TIME
+from zerocast.stream.times import HOUR, NO_TIME
 from zerocast.stream.wild import tame
 
 Records = NDArray[np.void]
 AUTO, TRADE, MID = range(3)
 _STEPS_PER_BAR = 8
 _ON_THE_GRID = 1e-6
+_HALT_IS_STALE = 12 * HOUR
+"""A trade so long after a halt shows that the status which lifted it was lost."""
 
 
 def _record(floats: str, ints: str, flags: str) -> np.dtype[np.void]:
@@ -29,7 +31,7 @@ BOOK = _record(
     "stretch_price stretch_bid stretch_ask "
     "last_trade last_price last_spread tick_size fixed_tick usual_move usual_volume before_jump",
     "trades quotes ticks steps still moves_seen volumes_seen open_ts close_ts bid_ts ask_ts "
-    "price_from",
+    "halt_ts price_from",
     "born halted interrupted unheard has_traded has_quoted fractional",
 )
 BAR = _record(
@@ -192,12 +194,14 @@ def fold(
                 if bid > 0 or ask > 0:
                     _add_quote(book, evidence[slot[row]], ts[row], bid, ask)
                 if price > 0:
+                    if book.halted and ts[row] - book.halt_ts > _HALT_IS_STALE:
+                        book.halted, book.interrupted = False, True
                     if book.price_from == AUTO and not book.has_traded:
                         book.stretch_price = math.nan  # No return from a mid to a trade.
                     _add_trade(book, evidence[slot[row]], ts[row], price, size)
             else:
                 book.interrupted |= ts[row] > starts[b] and (book.halted or kind[row] == HALT)
-                book.halted = kind[row] == HALT
+                book.halted, book.halt_ts = kind[row] == HALT, ts[row]
             row += 1
         if b < len(bars):
             for s in range(len(books)):

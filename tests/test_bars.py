@@ -175,6 +175,15 @@ def test_a_halt_gives_missing_bars_and_no_return_across_it():
     assert_column(bars, "log_return", [NAN, NAN, NAN, NAN, np.log(2)])
 
 
+def test_a_trade_on_the_next_day_lifts_a_halt_whose_end_was_lost():
+    engine = Engine(**NO_MODELS, interval="30min", session="10:00-11:30 UTC")
+    stamps = pd.date_range("2024-03-04 10:10Z", "2024-03-05 11:10Z", freq="30min")
+    trades = engine._read(pd.DataFrame({"ts": stamps, "symbol": "A", "price": 10.0, "size": 1.0}))
+    halt = Ticks.of([trades.ts[1] - 1], 0, ["A"], HALT)
+    engine._push(Ticks.join([trades[:1], halt, trades[1:]]))
+    assert engine.finish().bars["missing"].tolist() == [False, True, True, True, False, False]
+
+
 def test_the_wall_clock_closes_bars_without_ticks_and_a_calendar_begins_the_day():
     engine = Engine(session="XNYS", clock="wall", lateness="1s", **NO_MODELS)
     with pytest.raises(InputError, match="advance"):

@@ -2,6 +2,7 @@ import json
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 import pytest
 import zmq
 from hypothesis import given
@@ -12,7 +13,7 @@ from zerocast.adapters.feeds.native import NativeDecoder
 from zerocast.adapters.publisher import Publisher
 from zerocast.adapters.wire import TickEncoder, topic
 from zerocast.replay import Market, simulate_ticks
-from zerocast.stream import Engine
+from zerocast.stream import Engine, Event
 from zerocast.stream.ticks import HALT, HEARTBEAT, NUMBER, TICK, Ticks
 
 TS = 1381152600072000000
@@ -102,6 +103,21 @@ def test_encoding_and_decoding_is_exact():
     ticks = Ticks.from_frame(simulate_ticks([Market("A/B")], days=1, seed=1), ZoneInfo("UTC"))
     decoded, counts = decode(*(payload for _, payload in TickEncoder().encode(ticks)))
     np.testing.assert_equal([decoded.ts, decoded.values, counts], [ticks.ts, ticks.values, {}])
+
+
+def test_a_late_subscriber_learns_of_a_halt_that_other_news_has_followed(context):
+    publisher, late = Publisher(context, "tcp://127.0.0.1:*"), context.socket(zmq.SUB)
+    for kind in ("warming_up", "resumed", "halt", "refit_failed"):
+        publisher.status(Event(kind, "IBM", pd.Timestamp("2024-03-04", tz="UTC"), "", {}))
+    late.connect(publisher.address)
+    late.subscribe(b"status/IBM/")
+    assert publisher.socket.poll(10_000, zmq.POLLIN)
+    publisher.greet()
+    late.rcvtimeo = 10_000
+    kinds = [json.loads(late.recv_multipart()[1])["kind"] for _ in range(2)]
+    assert kinds == ["halt", "refit_failed"]
+    publisher.socket.close(0)
+    late.close(0)
 
 
 def test_subscribe_gives_the_current_forecast_at_once_and_each_only_once(context):

@@ -95,6 +95,8 @@ def promising_points(
     levels, level_of, counts = np.unique(classes[-1], return_inverse=True, return_counts=True)
     active = applies(cells, levels, spreads is not None)
     misses, fitted, found = counts @ active - hits, fitted.copy(), dict[Point, float]()
+    # Among many cells, one would reach the usual price by chance.
+    price = max(least_gain(len(changes)), math.log(len(cells) + 1) + 2)
     while len(cells) and len(known) + len(found) < MOST_POINTS:
         odds = 1 / fitted[bars] - 1
         weight = np.full(len(cells), 0.5)
@@ -105,7 +107,7 @@ def promising_points(
             weight += np.where(slope > 0, 1.0, -1.0) / 2**halving
         gain = np.bincount(cell_of, np.log1p(weight[cell_of] * odds)) + misses * np.log1p(-weight)
         point = tuple(map(int, cells[best := int(gain.argmax())]))
-        if gain[best] < least_gain(len(changes)) or point in found:
+        if gain[best] < price or point in found:
             break
         found[point] = float(weight[best])
         fitted[active[level_of, best]] *= 1 - weight[best]

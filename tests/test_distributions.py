@@ -66,6 +66,16 @@ def test_volume_integrates_to_one_and_has_its_mean(volume):
     assert moment(1) == pytest.approx(volume.mean, rel=1e-7)
 
 
+@pytest.mark.parametrize("level", [1e-4, 0.05, 0.5, 0.99])
+def test_a_fit_on_round_lots_is_nearly_paretos_law_and_has_its_quantiles(level):
+    volume = ZeroAugmentedF(0.0, 190.0, a=1858.0, m=1000.0, eta=0.00086)
+    quantile = volume.quantile(level)
+    odds = mpmath.mpf(quantile / volume.scale) ** volume.a / volume.eta
+    beyond = mpmath.betainc(volume.eta, volume.m, 0, 1 / (1 + odds), regularized=True)
+    assert 1 - float(beyond) == pytest.approx(level, rel=1e-7)
+    assert volume.cdf(quantile) == pytest.approx(level, rel=1e-7)
+
+
 def test_a_heavy_volume_tail_keeps_its_digits():
     volume = ZeroAugmentedF(0.0, 1.0, 8.0, 0.1, 0.2)
     x = volume.quantile(1 - 1e-9)

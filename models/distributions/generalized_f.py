@@ -13,6 +13,11 @@ from zerocast.models.arrays import Numbers
 from zerocast.models.distributions.base import ZeroAugmented, plain, require
 
 _STIRLING_FROM = 1e6
+_POWER_LAW_FROM = 100.0
+"""Log odds beyond which a tail is a plain power, and the beta variable may underflow.
+
+Half the mass can lie there: round lots drive a fit toward Pareto's law, with a huge a and a tiny η.
+"""
 
 
 def log_gamma_ratio(x: Numbers, shift: Numbers) -> Numbers:
@@ -117,21 +122,31 @@ class ZeroAugmentedF(Volume, family="zaf"):
         log_odds = self._log_odds(x)
         upper = log_odds > 0
         m, eta = np.where(upper, self.eta, self.m), np.where(upper, self.m, self.eta)
-        tail = special.betainc(m, eta, special.expit(-np.abs(log_odds)))
+        reach = np.abs(log_odds)
+        far = np.exp(-m * np.maximum(reach, _POWER_LAW_FROM) - np.log(m) - self._log_beta)
+        near = special.betainc(m, eta, special.expit(-reach))
+        tail = np.where(reach > _POWER_LAW_FROM, far, near)
         return np.where(upper, 1 - tail, tail)
 
     def _nonzero_logpdf(self, x: Numbers) -> Numbers:
         log_odds = self._log_odds(x)
         kernel = self.m * special.log_expit(log_odds) + self.eta * special.log_expit(-log_odds)
-        density = np.log(self.a) - np.log(x) + kernel - special.betaln(self.m, self.eta)
+        density = np.log(self.a) - np.log(x) + kernel - self._log_beta
         return np.where(x < 0, -np.inf, density)
 
     def _nonzero_quantile(self, level: Numbers) -> Numbers:
         upper = level > self._level_of_even_odds
         m, eta = np.where(upper, self.eta, self.m), np.where(upper, self.m, self.eta)
-        beta = special.betaincinv(m, eta, np.where(upper, 1 - level, level))
-        log_odds = np.where(upper, -1.0, 1.0) * special.logit(beta)
+        tail = np.where(upper, 1 - level, level)
+        with np.errstate(divide="ignore"):
+            far = -(np.log(tail) + np.log(m) + self._log_beta) / m
+        near = -special.logit(special.betaincinv(m, eta, tail))
+        log_odds = np.where(upper, 1.0, -1.0) * np.where(far > _POWER_LAW_FROM, far, near)
         return np.exp(self._log_scale + (log_odds + np.log(self.eta)) / self.a)
+
+    @cached_property
+    def _log_beta(self) -> Numbers:
+        return special.betaln(self.m, self.eta)
 
     @cached_property
     def _level_of_even_odds(self) -> Numbers:

@@ -199,9 +199,11 @@ def _coverage(test: HypothesisTest, side: str, level: float) -> _Remark:
         advice = f"Risk is understated. {_SHAPE_ADVICE['return']}"
     else:
         grade = _grade(test, count["expected"] / max(reached, 0.5), _TOO_FEW)
-        if reached > 1.2 * breached:
-            text += f", and reached in {reached / count['bars']:.2%}, as prices move in ticks"
-        text += ", which is too cautious" * (grade != GOOD)
+        if grade != GOOD:
+            text += f" and reached in {reached / count['bars']:.2%}" * (reached > 1.2 * breached)
+            text += ", which is too cautious"
+        elif reached > 1.2 * breached and breached < 0.7 * count["expected"]:
+            text += ", which is right, as many returns fall on the VaR itself"
         advice = f"Risk is overstated. {_SHAPE_ADVICE['return']}"
     if grade == GOOD and count["expected"] < _LEAST_EXPECTED_BREACHES:
         return _Remark(UNKNOWN, f"{text}: too few to judge.")

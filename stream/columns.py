@@ -19,9 +19,13 @@ def _spread(field: _Field) -> Floats:
 
 
 def _tick(field: _Field) -> Floats:
-    """A little over a tick, so that a fall of some ticks, which is larger in logs, is no breach."""
+    """A little over a tick, so that a fall of whole ticks, which is larger in logs, is no breach.
+
+    That holds up to a fall of 0.4%, or of six ticks that come to 0.6%.
+    """
     tick = field("tick")
-    return np.where(tick < 0.5, tick * (1 + 0.6 * tick + np.minimum(2.4 * tick, 0.003)), np.nan)
+    margin = 0.6 * tick + np.clip(2.5 * tick, 0.0021, 0.003)
+    return np.where(tick < 0.5, tick * (1 + margin), np.nan)
 
 
 COLUMNS: dict[str, Callable[[_Field], Floats]] = {

@@ -19,6 +19,7 @@ from zerocast.models import (
 from zerocast.models.diagnostics import uniformity_test
 from zerocast.replay import Market, backtest, simulate_ticks
 from zerocast.stream import Config
+from zerocast.stream.columns import COLUMNS
 
 HOURS = "10:00-13:00 UTC"
 LEVELS = (np.arange(400_000) + 0.5) / 400_000
@@ -120,6 +121,14 @@ def test_on_coarse_ticks_the_var_beats_the_papers_model_and_a_tie_is_no_breach()
     rows = ours.forecasts[-1500:]
     assert (rows["log_return"] < -rows["return_var_05"]).mean() < 0.01
     assert (rows["log_return"] < -0.99 * rows["return_var_05"]).mean() > 0.05
+
+
+@pytest.mark.parametrize(("price", "most"), [(10.0, 6), (45.0, 18), (180.0, 72), (5000.0, 2000)])
+def test_a_fall_of_whole_ticks_is_no_more_than_so_many_steps(price, most):
+    step, ticks = COLUMNS["tick"](lambda _: np.array([0.01 / price])), np.arange(1, most + 1)
+    falls = np.log(price / (price - 0.01 * ticks))
+    assert (falls <= ticks * step).all()
+    assert (falls > 0.996 * ticks * step).all()
 
 
 def test_a_rival_takes_over_only_once_it_has_won_out_of_sample():

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 from collections import Counter
 
 import numpy as np
@@ -143,8 +144,7 @@ def test_many_symbols_lead_with_a_sortable_overview(browser, tmp_path, monkeypat
 
 def test_a_handful_of_bars_still_gives_a_report(ticks):
     for rows, grade in ((20, "too little data"), (130, "too little data")):
-        with np.testing.suppress_warnings() as quiet:
-            quiet.filter(UserWarning)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
             result = backtest(ticks[:rows], session=HOURS)
         assert Counter(grades(result, ODD).values()).most_common(1)[0][0] == grade
         assert grade in result.report()

@@ -14,13 +14,13 @@ from zerocast.models.bank import Bank, Outlook
 from zerocast.models.distributions.base import Distribution, Seed
 from zerocast.models.equations import Echo, Memory, Units, in_units
 from zerocast.models.errors import ConvergenceWarning, InputError
-from zerocast.models.estimation import estimate
+from zerocast.models.estimation import Solution, estimate
 from zerocast.models.filter import Filter
 from zerocast.models.fit import Fit
 from zerocast.models.inputs import Calibration, Context, as_floats, as_observations
 from zerocast.models.likelihood import Sample
 from zerocast.models.optimize import MAX_ITERATIONS, Constraints, Effort
-from zerocast.models.recursion import INTERCEPT, Layout, Path, Rows, Step, Term
+from zerocast.models.recursion import INTERCEPT, Layout, Rows, Step, Term
 from zerocast.models.selection import Selection, select
 from zerocast.models.spec import Spec, require_count, shared_property, suggest
 
@@ -219,9 +219,7 @@ class Model(Spec, ABC, Generic[Forecast]):
         with np.errstate(all="ignore"):
             size = len(self._weights(np.clip(0.1, *layout.bounds)))
         for step in (self._step, *(s.step for s in self._stages([], self._neutral_calibration()))):
-            for slots in (1, 2):  # One slot may have a loop of its own.
-                states = np.zeros((slots, len(layout.cells)))
-                layout.run(rows, np.zeros((slots, size)), states, step=step)
+            layout.run(rows, np.zeros((1, size)), np.zeros((1, len(layout.cells))), step=step)
 
     def _memory(self, calibration: Calibration) -> Memory:
         return Memory(self._layout, self._echoes(calibration))
@@ -279,6 +277,12 @@ class Model(Spec, ABC, Generic[Forecast]):
         """The last one's likelihood is that of the forecasts."""
         return [Stage(self._step, free)]
 
+    def _short_way(
+        self, sample: Sample, default: Floats, start: Floats, effort: Effort
+    ) -> Solution | None:
+        """What the stages would find, if a special case gets there sooner."""
+        return None
+
     def _settled(self, by: Sample | Mapping[str, float]) -> "Model[Forecast]":
         """The specification, with a choice that was left open made by the data or parameters."""
         return self
@@ -308,7 +312,7 @@ class Model(Spec, ABC, Generic[Forecast]):
         """What the log-likelihood loses when the scale is put back."""
         return 0.0
 
-    def _recalibrate(self, sample: Sample, path: Path, constants: Floats) -> Calibration:
+    def _recalibrate(self, sample: Sample, latents: Floats, constants: Floats) -> Calibration:
         """The calibration, with what can be learned only from the fitted path."""
         return sample.calibration
 

@@ -1,6 +1,6 @@
 """From a sample to a fit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,21 @@ from zerocast.models.likelihood import Likelihood, Sample
 from zerocast.models.optimize import Effort, Maximum, maximize
 
 if TYPE_CHECKING:
-    from zerocast.models.base import Model, Start
+    from zerocast.models.base import Model, Stage, Start
 
 _NONZERO_PER_PARAMETER = 4
 _NUDGE = 1e-6
+
+
+class Solution(NamedTuple):
+    theta: Floats
+    steps: int
+    failure: str | None
+    loglikelihood: float
+    """Of the scaled sample."""
+    latents: Floats
+    end: Floats
+    """The state after the last bar."""
 
 
 def estimate(
@@ -29,8 +40,35 @@ def estimate(
     free = [name for name in layout.names if name not in start.fixed]
     theta, state = unpack(model, start)
     warm = None if earlier is None else warm_start(model, sample, theta, earlier, start.fixed)
-    planned = model._stages(free, sample.calibration)
-    stages, steps, failure = [stage for stage in planned if stage.free], 0, None
+    stages = model._stages(free, sample.calibration)
+    found = model._short_way(sample, theta, theta if warm is None else warm, effort)
+    found = found or _in_stages(model, sample, stages, theta, state, warm, effort, is_explored)
+    constants = model._constants(found.theta[layout.coefficients :])
+    calibration = model._recalibrate(sample, found.latents, constants)
+    results = Results(
+        loglikelihood=found.loglikelihood - model._log_jacobian(sample),
+        nobs=len(sample.values),
+        estimated=len(free),
+        status=f"did not converge: {found.failure}"
+        if found.failure
+        else f"converged in {found.steps} iterations",
+        notes=tuple(start.notes),
+    )
+    evidence = Evidence(sample, [stage for stage in stages if stage.free], state, found.latents)
+    return Fit._of(Filter._of(model, found.theta, calibration, found.end), results, evidence)
+
+
+def _in_stages(
+    model: "Model[Any]",
+    sample: Sample,
+    planned: list["Stage"],
+    theta: Floats,
+    state: Floats,
+    warm: Floats | None,
+    effort: Effort,
+    is_explored: bool,
+) -> Solution:
+    layout, stages, steps, failure = model._layout, [s for s in planned if s.free], 0, None
     for number, stage in enumerate(stages):
         likelihood = Likelihood(model, sample, stage, theta, state)
         starts = [point[likelihood.free] for point in (warm, theta) if point is not None]
@@ -40,22 +78,14 @@ def estimate(
         if set(stage.free) - {name for later in stages[number + 1 :] for name in later.free}:
             failure = failure or top.failure
 
-    weights, end, nudged = model._weights(theta)[None], state[None].copy(), state[None] + _NUDGE
+    weights, end = model._weights(theta)[None], state[None].copy()
     path = layout.run(sample.rows, weights, end)
     log_densities = likelihood(top.x).log_densities if planned[-1].free else path.log_densities
-    layout.run(sample.rows, weights, nudged, totals_only=True)
-    if not model._is_always_stable and not (np.abs(nudged - end) <= 100 * _NUDGE).all():
-        failure = failure or "the filter does not forget its starting state"
-    calibration = model._recalibrate(sample, path, weights[0, layout.coefficients :])
-    filter_ = Filter._of(model, theta, calibration, end[0])
-    results = Results(
-        loglikelihood=float(log_densities.sum()) - model._log_jacobian(sample),
-        nobs=len(sample.values),
-        estimated=len(free),
-        status=f"did not converge: {failure}" if failure else f"converged in {steps} iterations",
-        notes=(*start.notes, *_notes_on_stability(filter_, theta)),
-    )
-    return Fit._of(filter_, results, Evidence(sample, stages, state, path.latents))
+    if not model._is_always_stable:
+        layout.run(sample.rows, weights, nudged := state[None] + _NUDGE, totals_only=True)
+        if not (np.abs(nudged - end) <= 100 * _NUDGE).all():
+            failure = failure or "the filter does not forget its starting state"
+    return Solution(theta, steps, failure, float(log_densities.sum()), path.latents, end[0])
 
 
 def require_enough(model: "Model[Any]", sample: Sample, per_parameter: int) -> None:
@@ -65,19 +95,6 @@ def require_enough(model: "Model[Any]", sample: Sample, per_parameter: int) -> N
             f"too little data: {sample.nonzero} non-zero observations, "
             f"and this model needs {needed}"
         )
-
-
-def _notes_on_stability(filter_: Filter[Any], theta: Floats) -> list[str]:
-    values, notes = dict(zip(filter_.model._layout.names, theta.tolist(), strict=True)), []
-    for limit in filter_.model._own_limits:
-        if (
-            sum(weight * values[name] for name, weight in limit.weights.items())
-            > limit.bound - 1e-9
-        ):
-            notes.append(f"stability limits {', '.join(limit.weights)}")
-    if filter_.persistence >= 1:
-        notes.append("the persistence is not below 1, so simulated paths have no long-run level")
-    return notes
 
 
 def preset(model: "Model[Any]", sample: Sample) -> Filter[Any]:

@@ -93,10 +93,19 @@ class Fit(Generic[Forecast]):
     def converged(self) -> bool:
         return self.status.startswith("converged")
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """What the sample could not determine, and what was done about it."""
-        return self._results.notes
+        theta, notes = self._filter._bank.thetas[0].tolist(), [*self._results.notes]
+        values = dict(zip(self.model._layout.names, theta, strict=True))
+        for weights, bound in self.model._own_limits:
+            if sum(weight * values[name] for name, weight in weights.items()) > bound - 1e-9:
+                notes.append(f"stability limits {', '.join(weights)}")
+        if self.persistence >= 1:
+            notes.append(
+                "the persistence is not below 1, so simulated paths have no long-run level"
+            )
+        return tuple(notes)
 
     @property
     def persistence(self) -> float:

@@ -14,7 +14,6 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
 from zerocast.models.arrays import Floats
 
@@ -97,25 +96,6 @@ def _clear_row(_: Any, target: Any, row: Any) -> Any:
     return types.void(target, types.intp), build
 
 
-def _on_stack(_: Any, source: Any, shape: Any) -> Any:
-    result = types.Array(types.float64, source.ndim, "C")
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sizes, strides = cgutils.unpack_tuple(builder, arguments[1]), [cgutils.intp_t(8)]
-        for size in reversed(sizes):
-            strides.insert(0, builder.mul(strides[0], size))
-        count = builder.udiv(strides[0], strides[-1])
-        data = builder.alloca(ir.DoubleType(), count)
-        data.align = 8 * LANES
-        given = context.make_array(source)(context, builder, arguments[0])
-        cgutils.raw_memcpy(builder, data, given.data, count, 8)
-        array = context.make_array(result)(context, builder)
-        populate_array(array, data, sizes, strides[1:], strides[-1], meminfo=None)
-        return array._getvalue()
-
-    return result(source, types.UniTuple(types.intp, source.ndim)), build
-
-
 add_row: Any = intrinsic(_add_row)
 """`add_row(target, row, factor, source, source_row)`, on `padded` tables of one width."""
 add_part: Any = intrinsic(_add_part)
@@ -124,5 +104,3 @@ set_row: Any = intrinsic(_set_row)
 """As `add_row`, in place of what the target's row held."""
 clear_row: Any = intrinsic(_clear_row)
 """`clear_row(target, row)`."""
-on_stack: Any = intrinsic(_on_stack)
-"""`on_stack(array, shape)`: a copy that lives until the calling function returns."""

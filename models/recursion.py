@@ -24,13 +24,12 @@ import numpy as np
 
 from zerocast.models.arrays import Floats, Ints, compiled_in_place, inlined, without_dispatch
 from zerocast.models.errors import InputError
-from zerocast.models.lanes import LANES, add_part, add_row, clear_row, on_stack, padded, set_row
+from zerocast.models.lanes import LANES, add_part, add_row, clear_row, padded, set_row
 
 INTERCEPT = "1"
 HOLD = math.nan
 """As the value of a signal: keep its lags as they are."""
 _REGRESSOR, _CELL, _ONE = range(3)
-_MOST_COEFFICIENTS_TO_TAILOR = 4
 
 
 class Bar(NamedTuple):
@@ -104,8 +103,6 @@ class Step:
     reads: tuple[str, ...] = ()
     extra: Callable[[], Any] = int
     """Makes whatever else the step needs, once for each run."""
-    is_light: bool = False
-    """It costs less than the loop's own bookkeeping, so a small layout gets a tailored loop."""
 
 
 class Place(NamedTuple):
@@ -156,7 +153,6 @@ class Layout:
         ]
         self.limits = np.array(step.limits, np.float64)
         self._tables = _Tables(np.array(sources, np.int64).reshape(-1, 5), self.cells, self.limits)
-        self._tailored: dict[tuple[Any, ...], Callable[..., None]] = {}
 
     def state(self, signals: Mapping[int, float]) -> Floats:
         """The state in which every lag of a signal has the given value, or else zero."""
@@ -221,14 +217,8 @@ class Run:
             np.empty(len(step.reads)),
             step.extra(),
         )
-        is_small = layout.coefficients <= _MOST_COEFFICIENTS_TO_TAILOR
-        is_small &= free <= weights.shape[1] <= LANES
-        tailor = step.is_light and is_small and len(weights) == 1 and noise is None
-        scored = weights.shape[1] if tailor else free
-        ends = [
-            *itertools.accumulate((0, weights.shape[1], inputs, 1, len(layout.cells), 1, scored))
-        ]
-        table = padded(ends[-1], scored)
+        ends = [*itertools.accumulate((0, weights.shape[1], inputs, 1, len(layout.cells), 1, free))]
+        table = padded(ends[-1], free)
         parts: list[Any] = [table[first:end] for first, end in itertools.pairwise(ends)]
         spans = np.zeros((weights.shape[1] + len(layout.cells), 2), np.int64)
         d = _Derivatives._make([*parts, spans])
@@ -236,12 +226,7 @@ class Run:
         latents = np.empty((1 if totals_only else size, equations))
         scores = padded(size, free) if free and not totals_only else _NOTHING
         path = Path(latents, np.zeros(size), scores, _NOTHING)
-        if not tailor:
-            self._loop = _general_loop(step.observe, step.draw or _no_draw)
-        elif (key := (step.observe, step.options)) in layout._tailored:
-            self._loop = layout._tailored[key]
-        else:
-            self._loop = layout._tailored[key] = _tailored_loop(step.observe, layout._tables, bar)
+        self._loop = _the_loop(step.observe, step.draw or _no_draw)
         noise = _NOTHING if noise is None else noise
         self._arguments = layout._tables, rows, weights, states, noise, bar, d, path
         self._again: Callable[[], None] | None = None
@@ -329,6 +314,7 @@ def _fingerprint(observe: Observe) -> str:
     return hashlib.sha256(source.encode()).hexdigest()
 
 
+@cache
 def _the_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
     fingerprint = _fingerprint(observe)
 
@@ -425,7 +411,7 @@ def _the_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
 
     # Closures of one name would share a cache file and a symbol in the machine code.
     loop.__qualname__ = f"loop_{observe.__module__.rpartition('.')[2]}{observe.__name__}"
-    return loop
+    return compiled_in_place(loop)
 
 
 @inlined
@@ -435,70 +421,3 @@ def _span(row: Floats) -> tuple[int, int]:
         if row[i] != 0.0:
             first, stop = min(first, i // LANES), i // LANES + 1
     return first, stop
-
-
-@cache
-def _general_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
-    return compiled_in_place(_the_loop(observe, draw))
-
-
-@cache
-def _inner_loop(observe: Observe) -> Callable[..., None]:
-    loop = _the_loop(observe, _no_draw)
-    # Only a function that its module holds gives the same cache key in every process.
-    loop.__qualname__ += f"_{_fingerprint(observe)[:8]}"
-    globals()[loop.__qualname__] = loop
-    return inlined(loop)
-
-
-def _tailored_loop(observe: Observe, tables: _Tables, like: Bar) -> Callable[..., None]:
-    """The same loop, for one slot of one layout, with the tables and all sizes compiled in.
-
-    The compiler then unrolls it, keeps its arrays in registers, and drops the unused signals.
-    """
-    loop, (sources, cells, limits), options = _inner_loop(observe), tables, like.option
-    width, equations, constants, _, signals, slopes, inputs, reads = (a.shape for a in like[:-1])
-    terms, lags = len(np.unique(sources[:, 0])) + constants[0], len(cells)
-
-    def tailored(
-        _: _Tables,
-        rows: Rows,
-        weights: Floats,
-        states: Floats,
-        noise: Floats,
-        bar: Bar,
-        d: _Derivatives,
-        path: Path,
-    ) -> None:
-        own_bar = Bar(
-            on_stack(bar.observed, width),
-            on_stack(bar.latent, equations),
-            on_stack(bar.constant, constants),
-            on_stack(options, options.shape),
-            on_stack(bar.signal, signals),
-            on_stack(bar.slope, slopes),
-            on_stack(bar.score, inputs),
-            on_stack(bar.known, reads),
-            bar.extra,
-        )
-        own_d = _Derivatives(
-            on_stack(d.weights, (terms, LANES)),
-            on_stack(d.inputs, (inputs[0], LANES)),
-            on_stack(d.score, (1, LANES)),
-            on_stack(d.states, (lags, LANES)),
-            on_stack(d.total, (1, LANES)),
-            on_stack(d.information, (terms, LANES)),
-            d.spans,
-        )
-        own, state = on_stack(weights, (1, terms)), on_stack(states, (1, lags))
-        fixed = _Tables(sources, cells, limits)
-        loop(fixed, rows, own, state, on_stack(noise, (0, 0)), own_bar, own_d, path)
-        for cell in range(lags):
-            states[0, cell] = state[0, cell]
-        set_row(d.total, 0, 1.0, own_d.total, 0)
-        for j in range(terms):
-            set_row(d.information, j, 1.0, own_d.information, j)
-
-    key = repr([table.tolist() for table in (*tables, options)]).encode()
-    tailored.__qualname__ = f"{loop.__qualname__}_{hashlib.sha256(key).hexdigest()[:12]}"
-    return compiled_in_place(tailored)

@@ -1,7 +1,6 @@
 """What was tuned for speed, against the plain way to the same result."""
 
 import copy
-import dataclasses
 import math
 import os
 import subprocess
@@ -12,9 +11,17 @@ import numba
 import numpy as np
 import pytest
 
-from zerocast.models import ACM, InputError, Periodic, ZeroAdjustedGARCH, ZeroAugmentedMEM
+from zerocast.models import (
+    ACM,
+    InputError,
+    Periodic,
+    ZeroAdjustedGARCH,
+    ZeroAugmentedMEM,
+    estimation,
+)
 from zerocast.models.elementary import exp_and_rest, log, log_of_rest, normal_cdf
 from zerocast.models.packs import PACK, load, store
+from zerocast.models.returns import plain_garch
 
 GARCH = {"omega": 0.05, "alpha1": 0.1, "beta1": 0.85, "pi_omega": 0.5}
 
@@ -42,18 +49,24 @@ def test_functions_on_packs_keep_their_digits_and_pass_nan_on():
     np.testing.assert_allclose(out[4], cdf, rtol=0, atol=1e-15)
 
 
-@pytest.mark.parametrize("rule", [{}, {"zeros": None}])
-def test_a_tailored_loop_gives_exactly_what_the_general_one_does(rule):
-    model, returns = ZeroAdjustedGARCH(**rule), ZeroAdjustedGARCH().simulate(GARCH, 500, rng=1)
-    returns[[3, 90]] = np.nan
-    layout, rows = model._layout, model._sample(returns, None, None).rows
-    weights = model._weights(np.array([GARCH[name] for name in layout.names]))[None]
-    results = []
-    for step in (model._step, dataclasses.replace(model._step, is_light=False)):
-        states, tangents = np.ones((1, len(layout.cells))), np.eye(weights.shape[1])[:, :4]
-        results.append([*layout.run(rows, weights, states, tangents=tangents, step=step), states])
-    assert layout._tailored
-    np.testing.assert_equal(*results)
+@pytest.mark.parametrize("rule", [{}, {"zeros": None}, {"innovations": "empirical"}])
+@pytest.mark.parametrize("truth", [{}, {"pi_omega": 15.0}, {"alpha1": 0.5, "beta1": 0.0}])
+def test_the_short_way_to_a_plain_garch_ends_where_the_general_one_does(rule, truth, monkeypatch):
+    model, returns = ZeroAdjustedGARCH(**rule), ZeroAdjustedGARCH().simulate(GARCH | truth, 3000, 1)
+    returns[[0, 3, 90, -1]] = np.nan
+    with monkeypatch.context() as patch:
+        patch.delattr(estimation, "_in_stages")
+        short = model.fit(returns)
+    monkeypatch.setattr(plain_garch, "solve", lambda *_: None)
+    general = model.fit(returns)
+    assert short.loglikelihood == pytest.approx(general.loglikelihood, abs=1e-5)
+    np.testing.assert_allclose(short.params, general.params, atol=1e-3)
+    np.testing.assert_allclose(short.std_errors, general.std_errors, rtol=0.02)
+    # At its own parameters, the general loop gives its path and its last state.
+    sample, state, bank = short._evidence.sample, short._evidence.start, short.filter()._bank
+    path = model._layout.run(sample.rows, bank.weights, end := state[None].copy())
+    np.testing.assert_allclose(short._evidence.latents, path.latents, rtol=1e-12)
+    np.testing.assert_allclose(bank.states, end, rtol=1e-12)
 
 
 def test_the_information_of_many_parameters_is_the_outer_product_of_their_scores():

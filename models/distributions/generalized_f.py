@@ -123,7 +123,7 @@ class ZeroAugmentedF(Volume, family="zaf"):
         upper = log_odds > 0
         m, eta = np.where(upper, self.eta, self.m), np.where(upper, self.m, self.eta)
         reach = np.abs(log_odds)
-        far = np.exp(-m * np.maximum(reach, _POWER_LAW_FROM) - np.log(m) - self._log_beta)
+        far = np.exp(-(m * np.maximum(reach, _POWER_LAW_FROM) + np.log(m) + self._log_beta))
         near = special.betainc(m, eta, special.expit(-reach))
         tail = np.where(reach > _POWER_LAW_FROM, far, near)
         return np.where(upper, 1 - tail, tail)
@@ -139,9 +139,9 @@ class ZeroAugmentedF(Volume, family="zaf"):
         m, eta = np.where(upper, self.eta, self.m), np.where(upper, self.m, self.eta)
         tail = np.where(upper, 1 - level, level)
         with np.errstate(divide="ignore"):
-            far = -(np.log(tail) + np.log(m) + self._log_beta) / m
-        near = -special.logit(special.betaincinv(m, eta, tail))
-        log_odds = np.where(upper, 1.0, -1.0) * np.where(far > _POWER_LAW_FROM, far, near)
+            far = (np.log(tail) + np.log(m) + self._log_beta) / m
+        near = special.logit(special.betaincinv(m, eta, tail))
+        log_odds = np.where(upper, -1.0, 1.0) * np.where(far < -_POWER_LAW_FROM, far, near)
         return np.exp(self._log_scale + (log_odds + np.log(self.eta)) / self.a)
 
     @cached_property

@@ -23,7 +23,7 @@ from zerocast.models.elementary import log
 from zerocast.models.errors import InputError
 from zerocast.models.inputs import Calibration
 from zerocast.models.likelihood import Sample
-from zerocast.models.recursion import Bar, Path, Term
+from zerocast.models.recursion import Bar, Term
 from zerocast.models.scaled import ScaledModel
 from zerocast.models.season import Spline
 from zerocast.models.spec import require_choice
@@ -139,10 +139,10 @@ class Volatility(ScaledModel[ZeroAdjusted]):
             calibration["innovations"] = tabulate(normal)[None]
         return calibration
 
-    def _recalibrate(self, sample: Sample, path: Path, constants: Floats) -> Calibration:
+    def _recalibrate(self, sample: Sample, latents: Floats, constants: Floats) -> Calibration:
         if self.innovations != "empirical":
             return sample.calibration
-        values, latents = sample.values[:, 0], path.latents[sample.seen].T
+        values, latents = sample.values[:, 0], latents[sample.seen].T
         w = values / np.sqrt(self._variance(latents, constants))
         if self.zeros:
             w = (w * np.sqrt(special.expit(latents[LOGIT])))[values != 0]

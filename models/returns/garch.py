@@ -6,10 +6,15 @@ from zerocast.models.arrays import Floats, inlined
 from zerocast.models.base import Limit, Stage, Start
 from zerocast.models.covariates import covariate_terms
 from zerocast.models.equations import MAX_PERSISTENCE, Echo, Unit, Units
+from zerocast.models.estimation import Solution
 from zerocast.models.inputs import Calibration
+from zerocast.models.likelihood import Sample
+from zerocast.models.optimize import Effort
 from zerocast.models.recursion import Bar, Step, Term, lags
+from zerocast.models.returns import plain_garch
 from zerocast.models.returns.base import (
     MISSING,
+    ORDINARY,
     SKIP,
     VARIANCE,
     Volatility,
@@ -20,6 +25,7 @@ from zerocast.models.returns.base import (
 from zerocast.models.zeros import LOGIT, LOGIT_LIMITS, ZERO_SIGNALS
 
 SQUARE, FALL_SQUARE, PAST_VARIANCE, _SIGNALS = range(ZERO_SIGNALS, ZERO_SIGNALS + 4)
+_PLAIN = (["omega", "alpha1", "beta1"], ["omega", "alpha1", "beta1", "pi_omega"])
 
 
 @inlined
@@ -82,7 +88,7 @@ class ZeroAdjustedGARCH(Volatility, name="garch"):
     @property
     def _step(self) -> Step:
         limits = LOGIT_LIMITS, (1e-100, 1e100)
-        return Step(_observe, _SIGNALS, limits, _draw, (self._rule,), is_light=True)
+        return Step(_observe, _SIGNALS, limits, _draw, (self._rule,))
 
     @property
     def _forecasts_from_floats(self) -> bool:
@@ -129,6 +135,12 @@ class ZeroAdjustedGARCH(Volatility, name="garch"):
     def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
         zeros = self._zero_stage(free)
         return [zeros, Stage(self._step, [name for name in free if name not in zeros.free])]
+
+    def _short_way(
+        self, sample: Sample, default: Floats, start: Floats, effort: Effort
+    ) -> Solution | None:
+        is_plain = self._rule in (MISSING, ORDINARY) and self._layout.names in _PLAIN
+        return plain_garch.solve(self, sample, default, start, effort) if is_plain else None
 
     def _variance(self, latents: Floats, constants: Floats) -> Floats:
         return latents[VARIANCE]

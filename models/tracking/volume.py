@@ -12,7 +12,7 @@ from zerocast.models.distributions.base import require
 from zerocast.models.distributions.log_table import SCORES, ZeroAugmentedLogTable, tabulate
 from zerocast.models.inputs import Calibration, Context
 from zerocast.models.likelihood import Sample
-from zerocast.models.recursion import HOLD, Bar, Path, Step
+from zerocast.models.recursion import HOLD, Bar, Step
 from zerocast.models.tracking.base import LIMITS, Tracking, Weight
 from zerocast.models.tracking.levels import (
     MEANS,
@@ -136,9 +136,9 @@ class TrackingVolume(Tracking[ZeroAugmentedLogTable], name="tracking_volume"):
     def _neutral_calibration(self) -> Calibration:
         return super()._neutral_calibration() | {"knots": SCORES[None].copy()}
 
-    def _recalibrate(self, sample: Sample, path: Path, constants: Floats) -> Calibration:
+    def _recalibrate(self, sample: Sample, latents: Floats, constants: Floats) -> Calibration:
         volumes = sample.rows.observed[:, 0]
-        latents, deviations = path.latents[volumes > 0].T, _LEAST_DEVIATION
+        latents, deviations = latents[volumes > 0].T, _LEAST_DEVIATION
         residuals = (np.log(volumes[volumes > 0]) - latents[SIZE]) / (
             deviations + np.exp(latents[SPREAD])
         )

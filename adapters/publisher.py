@@ -54,17 +54,19 @@ class Publisher:
             self.status(event)
         for block in output._blocks:
             if block.bars is not None and block.was_heard and self._bar_prefixes:
-                self._send("bar", block.bar_messages(), {"v": VERSION})
+                self._send("bar", block.bar_messages(v=VERSION))
             if block.stretch.ends[-1] > after:
-                self.sent += self._send(
-                    "forecast",
-                    block.messages(),
-                    {"v": VERSION, "published_at": iso(time.time_ns())},
-                )
+                forecasts = block.messages(v=VERSION, published_at=iso(time.time_ns()))
+                self.sent += self._send("forecast", forecasts)
 
     def status(self, event: Event) -> None:
         head = {"v": VERSION, "kind": event.kind, "symbol": event.symbol, "ts": iso(event.ts.value)}
-        self._send("status", [{**head, "message": event.message, **event.details}], {})
+        name = topic("status", event.symbol)
+        payload = _ENCODER.encode({**head, "message": event.message, **event.details})
+        self.socket.send_multipart([name, payload])
+        key = name, event.kind in _LASTING
+        self._current.pop(key, None)  # So that they are sent again in their order.
+        self._current[key] = payload
 
     def greet(self) -> None:
         """Send the latest message of each topic that someone has just subscribed to."""
@@ -79,16 +81,13 @@ class Publisher:
                 self.socket.send_multipart([name, payload])
 
     @_collector_paused()
-    def _send(self, kind: str, messages: Iterable[dict[str, Any]], head: dict[str, Any]) -> int:
+    def _send(self, kind: str, messages: Iterable[Any]) -> int:
         send, more, count = self.socket.send, int(zmq.SNDMORE), 0
         for message in messages:
-            message.update(head)
-            name, payload = topic(kind, message["symbol"]), _ENCODER.encode(message)
+            name, payload = topic(kind, message.symbol), _ENCODER.encode(message)
             send(name, more)
             send(payload)
             count += 1
-            if kind != "bar":
-                key = name, message.get("kind") in _LASTING
-                self._current.pop(key, None)  # So that they are sent again in their order.
-                self._current[key] = payload
+            if kind == "forecast":
+                self._current[name, False] = payload
         return count

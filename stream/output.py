@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
+import msgspec
 import numpy as np
 import pandas as pd
 
@@ -75,7 +76,8 @@ class Output:
     @cached_property
     def forecasts(self) -> list[Forecast]:
         """The forecasts just made, oldest first."""
-        return [Forecast(message) for block in self._blocks for message in block.messages()]
+        messages = [message for block in self._blocks for message in block.messages()]
+        return [*map(Forecast, msgspec.to_builtins(messages))]
 
     @cached_property
     def bars(self) -> pd.DataFrame:

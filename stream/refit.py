@@ -53,7 +53,7 @@ class Fitted:
 
     @classmethod
     def of(cls, state: Filter[Any], *details: Any) -> "Fitted":
-        return replace(cls(state._to_plain(), *details), params=state.params.to_dict())
+        return replace(cls(state._to_plain(), *details), params=state._named_params())
 
 
 RefitResult = dict[str, Fitted]
@@ -119,7 +119,7 @@ class _Refit:
         try:
             sample = model._sample(observed, self._window.time_of_day, covariates)
             require_enough(model, sample, self._channel.nonzero_per_parameter)
-            start = Filter._from_plain(earlier).params.to_dict() if earlier else None
+            start = Filter._from_plain(earlier)._named_params() if earlier else None
             if current and current[:2] == (rung, model._settled(sample)):
                 start = current.params
             fit = estimate(model, sample, start, EXACT if is_exact else FOR_FORECASTS)

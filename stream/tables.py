@@ -4,14 +4,15 @@ import hashlib
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from zerocast.models.arrays import Floats, Ints
-from zerocast.stream.aggregate import Records
+from zerocast.stream.aggregate import BAR, Records
 from zerocast.stream.channels import CHANNELS, Columns, in_ticks
 from zerocast.stream.config import Config
 from zerocast.stream.forecaster import Part
@@ -101,30 +102,28 @@ class Block:
         uniform = np.column_stack(
             [_uniform(s, self.stretch.starts).ravel() for s in (seeds, ~seeds)]
         )
-        rows, before = self.bars[:, part.slots].ravel(), self._before()[self._rows_of(part)]
+        rows, before = self.bars[:, part.slots].ravel(), self._before(part.slots)
         with np.errstate(invalid="ignore"):
             return part.channel.scores(part.distribution, rows, before, part.grid, uniform)
 
-    def messages(self) -> Iterator[dict[str, Any]]:
-        """The forecasts that are new in this block, with the keys that they have on the wire."""
+    def messages(self, **head: Any) -> Iterator[Any]:
+        """The forecasts that are new in this block, as structs with the fields of the wire."""
         (bar, slot), sent = self._rows(), (self.bars is not None) * len(self._forecast_slots())
         if sent == len(bar):
             return
-        columns, before = (
-            {"seq": self.numbers[slot] + bar} | self._forecast_columns(),
-            self._before(),
-        )
+        columns = head | {"seq": self.numbers[slot] + bar} | self._forecast_columns()
         columns |= {f"{channel.name}_density": np.full(len(bar), None) for channel in CHANNELS}
         for part in self.parts:
             at = self._rows_of(part)
-            fields = part.distribution.to_dict() | part.channel.anchors(before[at], part.grid)
-            densities = np.fromiter(_rows_as_dicts(fields, len(at)), object, len(at))
+            anchors = part.channel.anchors(self._before(part.slots), part.grid)
+            fields = part.distribution.to_dict() | anchors
+            densities = np.fromiter(_as_rows(fields, len(at)), object, len(at))
             columns[f"{part.channel.name}_density"][at] = densities
-        yield from itertools.islice(_rows_as_dicts(_with_iso_times(columns), len(bar)), sent, None)
+        yield from itertools.islice(_as_rows(_with_iso_times(columns), len(bar)), sent, None)
 
-    def bar_messages(self) -> list[dict[str, Any]]:
-        columns = _with_iso_times(self.bar_columns())
-        return list(_rows_as_dicts(columns, len(columns["start"])))
+    def bar_messages(self, **head: Any) -> Iterator[Any]:
+        columns = head | _with_iso_times(self.bar_columns())
+        return _as_rows(columns, len(columns["start"]))
 
     def _forecast_slots(self) -> Ints:
         return np.flatnonzero(self.params_ids.astype(bool))
@@ -138,9 +137,12 @@ class Block:
         first_rows = len(slots) * np.arange(len(self.stretch.starts))
         return (first_rows[:, None] + slots.searchsorted(part.slots)).ravel()
 
-    def _before(self) -> Records:
-        earlier = [] if self.bars is None else [self.bars[:-1]]
-        return np.concatenate([self.last_bars[None], *earlier])[self._rows()]
+    def _before(self, slots: Ints) -> Records:
+        """The bar before each row of these symbols."""
+        tables = [self.last_bars[None], *([] if self.bars is None else [self.bars[:-1]])]
+        # numpy copies plain bytes many times faster than it copies fields.
+        plain = [table.view(f"V{BAR.itemsize}")[:, slots] for table in tables]
+        return np.concatenate(plain).ravel().view(BAR)
 
     def _key(self, bar: Ints, slot: Ints) -> Columns:
         starts, ends = self.stretch.starts, self.stretch.ends
@@ -152,7 +154,7 @@ class Block:
         bar, slot = self._rows()
         columns = self._key(bar, slot) | {"params_id": self.params_ids[slot]}
         columns |= {name: np.full(len(bar), np.nan) for name in published_columns(self.config)}
-        columns["tick_size"] = self._before()["tick_size"].copy()
+        columns["tick_size"] = self._before(self._forecast_slots())["tick_size"].copy()
         columns |= {name: np.full(len(bar), None) for name in MODELS}
         for part in self.parts:
             names, at = part.channel.column_names(self.config), self._rows_of(part)
@@ -173,20 +175,25 @@ def _changes(bars: Records) -> Columns:
     return {f"{s}_change": in_ticks(bars[f"{s}_move"], bars["tick_size"]) for s in ("bid", "ask")}
 
 
-def _rows_as_dicts(columns: Columns, size: int) -> Iterator[dict[str, Any]]:
+def _as_rows(columns: Columns, size: int) -> Iterator[Any]:
     """Columns may be nested, or one value for all rows. NaN becomes None."""
 
     def cells(column: Any) -> Iterable[Any]:
         if isinstance(column, dict):
-            return _rows_as_dicts(column, size)
+            return _as_rows(column, size)
         if not isinstance(column, np.ndarray):
             return column if isinstance(column, list) else [column] * size
         if column.dtype.kind == "f" and (blank := np.isnan(column)).any():
             column = np.where(blank, np.array(None), column)
         return column.tolist()
 
-    rows = zip(*map(cells, columns.values()), strict=True)
-    return map(dict, map(zip, itertools.repeat(tuple(columns)), rows))
+    return map(_row_type(tuple(columns)), *map(cells, columns.values()))
+
+
+@cache
+def _row_type(names: tuple[str, ...]) -> Any:
+    """Structs are made and encoded several times faster than dicts."""
+    return msgspec.defstruct("Row", names, gc=False)
 
 
 @lru_cache(maxsize=1 << 18)

@@ -159,10 +159,14 @@ def _tables(stream: IO[bytes], names: list[str], size: int, tally: Tally) -> Ite
     while block := stream.read(size):
         block += (rest := stream.readline(LONGEST_LINE))
         if len(rest) == LONGEST_LINE:
-            line += block.count(b"\n")
+            line += _line_ends(block)
             raise InputError(f"line {line} is longer than the limit of {LONGEST_LINE:,} characters")
         yield from parse(block, line)
-        line += block.count(b"\n")
+        line += _line_ends(block)
+
+
+def _line_ends(block: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # Beats bytes.count.
 
 
 def _explain(error: str, names: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -93,6 +94,11 @@ class TickReturns(ZeroAugmented, family="tick_returns"):
     def _step(self) -> Numbers:
         """The tick where there is one, and safe to divide by."""
         return np.where(self.tick > 0, self.tick, 1.0)
+
+    @cached_property
+    def _whole_areas(self) -> dict[int, Floats]:
+        """Of rises and falls, by power. Each moment needs those of the moments below it."""
+        return {}
 
     def _losing(self, level: Numbers, side: Side) -> tuple[Numbers, Numbers]:
         require_choice("side", side, ("long", "short"))
@@ -192,19 +198,17 @@ class TickReturns(ZeroAugmented, family="tick_returns"):
         return np.where(is_fall, -size, size)
 
     def _nonzero_moment(self, order: int) -> Numbers:
-        def of_size(scale: Numbers) -> Floats:
+        areas = self._whole_areas
+        with np.errstate(invalid="ignore"):
+            for k in set(range(order)) - areas.keys():
+                areas[k] = np.array(
+                    [self._area(0.0, s, k) for s in (self.scale_up, self.scale_down)]
+                )
             # ((x + tick)^n − x^n) / tick, by the binomial theorem.
-            terms = (
-                math.comb(order, k) * self.tick ** (order - 1 - k) * self._area(0.0, scale, k)
-                for k in range(order)
+            whole: Numbers = sum(
+                math.comb(order, k) * self.tick ** (order - 1 - k) * areas[k] for k in range(order)
             )
             part = (WHOLE_FROM * self.tick) ** order / (order + 1)
-            return self.part_share * part + (1 - self.part_share) * sum(terms)
-
-        with np.errstate(invalid="ignore"):
-            rises, falls = (
-                self.up_share * of_size(self.scale_up),
-                (1 - self.up_share) * of_size(self.scale_down),
-            )
-            moment = rises + (-1) ** order * falls
+            rise, fall = self.part_share * part + (1 - self.part_share) * whole
+            moment = self.up_share * rise + (-1) ** order * (1 - self.up_share) * fall
         return np.where(self.a * self.eta > order, moment, np.nan if order % 2 else np.inf)

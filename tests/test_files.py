@@ -156,7 +156,7 @@ def test_lean_forex_is_in_utc_and_implies_other_hours(tmp_path):
         ("1709562601,100,10.6\n1709562602,700,10.5\n", "no names.*--columns"),
         ("ts,side,price\n1709562601,bid,10\n", "of a quote, or of the side of a trade"),
         ("date,open,high,low,close\n2024-03-04,1,1,1,1\n", "bars of 1d.*--interval 1d"),
-        ('[{"ts": 1709562601,\n"price": 1}]', "not JSON Lines"),
+        ('{"rows": [{"ts": 1709562601,\n"price": 1}]}', "not JSON Lines"),
         ("时间,价格\n2024-03-04 09:30:01,10\n".encode("gbk"), "--encoding"),
         (b"\xd0\xcf\x11\xe0 and so on", "save it as xlsx"),
         (bytes(range(256)), "not text"),

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from zerocast.adapters.files import containers, workbook
+from zerocast.adapters.files import containers, json_array, workbook
 from zerocast.adapters.files.containers import Member
 from zerocast.adapters.files.opening import WORKBOOK, messages_of
 from zerocast.adapters.files.text import encoding_of
@@ -88,7 +88,10 @@ def _may_be_table(member: Member) -> bool:
     if not member.name.lower().endswith(containers.TEXT_SUFFIXES):
         return containers.is_named_as_table(member.name)
     head = member.head(1 << 14)
-    return _has_rows(head.decode(encoding_of(head)[0], "replace"))
+    text = head.decode(encoding_of(head)[0], "replace")
+    if json_array.START.match(text):
+        text = re.sub(r"[]}],", "\n", "".join(text.split()))
+    return _has_rows(text)
 
 
 def _has_rows(text: str) -> bool:

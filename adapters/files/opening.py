@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
-from zerocast.adapters.files import text, workbook
+from zerocast.adapters.files import json_array, text, workbook
 from zerocast.adapters.files.columnar import MARKS, Columnar
 from zerocast.adapters.files.containers import Member
 from zerocast.adapters.files.delimited import Delimited
@@ -42,7 +42,13 @@ def open_table(member: Member, encoding: str | None) -> Table:
     start = head.decode(codec[0], "replace")
     if (book := order_book_of(member)) is not None:
         lines = partial(_side_by_side, member, book, codec)
-    table = JsonLines(lines) if _JSON.match(start) else Delimited(lines)
+    table: Table
+    if array := json_array.START.match(start):
+        lines = partial(json_array.array_text, member, codec)
+        table = JsonLines(lines) if array["objects"] else Delimited(lines)
+        table.kind, table.unit = "JSON", "record"
+    else:
+        table = JsonLines(lines) if _JSON.match(start) else Delimited(lines)
     if codec[1] != "strict":
         table.encoding_is_guessed = partial(_is_not_utf8, member)
     return table

@@ -28,7 +28,10 @@ class JsonLines(table.Table):
                 keys |= record
                 table.require_narrow(len(keys))
             if not keys:
-                raise InputError("it is not JSON Lines, which has one whole object on each line")
+                raise InputError(
+                    "it is not JSON Lines, which has one whole object on each line, nor an array "
+                    "of records; if it holds such an array, save that alone"
+                )
         self._keys = list(keys)
         self.header = [last if count_known([last := key.split(".")[-1]]) else key for key in keys]
 

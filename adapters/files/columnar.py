@@ -88,7 +88,10 @@ def _frame(batch: pa.RecordBatch, places: list[int] | None, row: int) -> pd.Data
 
 def _series(column: pa.Array) -> pd.Series:
     if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
+        values = column.dictionary
+        # Arrow cannot pick from string views, in which polars keeps its categories.
+        values = values.cast(pa.large_string()) if pa.types.is_string_view(values.type) else values
+        column = values.take(column.indices)
     if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
         return pd.Series("", range(len(column)), "string")
     if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):

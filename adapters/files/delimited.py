@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from zerocast.adapters.files import table
@@ -178,7 +179,9 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str] | 
 def _as_pandas(column: pa.ChunkedArray, role: str) -> object:
     if role in NUMBERS:
         return column.to_numpy()
-    if role == "ts" and len(first := column[0].as_py()) > 9 and first.isdecimal():
+    is_count = role == "ts" and len(first := column[0].as_py()) > 9 and first.isdecimal()
+    # A pattern such as %d%m%Y%H%M needs its leading zeros.
+    if is_count and not pc.any(pc.starts_with(column, "0")).as_py():
         try:
             return column.cast(pa.int64()).to_numpy()
         except pa.ArrowInvalid:

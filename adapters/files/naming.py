@@ -11,18 +11,22 @@ from zerocast.stream.reading.names import NAMES, plain
 
 _YEAR = r"(?:19|20)\d\d"
 _DATE = re.compile(rf"(?<!\d)({_YEAR})([-_.]?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])(?!\d)")
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 # What tells one file of a symbol from the next.
 _NOISE = re.compile(
-    rf"(?<![^-_ .])(?:{_YEAR}([-_.]?)[01]\d\1[0-3]\d(?:[T_-]?\d{{4}}(?:\d\d)?)?"
+    rf"(?<![^-_ .])(?:{_YEAR}([-_.]?)[01]\d\1[0-3]\d(?:[T_-]?(?!{_YEAR}-\d\d-)\d{{4}}(?:\d\d)?)?"
+    rf"|(?:{_MONTHS})\d\d{_YEAR}|\d\d(?:{_MONTHS}){_YEAR}|(?:tick)?bidask"
+    r"|(?<=\.)(?:last|bid|ask)$"
     rf"|\d\d\.\d\d\.{_YEAR}|(?<=.){_YEAR}(?:[-_.]?[01]\d)?|{_YEAR}[-_][01]\d"
     r"|(?:agg)?trades?|quotes?|ticks?|bars|ohlcv?|klines|bookticker|daily|minute|second|yahoo"
     r"|truefx|histdata|dat_ascii|t(?=_\d{6}$)|(?<=_)m1(?=_)|(?:part|day|chunk)[-_]?\d+"
-    r"|(?<=[-_])\d+(?:s|m|min|h|d)|candlestick)(?![^-_ .])",
+    r"|(?<=[-_])\d+(?:s|m|min|h|d)|candlestick)(?![^-_ .])"
+    rf"|(?<=[a-z]){_YEAR}-[01]\d-[0-3]\d(?![^-_ .])",
     re.IGNORECASE,
 )
 _LOBSTER = re.compile(r"(.+?)_[\d-]{10}_\d+_\d+_(?:message|orderbook)_\d+")
 _SHEET = re.compile(r"(?i)^(sheet|tabelle|feuil|hoja) ?\d*$")
-_LEAN = re.compile(r"\d{8}_(.+)_(?:minute|second)_trade")
+_LEAN = re.compile(r"\d{8}_(.+)_(?:minute|second)_(?:trade|quote)")
 
 
 def symbol_of(member: Member, *, is_alone: bool) -> str:

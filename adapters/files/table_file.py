@@ -150,6 +150,11 @@ def _findings(
             f"it is not UTF-8, and was read as Windows-1252, which gives the symbol {odd[0]!r}; "
             "--encoding names another code page"
         )
+    spellings = {name.casefold(): name for name in symbols}
+    if twin := next((name for name in symbols if spellings[name.casefold()] != name), None):
+        notes["case"] = (
+            f"{twin} and {spellings[twin.casefold()]} differ only in case, and are kept apart"
+        )
     what = "bars" if reader.are_bars else "table"
     return Findings(
         f"{what if reader.vendor is TABLE else reader.vendor.name}, as {table.kind}",

@@ -12,21 +12,48 @@ from zerocast.stream.times import DAY, HOUR, NO_TIME, SECOND
 
 _ROUNDING = 1e-9
 _A_SPLIT = 1.2
+_STEPS_THAT_SHOW_A_LENGTH = 10
 
 
-def bar_length(stamps: Ints, codes: Ints) -> int:
-    """The longest that fits the stamps' steps, and at most a day. 0 if they do not tell."""
+def _steps(stamps: Ints, codes: Ints) -> Ints:
     known = stamps != NO_TIME
     stamps, codes = stamps[known], codes[known]
     order = np.lexsort((stamps, codes))
     steps = np.diff(stamps[order])[np.diff(codes[order]) == 0]
-    if not len(steps := steps[steps > 0]):
+    return steps[steps > 0]
+
+
+def bar_length(stamps: Ints, codes: Ints) -> int:
+    """The longest that fits the stamps' steps, and at most a day. 0 if they do not tell."""
+    if not len(steps := _steps(stamps, codes)):
         return 0
     # Summer time and half days bring two daily stamps closer.
     if steps.min() >= 20 * HOUR:
         return DAY
     lengths, counts = np.unique(steps, return_counts=True)
     return int(lengths[0] if 2 * counts[0] > len(steps) else np.gcd.reduce(steps))
+
+
+def misfit(stamps: Ints, codes: Ints) -> str | None:
+    """A warning, if the bars seem to cover more time than they are given."""
+    if len(steps := _steps(stamps, codes)) < _STEPS_THAT_SHOW_A_LENGTH:
+        return None
+    if steps.min() > 4 * DAY:
+        return "its rows are a week or more apart, but each is read as the bar of one day"
+    if steps.min() < 20 * HOUR and (steps == bar_length(stamps, codes)).mean() < 0.01:
+        return (
+            "its bars have no one length, like those of a number of trades or a volume, and all "
+            "of each counts at its stamp"
+        )
+    return None
+
+
+def is_one_day(stamps: Ints, session: Session) -> bool:
+    """As in a file with the daily bars of a whole market, all stamped at its midnight."""
+    if len(stamps) < 2 or stamps.min() < stamps.max():
+        return False
+    local = pd.Timestamp(int(stamps[0]), tz="UTC").tz_convert(session.zone)
+    return bool(local == local.normalize())
 
 
 def duration_text(length: int) -> str:

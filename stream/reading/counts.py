@@ -10,6 +10,7 @@ from zerocast.stream.times import DAY, LATEST, NO_TIME, SECOND, epoch_unit
 
 _EXCEL_EPOCH = 25_569
 _YEAR_1980 = 3_652 * DAY
+_YEAR_1993 = 8_401 * DAY
 _POWERS = 10 ** np.arange(19)
 _MINUTES_THAT_PROVE_A_CLOCK = 10
 
@@ -19,7 +20,9 @@ class NumberReader:
 
     def __init__(self, sample: pd.Series, form: str, *, dated: bool, is_date: bool) -> None:
         self._form, self._kind, self._unit = form, "epoch", UNITS.get(form, 0)
-        whole = read_fields(sample).whole
+        self._doubt: str | None = None
+        fields = read_fields(sample)
+        whole = fields.whole
         if 2 * len(whole := whole[whole != NO_TIME]) <= sample.notna().sum() or not len(whole):
             return
         usual = int(np.sort(whole)[len(whole) // 2])
@@ -30,8 +33,13 @@ class NumberReader:
             self._kind = form
         elif not self._unit and (_calendar(whole)[0] != NO_TIME).mean() > 0.99:
             self._kind = "calendar"
+        elif dated and not form and not whole.any() and fields.billionths.any():
+            self._kind, self._doubt = "excel", "fractions of a day"
         elif dated and not is_epoch:
             self._choose_time_of_day(whole, usual)
+            if whole.any():
+                unit = next((name for name in UNITS if UNITS[name] == self._unit), "")
+                self._doubt = f"{unit} since midnight" if self._kind == "count" else self._kind
         elif is_date and 10**5 <= usual < 10**6:
             self._kind = "short date"
         elif not is_epoch and usual * self._unit < 2 * DAY:
@@ -40,6 +48,15 @@ class NumberReader:
                 "use --time-format excel for a spreadsheet's days, --date for times of day, or "
                 "--time-format with a pattern",
             )
+        elif not self._unit and 10**11 <= usual < 10**12 and _are_short_calendars(whole):
+            raise Unclear(
+                f"the time {usual} could be milliseconds since 1970, or a date with a year of two "
+                "digits and a time",
+                "say which with --time-format ms, or a pattern such as %y%m%d%H%M%S",
+            )
+        elif not self._unit and 10**17 <= usual < _YEAR_1993:
+            # The counts of .NET and Windows, which have other origins, are of this size today.
+            self._doubt = f"ns since 1970, which gives the year {pd.Timestamp(usual).year}"
 
     def _choose_time_of_day(self, whole: Ints, usual: int) -> None:
         most = int(np.quantile(whole, 0.99, method="higher"))
@@ -65,10 +82,8 @@ class NumberReader:
 
     @property
     def guess(self) -> str | None:
-        """In words, if the numbers were taken for times of day."""
-        if self._kind == "count":
-            return next(f"{name} since midnight" for name in UNITS if UNITS[name] == self._unit)
-        return self._kind if self._kind.startswith("hh") else None
+        """In words, if the numbers might have been meant otherwise."""
+        return self._doubt
 
     def interpret(self, fields: Fields) -> Fields:
         if not (is_number := fields.whole != NO_TIME).any():
@@ -110,6 +125,10 @@ def _digits(whole: Ints, scale: Ints | int, part: Ints | int) -> Ints:
     time, nanos = whole // scale, whole % scale * (SECOND // scale) + part // scale
     clock = clocks(np.minimum(time // 10_000, 99), time // 100 % 100, time % 100, nanos)
     return np.where(time % 100 < 60, clock, NO_TIME)
+
+
+def _are_short_calendars(whole: Ints) -> bool:
+    return bool((_calendar(20 * 10**12 + whole % 10**12)[0] != NO_TIME).mean() > 0.99)
 
 
 def _calendar(whole: Ints) -> tuple[Ints, Ints]:

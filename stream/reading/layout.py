@@ -48,6 +48,9 @@ def find_columns(
     free = [place for place in range(len(header)) if place not in columns.values()]
     if not columns.keys() & _OF_TIME and not is_complete and any(header):
         dated = [place for place in free if _holds_dates(sample[place])]
+        if not dated:
+            dated = [place for place in free if _holds_epochs(sample[place])]
+            suggested = suggested | ({"ts": dated[0]} if dated else {})
         columns |= {"ts": dated[0]} if len(dated) == 1 else {}
     if not columns.keys() & _OF_TIME or not columns.keys() & {"price", "bid", "ask", "close"}:
         raise _lacking(header, sample, columns)
@@ -102,7 +105,7 @@ def _choose_times(columns: Columns, sample: pd.DataFrame) -> None:
 def _choose_prices(columns: Columns, sample: pd.DataFrame, given: Columns) -> None:
     """Trades or bars. Beside a trade, open, high and low may be those of the day so far."""
     if "price" in columns and "close" not in given:
-        are_bars = {"open", "high", "low"} <= columns.keys() and "bid" not in columns
+        are_bars = {"open", "high", "low"} <= columns.keys()
         if are_bars:
             opens = as_text(sample[columns["open"]])
             symbols = sample[columns["symbol"]] if "symbol" in columns else opens.str[:0]
@@ -127,6 +130,12 @@ def _choose_prices(columns: Columns, sample: pd.DataFrame, given: Columns) -> No
 def _holds_dates(cells: pd.Series) -> bool:
     fields = read_fields(cells.iloc[:100])
     return bool(len(cells)) and ((fields.midnight != NO_TIME) | (fields.orders > 0)).mean() > 0.5
+
+
+def _holds_epochs(cells: pd.Series) -> bool:
+    """Of the years 2001 to 2033, in any unit."""
+    whole = read_fields(cells.iloc[:100]).whole
+    return bool(len(whole)) and any((whole // 1000**power == 1).all() for power in range(3, 7))
 
 
 def _has_clock(cells: pd.Series) -> bool:

@@ -12,8 +12,8 @@ from zerocast.stream.reading.options import Tally, Unclear
 
 _WORDS = {
     "trade": "trade trades tradenb last sale print execution",
-    "bid": "bid bids bestbid quotebidnb bidprice",
-    "ask": "ask asks offer bestask bestoffer quoteasknb askprice",
+    "bid": "bid bids bestbid bidbest quotebidnb bidprice",
+    "ask": "ask asks offer bestask askbest bestoffer quoteasknb askprice",
     "quote": "quote quotes bbo nbbo bidask",
 }
 _MEANINGS = {word: meaning for meaning, text in _WORDS.items() for word in text.split()}

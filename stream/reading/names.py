@@ -26,35 +26,43 @@ _USUAL = {
     "hour": "hour hours hr hh",
     "minute": "minute minutes min",
     "second": "second seconds sec secs ss",
-    "millisecond": "millisecond milliseconds millis msec ms",
+    "millisecond": "millisecond milliseconds millis millisec updatemillisec msec ms",
     "microsecond": "microsecond microseconds micros usec",
     "nanosecond": "nanosecond nanoseconds nanos nsec",
-    "zone": "timezone tz",
+    "half": "ampm meridiem",
+    "zone": "timezone tz gmtoffset utcoffset",
     "symbol": "symbol sym ticker symroot tickersymbol symbolid ric instrument pair currencypair "
-    "security stock contract productid instrumentname instrumentid secid isin tscode permno",
-    "price": "price tradeprice tradepx transactionprice px prc lastprice lastpx last ltp "
-    "execprice trade preis kurs prix precio preco prezzo 价格 成交价",
+    "security stock contract productid instrumentname instrumentid secid "
+    "mnemonic isin tscode permno stockcode stockid securitycode securityid instid "
+    "股票代码 证券代码 代码",
+    "price": "price tradeprice tradepx transactionprice px prc lastprice lastpx pxlast last "
+    "ltp execprice trade preis kurs prix precio preco prezzo 价格 成交价",
     "size": "size tradesize sz quantity qty tradeqty tradequantity tradevolume lastsize lastqty "
-    "lastvolume ltq shares volumereal realvolume volume vol basevolume amount totalvolume "
-    "sharestraded volumen menge stück umsatzstück quantité cantidad 成交量 出来高",
+    "lastvolume ltq shares volumereal realvolume volume vol basevolume pxvolume tradedvolume "
+    "numshares baseamount amount totalvolume sharestraded wolumen "
+    "volumen menge stück umsatzstück quantité cantidad 成交量 出来高",
     "bid": "bid bidprice bidpx bestbid bestbidprice bidpx00 bidprice1 bid1 bids0price nbb bidclose "
-    "closebid geld geldkurs",
+    "closebid pxbid pricebid geld geldkurs",
     "ask": "ask askprice askpx bestask bestaskprice askpx00 askprice1 ask1 asks0price offer ofr "
-    "offerprice bestoffer bestofferprice bestofr nbo askclose closeask brief briefkurs",
-    "open": "open openprice openingprice priceopen first o eröffnung erster 开盘价 始値",
-    "high": "high highprice pricehigh h hoch 最高价 高値",
-    "low": "low lowprice pricelow l tief 最低价 安値",
-    "close": "close closeprice closingprice closelast priceclose c schluss schlusskurs 收盘价 終値",
+    "offerprice bestoffer bestofferprice bestofr nbo askclose closeask pxask priceask "
+    "brief briefkurs",
+    "open": "open openprice openingprice priceopen pxopen startprice first o eröffnung erster "
+    "otwarcie 开盘价 开盘 始値",
+    "high": "high highprice pricehigh pxhigh maxprice h hoch najwyzszy 最高价 最高 高値",
+    "low": "low lowprice pricelow pxlow minprice l tief najnizszy 最低价 最低 安値",
+    "close": "close closeprice closingprice closelast priceclose endprice c schluss "
+    "schlusskurs zamkniecie 收盘价 收盘 終値",
     "adjusted": "adjclose adjustedclose adjusted",
-    "type": "type ticktype eventtype event kind recordtype msgtype messagetype updatetype "
+    "type": "type typ ticktype eventtype event kind recordtype msgtype messagetype updatetype "
     "rowtype entrytype action side",
 }
 NAMES = {role: tuple(names.split()) for role, names in _USUAL.items()}
 _KNOWN = {name for names in NAMES.values() for name in names}
 CLOCK_PARTS = ("hour", "minute", "second", "millisecond", "microsecond", "nanosecond")
-TIMES = ("ts", "date", "year", "month", "day", *CLOCK_PARTS, "zone")
+TIMES = ("ts", "date", "year", "month", "day", *CLOCK_PARTS, "half", "zone")
 PRICES = ("price", "bid", "ask", "open", "high", "low", "close", "adjusted")
 NUMBERS = (*PRICES, "size")
+QUOTES_OF_BARS = ("bidclose", "closebid")
 ENDS = ("closetime", "endtime", "end")
 
 # A longer name, such as AAPL.Open or price_usd, counts if it has one of these words
@@ -107,7 +115,17 @@ def usual_columns(header: tuple[str, ...]) -> tuple[Columns, Columns]:
             found[role] = names.index(name)
     if "price" not in found and "type" in found and "value" in names:
         found["price"] = names.index("value")
-    suggested = {}
+    # Single letters, as JSON feeds have them, mean something only together.
+    if "close" in found and names[found["close"]] == "c" and "p" in header:
+        del found["close"]
+    short = {"size": "v"} if "close" in found else {"price": "p", "bid": "bp", "ask": "ap"}
+    if "p" in header and "price" not in found and len(sizes := {"s", "q"} & {*header}) == 1:
+        short["size"] = sizes.pop()
+    suggested = {
+        role: header.index(name)
+        for role, name in short.items()
+        if name in header and role not in found
+    }
     free = {i: words(name) for i, name in enumerate(header) if i not in found.values()}
     for role, own in _WORDS.items():
         others = {w for other, text in _WORDS.items() if other != role for w in text.split()}
@@ -152,8 +170,10 @@ def stated_columns(text: str, header: Sequence[str]) -> tuple[dict[str, int | No
 def require_single(columns: Columns, header: Sequence[str]) -> None:
     names = [plain(name) for name in header]
     for role, place in columns.items():
-        if names[place] and names.count(names[place]) > 1:
+        alike = header.count(header[place]) if len(names[place]) == 1 else names.count(names[place])
+        if names[place] and alike > 1:
             raise Unclear(
                 f"two columns are named {names[place]}",
-                f"choose by number, as in --columns {role}={place + 1}",
+                f"choose by number, as in --columns {role}={place + 1}; symbols side by side need "
+                "a file each, or rows with a column of symbols",
             )

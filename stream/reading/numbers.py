@@ -41,6 +41,13 @@ def decimal_evidence(cells: pd.Series) -> tuple[int, int, list[str]]:
     return int((point & ~comma).sum()), int((comma & ~point).sum()), either[:1000].tolist()
 
 
+def looks_like_fractions(cells: pd.Series) -> bool:
+    """Bond futures are quoted as 110'165, which is also how the Swiss write thousands."""
+    if pd.api.types.is_numeric_dtype(cells) or not len(cells):
+        return False
+    return bool(as_text(cells.iloc[:100]).str.fullmatch(r"\d{2,3}'[0-3]\d\d").all())
+
+
 def _distinct(cells: pd.Series) -> tuple[np.ndarray, pd.Series]:
     codes, distinct = pd.factorize(as_text(cells))
     text = pd.Series(distinct, dtype="string").str.replace(_SPACES, " ", regex=True)

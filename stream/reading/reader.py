@@ -9,12 +9,17 @@ import pandas as pd
 
 from zerocast.models import InputError
 from zerocast.models.arrays import Ints, Mask
-from zerocast.stream.reading import candles
+from zerocast.stream.reading import candles, mixing
 from zerocast.stream.reading.block import Block
 from zerocast.stream.reading.layout import find_columns
 from zerocast.stream.reading.marks import apply_marks
-from zerocast.stream.reading.names import NUMBERS, PRICES, unit_of
-from zerocast.stream.reading.numbers import as_text, decimal_evidence, read_numbers
+from zerocast.stream.reading.names import NUMBERS, PRICES, stated_columns, unit_of
+from zerocast.stream.reading.numbers import (
+    as_text,
+    decimal_evidence,
+    looks_like_fractions,
+    read_numbers,
+)
 from zerocast.stream.reading.options import Context, Tally, Unclear
 from zerocast.stream.reading.stamps import Cells, StampReader
 from zerocast.stream.reading.timing import Timing
@@ -54,8 +59,22 @@ class TableReader:
         stamps = StampReader(cells, form, midnight, tally)
         self.decimal = self._settle(stamps, cells, rest(list(self.columns.values())))
         block = self._block(cells)
+        stated, is_complete = stated_columns(options.columns, names) if options.columns else ({}, 0)
+        self._may_mix = not ("symbol" in {*cells, *stated} or is_complete or self.vendor.order)
+        if self._may_mix:
+            free = [at for at in range(len(names)) if at not in self.columns.values()]
+            at = mixing.parting_column(names, sample, free, block, stamps.read(cells)[0])
+            if at is not None:
+                self.columns["symbol"], self.names["symbol"] = at, names[at].strip() or f"{at + 1}"
+                block.cells = cells = self._cells(sample)
+                self._may_mix = False
         codes = self._codes(block)
-        self.timing = Timing(stamps, cells, codes, context, self.vendor.zone)
+        self.timing = Timing(stamps, cells, codes, context, self.vendor)
+        sizes = block.number("size")[np.abs(block.number("size")) > 0]
+        self._lacks_sizes = bool(len(sizes) and self.are_bars and (sizes == -1).all())
+        # DataFrames come a few rows at a time, which would not all be judged alike.
+        are_signed = bool(context.file_name) and (sizes < 0).sum() > max(2, len(sizes) / 5)
+        self._signs_sizes = are_signed and not self.are_bars
         prices = np.concatenate([block.number(role) for role in PRICES])
         is_scaled = (prices > 0).any() and self.vendor.is_scaled(prices[prices > 0])
         self.price_scale = options.price_scale or (self.vendor.price_scale if is_scaled else 1)
@@ -67,10 +86,28 @@ class TableReader:
         bid, ask = block.number("bid"), block.number("ask")
         if ((bid > ask) & (ask > 0)).sum() > ((bid <= ask) & (bid > 0)).sum():
             tally.notes["crossed"] = "most bids are above the ask; check the two with --columns"
+        if self.vendor.is_a_guess and self.price_scale != 1 and not options.price_scale:
+            tally.notes["scale"] = (
+                f"prices were divided by {self.price_scale:,g}, as in {self.vendor.name}; "
+                "--price-scale can confirm or change that"
+            )
         if self.vendor.is_a_guess and not options.columns:
             tally.notes["unnamed"] = (
-                f"its columns have no names, and were taken for {self.vendor.order}; --columns can "
-                "confirm or change that"
+                f"its columns have no names, and were taken for {self.vendor.order}; "
+                "--columns can confirm or change that"
+            )
+        if self.timing.misfit:
+            tally.notes["bar length"] = self.timing.misfit
+        if self._signs_sizes:
+            tally.notes["signed"] = (
+                f"many values of {self.names['size']} are negative, so the sign is taken for the "
+                "side of the trade, and dropped"
+            )
+        written = next((cells[role] for role in PRICES if role in cells), pd.Series())
+        if not options.decimal and looks_like_fractions(written):
+            tally.notes["fractions"] = (
+                f"the apostrophe in {written.iloc[0]} is read as a thousands separator; if it "
+                "marks 32nds or eighths, convert the prices to decimals"
             )
         steps = np.diff(block.number("size")[codes == 0]) * self.timing.clock.direction
         if "price" in cells and (steps > 0).sum() > max(10, 50 * (steps < 0).sum()):
@@ -85,7 +122,8 @@ class TableReader:
     def _settle(self, stamps: StampReader, sample: Cells, rest: Iterable[pd.DataFrame]) -> str:
         """Learn the order of dates, and return the decimal mark."""
         decimal, either = self._context.options.decimal, list[str]()
-        marks = "," if self._context.point_is_usual or self.vendor is not TABLE else ",."
+        is_known = self.vendor is not TABLE and not self.vendor.is_a_guess
+        marks = "," if self._context.point_is_usual or is_known else ",."
         for cells in itertools.chain([sample], map(self._cells, rest)):
             stamps.learn(cells)
             if decimal is None:
@@ -109,11 +147,17 @@ class TableReader:
         block = self._block(self._cells(frame))
         codes = self._codes(block)
         stamps = self.timing.moments(block, codes)
+        if self._lacks_sizes:
+            block.clear(block.number("size") == -1, "size")
+        if self._signs_sizes:
+            block.numbers["size"] = np.abs(block.numbers["size"])
         self.vendor.clean(block)
         if "type" in block.cells:
             apply_marks(block)
         quoted = (block.number("bid") > 0) | (block.number("ask") > 0)
         block.clear(quoted & (block.number("price") == 0), "price", "size")
+        if self._may_mix:
+            mixing.note_restart(block, stamps, self.timing.clock.direction)
         lone = quoted & np.isnan(block.number("price")) & (block.number("size") > 0) & block.kept
         if self.vendor is TABLE and not self.are_bars and lone.any():
             note = "rows with a size and no price count as quotes alone, the first at "

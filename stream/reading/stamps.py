@@ -102,6 +102,11 @@ class StampReader:
             part = self._part(cells[role], _MOST[role], bad)
             empty |= np.isnan(part) & (role in CLOCK_PARTS[:3])
             clock = clock.clip(min=0) + np.rint(np.nan_to_num(part) * _PARTS[role]).astype(np.int64)
+        if "half" in cells:
+            half = as_text(cells["half"]).str[:1].str.lower()
+            after, before = ((half == letter).to_numpy(bool) for letter in "pa")
+            told = (after | before) & (clock != NO_TIME) & (clock < 13 * HOUR)
+            clock = np.where(told, clock % (12 * HOUR) + 12 * HOUR * after, clock)
         if not cells.keys() & {"date", "year"}:
             dateless = (midnight == NO_TIME) & (clock != NO_TIME) & ~bad
             if self._midnight is not None:

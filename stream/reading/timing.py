@@ -6,14 +6,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from zerocast.models import InputError
-from zerocast.models.arrays import Ints
+from zerocast.models.arrays import Ints, Mask
 from zerocast.stream.reading import candles
 from zerocast.stream.reading.block import Block
-from zerocast.stream.reading.names import ENDS, TIMES, plain
-from zerocast.stream.reading.options import Context
+from zerocast.stream.reading.names import ENDS, QUOTES_OF_BARS, TIMES, plain
+from zerocast.stream.reading.options import Context, Unclear
 from zerocast.stream.reading.stamps import Cells, StampReader
+from zerocast.stream.reading.vendors import Vendor
 from zerocast.stream.reading.wall_clock import WallClock
-from zerocast.stream.reading.zones import zone_of_column
+from zerocast.stream.reading.zones import zone_in_column, zone_in_name
 from zerocast.stream.session import Session
 from zerocast.stream.times import DAY, HOUR, NO_TIME
 
@@ -22,13 +23,15 @@ class Timing:
     """The sample shows the order of the rows and the length of bars."""
 
     def __init__(
-        self, stamps: StampReader, sample: Cells, codes: Ints, context: Context, zone: str | None
+        self, stamps: StampReader, sample: Cells, codes: Ints, context: Context, vendor: Vendor
     ) -> None:
-        """`zone` is the vendor's."""
         self._stamps, self._context = stamps, context
-        stated = None if context.zone_is_given else zone_of_column(sample) or zone
+        named = None if context.zone_is_given else zone_in_name(sample)
+        self._has_zones = "zone" in sample and not (context.zone_is_given or named)
+        self._in_column: str | None = None
+        wall, offset, _ = self._read(_times(sample))
+        stated = None if context.zone_is_given else named or self._in_column or vendor.zone
         self.clock = WallClock(ZoneInfo(stated) if stated else context.zone)
-        wall, offset, _ = stamps.read(_times(sample))
         known = wall != NO_TIME
         steps = np.diff(wall[known])
         self.is_reversed = bool((steps < 0).sum() > (steps > 0).sum())
@@ -37,14 +40,22 @@ class Timing:
         are_daily = context.is_daily and "close" in sample
         self._are_dates = at_midnight and bool(steps.any() or are_daily or not stamps.has_clock)
         self.bar_length = DAY * self._are_dates
-        if "close" in sample and not self._are_dates:
-            moments = np.where(known & (offset != NO_TIME), wall - offset, wall)
+        are_bars = "close" in sample or (
+            "bid" in sample and plain(sample["bid"].name) in QUOTES_OF_BARS
+        )
+        moments = np.where(known & (offset != NO_TIME), wall - offset, wall)
+        self.misfit = candles.misfit(moments, codes) if are_bars or self._are_dates else None
+        if are_bars and not self._are_dates:
             self.bar_length = candles.bar_length(moments, codes)
+            if not self.bar_length and stamps.has_zone and context.file_name and context.session:
+                self.bar_length = DAY * candles.is_one_day(moments[known], context.session)
             self.clock.stamps_are_unique = len(np.unique(codes)) == 1
         is_told = context.zone_is_given or stated or stamps.has_zone or self._are_dates
         self.zone_is_assumed = not is_told
         by_name = "end" if "ts" in sample and plain(sample["ts"].name) in ENDS else "start"
-        self._ends_bar = "close" in sample and (context.options.bar_stamp or by_name) == "end"
+        self._ends_bar = (
+            are_bars and (context.options.bar_stamp or vendor.bar_stamp or by_name) == "end"
+        )
         self._places: Counter[str] = Counter()
 
     @property
@@ -55,7 +66,9 @@ class Timing:
 
     def moments(self, block: Block, codes: Ints) -> Ints:
         times, session = _times(block.cells), self._context.session
-        wall, offset, unread = self._stamps.read(times)
+        wall, offset, unread = self._read(times)
+        if self._in_column not in (None, self.clock.zone.key):
+            raise Unclear(f"the zone {self._in_column} is named only late", "give it with --tz")
         block.leave_out(unread | block.unread, "unreadable")
         is_blank = np.isnan(list(block.numbers.values())).all(axis=0)
         block.leave_out((wall == NO_TIME) & is_blank, "blank")
@@ -84,6 +97,13 @@ class Timing:
             self._note_misfits(block, stamps[stamps != NO_TIME], session)
         return stamps
 
+    def _read(self, times: Cells) -> tuple[Ints, Ints, Mask]:
+        wall, offset, unread = self._stamps.read(times)
+        if self._has_zones and (rows := (offset == NO_TIME) & (wall != NO_TIME)).any():
+            self._in_column, offset[rows] = zone_in_column(times["zone"][rows], self._in_column)
+            self._stamps.has_zone |= bool((offset[rows] != NO_TIME).any())
+        return wall, offset, unread
+
     def _note_new_days(self, block: Block, wall: Ints, codes: Ints) -> None:
         rows = np.flatnonzero(wall != NO_TIME)
         back = (self.clock.direction * np.diff(wall[rows]) < -HOUR) & (np.diff(codes[rows]) == 0)
@@ -105,11 +125,14 @@ class Timing:
         places["open"] += int(np.isin(stamps, opens).sum())
         places["close"] += int(np.isin(stamps, closes).sum())
         places["off"] += int((inside & ((stamps - opens[at]) % self.bar_length != 0)).sum())
+        places["outside"] += int((~inside).sum())
         notes.pop("bar stamps", None)
-        if places["close"] and not places["open"] and not self._context.options.bar_stamp:
+        # An opening auction may have a bar of its own, but the end of a lunch break has none.
+        is_late = places["open"] == 0 or places["outside"] == places["close"] >= 2 * places["open"]
+        if places["close"] and is_late and not self._context.options.bar_stamp:
             notes["bar stamps"] = (
-                "bars are stamped at the close but never at the open; if a stamp marks the end of "
-                "its bar, use --bar-stamp end"
+                "bars are stamped at the close more often than at the open; if a stamp marks the "
+                "end of its bar, use --bar-stamp end"
             )
         elif places["off"]:
             notes["bar stamps"] = (

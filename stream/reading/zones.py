@@ -2,11 +2,16 @@
 
 import re
 
+import numpy as np
+import pandas as pd
+
+from zerocast.models.arrays import Ints
 from zerocast.stream.reading.names import plain, words
 from zerocast.stream.reading.numbers import as_text
 from zerocast.stream.reading.options import Unclear
 from zerocast.stream.reading.spellings import zone_names
 from zerocast.stream.reading.stamps import Cells
+from zerocast.stream.times import NO_TIME, SECOND
 
 _SHORT = dict.fromkeys(("utc", "gmt", "z"), "UTC") | {"jst": "Asia/Tokyo", "hkt": "Asia/Hong_Kong"}
 _SHORT |= dict.fromkeys(("et", "est", "edt", "eastern"), "America/New_York")
@@ -14,16 +19,8 @@ _SHORT |= dict.fromkeys(("cet", "cest"), "CET") | dict.fromkeys(("eet", "eest"),
 _SHORT |= {"ct": "America/Chicago"}
 
 
-def zone_of_column(cells: Cells) -> str | None:
-    """From the name of the time's column, such as `Time (UTC)`, or from a column of zones."""
-    if "zone" in cells and _lacks_zone(cells):
-        found = {_zone(text) for text in as_text(cells["zone"]).unique() if text}
-        if len(found) > 1 or None in found:
-            raise Unclear(
-                f"the column {cells['zone'].name} does not name one known zone", "give it with --tz"
-            )
-        if found:
-            return found.pop()
+def zone_in_name(cells: Cells) -> str | None:
+    """Of the time's column, such as `Time (UTC)`."""
     for role in ("ts", "date"):
         name = str(cells[role].name) if role in cells else ""
         if match := re.search(r"(?i)(?:utc|gmt) ?[+-]\d[\d:]*|[A-Z]+/[A-Z_]+", name):
@@ -39,11 +36,23 @@ def zone_of_column(cells: Cells) -> str | None:
     return None
 
 
-def _lacks_zone(cells: Cells) -> bool:
-    stamps = cells.get("ts", cells.get("date"))
-    if stamps is None or not len(stamps):
-        return True
-    return not re.search(r"^\d{10,}|(?:Z|:\d.*[+-]\d[\d:]*)$", str(stamps.iloc[0]))
+def zone_in_column(cells: pd.Series, before: str | None) -> tuple[str | None, Ints]:
+    """The one zone that a column names, here or `before`, and the offsets that it gives."""
+    codes, texts = pd.factorize(as_text(cells))
+    offsets = np.array([_offset(text) for text in texts], np.int64)
+    named = {_zone(text) for text in texts[offsets == NO_TIME] if text} | {before} - {None}
+    if len(named) > 1 or None in named:
+        raise Unclear(f"the column {cells.name} does not name one known zone", "give it with --tz")
+    return next(iter(named), None), offsets[codes]
+
+
+def _offset(text: str) -> int:
+    """From hours east, as in -4, +5.5 or UTC+05:30."""
+    match = re.fullmatch(r"(?i)(?:utc|gmt)? ?([+-]?)(0?\d|1[0-4])(?:(\.\d+)|:?(00|30|45))?", text)
+    if not match:
+        return NO_TIME
+    minutes = round(60 * float(match[2] + (match[3] or ""))) + int(match[4] or 0)
+    return minutes * 60 * SECOND * (-1 if match[1] == "-" else 1)
 
 
 def _zone(text: str) -> str | None:

@@ -227,3 +227,9 @@ def test_symbols_that_may_be_mixed_are_warned_of(reading, monkeypatch):
     monkeypatch.setattr(table, "SAMPLE_CHARACTERS", 100)
     monkeypatch.setattr(table, "BLOCK_CHARACTERS", 1)
     assert "start again at another price at line 10" in reading(two_stocks("code"))[1]
+
+
+def test_shuffled_rows_are_not_taken_for_several_symbols(reading):
+    days = (7 * i % 31 for i in range(31))
+    rows = [f"{MS + 86_400_000 * day},{10 + day},1" for day in days]
+    assert not reading("\n".join(["ts,price,size", *rows]))[1]

@@ -60,9 +60,10 @@ def note_restart(block: Block, stamps: Ints, direction: int) -> None:
         return
     times, prices = stamps[rows].astype(np.float64), prices[rows]
     back = direction * np.diff(times, prepend=memory.get("last time", np.nan)) < -HOUR
+    is_shuffled = back.sum() > max(_FEWEST_STEPS, len(back) / 10)
     back &= np.abs(np.diff(prices, prepend=memory.get("last log price", np.nan))) > 2 * _A_LEAP
     memory["last time"], memory["last log price"] = times[-1], prices[-1]
-    if back.any():
+    if back.any() and not is_shuffled:
         block.tally.notes.setdefault(
             "mixed",
             f"times start again at another price at {block.place(rows[np.argmax(back)])}, but all "

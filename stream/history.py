@@ -1,5 +1,6 @@
 """The recent bars of all symbols, as the models read them."""
 
+import mmap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -93,7 +94,7 @@ class History:
     def add_symbols(self, count: int) -> None:
         first, self._symbols = self._symbols, self._symbols + count
         while len(self._chunks) * _SYMBOLS_IN_A_CHUNK < self._symbols:
-            self._chunks.append(np.empty((_SYMBOLS_IN_A_CHUNK, self._capacity), STORED))
+            self._chunks.append(_new_chunk(self._capacity))
         for slot in range(first, self._symbols):
             self._row(slot)[: self.count] = np.nan
         new = np.full((self._lead, count, len(FIELDS)), np.nan)
@@ -220,6 +221,14 @@ class History:
             _as_bytes(chunk)[:, ours] = _as_bytes(np.asarray(stored))[:, theirs]
         lead = min(len(saved["latest"]), self._lead)
         self._latest[-lead:] = saved["latest"][-lead:]
+
+
+def _new_chunk(capacity: int) -> Records:
+    """numpy's own would lie in huge pages, and the first bar would wait for all to be cleared."""
+    memory = mmap.mmap(
+        -1, _SYMBOLS_IN_A_CHUNK * capacity * STORED.itemsize, access=mmap.ACCESS_COPY
+    )
+    return np.frombuffer(memory, STORED).reshape(_SYMBOLS_IN_A_CHUNK, capacity)
 
 
 def _as_bytes(records: Records) -> Records:

@@ -233,3 +233,33 @@ def test_shuffled_rows_are_not_taken_for_several_symbols(reading):
     days = (7 * i % 31 for i in range(31))
     rows = [f"{MS + 86_400_000 * day},{10 + day},1" for day in days]
     assert not reading("\n".join(["ts,price,size", *rows]))[1]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "warning"),
+    [
+        ("price,size,Cancelled", "10,5,{odd}", "Cancelled is not read"),
+        ("price,size,Cancelled", "10,5,0", ""),
+        ("bid,ask,level", "10,11,{odd}", "keep only the top one"),
+        ("last,last_size,total_volume", "10,5,{half}", "it is counted again"),
+        ("last,last_size,total_volume", "10,5,{i}", ""),
+    ],
+)
+def test_a_column_that_is_not_read_may_show_that_rows_should_not_count(
+    reading, header, row, warning
+):
+    rows = [f"{MS + i},{row.format(i=i, odd=i % 2, half=i // 2)}" for i in range(40)]
+    found, warnings = reading("\n".join([f"ts,{header}", *rows]))
+    assert len(found) == 40
+    assert warning in warnings
+    assert bool(warning) == bool(warnings)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "are_alike"),
+    [("ibm", "IBM", True), ("ba12012008", "ba12022008", True), ("600000", "600519", False)],
+)
+def test_one_symbol_under_two_names_is_warned_of(reading, first, second, are_alike):
+    reading(f"ts,price,size\n{MS},1,1", f"{first}.csv")
+    warnings = reading(f"ts,price,size\n{MS + 86_400_000},1,1", f"{second}.tsv")[1]
+    assert ("are read as two symbols" in warnings) == are_alike

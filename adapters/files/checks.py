@@ -1,5 +1,7 @@
 """Warnings that come from the files as a whole."""
 
+import itertools
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -13,6 +15,7 @@ _SLOT = HOUR // 4
 _SLOTS = DAY // _SLOT
 _SHORTEST_NIGHT = 4 * HOUR
 _FEWEST_TICKS = 100
+_DATE_LIKE = re.compile(r"\d{6,}")
 
 
 def overlap(files: Iterable[tuple[str, Spans]]) -> str | None:
@@ -34,6 +37,24 @@ def overlap(files: Iterable[tuple[str, Spans]]) -> str | None:
     if not found:
         return None
     return found[0] + f" (and {len(found) - 1:,} more overlaps)" * (len(found) > 1)
+
+
+def look_alikes(files: Iterable[Spans]) -> str | None:
+    """Symbols that are likely one, spelt in two ways or with a date left in a file's name."""
+    groups, homes = defaultdict[str, dict[str, tuple[int, int]]](dict), dict[str, int]()
+    for number, spans in enumerate(files):
+        for (symbol, _), span in spans.items():
+            groups[_DATE_LIKE.sub("#", symbol.casefold())][symbol] = span
+            homes[symbol] = number
+    for pattern, group in groups.items():
+        for (one, before), (other, after) in itertools.pairwise(sorted(group.items())):
+            are_apart = before[1] < after[0] or after[1] < before[0]
+            are_alike = one.casefold() == other.casefold() or (are_apart and pattern[0] != "#")
+            if are_alike and homes[one] != homes[other]:
+                return (
+                    f"{one} and {other} are read as two symbols; if they are one, name them alike"
+                )
+    return None
 
 
 class Nights:

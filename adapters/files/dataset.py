@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
-from zerocast.adapters.files.checks import Nights, overlap
+from zerocast.adapters.files.checks import Nights, look_alikes, overlap
 from zerocast.adapters.files.lean import LeanFile, is_lean
 from zerocast.adapters.files.listing import blaming, list_tables
 from zerocast.adapters.files.merge import merge
@@ -106,6 +106,7 @@ class Dataset:
                 f"stamps without a zone were read as {config._zone}; check --tz and --session"
             )
         self._warn(overlap((str(file.member), file.findings.spans) for file in self.files))
+        self._warn(look_alikes(file.findings.spans for file in self.files))
 
     def _watching(self, batches: Iterator[Ticks], config: Config) -> Iterator[Ticks]:
         nights = Nights()

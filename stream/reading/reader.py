@@ -23,6 +23,7 @@ from zerocast.stream.reading.numbers import (
 from zerocast.stream.reading.options import Context, Tally, Unclear
 from zerocast.stream.reading.stamps import Cells, StampReader
 from zerocast.stream.reading.timing import Timing
+from zerocast.stream.reading.unused import note_unused
 from zerocast.stream.reading.vendors import TABLE, recognise
 from zerocast.stream.reading.venues import MOST_VENUES
 from zerocast.stream.ticks import HALT, RESUME, TICK, VALUES, Ticks
@@ -80,6 +81,9 @@ class TableReader:
         self.price_scale = options.price_scale or (self.vendor.price_scale if is_scaled else 1)
         self._has_volume = bool((block.number("size") > 0).any())
         self._note_oddities(block, codes)
+        if self.vendor is TABLE:
+            free = [at for at in range(len(names)) if at not in self.columns.values()]
+            note_unused({names[at].strip(): sample[at] for at in free}, block, codes)
 
     def _note_oddities(self, block: Block, codes: Ints) -> None:
         tally, cells, options = self._tally, block.cells, self._context.options

@@ -5,7 +5,7 @@ import re
 import sys
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
@@ -22,6 +22,7 @@ from zerocast.stream.times import SECOND, parse_duration
 
 FORMAT_VERSION = 1
 _OF_ONE_RUN = ("clock", "symbols")
+_OF_THE_STATE = ("retention", "snapshot_every", "sync_every")
 
 
 @dataclass(frozen=True)
@@ -107,11 +108,17 @@ class RunSettings:
 
 @dataclass(frozen=True)
 class Settings:
-    """`engine` holds only what the user chose, so that a state does not freeze the defaults."""
+    """A state saves only what the user chose, so that it does not freeze the defaults.
+
+    Attributes:
+        engine: What was chosen for the engine.
+        upkeep: What was chosen for the state folder, which `run` holds too.
+    """
 
     run: RunSettings
     engine: dict[str, Any] = field(default_factory=dict)
     from_file: bool = False
+    upkeep: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: Path | None, options: Mapping[str, Any]) -> "Settings":
@@ -121,7 +128,9 @@ class Settings:
             raise InputError(f"{path}: unknown setting {key!r}; {suggest(key, [*own, *known])}")
         given = in_file | {key: value for key, value in options.items() if value is not None}
         run = from_plain(RunSettings, {key: given[key] for key in given if key in own})
-        settings = cls(run, {key: given[key] for key in given if key in known}, path is not None)
+        engine = {key: given[key] for key in given if key in known}
+        upkeep = {key: given[key] for key in given if key in _OF_THE_STATE}
+        settings = cls(run, engine, path is not None, upkeep)
         settings.config()
         return settings
 
@@ -138,17 +147,21 @@ class Settings:
 
     def with_defaults(self, **defaults: Any) -> "Settings":
         chosen = {key: value for key, value in defaults.items() if value is not None}
-        return Settings(self.run, chosen | self.engine, self.from_file)
+        return replace(self, engine=chosen | self.engine)
 
     def to_save(self) -> dict[str, Any]:
         config = self.config()
         kept = {key: value for key, value in self.engine.items() if key not in _OF_ONE_RUN}
-        return kept | {"interval": config.interval, "session": config.session or ALWAYS}
+        grid = {"interval": config.interval, "session": config.session or ALWAYS}
+        return kept | self.upkeep | grid
 
     def resuming(self, saved: dict[str, Any]) -> "Settings":
         """The state's settings fill the gaps. Beside a file, only its interval and session do."""
         grid = {key: saved[key] for key in ("interval", "session")}
-        settings = self.with_defaults(**grid if self.from_file else saved)
+        engine = dict(grid if self.from_file else saved)
+        upkeep = {key: engine.pop(key) for key in _OF_THE_STATE if key in engine} | self.upkeep
+        settings = replace(self, run=replace(self.run, **upkeep), upkeep=upkeep)
+        settings = settings.with_defaults(**engine)
         ours, theirs = settings.config(), Config.from_dict(grid)
         for name, same in (
             ("interval", ours._interval == theirs._interval),

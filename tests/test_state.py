@@ -203,6 +203,20 @@ def test_retention_bounds_the_folder_and_keeps_what_a_replay_needs(tmp_path):
     assert replayed["start"].max() - replayed["start"].min() >= pd.Timedelta(days=2)
 
 
+def test_a_state_remembers_its_retention_so_that_fit_deletes_nothing(tmp_path):
+    state, ticks = tmp_path / "state", market()
+    Life(state, retention="90d").hear(numbered(ticks)[:500]).keeper.close()
+    kept = set(state.glob("journal/*")) | set(state.glob("forecasts/*"))
+    later = ticks[:200].assign(ts=ticks["ts"][:200] + pd.Timedelta(days=14))
+    later.to_csv(tmp_path / "later.csv", index=False)
+    assert main(["fit", str(tmp_path / "later.csv"), "--state", str(state), "--workers", "0"]) == 0
+    assert len(kept) == 2
+    assert all(path.exists() for path in kept)
+    saved = StateFolder(state).chosen_settings()
+    assert Settings.read(None, {}).resuming(saved).run.retention == "90d"
+    assert Settings.read(None, {"retention": "1d"}).resuming(saved).run.retention == "1d"
+
+
 def assert_replay_gives(state, sent, whole=True):
     out, before = state.parent / "out", contents(state)
     assert main(["replay", str(state), "--out", str(out), "--workers", "0"]) == 0

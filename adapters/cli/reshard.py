@@ -34,7 +34,7 @@ def run(options: argparse.Namespace) -> None:
         _check(configs)
         chosen = (olds[0].chosen_settings() or {}) | {"shard": options.shard}
         engine = regroup(engines, engines[0].config)
-        keeper = Keeper(stack.enter_context(new), Settings(RunSettings(), chosen), None)
+        keeper = Keeper(stack.enter_context(new), Settings(RunSettings()).resuming(chosen), None)
         keeper.engine = engine
         keeper.rebase()
     say(f"Saved shard {options.shard}, with {len(engine._intake.slots):,} symbols, to {new.path}")
@@ -42,7 +42,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _take(folder: StateFolder, shard: str) -> tuple[Config, Engine]:
     """Its settings, and only the symbols that move here, so that one state at a time is loaded."""
-    keeper = Keeper(folder, Settings(RunSettings(), folder.chosen_settings() or {}), None)
+    keeper = Keeper(folder, Settings(RunSettings()).resuming(folder.chosen_settings() or {}), None)
     deque(keeper.recover(None), maxlen=0)
     config = keeper.engine.config
     return config, regroup([keeper.engine], config.updated({"shard": shard}))

@@ -24,6 +24,8 @@ class Clock:
 
     def __init__(self, config: Config, counts: Counter[str]) -> None:
         self.now = EARLIEST
+        self.arrival = EARLIEST
+        """On the wall clock, when the ticks at hand were read. `now` moves on only after them."""
         self.is_wall = config.clock == "wall"
         self._session, self._max_jump, self._counts = config._session, config._max_jump, counts
         self._held: Ticks | None = None
@@ -31,7 +33,7 @@ class Clock:
     def admit(self, ticks: Ticks) -> Iterator[tuple[Ticks, Ints]]:
         """Runs of trusted ticks with no jump inside, and the clock just before each tick."""
         if self.is_wall:
-            if (ahead := ticks.ts > self.now + self._max_jump).any():
+            if (ahead := ticks.ts > max(self.now, self.arrival) + self._max_jump).any():
                 ticks = self._refuse(ticks, ahead)
             yield ticks, np.full(len(ticks), self.now)
             return

@@ -243,3 +243,11 @@ def test_on_the_wall_clock_a_hanging_refit_holds_up_no_bar():
     output, counts = run(Woke(at("10:00")), *records, **chosen)
     assert output.forecasts[-1]["start"] == "2024-03-04T10:59:00Z"
     assert (counts["refits"], counts["refits_skipped"]) == (1, 3)
+
+
+def test_on_the_wall_clock_a_stamp_is_ahead_only_of_its_own_arrival():
+    start, ticks = at("10:00"), numbered(market()[:2])
+    ticks = replace(ticks, ts=np.array([start + 3 * SECOND, start + 5 * SECOND]))
+    heard = Heard.of(ticks, start + 3 * SECOND, {})
+    _, counts = run(Woke(start), heard, clock="wall", max_jump="500ms")
+    assert (counts["used"], counts["far_ahead"]) == (1, 1)

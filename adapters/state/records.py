@@ -10,6 +10,7 @@ import pyarrow as pa
 from zerocast.stream import Engine, Output
 from zerocast.stream.refit import Fitted
 from zerocast.stream.ticks import VALUES, Ticks
+from zerocast.stream.times import EARLIEST
 
 _COLUMNS = ("<i8", "<i8", "<f8", "i1", "<i8", "i1")
 """Of ts, code, values, kind, seq and feed."""
@@ -92,6 +93,7 @@ def apply(record: Input, engine: Engine, ticks: Ticks | None = None) -> Iterator
     else:
         engine._counts.update(record.counts)
         if record.rows:
+            engine._clock.arrival = EARLIEST if record.now is None else record.now
             engine._push(record.ticks() if ticks is None else ticks)
         if record.now is not None:
             engine._advance(record.now)

@@ -98,6 +98,8 @@ class Config:
             raise InputError(f"tick_size must be positive, not {self.tick_size!r}")
         if isinstance(self.symbols, str):
             raise InputError(f"symbols must be a list, such as [{self.symbols!r}]")
+        for name in ("risk_levels", "volume_quantiles"):
+            _check_levels(name, getattr(self, name))
         if not all(0 < level <= 0.5 for level in self.risk_levels):
             raise InputError("risk_levels must be above 0 and at most 0.5, such as 0.01")
         if not all(0 < level < 1 for level in self.volume_quantiles):
@@ -256,6 +258,13 @@ class Config:
 def resolve(config: Config | None, settings: Mapping[str, Any]) -> Config:
     """The configuration of a call that takes both a `Config` and keywords."""
     return (config or Config()).updated(settings) if settings else config or Config()
+
+
+def _check_levels(setting: str, levels: Any) -> None:
+    if isinstance(levels, str | int | float):
+        raise InputError(f"{setting} must be a list, such as [{levels}]")
+    if len(set(levels)) < len(levels):
+        raise InputError(f"{setting} names a level twice")
 
 
 def _check_model(setting: str, model: Any) -> None:

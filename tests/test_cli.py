@@ -120,6 +120,7 @@ def test_a_state_that_cannot_be_used_is_refused_and_left_alone(ticks, tmp_path, 
     whole = snapshot.read_bytes()
     assert "made with the interval '15s', not '1s'" in refusal(*FIT, "--interval", "1s")
     assert "made with the session" in refusal(*FIT, "--session", "XNYS")
+    assert "has no journal to replay" in refusal("replay", "state", "--out", "out")
     with StateFolder(tmp_path / "state"):
         assert "another zerocast process" in refusal(*FIT)
     assert snapshot.read_bytes() == whole
@@ -149,6 +150,8 @@ def test_a_state_that_cannot_be_used_is_refused_and_left_alone(ticks, tmp_path, 
         (["feed", "ticks.csv", "--bind", "there"], "cannot bind there"),
         (["feed", "ticks.csv", "--speed", "-1"], "--speed"),
         (["watch", "nowhere"], "cannot connect nowhere"),
+        ([*REPLAY, "--config", "twice.toml"], "risk_levels names a level twice"),
+        (["keys", "."], "name the keys"),
         (["frobnicate"], "frobnicate"),
     ],
 )
@@ -156,6 +159,7 @@ def test_a_wrong_input_gets_one_line_that_names_the_cause(
     ticks, tmp_path, refusal, arguments, cause
 ):
     (tmp_path / "typo.toml").write_text('sesion = "XNYS"')
+    (tmp_path / "twice.toml").write_text("risk_levels = [0.01, 0.01]")
     assert cause in refusal(*arguments)
 
 

@@ -5,9 +5,10 @@ from concurrent.futures import Executor
 from typing import Any
 
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.journal import Journal, Reader
+from zerocast.adapters.state.journal import Journal, Reader, journal_files
 from zerocast.adapters.state.records import Delivered, Input, Record, Refit, apply
 from zerocast.adapters.state.snapshots import Damaged
+from zerocast.models import InputError
 from zerocast.stream import Config, Engine, Output
 from zerocast.stream.refit_queue import Outcome, Plan
 from zerocast.stream.times import iso
@@ -63,6 +64,8 @@ class History:
         self._counts_before: dict[str, int] = {}
         self.problems: list[str] = []
         folder.chosen_settings()
+        if not journal_files(folder.journal):
+            raise InputError(f"{folder.path}: has no journal to replay; live writes one")
         for snapshot in folder.snapshots():
             try:
                 self.config: Config = snapshot.settings()[1]

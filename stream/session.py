@@ -24,6 +24,8 @@ _HOURS = re.compile(
 _FORMS = "use a calendar such as XNYS, hours such as '09:30-16:00 America/New_York', or 24x7"
 _LONGEST_CLOSURE = 30 * DAY
 _TYPICAL_YEAR = 2024
+_FAR_OFF_YEAR = 2040
+"""A calendar that reaches this year has not run out, so its end is not worth a mention."""
 
 
 class Span(NamedTuple):
@@ -133,7 +135,7 @@ class _Calendar(Session):
     def __init__(self, typical: Any) -> None:
         super().__init__()
         self._typical, self.zone = typical, typical.tz
-        if last := typical.bound_max():
+        if (last := typical.bound_max()) and last.year < _FAR_OFF_YEAR:
             self.caveat = f", or upgrade exchange_calendars: this calendar ends on {last.date()}"
 
     def _days(self, year: int) -> Iterator[list[tuple[int, int]]]:

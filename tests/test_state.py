@@ -334,3 +334,20 @@ def test_ticks_come_back_from_a_record_as_they_went_in(rows):
     back = Heard.of(ticks, None, {}).ticks()
     for name in ("ts", "code", "symbols", "values", "kind", "seq"):
         np.testing.assert_equal(getattr(back, name), getattr(ticks, name))
+
+
+def test_status_of_a_service_that_is_starting_or_has_heard_nothing(tmp_path, capsys):
+    assert main(["status", str(tmp_path)]) == 2
+    assert not list(tmp_path.iterdir())
+    with StateFolder(tmp_path):
+        assert main(["status", str(tmp_path)]) == 1
+        assert "is starting" in capsys.readouterr().out
+    Life(tmp_path)
+    assert main(["status", str(tmp_path)]) == 1
+    assert "no snapshot yet" in capsys.readouterr().out
+
+
+def test_a_start_after_a_crash_does_not_pass_for_a_sound_service(crashed):
+    (status := crashed[0] / "status.json").write_text('{"running": true}')
+    assert live(crashed[0], "--metrics", "nowhere") == 2
+    assert not status.exists()

@@ -12,7 +12,7 @@ from zerocast.adapters.cli.common import read_settings, say
 from zerocast.adapters.cli.tables import describe_counts
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.models import InputError
-from zerocast.stream.times import iso
+from zerocast.stream.times import EARLIEST, iso
 
 _SECONDS_OF_PATIENCE = 60
 
@@ -21,7 +21,8 @@ def run(options: argparse.Namespace) -> int:
     """The exit status is 0 if the service runs and all its feeds are sound, and else 1."""
     options.state = options.folder or options.state
     folder = StateFolder(Path(read_settings(options).run.required("state")))
-    if not (snapshots := folder.snapshots()):
+    snapshots, is_in_use = folder.snapshots(), folder.is_in_use()
+    if not (snapshots or is_in_use):
         raise InputError(f"{folder.path}: not a state folder")
     try:
         status = json.loads(folder.status.read_bytes())
@@ -29,12 +30,13 @@ def run(options: argparse.Namespace) -> int:
     except (OSError, ValueError, KeyError, TypeError):
         status, age = {"running": False, "feeds": []}, 0.0
     if not status["running"]:
-        status["state"] = "stopped"
-    elif not folder.is_in_use():
+        status["state"] = "starting, or being fitted" if is_in_use else "stopped"
+    elif not is_in_use:
         status["state"], status["running"] = "not running, and was not stopped cleanly", False
     else:
         status["state"] = "running" if age < _SECONDS_OF_PATIENCE else f"stalled for {age:,.0f} s"
-    status["last_snapshot_at"] = iso(snapshots[-1].clock)
+    has_time = snapshots and snapshots[-1].clock > EARLIEST
+    status["last_snapshot_at"] = iso(snapshots[-1].clock) if has_time else None
     status["disk_bytes"] = folder.size()
     if options.json:
         print(json.dumps(status, indent=2))
@@ -46,10 +48,12 @@ def run(options: argparse.Namespace) -> int:
 def _lines(status: dict[str, Any]) -> Iterator[str]:
     yield f"The service is {status['state']}."
     size = f"{status['disk_bytes'] / 1e6:,.1f} MB"
-    yield f"State: {size}, last snapshot at {status['last_snapshot_at']}"
+    saved_at = status["last_snapshot_at"]
+    yield f"State: {size}, " + (f"last snapshot at {saved_at}" if saved_at else "no snapshot yet")
     if "counts" not in status:
         return
-    yield f"Clock: {status['clock']}, at {status['clock_at']}"
+    clock_at = status["clock_at"]
+    yield f"Clock: {status['clock']}, " + (f"at {clock_at}" if clock_at else "no stamp yet")
     yield f"Published: {status['forecasts']:,} forecasts on {status['publish']}"
     yield f"Symbols: {describe_counts(status['symbols'])}"
     for feed in status["feeds"] if status["running"] else ():

@@ -38,6 +38,7 @@ def serve(settings: Settings, stop: threading.Event) -> None:
         settings = settings.with_defaults(
             lateness=max(feed.kind.lateness or "" for feed in feeds) or None
         )
+        folder.status.unlink(missing_ok=True)  # After a crash, it would still say that all is well.
         config, security = settings.config(), Security(run.key, run.allowed_keys)
         security.require_list(feed.server_key for feed in feeds)
         context: zmq.Context[Any] = stack.enter_context(zmq.Context())
@@ -131,5 +132,6 @@ class _Reporter:
         return self._driver.samples.texts | {
             "malformed": f"; the last: {'; '.join(filter(None, faults))}",
             "late": "; for a recorded feed, use --clock ticks" if is_recorded else late,
-            "outside_hours": "; if the market is open, check --session and --tz",
+            "outside_hours": "; if the market is open, check --session and --tz"
+            + engine.config._session.caveat,
         }

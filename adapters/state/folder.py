@@ -38,6 +38,8 @@ class StateFolder:
         self._lock.release()
 
     def is_in_use(self) -> bool:
+        if not Path(self._lock.lock_file).exists():
+            return False
         try:
             with FileLock(self._lock.lock_file, timeout=0):
                 return False

@@ -2,6 +2,7 @@ import pickle
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from river import checks, evaluate, metrics, preprocessing
 from specimens import draw
@@ -17,6 +18,7 @@ from zerocast.models import (
     ConvergenceWarning,
     InputError,
     Spline,
+    TrackingVolume,
     ZeroAdjustedGARCH,
     ZeroAugmentedMEM,
 )
@@ -136,6 +138,24 @@ def test_a_failed_refit_keeps_the_last_parameters_and_says_so():
     assert model.fit is fit is not None
 
 
+def test_the_regressor_gives_features_to_a_model_with_no_zero_model_of_its_own(stream):
+    model = DensityRegressor(TrackingVolume())
+    for x, y in stream[:200]:
+        model.learn_one(x, y)
+    assert model.predict_one({"news": 7}) > 1.5 * model.predict_one({"news": 3})
+
+
+def test_what_pandas_calls_missing_is_passed_over_and_a_seed_may_be_none():
+    model, classifier = VolumeForecaster(seed=None, paths=10), EmptyBarClassifier()
+    for missing in (None, np.nan, pd.NA):
+        model.learn_one(missing)
+        classifier.learn_one({}, missing)
+    assert model.distribution() is classifier.distribution() is None
+    classifier.learn_one({"news": pd.NA}, False)
+    model.learn_one(100)
+    assert min(model.forecast(2)) > 0
+
+
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
@@ -144,6 +164,12 @@ def test_a_failed_refit_keeps_the_last_parameters_and_says_so():
         (lambda: VolumeForecaster(statistic="median"), "statistic"),
         (lambda: VolumeForecaster(ZeroAugmentedMEM(season=Spline())).learn_one(1), "time_of_day"),
         (lambda: DensityRegressor().learn_one({"venue": "NYSE"}, 1), "'venue' must be a finite"),
+        (lambda: VolumeForecaster().learn_one("many"), "must be a number"),
+        (lambda: DensityRegressor(GARCH).learn_one({"news": -1}, 1), "'news' is negative"),
+        (
+            lambda: DensityRegressor(TrackingVolume()).learn_one(dict.fromkeys("abcde", 1), 1),
+            "number of covariates",
+        ),
         (lambda: EmptyBarClassifier().learn_one({}, 200), "True for an empty bar"),
     ],
 )

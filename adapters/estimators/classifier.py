@@ -4,7 +4,7 @@ from typing import Any
 
 from river import base
 
-from zerocast.adapters.estimators.rolling import Features, Rolling
+from zerocast.adapters.estimators.rolling import Features, Rolling, is_missing
 from zerocast.models import ACM, InputError, ZeroIndicator
 from zerocast.models.zeros import ZeroModel
 
@@ -33,9 +33,11 @@ class EmptyBarClassifier(Rolling, base.Classifier):
         self._takes_all_features = not self._model._covariate_names
 
     def learn_one(self, x: Features, y: Any) -> None:
-        if y is not None and y not in (True, False):
+        if is_missing(y):
+            return
+        if y not in (True, False):
             raise InputError(f"the label must be True for an empty bar or else False, not {y!r}")
-        self._learn(None if y is None else float(not y), x)
+        self._learn(float(not y), x)
 
     def predict_proba_one(self, x: Features, **kwargs: Any) -> dict[Any, float]:
         forecast = self.distribution(x)

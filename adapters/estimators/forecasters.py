@@ -1,5 +1,6 @@
 """Forecasters of volume and of returns."""
 
+import numbers
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,11 +16,11 @@ class _Forecaster(Rolling, Forecaster):
     _statistics: ClassVar[tuple[str, ...]]
 
     def _set_up(
-        self, model: Model[Any] | None, statistic: str | float, paths: int, seed: int
+        self, model: Model[Any] | None, statistic: str | float, paths: int, seed: int | None
     ) -> Model[Any]:
         if isinstance(statistic, str):
             require_choice("statistic", statistic, self._statistics)
-        elif not 0 < statistic < 1:
+        elif not (isinstance(statistic, numbers.Real) and 0 < statistic < 1):
             raise InputError(f"a quantile's level must lie between 0 and 1, not {statistic!r}")
         require_count("paths", paths, 1, 10**7)
         if model is not None and getattr(model, "_forecasts", None) != self._default._forecasts:
@@ -47,7 +48,8 @@ class _Forecaster(Rolling, Forecaster):
 
     def _simulated(self, features: list[Features]) -> list[float]:
         assert self._filter is not None
-        model, rng = self._filter.model, np.random.default_rng([self.seed, self._learned])
+        seed = None if self.seed is None else [self.seed, self._learned]
+        model, rng = self._filter.model, np.random.default_rng(seed)
         rows = known(model, [self._numbers(x) for x in features])
         context = model._ahead(len(features), self.paths, **rows)
         drawn = model._draw(self._filter._bank.copies(self.paths), context, rng)
@@ -71,7 +73,7 @@ class VolumeForecaster(_Forecaster):
         refit_every: The bars between refits.
         warmup: The bars before the first fit.
         paths: How many are simulated for a horizon above 1.
-        seed: Of that simulation.
+        seed: Of that simulation. With None, each differs.
 
     >>> model = VolumeForecaster(statistic="p_zero")
     >>> for volume in [0, 0, 0, 200] * 10:
@@ -91,7 +93,7 @@ class VolumeForecaster(_Forecaster):
         refit_every: int = 1000,
         warmup: int = 100,
         paths: int = 1000,
-        seed: int = 0,
+        seed: int | None = 0,
     ) -> None:
         self._begin(self._set_up(model, statistic, paths, seed), window, refit_every, warmup)
 
@@ -115,6 +117,6 @@ class ReturnForecaster(_Forecaster):
         refit_every: int = 1000,
         warmup: int = 100,
         paths: int = 1000,
-        seed: int = 0,
+        seed: int | None = 0,
     ) -> None:
         self._begin(self._set_up(model, statistic, paths, seed), window, refit_every, warmup)

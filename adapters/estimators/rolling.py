@@ -6,9 +6,12 @@ import numbers
 import warnings
 from collections import deque
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from zerocast.models import ConvergenceWarning, Filter, Fit, InputError, Model, TooLittleData
 from zerocast.models.estimation import estimate, preset
@@ -39,6 +42,7 @@ class Rolling:
         self._model = model
         self._filter: Filter[Any] | None = None
         self._recent: deque[tuple[float, dict[str, float]]] = deque(maxlen=window)
+        self._features: set[str] = set()
         self._learned, self._next_fit = 0, warmup
 
     def distribution(self, x: Features = None) -> Any:
@@ -47,11 +51,15 @@ class Rolling:
             return None
         return self._filter.forecast(**known(self._filter.model, [self._numbers(x)]))
 
-    def _learn(self, y: float | None, x: Features) -> None:
+    def _learn(self, y: Any, x: Features) -> None:
         """A bar that is refused changes nothing."""
-        if y is None or math.isnan(y):
+        if is_missing(y):
             return
+        if not isinstance(y, numbers.Real | np.bool_ | Decimal):
+            raise InputError(f"the target must be a number, not {y!r}")
         row = self._numbers(x)
+        if self._takes_all_features:
+            self._require_usable(row)
         model = self._model if self._filter is None else self._filter.model
         features = known(model, [row])
         if self._filter is None:
@@ -63,6 +71,7 @@ class Rolling:
         else:
             self._filter.update(y, **features)
         self._recent.append((float(y), row))
+        self._features.update(row.keys() - {TIME_OF_DAY})
         self._learned += 1
         if self._learned >= self._next_fit:
             self._next_fit = self._learned + min(self._learned, self.refit_every)
@@ -75,7 +84,7 @@ class Rolling:
         model = self._model
         if self._takes_all_features and estimated:
             names = {name for row in rows for name in row} - {TIME_OF_DAY}
-            model = self._with_covariates(tuple(sorted(names)))
+            model, self._features = self._with_covariates(tuple(sorted(names))), names
         try:
             sample = model._sample(values, **known(model, rows))
             if not estimated:
@@ -99,19 +108,43 @@ class Rolling:
     def _with_covariates(self, names: tuple[str, ...]) -> Model[Any]:
         """They enter the scale and the zero probability, as far as the model has those."""
         model: Any = self._model
-        zeros = model.zeros and dataclasses.replace(model.zeros, covariates=names)
-        scale = {"covariates": names} if hasattr(model, "covariates") else {}
-        return dataclasses.replace(model, zeros=zeros, **scale)
+        fields, changes = model.__dataclass_fields__, dict[str, Any]()
+        if "zeros" in fields and model.zeros:
+            changes["zeros"] = dataclasses.replace(model.zeros, covariates=names)
+        if "covariates" in fields:
+            changes["covariates"] = names
+        return dataclasses.replace(model, **changes)
+
+    def _require_usable(self, row: Mapping[str, float]) -> None:
+        """What a later refit could not take is refused now, while that changes nothing."""
+        names = row.keys() - {TIME_OF_DAY}
+        if not names <= self._features:
+            self._with_covariates(tuple(sorted(self._features | names)))
+        for name in (name for name in names if row[name] < 0 and self._is_linear):
+            raise InputError(f"the feature {name!r} is negative; only a model in logs takes that")
+
+    @cached_property
+    def _is_linear(self) -> bool:
+        model: Any = self._with_covariates(("any",))
+        return bool(model._covariates.positive)
 
     def _numbers(self, x: Features) -> dict[str, float]:
-        """The features that are used. One that is None counts as absent."""
+        """The features that are used. One that is missing counts as absent."""
         wanted, row = (*self._model._covariate_names, TIME_OF_DAY), {}
         for key, value in (x or {}).items():
-            if value is not None and (self._takes_all_features or str(key) in wanted):
+            if (
+                value is not None
+                and value is not pd.NA
+                and (self._takes_all_features or str(key) in wanted)
+            ):
                 if not isinstance(value, numbers.Real | np.bool_) or math.isinf(value):
                     raise InputError(f"the feature {key!r} must be a finite number, not {value!r}")
                 row[str(key)] = float(value)
         return row
+
+
+def is_missing(value: Any) -> bool:
+    return pd.api.types.is_scalar(value) and bool(pd.isna(value))
 
 
 def known(model: Model[Any], rows: Sequence[Mapping[str, float]]) -> dict[str, Any]:

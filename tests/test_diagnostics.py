@@ -293,6 +293,10 @@ def test_too_little_or_too_odd_data_give_a_sound_result_or_say_so(returns):
         (lambda: tests.uniformity_test([0.5, 2]), "between 0 and 1"),
         (lambda: tests.moment_test(np.arange(500) % 7, instruments=13), "from 1 to 12"),
         (lambda: tests.diebold_mariano_test(range(50), 0, kernel="parsen"), "'parzen'"),
+        (lambda: tests.log_loss([0, 1], [0.5, 0.5]), "a distribution"),
+        (lambda: tests.log_loss([0, 1, 2], ZeroAdjustedNormal(np.zeros(2), 1)), "but 2 forecasts"),
+        (lambda: tests.crps([0, 1, 2], ZeroAdjustedNormal(np.zeros(2), 1)), "but 2 forecasts"),
+        (lambda: tests.kernel_density(range(50), "gamma"), "a distribution"),
         (lambda: tests.kernel_density([0, 0, 1]), "too little data"),
     ],
 )

@@ -52,6 +52,7 @@ def kernel_density(
         x: Where to evaluate it. By default, 200 points up to the 99th percentile.
     """
     require_level(confidence)
+    require(start is None or hasattr(start, "logpdf"), "start must be a distribution with a logpdf")
     (values,) = complete(values=values)
     require(values >= 0, "the values must not be negative")
     if len(positive := values[values > 0]) < FEWEST:

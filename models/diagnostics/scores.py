@@ -15,6 +15,7 @@ from zerocast.models.diagnostics.series import (
 )
 from zerocast.models.distributions.base import require
 from zerocast.models.distributions.zero_adjusted import Side
+from zerocast.models.errors import InputError
 from zerocast.models.hypothesis import HypothesisTest
 from zerocast.models.inputs import as_floats
 from zerocast.models.spec import require_choice
@@ -24,7 +25,16 @@ _NODES = 128
 
 def log_loss(outcomes: Any, forecasts: Any) -> Floats:
     """Minus the log of the probability, or the density, that the forecasts gave the outcomes."""
-    return -forecasts.logpdf(as_floats(outcomes, "outcomes"))
+    require(hasattr(forecasts, "logpdf"), "forecasts must be a distribution with a logpdf")
+    _require_one_each(outcomes := as_floats(outcomes, "outcomes"), forecasts)
+    return -forecasts.logpdf(outcomes)
+
+
+def _require_one_each(outcomes: Floats, forecasts: Any) -> None:
+    """Only our own distributions tell their number."""
+    count = np.size(getattr(forecasts, "p_zero", 0.0))
+    if outcomes.ndim == 1 and 1 not in (count, len(outcomes)) and count != len(outcomes):
+        raise InputError(f"there are {len(outcomes):,} outcomes, but {count:,} forecasts")
 
 
 def pinball_loss(outcomes: Any, quantiles: Any, level: float) -> Floats:
@@ -53,6 +63,7 @@ def crps(outcomes: Any, forecasts: Any) -> Floats:
             outcomes[:, None] - draws,
         )
         return 2 * np.maximum(levels * misses, (levels - 1) * misses).mean(axis=1)
+    _require_one_each(outcomes, forecasts)
     # Twice the pinball loss over all levels. It is smooth on each side of the outcome's own level,
     # and the cosine crowds the nodes into the tails.
     own, total = forecasts.cdf(np.nan_to_num(outcomes)), np.zeros(len(outcomes))

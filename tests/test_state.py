@@ -203,6 +203,20 @@ def test_retention_bounds_the_folder_and_keeps_what_a_replay_needs(tmp_path):
     assert replayed["start"].max() - replayed["start"].min() >= pd.Timedelta(days=2)
 
 
+def test_a_state_remembers_its_retention_so_that_fit_deletes_nothing(tmp_path):
+    state, ticks = tmp_path / "state", market()
+    Life(state, retention="90d").hear(numbered(ticks)[:500]).keeper.close()
+    kept = set(state.glob("journal/*")) | set(state.glob("forecasts/*"))
+    later = ticks[:200].assign(ts=ticks["ts"][:200] + pd.Timedelta(days=14))
+    later.to_csv(tmp_path / "later.csv", index=False)
+    assert main(["fit", str(tmp_path / "later.csv"), "--state", str(state), "--workers", "0"]) == 0
+    assert len(kept) == 2
+    assert all(path.exists() for path in kept)
+    saved = StateFolder(state).chosen_settings()
+    assert Settings.read(None, {}).resuming(saved).run.retention == "90d"
+    assert Settings.read(None, {"retention": "1d"}).resuming(saved).run.retention == "1d"
+
+
 def assert_replay_gives(state, sent, whole=True):
     out, before = state.parent / "out", contents(state)
     assert main(["replay", str(state), "--out", str(out), "--workers", "0"]) == 0
@@ -320,3 +334,20 @@ def test_ticks_come_back_from_a_record_as_they_went_in(rows):
     back = Heard.of(ticks, None, {}).ticks()
     for name in ("ts", "code", "symbols", "values", "kind", "seq"):
         np.testing.assert_equal(getattr(back, name), getattr(ticks, name))
+
+
+def test_status_of_a_service_that_is_starting_or_has_heard_nothing(tmp_path, capsys):
+    assert main(["status", str(tmp_path)]) == 2
+    assert not list(tmp_path.iterdir())
+    with StateFolder(tmp_path):
+        assert main(["status", str(tmp_path)]) == 1
+        assert "is starting" in capsys.readouterr().out
+    Life(tmp_path)
+    assert main(["status", str(tmp_path)]) == 1
+    assert "no snapshot yet" in capsys.readouterr().out
+
+
+def test_a_start_after_a_crash_does_not_pass_for_a_sound_service(crashed):
+    (status := crashed[0] / "status.json").write_text('{"running": true}')
+    assert live(crashed[0], "--metrics", "nowhere") == 2
+    assert not status.exists()

@@ -2,7 +2,7 @@
 
 import gc
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -42,7 +42,7 @@ class Publisher:
         self.socket = new_publisher(context, backlog=BACKLOG, wait=False)
         self.address = (security or Security()).bind(self.socket, address)
         self.sent = 0
-        self._current: dict[tuple[bytes, bool], bytes] = {}
+        self._current: dict[tuple[bytes, Hashable], bytes] = {}
         self._bar_prefixes: set[bytes] = set()
 
     def publish(self, output: Output, after: int = EARLIEST) -> None:
@@ -64,7 +64,7 @@ class Publisher:
         name = topic("status", event.symbol)
         payload = _ENCODER.encode({**head, "message": event.message, **event.details})
         self.socket.send_multipart([name, payload])
-        key = name, event.kind in _LASTING
+        key = name, (event.kind in _LASTING, event.details.get("feed"))
         self._current.pop(key, None)  # So that they are sent again in their order.
         self._current[key] = payload
 
@@ -89,5 +89,5 @@ class Publisher:
             send(payload)
             count += 1
             if kind == "forecast":
-                self._current[name, False] = payload
+                self._current[name, None] = payload
         return count

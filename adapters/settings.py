@@ -156,12 +156,11 @@ class Settings:
         return kept | self.upkeep | grid
 
     def resuming(self, saved: dict[str, Any]) -> "Settings":
-        """The state's settings fill the gaps. Beside a file, only its interval and session do."""
-        grid = {key: saved[key] for key in ("interval", "session")}
-        engine = dict(grid if self.from_file else saved)
-        upkeep = {key: engine.pop(key) for key in _OF_THE_STATE if key in engine} | self.upkeep
+        """The state's settings fill the gaps. Beside a file, only its grid and its upkeep do."""
+        grid, rest = {key: saved[key] for key in ("interval", "session")}, dict(saved)
+        upkeep = {key: rest.pop(key) for key in _OF_THE_STATE if key in rest} | self.upkeep
         settings = replace(self, run=replace(self.run, **upkeep), upkeep=upkeep)
-        settings = settings.with_defaults(**engine)
+        settings = settings.with_defaults(**grid if self.from_file else rest)
         ours, theirs = settings.config(), Config.from_dict(grid)
         for name, same in (
             ("interval", ours._interval == theirs._interval),

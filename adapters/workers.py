@@ -3,6 +3,7 @@
 import contextlib
 import multiprocessing
 import os
+import signal
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import (
@@ -98,7 +99,8 @@ class _Worker:
     def _start(self) -> None:
         # Forking would copy ZeroMQ's threads and sockets.
         self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare_worker)
-        self._ready, self._is_dead = self._pool.submit(int), False
+        with _interrupts_held():
+            self._ready, self._is_dead = self._pool.submit(int), False
 
 
 class _Pool(Executor):
@@ -132,6 +134,19 @@ class _Pool(Executor):
             return worker.run(self._timeout, work)
         finally:
             self._idle.append(worker)
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A new process inherits this, so Ctrl-C cannot break into its imports with a traceback."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
 def _prepare_worker() -> None:

@@ -19,7 +19,7 @@ from zerocast.stream.channels import Returns, level_name
 
 _LEVEL_SPAN, _NO_TRADE_SPAN, _NO_MOVE_SPAN = 100, 60, 100
 _HISTORY = 500
-_FEWEST = 50
+_FEWEST, _LONG_ENOUGH = 50, 1_500
 _POOLED_COUNTS, _LAPLACE_COUNTS = 100, 200
 _GARCH, _SPLINE = ZeroAdjustedGARCH(zeros=None, innovations="t"), Spline()
 
@@ -73,6 +73,10 @@ def ordinary_garch(past: Past) -> pd.DataFrame:
     returns, names = past.bars["log_return"].to_numpy(), Returns().column_names(past.config)
     table = np.full((len(returns), len(names)), np.nan)
     for seen, ahead in past.periods():
+        # Nobody would fit it on a few hours, on which many zeros make its variance collapse.
+        is_long = seen.stop - seen.start >= _LONG_ENOUGH
+        if not (is_long or covers_the_day(past.bars["time_of_day"].to_numpy()[seen])):
+            continue
         try:
             fit = estimate(_GARCH, _GARCH._sample(returns[seen], None, None), None, FOR_FORECASTS)
         except TooLittleData:

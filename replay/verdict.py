@@ -33,7 +33,7 @@ _SHAPE_ADVICE = {
     "return": "Try another return model: tick_hurdle allows for coarse ticks.",
     "quotes": "Try quotes.symmetric = false, or the other copula.",
 }
-_MEMORY_ADVICE = "Try more lags, covariates, or more frequent refits."
+_MEMORY_ADVICE = "Try other covariates, more frequent refits, or more lags in a paper's model."
 
 
 class Finding(NamedTuple):
@@ -203,7 +203,7 @@ def _coverage(test: HypothesisTest, side: str, level: float) -> _Remark:
             text += f" and reached in {reached / count['bars']:.2%}" * (reached > 1.2 * breached)
             text += ", which is too cautious"
         elif reached > 1.2 * breached and breached < 0.7 * count["expected"]:
-            text += ", which is right, as many returns fall on the VaR itself"
+            text += " (rightly few, as prices move in ticks)"
         advice = f"Risk is overstated. {_SHAPE_ADVICE['return']}"
     if grade == GOOD and count["expected"] < _LEAST_EXPECTED_BREACHES:
         return _Remark(UNKNOWN, f"{text}: too few to judge.")

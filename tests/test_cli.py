@@ -182,3 +182,18 @@ def test_help_shows_an_example_without_loading_the_models(command):
     )
     assert result.returncode == 0
     assert f"example: zerocast {command}" in result.stdout
+
+
+def test_ctrl_c_does_not_break_into_a_worker_that_is_starting():
+    script = """
+import os, signal, time
+from zerocast.adapters.workers import refit_pool
+signal.signal(signal.SIGINT, lambda *_: None)
+with refit_pool(1) as pool:
+    time.sleep(0.3)
+    os.killpg(0, signal.SIGINT)
+    print(pool.submit(abs, -3).result())
+"""
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
+    assert (done.stdout, done.stderr) == ("3\n", "")

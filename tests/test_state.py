@@ -215,6 +215,8 @@ def test_a_state_remembers_its_retention_so_that_fit_deletes_nothing(tmp_path):
     saved = StateFolder(state).chosen_settings()
     assert Settings.read(None, {}).resuming(saved).run.retention == "90d"
     assert Settings.read(None, {"retention": "1d"}).resuming(saved).run.retention == "1d"
+    (tmp_path / "other.toml").write_text("warmup_bars = 80")
+    assert Settings.read(tmp_path / "other.toml", {}).resuming(saved).run.retention == "90d"
 
 
 def assert_replay_gives(state, sent, whole=True):

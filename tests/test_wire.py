@@ -109,13 +109,15 @@ def test_a_late_subscriber_learns_of_a_halt_that_other_news_has_followed(context
     publisher, late = Publisher(context, "tcp://127.0.0.1:*"), context.socket(zmq.SUB)
     for kind in ("warming_up", "resumed", "halt", "refit_failed"):
         publisher.status(Event(kind, "IBM", pd.Timestamp("2024-03-04", tz="UTC"), "", {}))
+    for kind, feed in (("feed_down", 0), ("feed_down", 1), ("feed_up", 1)):
+        publisher.status(Event(kind, "", pd.Timestamp("2024-03-04", tz="UTC"), "", {"feed": feed}))
     late.connect(publisher.address)
-    late.subscribe(b"status/IBM/")
+    late.subscribe(b"status/")
     assert publisher.socket.poll(10_000, zmq.POLLIN)
     publisher.greet()
     late.rcvtimeo = 10_000
-    kinds = [json.loads(late.recv_multipart()[1])["kind"] for _ in range(2)]
-    assert kinds == ["halt", "refit_failed"]
+    kinds = [json.loads(late.recv_multipart()[1])["kind"] for _ in range(4)]
+    assert kinds == ["halt", "refit_failed", "feed_down", "feed_up"]
     publisher.socket.close(0)
     late.close(0)
 

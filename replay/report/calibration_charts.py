@@ -107,7 +107,11 @@ def by_time_of_day(
         "range": [-0.02, 1.02],
     }
     axis = unit | {"rangemode": "tozero"}
-    return Chart(f"{key}_time_of_day", title, "Means over all days.", figure(traces, x, axis))
+    caption = (
+        "Means over all days."
+        + (power == 2) * " σ leaves out the part of a move that was foretold."
+    )
+    return Chart(f"{key}_time_of_day", title, caption, figure(traces, x, axis))
 
 
 def quote_densities(changes: Any, draws: Any, spread: Any) -> list[Chart]:

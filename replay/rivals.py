@@ -73,7 +73,7 @@ def ordinary_garch(past: Past) -> pd.DataFrame:
     returns, names = past.bars["log_return"].to_numpy(), Returns().column_names(past.config)
     table = np.full((len(returns), len(names)), np.nan)
     for seen, ahead in past.periods():
-        # Nobody would fit it on a few hours, on which many zeros make its variance collapse.
+        # Its users would not fit it on an hour or two, as the warm-up does.
         is_long = seen.stop - seen.start >= _LONG_ENOUGH
         if not (is_long or covers_the_day(past.bars["time_of_day"].to_numpy()[seen])):
             continue

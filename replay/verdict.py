@@ -30,7 +30,7 @@ _LEAST_EXPECTED_BREACHES = 3
 
 _SHAPE_ADVICE = {
     "volume": "Try another volume model, or a longer interval.",
-    "return": "Try another return model: tick_hurdle allows for coarse ticks.",
+    "return": "Try a longer refit_window. On coarse ticks, the default model does best.",
     "quotes": "Try quotes.symmetric = false, or the other copula.",
 }
 _MEMORY_ADVICE = "Try other covariates, more frequent refits, or more lags in a paper's model."

@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 PACKAGES := models stream replay adapters
 SOURCES := $(shell find $(PACKAGES) -name '*.py')
 
+# pip compiles nothing here, so each module is compiled when first imported, and must then be kept.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench clean
 
 demo: $(VENV)/.installed $(VENV)/.fresh-cache

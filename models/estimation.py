@@ -72,7 +72,8 @@ def _in_stages(
     for number, stage in enumerate(stages):
         likelihood = Likelihood(model, sample, stage, theta, state)
         starts = [point[likelihood.free] for point in (warm, theta) if point is not None]
-        top = _climb(likelihood, starts, effort, is_explored)
+        # Such a model has no bad region for earlier parameters to lie in.
+        top = _climb(likelihood, starts, effort, is_explored or model._is_always_stable)
         theta, steps = np.clip(likelihood.whole(top.x), *layout.bounds), steps + top.iterations
         # A stage whose parameters a later one frees again only gives it a start.
         if set(stage.free) - {name for later in stages[number + 1 :] for name in later.free}:

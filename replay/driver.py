@@ -18,6 +18,9 @@ from zerocast.replay.summary import Summarizer
 from zerocast.stream import Config, Engine, Event, Output
 from zerocast.stream.ticks import Ticks
 
+_TICKS_AT_ONCE = 400_000
+"""Each round of the models has a fixed cost, which small batches would pay too often."""
+
 
 class Backtest:
     """What `zerocast replay` writes, and what happened along the way. `backtest` returns one.
@@ -98,7 +101,11 @@ def backtest(
 
 
 def replay(engine: Engine, batches: Iterable[Ticks]) -> Iterator[Output]:
+    waiting = 0
     for batch in batches:
         engine._push(batch)
-        yield from engine._drain()
+        if (waiting := waiting + len(batch)) >= _TICKS_AT_ONCE:
+            waiting = 0
+            yield from engine._drain()
+    yield from engine._drain()
     yield from engine._finish()

@@ -201,7 +201,8 @@ class Quotes(Channel):
     ) -> Columns:
         bid, ask = in_ticks(bars["bid_move"], grid), in_ticks(bars["ask_move"], grid)
         changes = np.where(bars["book_was_sound"], [bid, ask], np.nan).T
-        score, pits = forecast.logpdf(changes), forecast.pits(changes, uniform)
+        score = forecast.logpdf(changes)
+        pits = forecast._pits(changes, uniform, np.exp(score))
         return {
             "bid_change": bid,
             "ask_change": ask,

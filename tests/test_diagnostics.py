@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from arch.covariance import kernel as arch_kernels
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 from specimens import PLAIN_MICH, sides
 from statsmodels.sandbox.stats.runs import runstest_1samp
 from statsmodels.stats.diagnostic import acorr_ljungbox
@@ -23,6 +23,7 @@ from zerocast.models import (
 )
 from zerocast.models import diagnostics as tests
 from zerocast.models.diagnostics.density import Smoother
+from zerocast.models.diagnostics.risk import _nearest
 from zerocast.models.diagnostics.series import long_run_covariance
 
 LINEAR = LinearMEM(errors="exponential")
@@ -303,3 +304,11 @@ def test_too_little_or_too_odd_data_give_a_sound_result_or_say_so(returns):
 def test_wrong_input_gets_a_clear_error(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("reach", [0.002, 0.02, 0.5])
+def test_ties_are_shared_out_as_bounded_least_squares_would(reach):
+    rng = np.random.default_rng(1)
+    misses, ties = rng.normal(size=6), reach * rng.normal(size=(150, 6))
+    best = optimize.lsq_linear(ties.T, -misses, bounds=(0, 1), method="bvls", tol=1e-14)
+    assert _nearest(misses, ties) == pytest.approx(2 * best.cost, rel=1e-6, abs=1e-9)

@@ -23,6 +23,7 @@ from zerocast.models.hypothesis import HypothesisTest
 from zerocast.models.spec import require_count
 
 _FEWEST_BREACHES = 10
+_MOST_CORNERS = 200
 _ROUNDING = 1e-9
 # A tick's worth as a log return differs a little between up and down, and as the price moves.
 _ROUNDING_ON_TICKS = 0.002
@@ -144,15 +145,20 @@ def dynamic_quantile_test(
 
 
 def _nearest(misses: Floats, ties: Floats) -> float:
-    """The least |misses + ties' s|² over shares s from 0 to 1, found through its small dual."""
-    if not len(ties):
-        return float(misses @ misses)
+    """The least |misses + ties' s|² over shares s from 0 to 1, by Wolfe's method.
 
-    def dual(pull: Floats) -> tuple[float, Floats]:
-        reached = misses + (ties @ pull < 0) @ ties
-        return float(pull @ pull - 2 * pull @ reached), 2 * (pull - reached)
-
-    return max(-float(optimize.minimize(dual, misses, jac=True, method="BFGS").fun), 0.0)
+    It adds the corner that lies farthest toward the origin, and takes the hull's nearest point.
+    """
+    point, corners = misses, misses[None]
+    for _ in range(_MOST_CORNERS):
+        corner = misses + (ties @ point < 0) @ ties
+        if point @ (point - corner) <= 1e-9 * (1e-3 + point @ point):
+            break
+        corners = np.vstack([corners, corner])
+        system = np.vstack([corners.T, np.ones(len(corners))])
+        weights = optimize.nnls(system, np.eye(len(system))[-1], maxiter=10_000)[0]
+        point, corners = weights @ corners / weights.sum(), corners[weights > 0]
+    return float(point @ point)
 
 
 def shortfall_test(

@@ -130,6 +130,10 @@ class QuoteChanges(Inflated, family="quote_changes"):
         its own mass. Under a true model, `bid` and `ask_given_bid` are independent and uniform,
         and so are the other two. An outcome with no positive spread gives NaN.
         """
+        return self._pits(x, uniform, self.pmf(x))
+
+    def _pits(self, x: Numbers, uniform: Numbers, cell: Numbers) -> dict[str, Numbers]:
+        """`cell` is each outcome's probability."""
         x, uniform = np.asarray(x, np.float64), np.asarray(uniform, np.float64)
         x = np.broadcast_to(x, (*np.broadcast_shapes(x.shape[:-1], self.bid._shape), 2))
         valid = self._allows(x)
@@ -140,7 +144,7 @@ class QuoteChanges(Inflated, family="quote_changes"):
         removed, cdfs = self._survey(x, np.moveaxis(np.array(corners), (0, 1), (-2, -1)))
         locked, ask_below, cleared, bid_below = np.moveaxis(cdfs[..., ::2] - cdfs[..., 1::2], -1, 0)
         kept = (np.exp(self.bid.logpdf(bid)) - locked, cleared)
-        found, cell = {}, self.pmf(x)
+        found = {}
         for side, name, other, other_below in (
             (BID, "bid", "ask", ask_below - locked),
             (ASK, "ask", "bid", bid_below),

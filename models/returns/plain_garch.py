@@ -68,7 +68,7 @@ def solve(
     model: "ZeroAdjustedGARCH", sample: Sample, default: Floats, start: Floats, effort: Effort
 ) -> Solution | None:
     """The parameters are ω, α, β and the logit of π, whose default is its estimate already."""
-    logit = default[3] if (has_zeros := model.zeros is not None) else 0.0
+    logit = float(default[3]) if (has_zeros := model.zeros is not None) else 0.0
     p_nonzero = nonzero_probability(logit) if has_zeros else 1.0
     squares = p_nonzero * np.square(sample.rows.observed[:, 0])
     variances, last = np.empty(len(squares) + 2), start

@@ -54,7 +54,7 @@ def commands() -> None:
         ratio = feed[f"ratio_to_{peer}"]
         result = f"{feed['zerocast']:,.0f} a second, {peer} {feed[peer]:,.0f}: {ratio:.2f}"
         say("JSON ticks to journal and bars", result, "a third", ratio >= 1 / 3)
-    replay = speed_replay.measure(repeats=1)
+    replay = speed_replay.measure()
     ratio = replay["replay_over_pandas"]
     result = f"{duration(replay['replay_s'])}, pandas {duration(replay['pandas_read_s'])}"
     say("replay of the Lean files", f"{result}: {ratio:.1f} times", "within 3", ratio <= 3)

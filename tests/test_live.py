@@ -183,8 +183,8 @@ def test_a_stopped_feed_leaves_missing_bars_and_the_zero_probability_as_it_was(
             SystemClock, "read", lambda *_: (time.time_ns(), bool(stalls and stalls.pop()))
         )
         service.until(lambda: now() > stopped + pd.Timedelta("2s") and not stalls)
-        resumed, feed = now(), Feed(context, feed.address)
-        trade_until(lambda: service.statuses[-1]["kind"] == "resumed")
+        resumed, told, feed = now(), len(service.statuses), Feed(context, feed.address)
+        trade_until(lambda: any(status["kind"] == "resumed" for status in service.statuses[told:]))
     archive = pd.read_parquet(tmp_path / "forecasts").set_index("start")
     outage = archive[stopped + pd.Timedelta("500ms") : resumed]
     assert len(outage) >= 20

@@ -43,7 +43,9 @@ def read(name: str) -> pd.DataFrame:
     ticks = Ticks.join(list(Dataset([data_folder() / path]).read(config, lambda _: None)))
     spans = config._session.spans(int(ticks.ts[0]), int(ticks.ts[-1]))
     ticks = ticks[spans[:, :2].ravel().searchsorted(ticks.ts, "right") % 2 == 1]
-    return pd.DataFrame(ticks.values, columns=VALUES).assign(ts=as_datetimes(ticks.ts), symbol=name)
+    # The symbol seeds the PITs' draws, so it is the one that `replay` would find.
+    table = pd.DataFrame(ticks.values, columns=VALUES)
+    return table.assign(ts=as_datetimes(ticks.ts), symbol=ticks.symbols[0])
 
 
 def from_third_day(forecasts: pd.DataFrame) -> pd.DataFrame:

@@ -96,6 +96,23 @@ def test_volume_follows_a_change_of_level_and_its_mean_is_right():
     assert forecasts.mean[500:].mean() == pytest.approx(450, rel=0.15)
 
 
+def test_the_hurdle_follows_a_drift_that_shows_only_in_when_the_price_bounces():
+    def bouncing(size, leaves_bid, leaves_ask):
+        at_ask = [False]
+        for luck in rng.random(size):
+            at_ask.append(at_ask[-1] != (luck < (leaves_ask if at_ask[-1] else leaves_bid)))
+        steps = np.diff(np.array(at_ask, float))
+        return steps, {"tick": 1.0, "position": 2.0 * np.array(at_ask[:-1]) - 1, "off_grid": 0}
+
+    rng = np.random.default_rng(1)
+    (past, known), (steps, ahead) = bouncing(3000, 0.3, 0.3), bouncing(4000, 0.45, 0.2)
+    forecasts = TickHurdle().fit(past, covariates=known).filter().run(steps, covariates=ahead)
+    p_zero, at_ask = forecasts.p_zero[1000:], ahead["position"][1000:] > 0
+    # The fitted rates alone would expect a fall of 0.115 ticks a bar, and the same p_zero always.
+    assert forecasts.mean[1000:].mean() == pytest.approx(steps[1000:].mean(), abs=0.02)
+    assert p_zero[at_ask].mean() > p_zero[~at_ask].mean() + 0.1
+
+
 def test_a_short_history_with_no_zero_gets_the_default_models():
     busy = Market("A", p_trade=0.99, p_move=0.99, tick_size=1e-6, spread=300)
     ticks = simulate_ticks([busy], days=2, session="XNYS", seed=1)

@@ -20,7 +20,7 @@ SHARE_GAPS, SIZE_GAPS, OWN_SIGNALS = LATENTS, LATENTS + SPEEDS, LATENTS + 2 * SP
 """Each gap is an average less the slowest. The last in each group is the slowest itself."""
 MEAN_SPAN = 15.0
 
-_GAIN, _KEPT = 0.004, 0.9998
+GAIN, _KEPT = 0.004, 0.9998
 _RAREST = 3e-4
 _LARGEST_NEWS = 8.0
 
@@ -41,8 +41,8 @@ def correct(bar: Bar, offset: int, equation: int, error: float, slope: float) ->
 
     `slope` is that of the error by the equation.
     """
-    bar.signal[offset] = _KEPT * bar.latent[offset] + _GAIN * error
-    bar.slope[offset, offset], bar.slope[offset, equation] = _KEPT, _GAIN * slope
+    bar.signal[offset] = _KEPT * bar.latent[offset] + GAIN * error
+    bar.slope[offset, offset], bar.slope[offset, equation] = _KEPT, GAIN * slope
 
 
 @inlined

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Floats, inlined
+from zerocast.models.arrays import Floats, Numbers, inlined
 from zerocast.models.bank import Bank, Outlook
 from zerocast.models.base import Start
 from zerocast.models.distributions.base import require
@@ -16,6 +16,7 @@ from zerocast.models.likelihood import Sample
 from zerocast.models.recursion import HOLD, Bar, Step
 from zerocast.models.tracking.base import LIMITS, Tracking, Weight
 from zerocast.models.tracking.levels import (
+    GAIN,
     OWN_SIGNALS,
     SIZE,
     SIZE_GAPS,
@@ -30,9 +31,9 @@ UP, LEAN, PART = range(2, 5)
 """The logit of a rise; by how much a rise is larger than a fall; the logit of part of a tick."""
 LAST_SIGN, LAST_MOVE, LAST_PART, PART_LOGIT, _SIGNALS = range(OWN_SIGNALS, OWN_SIGNALS + 5)
 SIZE_LEVEL = SIZES + 2
-_PART_SHARE, _UP_OFFSET = 5, 6
-"""The latents that keep the usual logit of part of a tick, and the correction of `UP`."""
-_SPAN, _RAREST_PART = 200.0, 0.002
+_PART_SHARE, _TILT = 5, 6
+"""The usual logit of part of a tick; and what a rise's log odds gain, and a fall's lose."""
+_SPAN, _RAREST_PART, _TILT_PACE = 200.0, 0.002, 2.0
 GRID = ("tick", "position", "off_grid")
 
 
@@ -78,20 +79,42 @@ def _score_choice(bar: Bar, latent: int, happened: bool) -> float:
 
 
 @inlined
+def _tilted(logit: Numbers, up: Numbers, tilt: Numbers) -> tuple[Numbers, Numbers]:
+    """The logits of a move and of a rise. Both change, as the odds of no move stay."""
+    return logit + np.logaddexp(up + tilt, -tilt) - np.logaddexp(up, 0.0), up + 2 * tilt
+
+
+@inlined
+def _observe_direction(bar: Bar, size: float, sign: float) -> float:
+    """Of a fall, no move or a rise. The tilt gathers the errors in their expected sign."""
+    untilted = nonzero_probability(bar.latent[UP])
+    bar.latent[LOGIT], bar.latent[UP] = _tilted(
+        bar.latent[LOGIT], bar.latent[UP], bar.latent[_TILT]
+    )
+    log_density = observe_levels(bar, size, 1.0)
+    log_density += _score_choice(bar, UP, sign > 0) if size else 0.0
+    moves, rises = (size != 0) - bar.score[LOGIT], nonzero_probability(bar.latent[UP])
+    expected = moves * (2 * rises - 1)
+    bar.score[_TILT] = (sign if size else 0.0) - expected
+    bar.score[UP] += bar.score[LOGIT] * (rises - untilted)
+    correct(bar, _TILT, LOGIT, _TILT_PACE * bar.score[_TILT], -_TILT_PACE * (1 - moves) * expected)
+    slope, pace = bar.slope[_TILT], _TILT_PACE * GAIN
+    slope[UP] = slope[LOGIT] * (rises - untilted) - pace * 2 * moves * rises * (1 - rises)
+    slope[_TILT] -= pace * (moves - expected * expected)
+    return log_density
+
+
+@inlined
 def _observe(bar: Bar) -> float:
     size, sign, tick = abs(bar.observed[0]), math.copysign(1.0, bar.observed[0]), bar.known[0]
     for i in range(len(bar.score)):
         bar.score[i] = 0.0
-    log_density, is_part = observe_levels(bar, size, 1.0), size < WHOLE_FROM * tick
+    log_density, is_part = _observe_direction(bar, size, sign), size < WHOLE_FROM * tick
     bar.signal[LAST_MOVE] = sign * min(size * math.exp(-bar.latent[SIZE_LEVEL]), 3.0)
     bar.signal[LAST_SIGN] = bar.signal[LAST_PART] = bar.signal[PART_LOGIT] = HOLD
-    bar.signal[_UP_OFFSET] = HOLD
     if size == 0:
         return log_density
     bar.signal[LAST_SIGN] = sign
-    log_density += _score_choice(bar, UP, sign > 0)
-    rises = (sign > 0) - bar.score[UP]
-    correct(bar, _UP_OFFSET, UP, 8 * bar.score[UP], -8 * rises * (1 - rises))
     if tick:
         usual = nonzero_probability(bar.latent[_PART_SHARE])
         usual = moved(usual, min(max(1.0 * is_part, _RAREST_PART), 1 - _RAREST_PART), _SPAN)
@@ -163,12 +186,12 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
             *self._equation("pi_", LOGIT, (0.05, 0.25, 0.35), (0.0, 0.1, 0.1)),
             *(Weight(f"pi_{name}", LOGIT, source, deviation=0.7) for name, source in inside),
             Weight("pi_position", LOGIT, "position", deviation=0.3),
-            *sided("up_", UP, 1.0),
-            *sided("lean_", LEAN, 0.1),
+            *sided("up_", UP, 0.5),
+            *sided("lean_", LEAN, 0.03),
             Weight("part_omega", PART, deviation=1.0),
             Weight("part_size", PART, SIZE_GAPS + 1, deviation=0.5),
             *(Weight(f"part_{name}", PART, source, deviation=2.0) for name, source in inside),
-            *(Weight(f"_offset{e}", e, _UP_OFFSET, 1.0) for e in (UP, _UP_OFFSET)),
+            Weight("_offset", _TILT, _TILT, 1.0),
             Weight("_part", PART, PART_LOGIT, 1.0),
             Weight("_part_share", _PART_SHARE, PART_LOGIT, 1.0),
             Weight("a", None, centre=1.2, deviation=0.3, reach=(0.4, 4.0)),
@@ -238,17 +261,13 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
         down, up = outlook.scales[0] * np.exp(
             [latents[SIZE] - latents[LEAN], latents[SIZE] + latents[LEAN]]
         )
-        (up_share, part_share), (a, eta) = special.expit(latents[[UP, PART]]), outlook.constants
-        return TickReturns(
-            self._p_zero(outlook),
-            up_share,
-            part_share * (tick > 0),
-            down,
-            up,
-            a,
-            eta,
-            tick,
-        )
+        moves, rises = _tilted(latents[LOGIT], latents[UP], latents[_TILT])
+        p_zero, up_share, part_share = special.expit([-moves, rises, latents[PART]])
+        a, eta = outlook.constants
+        return TickReturns(p_zero, up_share, part_share * (tick > 0), down, up, a, eta, tick)
+
+    def _p_zero(self, outlook: Outlook) -> Floats:
+        return self._distribution(outlook).p_zero
 
     def _levels(self, outlook: Outlook) -> dict[str, Floats]:
         forecast = self._distribution(outlook)

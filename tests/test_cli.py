@@ -1,4 +1,5 @@
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import zipfile
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from helpers import ZEROCAST
 
 from zerocast.adapters.cli import main
 from zerocast.adapters.state.folder import StateFolder
@@ -197,3 +199,10 @@ with refit_pool(1) as pool:
     command = [sys.executable, "-c", script]
     done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
     assert (done.stdout, done.stderr) == ("3\n", "")
+
+
+def test_a_symbol_that_the_terminal_cannot_encode_is_escaped(tmp_path):
+    (tmp_path / "a.csv").write_text("ts,symbol,price\n2024-03-04T15:00Z,銘,1\n", encoding="utf-8")
+    command, narrow = [ZEROCAST, "inspect", tmp_path / "a.csv"], {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(command, capture_output=True, env=os.environ | narrow, check=True)
+    assert rb"\u9298" in done.stdout

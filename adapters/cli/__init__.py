@@ -1,6 +1,7 @@
 """The command line."""
 
 import importlib
+import io
 import sys
 from collections.abc import Sequence
 
@@ -9,6 +10,8 @@ from zerocast.adapters.cli.parser import build_parser, one_line
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. A wrong input or option gives exit status 2, and one line with its cause."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Its encoding may lack a symbol's letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = build_parser().parse_args(arguments)
     try:
         from zerocast.models import InputError

@@ -64,7 +64,7 @@ def exp(x: Pack) -> Pack:
 
 @inlined
 def log(x: Pack) -> Pack:
-    """Of a positive, finite pack or float. Being no call, it also keeps a loop in registers."""
+    """Of a positive, finite pack."""
     m, k = split(x)
     f = m - 1.0
     s = f / (m + 1.0)

@@ -35,6 +35,7 @@ class _PackModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 _PACK, _MASK = _PackType("pack", ir.DoubleType()), _PackType("pack_mask", ir.IntType(1))
+_INTEGERS = ir.VectorType(ir.IntType(64), PACK)
 _Emit = Callable[..., Any]
 
 
@@ -54,7 +55,7 @@ def _lowering(emit: _Emit, spreads: bool = True) -> _Emit:
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
     kind = values[0].type
-    name = f"llvm.{name}.{f'v{PACK}' * isinstance(kind, ir.VectorType)}f64"
+    name = f"llvm.{name}.v{PACK}f64"
     signature = ir.FunctionType(kind, [kind] * len(values))
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
 
@@ -103,38 +104,31 @@ def _store(_: Any, array: Any, value: Any) -> Any:
 def _polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     def emit(builder: Any, power: Any, given: Any) -> Any:
         # In pairs (Estrin's scheme), so that few steps wait for the one before.
-        terms = cgutils.unpack_tuple(builder, given)
-        terms = [_spread(builder, term) for term in terms] if x == _PACK else terms
+        terms = [_spread(builder, term) for term in cgutils.unpack_tuple(builder, given)]
         while len(terms) > 1:
             pairs = zip(terms[1::2], terms[::2], strict=False)
             joined = [_call(builder, "fmuladd", high, power, low) for high, low in pairs]
             terms, power = joined + terms[2 * len(joined) :], builder.fmul(power, power)
         return terms[0]
 
-    return x(x, coefficients), _lowering(emit, spreads=False)
-
-
-def _integers(like: Any) -> Any:
-    is_pack = isinstance(like.type, ir.VectorType)
-    return ir.VectorType(ir.IntType(64), PACK) if is_pack else ir.IntType(64)
+    return _PACK(_PACK, coefficients), _lowering(emit, spreads=False)
 
 
 def _two_to(builder: Any, k: Any) -> Any:
-    whole = _integers(k)
     # Beside 2**52, a whole number stands in the lowest bits.
-    bits = builder.bitcast(builder.fadd(k, k.type(2.0**_MANTISSA_BITS + _BIAS)), whole)
-    return builder.bitcast(builder.shl(bits, whole(_MANTISSA_BITS)), k.type)
+    bits = builder.bitcast(builder.fadd(k, k.type(2.0**_MANTISSA_BITS + _BIAS)), _INTEGERS)
+    return builder.bitcast(builder.shl(bits, _INTEGERS(_MANTISSA_BITS)), k.type)
 
 
 def _split(_: Any, x: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind, whole = arguments[0].type, _integers(arguments[0])
+        kind, whole = arguments[0].type, _INTEGERS
         bits, shift = builder.bitcast(arguments[0], whole), whole(_MANTISSA_BITS)
         k = builder.ashr(builder.sub(bits, whole(_BITS_OF_ROOT_HALF)), shift)
         m = builder.bitcast(builder.sub(bits, builder.shl(k, shift)), kind)
         return context.make_tuple(builder, signature.return_type, [m, builder.sitofp(k, kind)])
 
-    return types.UniTuple(x, 2)(x), build
+    return types.UniTuple(_PACK, 2)(_PACK), build
 
 
 def _of_a_pack(emit: _Emit) -> Any:
@@ -153,6 +147,6 @@ sqrt = _of_a_pack(lambda builder, x: _call(builder, "sqrt", x))
 two_to = _of_a_pack(_two_to)
 """Of whole numbers from -1022 to 1023."""
 polynomial: Any = intrinsic(_polynomial)
-"""`polynomial(x, coefficients)`, from the constant up. It and the next take a float too."""
+"""`polynomial(x, coefficients)`, from the constant up."""
 split: Any = intrinsic(_split)
 """A positive x as (m, k), where x = m 2**k and m is within a factor √2 of 1."""

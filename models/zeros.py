@@ -11,7 +11,8 @@ from zerocast.models.base import Limit, Start
 from zerocast.models.covariates import WEAK_PRIOR, as_names, covariate_terms
 from zerocast.models.equations import MAX_PERSISTENCE
 from zerocast.models.inputs import Context
-from zerocast.models.recursion import Bar, Term, lags, standardize
+from zerocast.models.recursion import Bar, Term, lags
+from zerocast.models.signals import standardize
 from zerocast.models.spec import Spec, require_count
 
 # The first latent and the first signals of every model with a mass at zero.

@@ -56,6 +56,11 @@ CARRIED = (
 """What the next bar needs of the one before."""
 
 
+def as_bytes(records: Records) -> Records:
+    """numpy copies plain bytes many times faster than it copies fields."""
+    return records.view(f"V{records.itemsize}")
+
+
 def new_book(fixed_tick: float | None, price_from: int) -> Records:
     book = np.zeros(1, BOOK)
     for name in BOOK.names or ():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from zerocast.models.arrays import Floats, Ints, Mask
-from zerocast.stream.aggregate import Records
+from zerocast.stream.aggregate import Records, as_bytes
 from zerocast.stream.times import EARLIEST
 
 _OUTCOMES = {"volume": "f4", "log_return": "f4", "bid_move": "f4", "ask_move": "f4"}
@@ -113,7 +113,7 @@ class History:
             stored[name] = bounded[..., i].T
         at = np.arange(self.count, self.count + len(bars)) % self._capacity
         for slots, chunk in self._used_chunks():
-            _as_bytes(chunk)[:, at] = _as_bytes(stored[slots])
+            as_bytes(chunk)[:, at] = as_bytes(stored[slots])
         self._times[at], self._starts[at] = time_of_day, starts
         self.count += len(bars)
         window = Window(np.concatenate([self._latest, block]), time_of_day)
@@ -131,7 +131,7 @@ class History:
         at = np.arange(first - self._lead, stop) % self._capacity
         values = np.empty((len(at), len(slots), len(FIELDS)), np.float32)
         for column, slot in enumerate(slots.tolist()):
-            row = _as_bytes(self._row(slot))[at].view(STORED)
+            row = as_bytes(self._row(slot))[at].view(STORED)
             for i, name in enumerate(FIELDS):
                 values[:, column, i] = row[name]
         values[: max(self._lead - first, 0)] = np.nan
@@ -218,7 +218,7 @@ class History:
         self._starts[gone] = EARLIEST + np.arange(len(gone))
         for (_, chunk), stored in zip(self._used_chunks(), saved["chunks"], strict=True):
             chunk[:, gone] = np.nan
-            _as_bytes(chunk)[:, ours] = _as_bytes(np.asarray(stored))[:, theirs]
+            as_bytes(chunk)[:, ours] = as_bytes(np.asarray(stored))[:, theirs]
         lead = min(len(saved["latest"]), self._lead)
         self._latest[-lead:] = saved["latest"][-lead:]
 
@@ -229,8 +229,3 @@ def _new_chunk(capacity: int) -> Records:
         -1, _SYMBOLS_IN_A_CHUNK * capacity * STORED.itemsize, access=mmap.ACCESS_COPY
     )
     return np.frombuffer(memory, STORED).reshape(_SYMBOLS_IN_A_CHUNK, capacity)
-
-
-def _as_bytes(records: Records) -> Records:
-    """numpy copies plain bytes many times faster than it copies fields."""
-    return records.view(f"V{STORED.itemsize}")

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zerocast.models.arrays import Floats, Ints
-from zerocast.stream.aggregate import BAR, Records
+from zerocast.stream.aggregate import BAR, Records, as_bytes
 from zerocast.stream.channels import CHANNELS, Columns, in_ticks
 from zerocast.stream.config import Config
 from zerocast.stream.forecaster import Part
@@ -140,9 +140,7 @@ class Block:
     def _before(self, slots: Ints) -> Records:
         """The bar before each row of these symbols."""
         tables = [self.last_bars[None], *([] if self.bars is None else [self.bars[:-1]])]
-        # numpy copies plain bytes many times faster than it copies fields.
-        plain = [table.view(f"V{BAR.itemsize}")[:, slots] for table in tables]
-        return np.concatenate(plain).ravel().view(BAR)
+        return np.concatenate([as_bytes(table)[:, slots] for table in tables]).ravel().view(BAR)
 
     def _key(self, bar: Ints, slot: Ints) -> Columns:
         starts, ends = self.stretch.starts, self.stretch.ends

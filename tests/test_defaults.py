@@ -96,6 +96,13 @@ def test_volume_follows_a_change_of_level_and_its_mean_is_right():
     assert forecasts.mean[500:].mean() == pytest.approx(450, rel=0.15)
 
 
+def test_one_scale_may_serve_many_forecasts():
+    parts, scales = np.array([0.1, 0.3]), np.array([0.5, 2.0])
+    for scale_up in (1.5, scales):
+        many = TickReturns(0.5, 0.4, parts, 1.0, scale_up, a=1.2, eta=8.0, tick=0.7)
+        np.testing.assert_allclose(many.sigma, [many._take(i).sigma for i in range(2)])
+
+
 def test_the_hurdle_follows_a_drift_that_shows_only_in_when_the_price_bounces():
     def bouncing(size, leaves_bid, leaves_ask):
         at_ask = [False]

@@ -96,9 +96,9 @@ class TickReturns(ZeroAugmented, family="tick_returns"):
         return np.where(self.tick > 0, self.tick, 1.0)
 
     @cached_property
-    def _whole_areas(self) -> dict[int, Floats]:
-        """Of rises and falls, by power. Each moment needs those of the moments below it."""
-        return {}
+    def _whole_means(self) -> tuple[Floats, Floats]:
+        """Of a rise and of a fall of whole ticks. Every moment needs them."""
+        return self._area(0.0, self.scale_up, 0), self._area(0.0, self.scale_down, 0)
 
     def _losing(self, level: Numbers, side: Side) -> tuple[Numbers, Numbers]:
         require_choice("side", side, ("long", "short"))
@@ -198,17 +198,16 @@ class TickReturns(ZeroAugmented, family="tick_returns"):
         return np.where(is_fall, -size, size)
 
     def _nonzero_moment(self, order: int) -> Numbers:
-        areas = self._whole_areas
-        with np.errstate(invalid="ignore"):
-            for k in set(range(order)) - areas.keys():
-                areas[k] = np.array(
-                    [self._area(0.0, s, k) for s in (self.scale_up, self.scale_down)]
-                )
+        def of_size(scale: Numbers, mean: Floats) -> Floats:
+            areas = [mean, *(self._area(0.0, scale, k) for k in range(1, order))]
             # ((x + tick)^n − x^n) / tick, by the binomial theorem.
-            whole: Numbers = sum(
+            terms = (
                 math.comb(order, k) * self.tick ** (order - 1 - k) * areas[k] for k in range(order)
             )
             part = (WHOLE_FROM * self.tick) ** order / (order + 1)
-            rise, fall = self.part_share * part + (1 - self.part_share) * whole
+            return self.part_share * part + (1 - self.part_share) * sum(terms)
+
+        with np.errstate(invalid="ignore"):
+            rise, fall = map(of_size, (self.scale_up, self.scale_down), self._whole_means)
             moment = self.up_share * rise + (-1) ** order * (1 - self.up_share) * fall
         return np.where(self.a * self.eta > order, moment, np.nan if order % 2 else np.inf)

@@ -3,7 +3,8 @@
 import math
 
 from zerocast.models.arrays import Floats, inlined
-from zerocast.models.recursion import HOLD, Bar, soften, standardize
+from zerocast.models.recursion import HOLD, Bar
+from zerocast.models.signals import soften, standardize
 
 # The latents, signals and constants of one side. Each further side's follow.
 ACTIVITY, DIRECTION, PULL_DOWN, PULL_UP, SIZE, SIZE_CURVE, SIZE_SHIFT, LATENTS = range(8)

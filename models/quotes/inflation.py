@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, Ints, Mask
+from zerocast.models.arrays import Floats, Mask
 from zerocast.models.errors import InputError
 
 Point = tuple[int, ...]
@@ -81,21 +81,13 @@ def least_gain(observations: int) -> float:
     return math.log(observations) / 2 + 2
 
 
-def _distinct(rows: Floats) -> tuple[Floats, Ints, Ints]:
-    """What `np.unique` gives along the first axis, several times faster."""
-    order, kinds = np.lexsort(rows.T[::-1]), np.empty(len(rows), np.int64)
-    is_new = np.r_[True, np.diff(rows[order], axis=0).any(axis=1)]
-    kinds[order] = is_new.cumsum() - 1
-    return rows[order[is_new]], kinds, np.bincount(kinds)
-
-
 def promising_points(
     changes: Floats, spreads: Floats | None, fitted: Floats, known: Sequence[Point]
 ) -> dict[Point, float]:
     """Further points, best first, and their weights. `fitted` is each bar's probability so far."""
     classes = [np.zeros(len(changes))] + ([] if spreads is None else [spreads])
     rows = np.vstack([np.column_stack([spread, changes]) for spread in classes])
-    cells, cell_of, hits = _distinct(rows)
+    cells, cell_of, hits = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
     common = (hits >= _FEWEST_HITS) & [tuple(cell) not in known for cell in cells.tolist()]
     # Each hit of a common cell, as the number of its bar and of its cell.
     bars, cell_of = np.flatnonzero(common[cell_of]) % len(changes), cell_of[common[cell_of]]

@@ -19,7 +19,6 @@ from zerocast.models.distributions.zero_adjusted import (
     ZeroAdjustedT,
     t_log_norm,
 )
-from zerocast.models.elementary import log
 from zerocast.models.errors import InputError
 from zerocast.models.inputs import Calibration
 from zerocast.models.likelihood import Sample
@@ -66,7 +65,7 @@ def score_return(
         bar.score[at] = (pull / (nu - 2) - log_excess) / 2
     bar.score[LOGIT] += (1 - pull) / 2 * (1 - p_nonzero)
     bar.score[at + 1] = 1.0
-    return 1.5 * log_indicator - 0.5 * log(variance) + log_norm + kernel, (pull - 1) / 2
+    return 1.5 * log_indicator - 0.5 * math.log(variance) + log_norm + kernel, (pull - 1) / 2
 
 
 @inlined

@@ -90,7 +90,13 @@ def autocorrelations(key: str, title: str, series: Mapping[str, Any], caption: s
 
 
 def by_time_of_day(
-    key: str, title: str, unit: dict[str, Any], times: Any, table: pd.DataFrame, power: int = 1
+    key: str,
+    title: str,
+    unit: dict[str, Any],
+    times: Any,
+    table: pd.DataFrame,
+    power: int = 1,
+    note: str = "",
 ) -> Chart:
     """`table` has the columns observed and forecast, whose powers are averaged."""
     table = table.dropna() ** power
@@ -107,10 +113,7 @@ def by_time_of_day(
         "range": [-0.02, 1.02],
     }
     axis = unit | {"rangemode": "tozero"}
-    caption = (
-        "Means over all days."
-        + (power == 2) * " σ leaves out the part of a move that was foretold."
-    )
+    caption = f"Means over all days. {note}".strip()
     return Chart(f"{key}_time_of_day", title, caption, figure(traces, x, axis))
 
 

@@ -151,8 +151,9 @@ def _days(rows: pd.DataFrame, zeros: list[tuple[str, str, str]]) -> Iterator[Cha
         )
     if zeros[-1][0] == "return":
         moves = _BASIS_POINTS * table("return", rows["log_return"], rows["return_sigma"])
+        note = "σ leaves out the part of a move that was foretold."
         yield calibration.by_time_of_day(
-            "return", "Volatility over the day", {"title": "basis points"}, times, moves, 2
+            "return", "Volatility over the day", {"title": "basis points"}, times, moves, 2, note
         )
     name, outcome, nothing = min(zeros, key=lambda z: abs(rows[f"{z[0]}_p_zero"].mean() - 0.5))
     shares = table(name, 1.0 * (rows[outcome] == 0), rows[f"{name}_p_zero"])

@@ -63,8 +63,9 @@ class TableReader:
         stated, is_complete = stated_columns(options.columns, names) if options.columns else ({}, 0)
         self._may_mix = not ("symbol" in {*cells, *stated} or is_complete or self.vendor.order)
         if self._may_mix:
-            free = [at for at in range(len(names)) if at not in self.columns.values()]
-            at = mixing.parting_column(names, sample, free, block, stamps.read(cells)[0])
+            at = mixing.parting_column(
+                names, sample, self._free(names), block, stamps.read(cells)[0]
+            )
             if at is not None:
                 self.columns["symbol"], self.names["symbol"] = at, names[at].strip() or f"{at + 1}"
                 block.cells = cells = self._cells(sample)
@@ -82,8 +83,10 @@ class TableReader:
         self._has_volume = bool((block.number("size") > 0).any())
         self._note_oddities(block, codes)
         if self.vendor is TABLE:
-            free = [at for at in range(len(names)) if at not in self.columns.values()]
-            note_unused({names[at].strip(): sample[at] for at in free}, block, codes)
+            note_unused({names[at].strip(): sample[at] for at in self._free(names)}, block, codes)
+
+    def _free(self, names: Sequence[str]) -> list[int]:
+        return [at for at in range(len(names)) if at not in self.columns.values()]
 
     def _note_oddities(self, block: Block, codes: Ints) -> None:
         tally, cells, options = self._tally, block.cells, self._context.options

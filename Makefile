@@ -2,17 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := models stream replay adapters
-SOURCES := $(shell find $(PACKAGES) -name '*.py')
 
 # pip compiles nothing here, so each module is compiled when first imported, and must then be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench clean
 
-demo: $(VENV)/.installed $(VENV)/.fresh-cache
+demo: $(VENV)/.installed
 	$(BIN)/zerocast demo --out out
 
-test: $(VENV)/.installed-dev $(VENV)/.fresh-cache
+test: $(VENV)/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
@@ -24,7 +23,7 @@ lint: $(VENV)/.installed-dev
 	MYPYPATH=build/typing $(BIN)/mypy -p zerocast
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.installed-dev $(VENV)/.fresh-cache
+bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/accuracy.py
 
@@ -41,8 +40,3 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
-
-# numba's cache misses a change in a function that is called from another file.
-$(VENV)/.fresh-cache: $(SOURCES) | $(BIN)/python
-	@find $(PACKAGES) -name '*.nb[ic]' -delete
-	@touch $@

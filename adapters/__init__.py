@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from zerocast.adapters.estimators.classifier import EmptyBarClassifier
     from zerocast.adapters.estimators.forecasters import ReturnForecaster, VolumeForecaster
     from zerocast.adapters.estimators.regressor import DensityRegressor
-    from zerocast.adapters.subscriber import Subscription, subscribe
+    from zerocast.adapters.transport.subscriber import Subscription, subscribe
 
 __all__ = [
     "DensityRegressor",
@@ -23,8 +23,8 @@ _MODULES = {
     "EmptyBarClassifier": "estimators.classifier",
     "ReturnForecaster": "estimators.forecasters",
     "VolumeForecaster": "estimators.forecasters",
-    "Subscription": "subscriber",
-    "subscribe": "subscriber",
+    "Subscription": "transport.subscriber",
+    "subscribe": "transport.subscriber",
 }
 
 

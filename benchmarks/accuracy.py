@@ -1,4 +1,4 @@
-"""The default models against their rivals, out of sample. `docs/accuracy.md` has the protocol."""
+"""The default models against their rivals, out of sample."""
 
 import argparse
 import os
@@ -14,9 +14,9 @@ from scipy import stats
 
 from zerocast.models.diagnostics import diebold_mariano_test, uniformity_test
 from zerocast.replay import backtest
-from zerocast.replay.record import Record
-from zerocast.replay.rivals import Past
-from zerocast.replay.scores import losses
+from zerocast.replay.scoring.baselines import Past
+from zerocast.replay.scoring.losses import losses
+from zerocast.replay.scoring.record import Record
 
 PAPERS = {"volume": "mem", "returns": "garch", "quotes": None}
 LOSSES = {

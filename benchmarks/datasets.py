@@ -9,8 +9,9 @@ import pandas as pd
 from zerocast.adapters.cli import main
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.stream import Config
-from zerocast.stream.ticks import VALUES, Ticks
-from zerocast.stream.times import as_datetimes
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.market.ticks import VALUES, Ticks
+from zerocast.stream.market.times import as_datetimes
 
 SETS = {
     "ibm": ("lean/equity/usa/tick/ibm", "XNYS"),
@@ -23,7 +24,7 @@ SETS = {
 
 def data_folder() -> Path:
     if "ZEROCAST_DATA" not in os.environ:
-        sys.exit("Set ZEROCAST_DATA to the data folder; docs/accuracy.md says what it holds.")
+        sys.exit("Set ZEROCAST_DATA to the data folder; see docs/evidence/accuracy.md.")
     return Path(os.environ["ZEROCAST_DATA"])
 
 
@@ -41,7 +42,7 @@ def read(name: str) -> pd.DataFrame:
     path, session = SETS[name]
     config = Config(session=session)
     ticks = Ticks.join(list(Dataset([data_folder() / path]).read(config, lambda _: None)))
-    spans = config._session.spans(int(ticks.ts[0]), int(ticks.ts[-1]))
+    spans = resolved(config).session.spans(int(ticks.ts[0]), int(ticks.ts[-1]))
     ticks = ticks[spans[:, :2].ravel().searchsorted(ticks.ts, "right") % 2 == 1]
     # The symbol seeds the PITs' draws, so it is the one that `replay` would find.
     table = pd.DataFrame(ticks.values, columns=VALUES)

@@ -18,9 +18,9 @@ from datasets import SETS, data_folder
 from service import Service
 
 from zerocast.adapters.files.dataset import Dataset
-from zerocast.adapters.wire import TickEncoder
+from zerocast.adapters.transport.wire import TickEncoder
 from zerocast.stream import Config
-from zerocast.stream.ticks import Ticks
+from zerocast.stream.market.ticks import Ticks
 
 MOMENTS = ("a refit", "a snapshot", "any moment")
 _SECONDS_OF_A_LIFE, _SECONDS_OF_PATIENCE = 2.0, 100

@@ -12,8 +12,8 @@ from scipy import stats
 from zerocast.models import Model
 from zerocast.models.diagnostics import pinball_loss, uniformity_test
 from zerocast.stream import Config, Engine
-from zerocast.stream.columns import read_covariates
-from zerocast.stream.history import Window
+from zerocast.stream.bars.history import Window
+from zerocast.stream.config.covariates import read_covariates
 
 VOLUME, RETURNS = Config().volume.models[0], Config().returns.models[0]
 
@@ -43,7 +43,7 @@ def bars_of(name: str) -> Window:
     )
     engine.feed(read(name))
     engine.finish()
-    return engine._panel.history.window(np.array([0]), 0, engine._panel.history.count)
+    return engine._core.panel.history.window(np.array([0]), 0, engine._core.panel.history.count)
 
 
 def figures(model: Model, window: Window) -> dict[str, float]:

@@ -16,10 +16,11 @@ import psutil
 from service import Service
 
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.wire import TickEncoder
+from zerocast.adapters.transport.wire import TickEncoder
 from zerocast.replay import Market, simulate_ticks
-from zerocast.stream.ticks import Ticks
-from zerocast.stream.times import DAY, SECOND, iso
+from zerocast.stream.market.ticks import Ticks
+from zerocast.stream.market.times import DAY, SECOND, iso
+from zerocast.stream.parsing.frames import read_frame
 
 SYMBOLS, DAYS, BARS_A_DAY = 200, 30, 60
 SESSION = "Mon-Sun 10:00-10:15 UTC"
@@ -63,7 +64,7 @@ def main() -> None:
         service = Service(Path(folder), {**SETTINGS, "session": SESSION, "workers": 1})
         with contextlib.closing(service):
             service.start()
-            days = run(service, Ticks.from_frame(frame, ZoneInfo("UTC")))
+            days = run(service, read_frame(frame, ZoneInfo("UTC")))
     means = days.groupby((days.index - 1) // 10).mean().set_axis(["1-10", "11-20", "21-30"])
     print(f"{len(frame):,} ticks, {days['forecasts'].sum():,} forecasts\n{means.round(1)}")
     growth = means.iloc[2] / means.iloc[1]

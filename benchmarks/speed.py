@@ -1,4 +1,4 @@
-"""Every speed beside its peer, measured in one run. `docs/speed.md` has the method."""
+"""Every speed beside its peer, measured in one run. `docs/evidence/speed.md` has the method."""
 
 import subprocess
 import sys

@@ -15,13 +15,14 @@ from datasets import SETS, data_folder
 from timing import fastest
 
 from zerocast.adapters.files.dataset import Dataset
-from zerocast.adapters.publisher import Publisher
+from zerocast.adapters.transport.publisher import Publisher
 from zerocast.replay.driver import replay
 from zerocast.stream import Config, Engine
-from zerocast.stream.history import Window
-from zerocast.stream.refit import RefitRequest, RefitResult, run_refit
-from zerocast.stream.ticks import Ticks
-from zerocast.stream.times import SECOND
+from zerocast.stream.bars.history import Window
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.market.ticks import Ticks
+from zerocast.stream.market.times import SECOND
+from zerocast.stream.refit.fitting import RefitRequest, RefitResult, run_refit
 
 NAMES = ("ibm", "aig", "bac", "ibm1990")
 DAY, FITTED_DAYS, BAR = 1_560, 5, 15 * SECOND
@@ -59,9 +60,9 @@ def original(name: str) -> Original:
     engine = Engine(session=session, executor=Answering(refit))
     for output in replay(engine, Dataset([data_folder() / path]).read(engine.config, float)):
         bars.append(output.bars)
-        if engine._panel.history.count > FITTED_DAYS * DAY:
+        if engine._core.panel.history.count > FITTED_DAYS * DAY:
             break
-    history = engine._panel.history._row(0)[: FITTED_DAYS * DAY].copy()
+    history = engine._core.panel.history._row(0)[: FITTED_DAYS * DAY].copy()
     return Original(pd.concat(bars)[: FITTED_DAYS * DAY], history, *refits[-1])
 
 
@@ -75,15 +76,15 @@ class Market:
         answers = Answering(lambda request: originals[int(request.symbol[1:]) % len(NAMES)].result)
         config = Config(session="09:30-16:00 UTC", clock="wall", refit_delay_bars=0)
         self._engine = engine = Engine(config, executor=answers)
-        engine._scheduled_refits = False
-        engine._intake.add_symbols(self._symbols)
-        history = engine._panel.history
+        engine._core.refits_on_schedule = False
+        engine._core.intake.add_symbols(self._symbols)
+        history = engine._core.panel.history
         if not own_memory:  # Equal chunks get equal bars, so one can stand for all.
             history._chunks = history._chunks[:1] * len(history._chunks)
         for slot in range(size if own_memory else min(size, len(history._chunks[0]))):
             row = history._row(slot).view(np.uint8)
             row[:] = np.resize(originals[slot % len(NAMES)].history.view(np.uint8), len(row))
-        history.count = config._window
+        history.count = resolved(config).window_bars
         self._context = zmq.Context()
         self._publisher = Publisher(self._context, "inproc://forecasts")
         self._listener = self._context.socket(zmq.SUB)
@@ -92,9 +93,9 @@ class Market:
         self._listener.connect(self._publisher.address)
         engine.advance(OPEN)
         self.bar()
-        engine._panel._schedule.born[:] = 0
+        engine._core.panel._schedule.born[:] = 0
         for slot in range(size):
-            plan = engine._panel._plan(slot, OPEN)
+            plan = engine._core.panel._plan(slot, OPEN)
             plan.future, plan.overdue = answers.submit(None, plan), True
         self.opening = self.bar()[0]
 
@@ -108,15 +109,15 @@ class Market:
         """Seconds, and CPU seconds, from a bar's end to its last forecast being sent."""
         engine, start = self._engine, OPEN + self._bar * BAR
         for number in range(self._bar * refits, (self._bar + 1) * refits):
-            engine._panel._plan(number % self.size, start).overdue = True
-        engine._advance(start + BAR // 2)
-        engine._push(self._ticks(start + BAR // 2))
-        engine._gather()
-        while engine._panel.refits._unsent:
-            engine._panel.refits.keep_busy()
+            engine._core.panel._plan(number % self.size, start).overdue = True
+        engine._core.advance(start + BAR // 2)
+        engine._core.push(self._ticks(start + BAR // 2))
+        engine._core.gather()
+        while engine._core.panel.refits._unsent:
+            engine._core.panel.refits.keep_busy()
         began, sent = (time.perf_counter(), time.process_time()), self._publisher.sent
-        engine._advance(start + BAR + engine.config._lateness)
-        for output in engine._drain():
+        engine._core.advance(start + BAR + resolved(engine.config).lateness_ns)
+        for output in engine._core.drain():
             self._publisher.publish(output)
         spent = time.perf_counter() - began[0], time.process_time() - began[1]
         assert self._publisher.sent - sent == self.size or not self._bar

@@ -18,13 +18,13 @@ import zmq
 from zerocast.adapters.feeds.connection import Connection
 from zerocast.adapters.feeds.native import NativeDecoder
 from zerocast.adapters.feeds.settings import FeedSettings
-from zerocast.adapters.security import Security
-from zerocast.adapters.settings import Settings
+from zerocast.adapters.settings.options import Settings
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.keeper import Keeper
-from zerocast.adapters.state.records import Heard
-from zerocast.adapters.wire import Frames, TickEncoder
-from zerocast.stream.ticks import Ticks
+from zerocast.adapters.state.keeper import DurableEngine
+from zerocast.adapters.state.records import TicksReceived
+from zerocast.adapters.transport.security import Security
+from zerocast.adapters.transport.wire import Frames, TickEncoder
+from zerocast.stream.market.ticks import Ticks
 
 _MESSAGES, _UNTIMED, _SYMBOLS, _ROUNDS = 204_800, 20_480, 500, 3
 
@@ -96,13 +96,13 @@ def _two_calls(connection: Connection) -> Iterator[None]:
 def _ours(connection: Connection) -> Iterator[None]:
     settings, decoder = Settings.read(None, {"clock": "ticks"}), NativeDecoder(ZoneInfo("UTC"))
     with tempfile.TemporaryDirectory() as path, StateFolder(Path(path)) as folder:
-        keeper = Keeper(folder, settings, None)
+        keeper = DurableEngine(folder, settings, None)
         deque(keeper.recover(settings.config()), maxlen=0)
         for total in (_UNTIMED, _MESSAGES):
             while keeper.engine.counts.get("used", 0) < total:
                 connection.socket.poll()
                 ticks = decoder.decode(connection.read(_UNTIMED)[0], 0)
-                deque(keeper.apply(Heard.of(ticks, None, {}), ticks), maxlen=0)
+                deque(keeper.apply(TicksReceived.of(ticks, None, {}), ticks), maxlen=0)
             yield
         keeper.close()
 

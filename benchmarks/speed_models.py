@@ -10,9 +10,9 @@ from scipy import optimize, stats
 from timing import fastest
 
 from zerocast.models import ZeroAdjustedGARCH, ZeroAugmentedMEM
-from zerocast.models.base import Stage
-from zerocast.models.estimation import unpack
-from zerocast.models.likelihood import Likelihood
+from zerocast.models.core.estimation import unpack
+from zerocast.models.core.likelihood import Likelihood
+from zerocast.models.core.model import Stage
 
 BARS = 7_800
 RETURNS = 100 * sp500.load()["Adj Close"].pct_change().dropna()

@@ -1,7 +1,15 @@
 """Distributions, filters and fitting. Nothing here knows of files, clocks or symbols."""
 
-from zerocast.models.base import Model
-from zerocast.models.choice import Choice
+from zerocast.models.common.errors import ConvergenceWarning, InputError, TooLittleData
+from zerocast.models.components.indicator import ZeroIndicator
+from zerocast.models.components.season import Spline
+from zerocast.models.components.zeros import ACM, Autologistic, Constant, Periodic, Trend
+from zerocast.models.core.choice import Choice
+from zerocast.models.core.filter import Filter
+from zerocast.models.core.fit import Fit
+from zerocast.models.core.hypothesis import HypothesisTest
+from zerocast.models.core.model import Model
+from zerocast.models.core.selection import Selection
 from zerocast.models.distributions.base import Distribution
 from zerocast.models.distributions.copulas import GaussianCopula, JoeClayton
 from zerocast.models.distributions.empirical import ZeroAdjustedEmpirical
@@ -15,23 +23,15 @@ from zerocast.models.distributions.quote_changes import QuoteChanges
 from zerocast.models.distributions.tick_returns import TickReturns
 from zerocast.models.distributions.zero_adjusted import ZeroAdjustedNormal, ZeroAdjustedT
 from zerocast.models.distributions.zero_or_not import ZeroOrNot
-from zerocast.models.errors import ConvergenceWarning, InputError, TooLittleData
-from zerocast.models.filter import Filter
-from zerocast.models.fit import Fit
-from zerocast.models.hypothesis import HypothesisTest
-from zerocast.models.indicator import ZeroIndicator
 from zerocast.models.quotes.mich import MICH
 from zerocast.models.returns.garch import ZeroAdjustedGARCH
 from zerocast.models.returns.joint import JointLogGARCH
 from zerocast.models.returns.log_garch import LogGARCH
 from zerocast.models.returns.ratios import risk_ratios
-from zerocast.models.season import Spline
-from zerocast.models.selection import Selection
-from zerocast.models.tracking.returns import TickHurdle
-from zerocast.models.tracking.volume import TrackingVolume
+from zerocast.models.returns.tick_hurdle import TickHurdle
 from zerocast.models.volume.linear_mem import LinearMEM
 from zerocast.models.volume.log_mem import ZeroAugmentedMEM
-from zerocast.models.zeros import ACM, Autologistic, Constant, Periodic, Trend
+from zerocast.models.volume.tracking_volume import TrackingVolume
 
 __all__ = [
     "ACM",

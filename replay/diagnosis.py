@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 
 from zerocast.models import InputError
-from zerocast.models.spec import require_count, suggest
-from zerocast.replay.assessment import as_plain
+from zerocast.models.common.spec import require_count, suggest
 from zerocast.replay.driver import backtest
 from zerocast.replay.report.page import Page
 from zerocast.replay.report.study_page import study_page
+from zerocast.replay.scoring.assessment import as_plain
 from zerocast.replay.study import Study, study
 from zerocast.stream import Config
-from zerocast.stream.config import resolve
+from zerocast.stream.config.settings import with_settings
 
 _KEPT = ("bars", "missing_bars", "trades", "volume", "idle_days")
 
@@ -73,7 +73,7 @@ def diagnose(
     specification test, and 0 leaves that out.
     """
     require_count("bootstrap", bootstrap, 0, 10**6)
-    config = without_models(resolve(config, settings))
+    config = without_models(with_settings(config, settings))
     run = backtest(ticks, config)
     studies = (
         study(symbol, bars, config, bootstrap) for symbol, bars in run.bars.groupby("symbol")

@@ -10,13 +10,17 @@ from typing import Any
 import pandas as pd
 
 from zerocast.models import InputError
-from zerocast.models.spec import suggest
+from zerocast.models.common.spec import suggest
 from zerocast.replay.evaluation import add_verdicts, evaluate
-from zerocast.replay.record import Record, require_comparable
 from zerocast.replay.report.replay_page import replay_page
-from zerocast.replay.summary import Summarizer
-from zerocast.stream import Config, Engine, Event, Output
-from zerocast.stream.ticks import Ticks
+from zerocast.replay.scoring.record import Record, require_comparable
+from zerocast.replay.scoring.summary import Summarizer
+from zerocast.stream import Config, Event
+from zerocast.stream.config.settings import with_settings
+from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.forecast.output import EngineOutput
+from zerocast.stream.market.ticks import Ticks
+from zerocast.stream.parsing.frames import ticks_of
 
 _TICKS_AT_ONCE = 400_000
 """Each round of the models has a fixed cost, which small batches would pay too often."""
@@ -31,7 +35,7 @@ class Backtest:
         events: Warm-ups, refits and idle days.
     """
 
-    def __init__(self, config: Config, output: Output, counts: Mapping[str, int]) -> None:
+    def __init__(self, config: Config, output: EngineOutput, counts: Mapping[str, int]) -> None:
         self._config, self._summarizer = config, Summarizer(config)
         self._summarizer.add(output)
         self.bars: pd.DataFrame = output.bars
@@ -92,20 +96,22 @@ def backtest(
     >>> print(round(result.forecasts["volume_p_zero"].mean(), 1))
     0.8
     """
-    engine = Engine(config, executor=executor, **settings | {"clock": "ticks"})
-    output = Output._join(engine.config, replay(engine, [engine._read(ticks).in_order()]))
+    engine = EngineCore(with_settings(config, settings | {"clock": "ticks"}), executor)
+    output = EngineOutput.join(
+        engine.config, replay(engine, [ticks_of(ticks, engine.config).in_order()])
+    )
     result = Backtest(engine.config, output, engine.counts)
     for warning in result._unjudged["warnings"]:
         warnings.warn(warning, stacklevel=2)
     return result
 
 
-def replay(engine: Engine, batches: Iterable[Ticks]) -> Iterator[Output]:
+def replay(engine: EngineCore, batches: Iterable[Ticks]) -> Iterator[EngineOutput]:
     waiting = 0
     for batch in batches:
-        engine._push(batch)
+        engine.push(batch)
         if (waiting := waiting + len(batch)) >= _TICKS_AT_ONCE:
             waiting = 0
-            yield from engine._drain()
-    yield from engine._drain()
-    yield from engine._finish()
+            yield from engine.drain()
+    yield from engine.drain()
+    yield from engine.finish()

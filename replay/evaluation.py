@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
-from zerocast.replay.assessment import as_plain, compare, risk_tests, run_tests
-from zerocast.replay.record import Record
 from zerocast.replay.report.chart import Chart
 from zerocast.replay.report.replay_charts import replay_charts
 from zerocast.replay.report.replay_page import worst_first
-from zerocast.replay.verdict import UNKNOWN, Finding, judge, judge_risk
+from zerocast.replay.scoring.assessment import as_plain, compare, risk_tests, run_tests
+from zerocast.replay.scoring.record import Record
+from zerocast.replay.scoring.verdict import UNKNOWN, Finding, judge, judge_risk
 
 MOST_CHARTED = 20
 _UNDER_WAY = 16

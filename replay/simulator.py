@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from zerocast.models import ACM, InputError, ZeroAdjustedGARCH, ZeroAugmentedMEM
-from zerocast.models.arrays import Floats, Ints
-from zerocast.models.spec import require_count
+from zerocast.models.common.arrays import Floats, Ints
+from zerocast.models.common.spec import require_count
 from zerocast.stream import Config
-from zerocast.stream.timeline import Timeline
-from zerocast.stream.times import DAY, as_datetimes, to_stamp
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.market.timeline import Timeline
+from zerocast.stream.market.times import DAY, as_datetimes, to_stamp
 
 _VOLUME = ZeroAugmentedMEM(zeros=ACM())
 _RETURNS = ZeroAdjustedGARCH(zeros=ACM(), innovations="t")
@@ -80,7 +81,7 @@ def simulate_ticks(
     """Trades and quotes of some trading days, as the plain tick table in order of time."""
     require_count("days", days, 1, 100_000)
     config = Config(session=session, interval=interval)
-    bars = _bars(config, to_stamp(start, config._zone), days)
+    bars = _bars(config, to_stamp(start, resolved(config).zone), days)
     markets = list(markets)
     if not markets:
         raise InputError("give at least one Market")
@@ -97,7 +98,7 @@ def _zero_params(p_nonzero: float) -> dict[str, float]:
 
 
 def _bars(config: Config, start: int, days: int) -> tuple[Ints, Ints, Floats]:
-    opens = np.unique(config._session.spans(start, start + (7 * days + 14) * DAY)[:, 2])
+    opens = np.unique(resolved(config).session.spans(start, start + (7 * days + 14) * DAY)[:, 2])
     opens = opens[opens >= start][:days]
     if len(opens) < days:
         raise InputError(f"the calendar does not have {days} trading days from that start")

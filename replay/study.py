@@ -30,12 +30,13 @@ from zerocast.models import (
 from zerocast.models import diagnostics as tests
 from zerocast.models.diagnostics.moments import Errors
 from zerocast.models.diagnostics.serial import normal_scores
-from zerocast.replay.record import with_context
 from zerocast.replay.report import calibration_charts as calibration
 from zerocast.replay.report import study_charts as charts
 from zerocast.replay.report.chart import Chart
-from zerocast.replay.verdict import UNKNOWN, Finding, judge_in_sample
+from zerocast.replay.scoring.record import with_context
+from zerocast.replay.scoring.verdict import UNKNOWN, Finding, judge_in_sample
 from zerocast.stream import Config
+from zerocast.stream.config.settings import resolved
 
 
 @dataclass
@@ -53,10 +54,10 @@ class Study:
 def study(symbol: str, bars: pd.DataFrame, config: Config, bootstrap: int) -> Study:
     """Of the bars that a refit would see, without the days on which the symbol had no tick."""
     bars = with_context(bars, config)
-    if config.idle_days == "skip" and not config._daily:
+    if config.idle_days == "skip" and not resolved(config).is_daily:
         day = (bars["time_of_day"].diff() <= 0).cumsum()
         bars = bars[((bars["trades"] > 0) | bars["bid"].notna()).groupby(day).transform("any")]
-    bars = bars.tail(config._window).reset_index(drop=True)
+    bars = bars.tail(resolved(config).window_bars).reset_index(drop=True)
     work = _Work(Study(symbol, len(bars)), bars, config, bootstrap)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         for title, part, column in (
@@ -79,7 +80,7 @@ def study(symbol: str, bars: pd.DataFrame, config: Config, bootstrap: int) -> St
 class _Work:
     def __init__(self, found: Study, bars: pd.DataFrame, config: Config, bootstrap: int) -> None:
         self.found, self._bars, self._config, self._bootstrap = found, bars, config, bootstrap
-        self._season = None if config._daily else Spline()
+        self._season = None if resolved(config).is_daily else Spline()
         self._zeros = [
             Constant(),
             *[Periodic()] * bool(self._season),
@@ -169,7 +170,7 @@ class _Work:
         shared: Any = {
             "copula": "auto",
             "symmetric": True,
-            "harmonics": 0 if self._config._daily else 2,
+            "harmonics": 0 if resolved(self._config).is_daily else 2,
         }
         plain: Any = {"points": (), "round_sizes": ()}
         models: list[Model[Any]] = [

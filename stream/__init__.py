@@ -1,8 +1,8 @@
 """Ticks to bars to forecasts: one deterministic engine for live and replay."""
 
-from zerocast.stream.config import Config
-from zerocast.stream.engine import Engine
-from zerocast.stream.events import Event
-from zerocast.stream.output import Forecast, Output
+from zerocast.stream.config.settings import Config
+from zerocast.stream.engine.engine import Engine
+from zerocast.stream.forecast.events import Event
+from zerocast.stream.forecast.output import Forecast, Output
 
 __all__ = ["Config", "Engine", "Event", "Forecast", "Output"]

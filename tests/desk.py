@@ -16,9 +16,9 @@ import zmq
 from helpers import wait_for
 
 from zerocast.adapters.live.service import serve
-from zerocast.adapters.settings import Settings
+from zerocast.adapters.settings.options import Settings
 from zerocast.replay import Market, simulate_ticks
-from zerocast.stream.ticks import Ticks
+from zerocast.stream.parsing.frames import read_frame
 
 HOUR = "10:00-11:00 UTC"
 CHEAP = {"quotes": False, "returns": "garch", "volume": False}
@@ -41,7 +41,7 @@ def market(days=2):
 
 def numbered(frame):
     seq = frame.groupby("symbol").cumcount().to_numpy() + 1
-    return replace(Ticks.from_frame(frame, ZoneInfo("UTC")), seq=seq)
+    return replace(read_frame(frame, ZoneInfo("UTC")), seq=seq)
 
 
 def as_messages(frame):

@@ -8,8 +8,8 @@ import pytest
 
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.stream import Config
-from zerocast.stream.reading.options import ReadOptions
-from zerocast.stream.ticks import VALUES, Ticks
+from zerocast.stream.market.ticks import VALUES, Ticks
+from zerocast.stream.parsing.options import ReadOptions
 
 
 def as_table(ticks):

@@ -8,7 +8,8 @@ from helpers import NEW_YORK, NO_MODELS, frame, quote, resample, trade
 from zerocast.models import InputError
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Engine
-from zerocast.stream.ticks import HALT, RESUME, Ticks
+from zerocast.stream.market.ticks import HALT, RESUME, Ticks
+from zerocast.stream.parsing.frames import ticks_of
 
 NAN = np.nan
 SHORT_DAY = "10:00-10:01 UTC"
@@ -167,8 +168,10 @@ def test_a_halt_gives_missing_bars_and_no_return_across_it():
     engine = Engine(**NO_MODELS)
     stamp = lambda text: pd.Timestamp(f"2024-03-04 {text}", tz="UTC").value  # noqa: E731
     engine.feed(frame(trade("10:00:01", 10), trade("10:00:02", 10)))
-    engine._push(Ticks.of([stamp("10:00:20"), stamp("10:00:45")], 0, ["A"], [HALT, RESUME]))
-    engine._push(engine._read(frame(trade("10:00:50", 20), trade("10:01:05", 40))))
+    engine._core.push(Ticks.of([stamp("10:00:20"), stamp("10:00:45")], 0, ["A"], [HALT, RESUME]))
+    engine._core.push(
+        ticks_of(config=engine.config, frame=frame(trade("10:00:50", 20), trade("10:01:05", 40)))
+    )
     bars = engine.finish().bars
     assert bars["missing"].tolist() == [False, True, True, False, False]
     assert_column(bars, "volume", [200, NAN, NAN, 100, 100])
@@ -178,9 +181,12 @@ def test_a_halt_gives_missing_bars_and_no_return_across_it():
 def test_a_trade_on_the_next_day_lifts_a_halt_whose_end_was_lost():
     engine = Engine(**NO_MODELS, interval="30min", session="10:00-11:30 UTC")
     stamps = pd.date_range("2024-03-04 10:10Z", "2024-03-05 11:10Z", freq="30min")
-    trades = engine._read(pd.DataFrame({"ts": stamps, "symbol": "A", "price": 10.0, "size": 1.0}))
+    trades = ticks_of(
+        config=engine.config,
+        frame=pd.DataFrame({"ts": stamps, "symbol": "A", "price": 10.0, "size": 1.0}),
+    )
     halt = Ticks.of([trades.ts[1] - 1], 0, ["A"], HALT)
-    engine._push(Ticks.join([trades[:1], halt, trades[1:]]))
+    engine._core.push(Ticks.join([trades[:1], halt, trades[1:]]))
     assert engine.finish().bars["missing"].tolist() == [False, True, True, True, False, False]
 
 
@@ -300,7 +306,10 @@ def test_the_tick_size_follows_a_change_and_is_null_off_any_grid():
 
 def test_an_old_halt_from_outside_the_hours_acts_only_from_now_on():
     engine = Engine(**NO_MODELS, interval="1min", session="10:00-11:00 UTC")
-    trades = engine._read(frame(*(trade(f"10:{minute:02}:30") for minute in (0, 1, 9, 12))))
+    trades = ticks_of(
+        config=engine.config,
+        frame=frame(*(trade(f"10:{minute:02}:30") for minute in (0, 1, 9, 12))),
+    )
     halt = Ticks.of([trades.ts[0] - 3600 * 10**9], 0, ["A"], HALT)
-    engine._push(Ticks.join([trades[:3], halt, trades[3:]]))
+    engine._core.push(Ticks.join([trades[:3], halt, trades[3:]]))
     assert engine.finish().bars["missing"].tolist() == [False] * 10 + [True] * 3

@@ -189,7 +189,7 @@ def test_help_shows_an_example_without_loading_the_models(command):
 def test_ctrl_c_does_not_break_into_a_worker_that_is_starting():
     script = """
 import os, signal, time
-from zerocast.adapters.workers import refit_pool
+from zerocast.adapters.parallel.workers import refit_pool
 signal.signal(signal.SIGINT, lambda *_: None)
 with refit_pool(1) as pool:
     time.sleep(0.3)

@@ -19,16 +19,20 @@ from helpers import NO_MODELS, frame, trade, wait_for
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from zerocast.adapters import cluster, results, shares
+from zerocast.adapters.batch import steps as shares
 from zerocast.adapters.cli import main
-from zerocast.adapters.teams import LocalTeam
-from zerocast.adapters.workers import refit_pool
+from zerocast.adapters.parallel import cluster
+from zerocast.adapters.parallel.task_runner import LocalTeam
+from zerocast.adapters.parallel.workers import refit_pool
+from zerocast.adapters.store import results
 from zerocast.models import InputError
 from zerocast.replay import Market, backtest, evaluation, simulate_ticks
+from zerocast.replay.clock_summary import OF_THE_CLOCK, Landmarks, heartbeats, with_heartbeats
 from zerocast.replay.driver import replay
-from zerocast.replay.landmarks import OF_THE_CLOCK, Landmarks, heartbeats, with_heartbeats
-from zerocast.stream import Config, Engine, Output
-from zerocast.stream.ticks import Ticks
+from zerocast.stream import Config, Engine
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.forecast.output import EngineOutput
+from zerocast.stream.parsing.frames import read_frame
 
 HOUR = "10:00-10:30 UTC"
 SETTINGS = f'session = "{HOUR}"\nquotes = false\nrisk_levels = [0.05]\n'
@@ -153,18 +157,18 @@ def test_landmarks_stand_in_for_the_ticks_of_other_symbols(rows):
         *(trade(str(start + pd.Timedelta(days=d, seconds=s)), p, 1, n) for d, s, n, p in rows)
     )
     config = Config(session=HOUR, interval="5min", max_jump="10min", **NO_MODELS)
-    ticks = Ticks.from_frame(table, config._zone).in_order()
+    ticks = read_frame(table, resolved(config).zone).in_order()
     whole = Engine(config)
-    bars = Output._join(config, replay(whole, [ticks])).bars
+    bars = EngineOutput.join(config, replay(whole, [ticks])).bars
     owned = [ticks[ticks.code == code] for code in range(len(ticks.symbols))]
     noted = [Landmarks() for _ in owned]
     for own, landmarks in zip(owned, noted, strict=True):
         landmarks.note(own[:1])
         landmarks.note(own[1:])
-    stamps = heartbeats(noted, config._session)
+    stamps = heartbeats(noted, resolved(config).session)
     for symbol, own in zip(ticks.symbols, owned, strict=True):
         engine, batches = Engine(config), with_heartbeats([own[:2], own[2:]], stamps)
-        found = Output._join(config, replay(engine, batches)).bars
+        found = EngineOutput.join(config, replay(engine, batches)).bars
         pd.testing.assert_frame_equal(found, bars[bars["symbol"] == symbol].reset_index(drop=True))
         assert all(engine.counts.get(name) == whole.counts.get(name) for name in OF_THE_CLOCK)
 
@@ -248,9 +252,9 @@ def test_a_real_cluster_through_the_death_of_a_worker_and_of_the_scheduler(
         assert pool.submit(os.getpid).result() not in pids.values()
     assert any("local" in warning[0] for warning in warnings)
     alone = Engine(session=HOUR, quotes=None)
-    expected = Output._join(alone.config, [alone.feed(ticks), alone.finish()]).scored
+    expected = EngineOutput.join(alone.config, [alone.feed(ticks), alone.finish()]).scored
     pd.testing.assert_frame_equal(
-        Output._join(alone.config, outputs).scored, expected, check_exact=True
+        EngineOutput.join(alone.config, outputs).scored, expected, check_exact=True
     )
     with pytest.raises(InputError, match="cannot be reached"):
         team.run([int], list)

@@ -19,7 +19,7 @@ from zerocast.models import (
 from zerocast.models.diagnostics import uniformity_test
 from zerocast.replay import Market, backtest, simulate_ticks
 from zerocast.stream import Config
-from zerocast.stream.columns import COLUMNS
+from zerocast.stream.config.covariates import COLUMNS
 
 HOURS = "10:00-13:00 UTC"
 LEVELS = (np.arange(400_000) + 0.5) / 400_000

@@ -19,8 +19,8 @@ from zerocast.models import (
     ZeroAugmentedMEM,
     estimation,
 )
-from zerocast.models.elementary import exp_and_rest, log, log_of_rest, normal_cdf
-from zerocast.models.packs import PACK, load, store
+from zerocast.models.numerics.simd import PACK, load, store
+from zerocast.models.numerics.simd_math import exp_and_rest, log, log_of_rest, normal_cdf
 from zerocast.models.returns import plain_garch
 
 GARCH = {"omega": 0.05, "alpha1": 0.1, "beta1": 0.85, "pi_omega": 0.5}
@@ -108,7 +108,7 @@ def test_code_is_compiled_once_where_its_folder_cannot_be_written(tmp_path):
     (tmp_path / "package").mkdir()
     (tmp_path / "package/__pycache__").touch()  # A file, which stops even the root user.
     (tmp_path / "package/twice.py").write_text(
-        "from zerocast.models.arrays import compiled\n"
+        "from zerocast.models.common.arrays import compiled\n"
         "twice = compiled(lambda x: 2 * x)\n"
         "print(twice(4), sum(twice.stats.cache_hits.values()))\n"
     )

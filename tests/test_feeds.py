@@ -17,7 +17,7 @@ from zerocast.adapters.feeds.settings import FORMATS, FeedSettings
 from zerocast.adapters.feeds.watchdog import Watchdog
 from zerocast.adapters.live import system_clock
 from zerocast.stream import Config, Engine
-from zerocast.stream.ticks import NUMBER, Ticks
+from zerocast.stream.market.ticks import NUMBER, Ticks
 
 SECOND, NOW, NAN = 10**9, at("10:00"), np.nan
 MT5 = {"status": "CONNECTED", "symbol": "EURUSD", "timeframe": "TICK"}
@@ -91,7 +91,7 @@ def test_no_message_of_any_format_raises_or_passes_in_silence(content):
         ticks, counts = decode(name, content if isinstance(content, bytes) else GOOD | content)
         assert (ticks.kind != NUMBER).sum() + counts.total() >= 1 or content.strip() == b"[]"
         engine = Engine(session=HOUR)
-        engine._push(ticks)
+        engine._core.push(ticks)
 
 
 @pytest.mark.parametrize("name", ["zerocast", "json"])

@@ -14,7 +14,7 @@ from zerocast.adapters.files.merge import merge
 from zerocast.adapters.files.source import Source
 from zerocast.models import InputError
 from zerocast.replay import Market, simulate_ticks
-from zerocast.stream.ticks import Ticks
+from zerocast.stream.market.ticks import Ticks
 
 CSV = """ts,symbol,price,size,bid,ask
 2024-03-04 09:30:01,A,10.5,100,,

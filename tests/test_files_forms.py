@@ -15,7 +15,8 @@ from reading import as_table, read, zipped
 from zerocast.adapters.files import table
 from zerocast.models import InputError
 from zerocast.stream import Config
-from zerocast.stream.ticks import Ticks
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.parsing.frames import read_frame
 
 NEW_YORK = "America/New_York"
 RNG = np.random.default_rng(0)
@@ -184,7 +185,7 @@ def test_however_its_times_are_written(tmp_path, form):
     frame = CLEAN.drop(columns="ts").assign(**TIMES[form])
     frame.to_csv(tmp_path / "a.csv", index=False)
     assert_clean(read(tmp_path)[0])
-    assert_clean(as_table(Ticks.from_frame(frame, ZoneInfo(NEW_YORK))))
+    assert_clean(as_table(read_frame(frame, ZoneInfo(NEW_YORK))))
 
 
 @pytest.mark.parametrize(
@@ -251,7 +252,7 @@ def test_a_repeated_hour_that_the_order_does_not_settle_is_reported(tmp_path):
     frame.to_csv(tmp_path / "a.csv", index=False)
     assert "went through twice" in read(tmp_path)[1].warnings[0]
     with pytest.raises(InputError, match="not one moment"):
-        Ticks.from_frame(frame, ZoneInfo(NEW_YORK))
+        read_frame(frame, ZoneInfo(NEW_YORK))
 
 
 @pytest.mark.parametrize("marks", [("TRADE", "Bid", "best_ask"), ("T", "B", "A")])
@@ -306,14 +307,14 @@ def test_what_looks_wrong_is_warned_of(tmp_path, text, warning):
 
 def test_frames_may_have_an_index_and_run_backwards():
     for frame in (CLEAN.set_index(["symbol", "ts"]), CLEAN[::-1], NAIVE.set_index("ts")):
-        assert_clean(as_table(Ticks.from_frame(frame, ZoneInfo(NEW_YORK))))
+        assert_clean(as_table(read_frame(frame, ZoneInfo(NEW_YORK))))
 
 
 def test_a_frame_of_daily_bars_needs_daily_settings():
     frame = pd.DataFrame({"Close": [2.0, 3.0], "Volume": 5}, pd.date_range("2024-03-04", periods=2))
     daily = Config(session="XNYS", interval="1d")
     for rows in (frame, frame[:1]):
-        first = as_table(Ticks.from_frame(rows, daily._zone, "A", daily)).iloc[0, :4]
+        first = as_table(read_frame(rows, resolved(daily).zone, "A", daily)).iloc[0, :4]
         assert first.tolist() == [pd.Timestamp("2024-03-04 14:30Z"), "A", 2, 5]
     with pytest.raises(InputError, match="interval=1d"):
-        Ticks.from_frame(frame, daily._zone, "A", Config())
+        read_frame(frame, resolved(daily).zone, "A", Config())

@@ -8,10 +8,10 @@ import pytest
 from reading import read
 
 from zerocast.adapters.cli import main
-from zerocast.adapters.csv_export import export_csv
 from zerocast.adapters.files import table
-from zerocast.adapters.settings import Settings
-from zerocast.stream.ticks import HALT, RESUME, TICK
+from zerocast.adapters.settings.options import Settings
+from zerocast.adapters.store.csv_export import export_csv
+from zerocast.stream.market.ticks import HALT, RESUME, TICK
 
 TRADE, QUOTE = [10.5, 100, 0, 0], [0, 0, 10.25, 10.75]
 MS = 1709562601250  # 2024-03-04 09:30:01.250 in New York

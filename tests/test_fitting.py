@@ -26,7 +26,7 @@ from zerocast.models import (
     ZeroAugmentedMEM,
     ZeroIndicator,
 )
-from zerocast.models.optimize import EXACT, Constraints, Evaluation, maximize
+from zerocast.models.numerics.optimize import EXACT, Constraints, Evaluation, maximize
 
 DZA_MEM = ZeroAugmentedMEM(zeros=ACM())
 GARCH_T = ZeroAdjustedGARCH(zeros=ACM(), innovations="t")

@@ -15,7 +15,7 @@ from zerocast.models import (
     TrackingVolume,
     ZeroAugmentedMEM,
 )
-from zerocast.models.optimize import EXACT, Effort
+from zerocast.models.numerics.optimize import EXACT, Effort
 from zerocast.replay import Market, backtest, simulate_ticks
 from zerocast.stream import Engine
 
@@ -111,7 +111,7 @@ def test_the_schedule_and_the_delay_are_settings():
 
 
 def test_a_refit_is_a_fit_of_its_window_run_on_through_the_delay(monkeypatch):
-    monkeypatch.setattr("zerocast.stream.refit.FOR_FORECASTS", EXACT)
+    monkeypatch.setattr("zerocast.stream.refit.fitting.FOR_FORECASTS", EXACT)
     model = ZeroAugmentedMEM(zeros=ACM())
     settings = {"warmup_bars": 400, "refit_every": "10d", "refit_window": "75min"}
     result = backtest(market(session="XNYS", days=1), session="XNYS", volume=model, **settings)
@@ -254,7 +254,7 @@ def test_a_refit_that_does_not_converge_does_not_replace_a_good_one(monkeypatch)
     ticks = market(days=4)
     first = engine.feed(ticks[~on_day(ticks, 3, "ts") & (ticks["ts"] < "2024-03-06 10:30Z")])
     assert refits(first.events)[-1].details["volume"]["model"] == "full"
-    monkeypatch.setattr("zerocast.stream.refit.FOR_FORECASTS", Effort(iterations=1))
+    monkeypatch.setattr("zerocast.stream.refit.fitting.FOR_FORECASTS", Effort(iterations=1))
     second = engine.feed(ticks[ticks["ts"] >= "2024-03-06 10:30Z"])
     assert [event.kind for event in second.events] == ["refit_failed"]
     assert second.forecasts[-1].params_id == first.forecasts[-1].params_id
@@ -276,6 +276,6 @@ def test_a_symbol_that_a_restart_leaves_out_has_missing_bars():
     ticks, first = market(Market("A"), Market("B"), days=1), Engine(session=HOUR, quotes=None)
     first.feed(ticks[:700])
     resumed = Engine(session=HOUR, quotes=None, symbols=["A"])
-    resumed._restore(first._snapshot())
+    resumed._core.restore(first._core.snapshot())
     missing = resumed.feed(ticks[700:]).bars.groupby("symbol")["missing"].mean()
     assert missing.to_dict() == {"A": 0, "B": 1}

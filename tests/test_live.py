@@ -20,13 +20,14 @@ from helpers import ROOT, read_lean, wait_for
 from prometheus_client.parser import text_string_to_metric_families
 from rich.console import Console
 
-from zerocast.adapters import security, subscribe
+from zerocast.adapters import subscribe
 from zerocast.adapters.cli import main
 from zerocast.adapters.cli.board import Board
 from zerocast.adapters.live.system_clock import SystemClock
+from zerocast.adapters.transport import security
 from zerocast.replay import Market, backtest, simulate_ticks
 from zerocast.stream import Engine
-from zerocast.stream.ticks import Ticks
+from zerocast.stream.parsing.frames import read_frame
 
 
 def assert_equal_to_replay(messages, replayed):
@@ -147,7 +148,7 @@ def kills(monkeypatch):
 
 
 def test_kills_during_a_refit_and_a_snapshot_change_no_forecast(kills, tmp_path):
-    ticks = Ticks.from_frame(market(3)[:-50], ZoneInfo("UTC"))
+    ticks = read_frame(market(3)[:-50], ZoneInfo("UTC"))
     chosen = {"session": HOUR, "workers": 0, "refit_every": "20min", **CHEAP}
     result = kills.compare(tmp_path, ticks, chosen, kills=2)
     assert (result["absent"], result["different"]) == (0, 0)

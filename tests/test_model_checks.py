@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 from zerocast.models import ACM, Filter, Fit, Model, Spline
-from zerocast.models.estimation import unpack
-from zerocast.models.likelihood import Likelihood
-from zerocast.models.spec import from_plain, to_plain
+from zerocast.models.common.spec import from_plain, to_plain
+from zerocast.models.components.zeros import ZeroModel
+from zerocast.models.core.estimation import unpack
+from zerocast.models.core.likelihood import Likelihood
 from zerocast.models.volume.error_laws import ERROR_LAWS
-from zerocast.models.zeros import ZeroModel
 from zerocast.replay import Market, backtest, simulate_ticks
 
 SIZE = 1500

@@ -12,12 +12,13 @@ from helpers import NO_MODELS, frame, trade
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from zerocast.adapters.state.records import Heard, Link, Woke, apply
-from zerocast.adapters.workers import refit_pool
+from zerocast.adapters.parallel.workers import refit_pool
+from zerocast.adapters.state.records import FeedStatus, Resumed, TicksReceived, apply
 from zerocast.replay import Market, simulate_ticks
-from zerocast.stream import Engine, Output
-from zerocast.stream.drift import Drift
-from zerocast.stream.ticks import HALT, HEARTBEAT, NUMBER, RESUME, Ticks
+from zerocast.stream import Engine
+from zerocast.stream.forecast.output import EngineOutput
+from zerocast.stream.market.ticks import HALT, HEARTBEAT, NUMBER, RESUME, Ticks
+from zerocast.stream.refit.drift import Drift
 
 SECOND = 10**9
 
@@ -25,8 +26,12 @@ SECOND = 10**9
 def run(*inputs, executor=None, **chosen):
     """Each input is a record or some ticks. Returns all that came out, and the counts."""
     engine = Engine(executor=executor, **{"session": HOUR, **CHEAP, **chosen})
-    records = (Heard.of(each, None, {}) if isinstance(each, Ticks) else each for each in inputs)
-    output = Output._join(engine.config, (o for record in records for o in apply(record, engine)))
+    records = (
+        TicksReceived.of(each, None, {}) if isinstance(each, Ticks) else each for each in inputs
+    )
+    output = EngineOutput.join(
+        engine.config, (o for record in records for o in apply(record, engine))
+    )
     return output, dict(engine.counts)
 
 
@@ -85,15 +90,15 @@ def test_refused_ticks_leave_no_gap_however_many_they_are(size):
 
 def test_a_restart_is_an_outage_only_if_something_may_be_lost():
     before, first = rows([1, 2, 2], [1, 2, 3]), rows([1, 2, 2])
-    assert volumes(before, Woke(0), rows([2, 900, 916], [3, 4, 5]))[0] == [3, *[0] * 59, 1]
-    assert volumes(before, Woke(0), rows([31, 46, 61], [5, 6, 7]))[0] == [None, None, None, 1]
-    assert volumes(first, Woke(0), rows([1, 2, 2, 2, 31, 46]))[0] == [4, 0, 1]
-    assert volumes(first, Woke(0), rows([901, 916, 931]))[0] == [*[None] * 61, 1]
+    assert volumes(before, Resumed(0), rows([2, 900, 916], [3, 4, 5]))[0] == [3, *[0] * 59, 1]
+    assert volumes(before, Resumed(0), rows([31, 46, 61], [5, 6, 7]))[0] == [None, None, None, 1]
+    assert volumes(first, Resumed(0), rows([1, 2, 2, 2, 31, 46]))[0] == [4, 0, 1]
+    assert volumes(first, Resumed(0), rows([901, 916, 931]))[0] == [*[None] * 61, 1]
 
 
 def test_an_outage_that_was_open_at_a_stop_ends_with_the_next_tick():
-    down = Link(0, False, at("10:00:17"))
-    bars, _ = volumes(rows([1, 17]), down, Woke(0), rows([50, 61, 76]))
+    down = FeedStatus(0, False, at("10:00:17"))
+    bars, _ = volumes(rows([1, 17]), down, Resumed(0), rows([50, 61, 76]))
     assert bars == [1, None, None, None, 1]
 
 
@@ -121,7 +126,7 @@ def test_batches_change_nothing_in_a_stream_with_every_fault(seed, size):
 
 def on_the_wall(ticks, first="10:00", stop="10:59"):
     for now in range(at(first), at(stop), 15 * SECOND):
-        yield Heard.of(
+        yield TicksReceived.of(
             ticks[(ticks.ts >= now) & (ticks.ts < now + 15 * SECOND)], now + 16 * SECOND, {}
         )
 
@@ -131,8 +136,8 @@ def test_an_outage_that_is_noticed_late_is_unlearned():
     ticks = replace(ticks, seq=None)[(ticks.ts < at("10:40")) | (ticks.ts >= at("10:50"))]
 
     def p_zero_after(noticed):
-        down, up = Link(0, False, at("10:40")), Link(0, True, at("10:50"))
-        parts = [Woke(at("10:00")), *on_the_wall(ticks, stop=noticed or "10:50")]
+        down, up = FeedStatus(0, False, at("10:40")), FeedStatus(0, True, at("10:50"))
+        parts = [Resumed(at("10:00")), *on_the_wall(ticks, stop=noticed or "10:50")]
         parts += [down, *on_the_wall(ticks, noticed, "10:50"), up] if noticed else []
         output, _ = run(*parts, *on_the_wall(ticks, "10:50"), clock="wall", volume="mem")
         return output.scored.set_index("start")["volume_p_zero"]["2024-03-04 10:51:00Z"]
@@ -240,7 +245,7 @@ def test_a_refit_that_hangs_or_crashes_is_rejected_and_the_parameters_stay():
 def test_on_the_wall_clock_a_hanging_refit_holds_up_no_bar():
     records = on_the_wall(numbered(market(1).query("symbol == 'A'")))
     chosen = {"clock": "wall", "refit_every": "10min", "executor": Spoilt(Future)}
-    output, counts = run(Woke(at("10:00")), *records, **chosen)
+    output, counts = run(Resumed(at("10:00")), *records, **chosen)
     assert output.forecasts[-1]["start"] == "2024-03-04T10:59:00Z"
     assert (counts["refits"], counts["refits_skipped"]) == (1, 3)
 
@@ -248,6 +253,6 @@ def test_on_the_wall_clock_a_hanging_refit_holds_up_no_bar():
 def test_on_the_wall_clock_a_stamp_is_ahead_only_of_its_own_arrival():
     start, ticks = at("10:00"), numbered(market()[:2])
     ticks = replace(ticks, ts=np.array([start + 3 * SECOND, start + 5 * SECOND]))
-    heard = Heard.of(ticks, start + 3 * SECOND, {})
-    _, counts = run(Woke(start), heard, clock="wall", max_jump="500ms")
+    heard = TicksReceived.of(ticks, start + 3 * SECOND, {})
+    _, counts = run(Resumed(start), heard, clock="wall", max_jump="500ms")
     assert (counts["used"], counts["far_ahead"]) == (1, 1)

@@ -17,12 +17,12 @@ import pandas as pd
 import pytest
 from helpers import ROOT, assert_sound
 
-from zerocast.adapters.settings import RunSettings, Settings
+from zerocast.adapters.settings.options import RunSettings, Settings
 from zerocast.stream import Config
 
 PACKAGES = [f"zerocast.{name}" for name in ("models", "stream", "replay", "adapters")]
 PUBLIC = [*PACKAGES, "zerocast.models.diagnostics"]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -70,10 +70,10 @@ def test_the_manuals_configurations_load_and_its_links_lead_somewhere(tmp_path):
 
 
 def test_the_manual_names_every_setting_and_every_public_name():
-    settings = (ROOT / "docs/configuration.md").read_text()
+    settings = (ROOT / "docs/reference/settings.md").read_text()
     for name in [*Config.__dataclass_fields__, *RunSettings.__dataclass_fields__]:
         assert f"`{name}`" in settings
-    reference = (ROOT / "docs/python.md").read_text()
+    reference = (ROOT / "docs/reference/python.md").read_text()
     for package in map(importlib.import_module, PUBLIC):
         (row,) = re.findall(rf"^\| `{package.__name__}` \|(.*)", reference, re.MULTILINE)
         assert sorted(re.findall(r"`(\w+)`", row)) == sorted(package.__all__)

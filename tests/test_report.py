@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from zerocast.adapters import by_symbol
 from zerocast.adapters.cli import main
+from zerocast.adapters.store import by_symbol
 from zerocast.models import ZeroAdjustedGARCH
 from zerocast.replay import Market, backtest, diagnose, simulate_ticks
 

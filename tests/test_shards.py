@@ -11,14 +11,15 @@ from test_cluster import unused_address
 
 from zerocast.adapters import subscribe
 from zerocast.adapters.cli import main
-from zerocast.adapters.security import make_keys
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.wire import TickEncoder
+from zerocast.adapters.transport.security import make_keys
+from zerocast.adapters.transport.wire import TickEncoder
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Config, Engine
-from zerocast.stream.regroup import regroup
-from zerocast.stream.shards import shard_of
-from zerocast.stream.ticks import Ticks
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.engine.reshard import regroup
+from zerocast.stream.market.shards import shard_of
+from zerocast.stream.parsing.frames import read_frame
 
 HOUR = "10:00-10:30 UTC"
 SYMBOLS = "ABCDEF"
@@ -116,7 +117,7 @@ def test_two_live_shards_publish_what_one_does_and_outlive_each_other(
         return subscribe(public, symbols, timeout=60, key=desk_secret, server_key=server)
 
     def send(piece):
-        for frames in encoder.encode(Ticks.from_frame(piece, CONFIG._zone)):
+        for frames in encoder.encode(read_frame(piece, resolved(CONFIG).zone)):
             feed.send_multipart(frames)
         return by_key(alone.feed(piece).forecasts)
 

@@ -17,12 +17,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from zerocast.adapters.cli import main
-from zerocast.adapters.settings import Settings
+from zerocast.adapters.settings.options import Settings
 from zerocast.adapters.state import keeper as keeping
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.journal import Journal, Reader
-from zerocast.adapters.state.keeper import Keeper
-from zerocast.adapters.state.records import Delivered, Heard, Link, Woke
+from zerocast.adapters.state.keeper import DurableEngine
+from zerocast.adapters.state.records import Delivered, FeedStatus, Resumed, TicksReceived
 from zerocast.models import InputError
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Engine
@@ -36,7 +36,7 @@ class Life:
     def __init__(self, path, executor=None, **changes):
         chosen = Settings.read(None, SETTINGS | changes)
         path.mkdir(exist_ok=True)
-        self.keeper, self.sent = Keeper(StateFolder(path), chosen, executor), {}
+        self.keeper, self.sent = DurableEngine(StateFolder(path), chosen, executor), {}
         with logged() as self.log:
             self._note(self.keeper.recover(chosen.config()))
         self.engine = self.keeper.engine
@@ -46,7 +46,7 @@ class Life:
 
     def hear(self, ticks, at_once=100):
         for first in range(0, len(ticks), at_once):
-            self.apply(Heard.of(ticks[first : first + at_once], None, {}))
+            self.apply(TicksReceived.of(ticks[first : first + at_once], None, {}))
         return self
 
     def _note(self, outputs):
@@ -81,7 +81,7 @@ def test_a_crash_after_any_record_loses_nothing(tmp_path):
     cuts = [0, *sorted(rng.integers(len(ticks), size=5)), len(ticks)]
     for number, (first, stop) in enumerate(pairwise(cuts)):
         life = Life(tmp_path)
-        life.apply(Woke(0))
+        life.apply(Resumed(0))
         life.hear(ticks[max(first - 50, 0) : stop], at_once=int(rng.integers(20, 300)))
         if number % 2:
             life.keeper.close()
@@ -246,12 +246,14 @@ def test_replay_reproduces_a_wall_clock_run_with_slow_refits_an_outage_and_a_cra
     ticks, state, waiting, sent = numbered(market(1)), tmp_path / "state", [], {}
     for first, stop in (("10:00", "10:33:07"), ("10:36:20", "10:59")):
         life = Life(state, Slow(), clock="wall")
-        life.apply(Woke(at(first)))
+        life.apply(Resumed(at(first)))
         for now in range(at(first), at(stop), step := 7 * 10**9):
             if at("10:45") <= now < at("10:45") + step:
-                life.apply(Link(0, False, now - 30 * 10**9))
-                life.apply(Link(0, True, now + 30 * 10**9))
-            life.apply(Heard.of(ticks[(ticks.ts >= now) & (ticks.ts < now + step)], now + step, {}))
+                life.apply(FeedStatus(0, False, now - 30 * 10**9))
+                life.apply(FeedStatus(0, True, now + 30 * 10**9))
+            life.apply(
+                TicksReceived.of(ticks[(ticks.ts >= now) & (ticks.ts < now + step)], now + step, {})
+            )
             while waiting and now // step % 40 == 0:
                 future, result = waiting.pop()
                 future.set_result(result)
@@ -275,7 +277,7 @@ def fit(state, frame, capsys):
 
 
 def learned(engine, symbol):
-    history, slots = engine._panel.history, np.array([engine._intake.slots[symbol]])
+    history, slots = engine._core.panel.history, np.array([engine._core.intake.slots[symbol]])
     return history.window(slots, 0, history.count).now("volume")
 
 
@@ -294,7 +296,7 @@ def test_fit_fills_an_outage_and_seeds_a_new_symbol(tmp_path, capsys):
     after = Life(state)
     for symbol in "AB":
         np.testing.assert_equal(learned(after.engine, symbol)[:355], learned(whole, symbol)[:355])
-    after.apply(Woke(0))
+    after.apply(Resumed(0))
     after.hear(ticks[ticks.ts >= at("10:30:20", 5)][:30])
     first = min(key for key in after.sent if key[0] == "B")
     assert pd.Timestamp(after.sent[first]["start"]).value <= at("10:30:15", 5)
@@ -302,9 +304,11 @@ def test_fit_fills_an_outage_and_seeds_a_new_symbol(tmp_path, capsys):
 
 
 RECORDS = st.lists(
-    st.builds(Woke, st.integers(-(2**63), 2**63 - 1))
-    | st.builds(Link, st.integers(0, 15), st.booleans(), st.integers(0, 2**62))
-    | st.integers(0, 40).map(lambda rows: Heard.of(numbered(market()[:rows]), rows, {"late": 1})),
+    st.builds(Resumed, st.integers(-(2**63), 2**63 - 1))
+    | st.builds(FeedStatus, st.integers(0, 15), st.booleans(), st.integers(0, 2**62))
+    | st.integers(0, 40).map(
+        lambda rows: TicksReceived.of(numbered(market()[:rows]), rows, {"late": 1})
+    ),
     min_size=1,
     max_size=6,
 )
@@ -333,7 +337,7 @@ def test_any_harm_to_a_journal_leaves_a_true_beginning(tmp_path, records, where,
 @given(st.integers(0, 60))
 def test_ticks_come_back_from_a_record_as_they_went_in(rows):
     ticks = numbered(market()[:rows])
-    back = Heard.of(ticks, None, {}).ticks()
+    back = TicksReceived.of(ticks, None, {}).ticks()
     for name in ("ts", "code", "symbols", "values", "kind", "seq"):
         np.testing.assert_equal(getattr(back, name), getattr(ticks, name))
 

@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 
 from zerocast.adapters import subscribe
 from zerocast.adapters.feeds.native import NativeDecoder
-from zerocast.adapters.publisher import Publisher
-from zerocast.adapters.wire import TickEncoder, topic
+from zerocast.adapters.transport.publisher import Publisher
+from zerocast.adapters.transport.wire import TickEncoder, topic
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Engine, Event
-from zerocast.stream.ticks import HALT, HEARTBEAT, NUMBER, TICK, Ticks
+from zerocast.stream.market.ticks import HALT, HEARTBEAT, NUMBER, TICK
+from zerocast.stream.parsing.frames import read_frame
 
 TS = 1381152600072000000
 TRADE = {"type": "trade", "symbol": "IBM", "ts": TS, "price": 181.9, "size": 200}
@@ -100,7 +101,7 @@ def test_any_message_is_read_or_counted(changes):
 
 
 def test_encoding_and_decoding_is_exact():
-    ticks = Ticks.from_frame(simulate_ticks([Market("A/B")], days=1, seed=1), ZoneInfo("UTC"))
+    ticks = read_frame(simulate_ticks([Market("A/B")], days=1, seed=1), ZoneInfo("UTC"))
     decoded, counts = decode(*(payload for _, payload in TickEncoder().encode(ticks)))
     np.testing.assert_equal([decoded.ts, decoded.values, counts], [ticks.ts, ticks.values, {}])
 

@@ -11,11 +11,12 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 
 from zerocast.adapters.cli.parser import one_line
 from zerocast.adapters.files.dataset import Dataset
-from zerocast.adapters.settings import Settings
-from zerocast.adapters.workers import compile_models
+from zerocast.adapters.parallel.workers import compile_models
+from zerocast.adapters.settings.options import Settings
 from zerocast.stream import Config
-from zerocast.stream.reading.candles import duration_text
-from zerocast.stream.session import ALWAYS
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.market.session import ALWAYS
+from zerocast.stream.parsing.candles import duration_text
 
 # With markup off, a symbol such as [bold] is shown as it is.
 out = Console(markup=False, highlight=False, emoji=False)
@@ -45,7 +46,7 @@ def with_session_of(dataset: Dataset, settings: Settings) -> Settings:
         dataset.session_is_assumed = not implied
     if "interval" not in settings.engine:
         length = dataset.bar_length(chosen)
-        if length and chosen._interval % length:
+        if length and resolved(chosen).interval_ns % length:
             settings = settings.with_defaults(interval=duration_text(length))
     config, count = settings.config(), len(dataset.files)
     files = "1 file" if count == 1 else f"{count:,} files"

@@ -13,20 +13,24 @@ import zmq
 from zerocast.adapters.cli import watch
 from zerocast.adapters.cli.common import compile_with_notice, read_settings, say
 from zerocast.adapters.cli.tables import print_headlines
-from zerocast.adapters.feed import Feed
 from zerocast.adapters.feeds.connection import Connection
 from zerocast.adapters.feeds.settings import FeedSettings
 from zerocast.adapters.live.driver import LiveDriver
-from zerocast.adapters.publisher import Publisher
-from zerocast.adapters.results import write_results
-from zerocast.adapters.security import Security
+from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.state.records import apply
-from zerocast.adapters.workers import refit_pool
+from zerocast.adapters.store.results import write_results
+from zerocast.adapters.transport.player import Feed
+from zerocast.adapters.transport.publisher import Publisher
+from zerocast.adapters.transport.security import Security
 from zerocast.replay import Market, simulate_ticks
-from zerocast.replay.summary import headlines
-from zerocast.stream import Config, Engine, Output
-from zerocast.stream.ticks import Ticks
-from zerocast.stream.times import SECOND
+from zerocast.replay.scoring.summary import headlines
+from zerocast.stream import Config
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.forecast.output import EngineOutput
+from zerocast.stream.market.ticks import Ticks
+from zerocast.stream.market.times import SECOND
+from zerocast.stream.parsing.frames import read_frame
 
 MARKETS = (
     Market("LIQUID", p_trade=0.98, p_move=0.8, volume=8000, sigma=3e-4, price=180, spread=4),
@@ -45,13 +49,18 @@ def run(options: argparse.Namespace) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     compile_with_notice(config)
     ticks = _simulate(config)
-    speed = _BARS * min(config._interval, config._session.day_length) / SECOND / _SECONDS_OF_SHOW
+    speed = (
+        _BARS
+        * min(resolved(config).interval_ns, resolved(config).session.day_length)
+        / SECOND
+        / _SECONDS_OF_SHOW
+    )
     context: zmq.Context[Any] = zmq.Context()
     stop = threading.Event()
     with contextlib.ExitStack() as stack:
         stack.enter_context(context)
         pool = stack.enter_context(refit_pool(settings.run.processes, None, settings.run.cluster))
-        engine = Engine(config, executor=pool)
+        engine = EngineCore(config, executor=pool)
         feed = stack.enter_context(
             contextlib.closing(Feed(context, _ANY_PORT, config, speed, stop, Security()))
         )
@@ -75,21 +84,23 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _simulate(config: Config) -> Ticks:
-    days = -(-_BARS // config._bars_a_day)
+    days = -(-_BARS // resolved(config).bars_a_day)
     start = "2024-03-04" if days < 100 else "2006-01-02"
     session, interval = str(config.session), config.interval
     frame = simulate_ticks(
         MARKETS, days=days, start=start, session=session, interval=interval, seed=7
     )
-    ticks = Ticks.from_frame(frame, config._zone)
+    ticks = read_frame(frame, resolved(config).zone)
     # With short bars, a whole day would be far more than a demo needs.
-    return ticks[ticks.ts < ticks.ts[0] + _BARS * config._interval] if days == 1 else ticks
+    return (
+        ticks[ticks.ts < ticks.ts[0] + _BARS * resolved(config).interval_ns] if days == 1 else ticks
+    )
 
 
 def _until_fed(
-    driver: LiveDriver, engine: Engine, feed: Feed, feeding: Future[None]
-) -> Iterator[Output]:
+    driver: LiveDriver, engine: EngineCore, feed: Feed, feeding: Future[None]
+) -> Iterator[EngineOutput]:
     while not (feeding.done() and driver.sources[0].received >= feed.sent):
         yield from driver.turn()
     feeding.result()
-    yield from driver.publish(engine._finish())
+    yield from driver.publish(engine.finish())

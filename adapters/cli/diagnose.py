@@ -5,18 +5,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from zerocast.adapters.atomic import replacing
 from zerocast.adapters.cli.common import progress_bar, read_settings, say, with_session_of
 from zerocast.adapters.files.dataset import Dataset
-from zerocast.adapters.results import joined, no_bars, write_page, write_summary
-from zerocast.adapters.workers import refit_pool
+from zerocast.adapters.parallel.workers import refit_pool
+from zerocast.adapters.store.atomic import replacing
+from zerocast.adapters.store.results import joined, no_bars, write_page, write_summary
 from zerocast.models import InputError
-from zerocast.models.spec import require_count
+from zerocast.models.common.spec import require_count
 from zerocast.replay.diagnosis import Diagnosis, without_models
 from zerocast.replay.driver import replay
+from zerocast.replay.scoring.summary import Summarizer
 from zerocast.replay.study import study
-from zerocast.replay.summary import Summarizer
-from zerocast.stream import Engine
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.engine.core import EngineCore
 
 
 def run(options: argparse.Namespace) -> None:
@@ -25,12 +26,16 @@ def run(options: argparse.Namespace) -> None:
     folder = Path(settings.run.required("out"))
     folder.mkdir(parents=True, exist_ok=True)
     config = without_models(with_session_of(dataset, settings).config())
-    engine, summarizer, bars = Engine(config), Summarizer(config), pd.DataFrame()
+    engine, summarizer, bars = EngineCore(config), Summarizer(config), pd.DataFrame()
     with progress_bar("Reading") as advance:
         for output in joined(config, replay(engine, dataset.read(config, advance))):
             summarizer.add(output)
             # Twice the window leaves room for days that turn out to be idle.
-            bars = pd.concat([bars, output.bars]).groupby("symbol").tail(2 * config._window)
+            bars = (
+                pd.concat([bars, output.bars])
+                .groupby("symbol")
+                .tail(2 * resolved(config).window_bars)
+            )
     summary = summarizer.summary({**engine.counts, **+dataset.left_out})
     if not summary["symbols"]:
         raise InputError(no_bars(summary["ticks"], config))

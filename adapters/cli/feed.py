@@ -14,9 +14,9 @@ from zerocast.adapters.cli.common import (
     with_session_of,
 )
 from zerocast.adapters.cli.tables import describe_counts
-from zerocast.adapters.feed import Feed
 from zerocast.adapters.files.dataset import Dataset
-from zerocast.adapters.security import Security
+from zerocast.adapters.transport.player import Feed
+from zerocast.adapters.transport.security import Security
 from zerocast.models import InputError
 
 

@@ -14,16 +14,17 @@ from zerocast.adapters.cli.common import (
 from zerocast.adapters.cli.tables import describe_counts
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.live.logs import start_logging
-from zerocast.adapters.results import no_bars
+from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.keeper import Keeper
-from zerocast.adapters.workers import refit_pool
+from zerocast.adapters.state.keeper import DurableEngine
+from zerocast.adapters.store.results import no_bars
 from zerocast.models import InputError
-from zerocast.replay.summary import split_counts
-from zerocast.stream import Engine, Event
-from zerocast.stream.backfill import add_history, refit_now
-from zerocast.stream.channels import CHANNELS
-from zerocast.stream.refit import FULL
+from zerocast.replay.scoring.summary import split_counts
+from zerocast.stream import Event
+from zerocast.stream.engine.backfill import add_history, refit_now
+from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.refit.fitting import FULL
+from zerocast.stream.targets.channels import TARGETS
 
 
 def run(options: argparse.Namespace) -> None:
@@ -39,14 +40,17 @@ def run(options: argparse.Namespace) -> None:
             settings.run.cluster,
             fall_back=False,
         ) as pool:
-            keeper, engine = Keeper(folder, settings, pool), Engine(config, executor=pool)
+            keeper, engine = (
+                DurableEngine(folder, settings, pool),
+                EngineCore(config, executor=pool),
+            )
             with progress_bar("Reading") as advance:
                 batches = dataset.read(config, advance)
                 compile_with_notice(config)
                 if saved:
                     deque(keeper.recover(None), maxlen=0)
-                    if keeper.engine._intake.slots:
-                        engine._restore(keeper.engine._snapshot())
+                    if keeper.engine.intake.slots:
+                        engine.restore(keeper.engine.snapshot())
                 keeper.engine, before = engine, Counter(engine.counts)
                 filled = add_history(engine, batches)
             counts = {**Counter(engine.counts) - before, **+dataset.left_out}
@@ -56,7 +60,7 @@ def run(options: argparse.Namespace) -> None:
             with progress_bar("Fitting") as advance:
                 for output in refit_now(engine):
                     events += output.events
-                    advance(1 / len(engine._intake.slots))
+                    advance(1 / len(engine.intake.slots))
             keeper.rebase(events)
     for event in events:
         _print_estimates(event)
@@ -70,7 +74,7 @@ def run(options: argparse.Namespace) -> None:
 def _print_estimates(event: Event) -> None:
     if event.kind != "refit":
         say(f"{event.symbol}: {event.message}")
-    for name in (channel.name for channel in CHANNELS if channel.name in event.details):
+    for name in (channel.name for channel in TARGETS if channel.name in event.details):
         entry = event.details[name]
         fallback = f" (the {entry['model']} model stands in for the configured one)"
         say("")

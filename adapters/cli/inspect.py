@@ -10,10 +10,10 @@ from zerocast.adapters.cli.common import progress_bar, read_settings, say, warn,
 from zerocast.adapters.cli.tables import describe_counts
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.files.survey import Survey
-from zerocast.adapters.results import no_bars
-from zerocast.stream.reading.candles import duration_text
-from zerocast.stream.ticks import VALUES, Ticks
-from zerocast.stream.times import iso
+from zerocast.adapters.store.results import no_bars
+from zerocast.stream.market.ticks import VALUES, Ticks
+from zerocast.stream.market.times import iso
+from zerocast.stream.parsing.candles import duration_text
 
 _FIRST_ROWS = 5
 _MOST_SYMBOLS = 40

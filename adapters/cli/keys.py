@@ -3,7 +3,7 @@
 import argparse
 
 from zerocast.adapters.cli.common import say
-from zerocast.adapters.security import make_keys
+from zerocast.adapters.transport.security import make_keys
 from zerocast.models import InputError
 
 

@@ -9,9 +9,9 @@ import zmq
 
 from zerocast.adapters.cli.common import read_settings, stop_on_signal
 from zerocast.adapters.live.logs import log, start_logging
-from zerocast.adapters.publisher import BACKLOG
-from zerocast.adapters.security import Security
-from zerocast.adapters.sockets import attach, new_publisher, new_receiver
+from zerocast.adapters.transport.publisher import BACKLOG
+from zerocast.adapters.transport.security import Security
+from zerocast.adapters.transport.sockets import attach, new_publisher, new_receiver
 from zerocast.models import InputError
 
 _CONTROL = "inproc://control"

@@ -5,7 +5,7 @@ import contextlib
 from functools import partial
 from pathlib import Path
 
-from zerocast.adapters.backtests import run_backtests
+from zerocast.adapters.batch.backtests import run_backtests
 from zerocast.adapters.cli.common import (
     compile_with_notice,
     progress_bar,
@@ -14,18 +14,18 @@ from zerocast.adapters.cli.common import (
     with_session_of,
 )
 from zerocast.adapters.cli.tables import print_headlines
-from zerocast.adapters.cluster import ClusterTeam
-from zerocast.adapters.csv_export import export_csv
 from zerocast.adapters.files.dataset import Dataset
-from zerocast.adapters.results import write_results
-from zerocast.adapters.settings import RunSettings, Settings
+from zerocast.adapters.parallel.cluster import ClusterTeam
+from zerocast.adapters.parallel.task_runner import LocalTeam, TaskRunner
+from zerocast.adapters.parallel.workers import refit_pool
+from zerocast.adapters.settings.options import RunSettings, Settings
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.playback import History
-from zerocast.adapters.teams import LocalTeam, Team
-from zerocast.adapters.workers import refit_pool
+from zerocast.adapters.store.csv_export import export_csv
+from zerocast.adapters.store.results import write_results
 from zerocast.models import InputError
-from zerocast.replay.record import require_comparable
-from zerocast.replay.summary import headlines
+from zerocast.replay.scoring.record import require_comparable
+from zerocast.replay.scoring.summary import headlines
 from zerocast.stream import Config
 
 
@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> None:
     print_headlines(outcome, folder)
 
 
-def _team(run: RunSettings, config: Config) -> Team:
+def _team(run: RunSettings, config: Config) -> TaskRunner:
     if run.cluster:
         team = ClusterTeam(run.cluster)
         say(f"Running on the cluster at {run.cluster}, {team.size} tasks at a time")

@@ -7,13 +7,15 @@ from pathlib import Path
 
 from zerocast.adapters.cli.common import say
 from zerocast.adapters.live.logs import start_logging
-from zerocast.adapters.settings import RunSettings, Settings
+from zerocast.adapters.settings.options import RunSettings, Settings
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.keeper import Keeper
+from zerocast.adapters.state.keeper import DurableEngine
 from zerocast.models import InputError
-from zerocast.stream import Config, Engine
-from zerocast.stream.regroup import regroup
-from zerocast.stream.shards import parse_shard
+from zerocast.stream import Config
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.engine.reshard import regroup
+from zerocast.stream.market.shards import parse_shard
 
 _OF_THE_BARS = ("_interval", "_session", "_lateness", "clock")
 
@@ -34,15 +36,19 @@ def run(options: argparse.Namespace) -> None:
         _check(configs)
         chosen = (olds[0].chosen_settings() or {}) | {"shard": options.shard}
         engine = regroup(engines, engines[0].config)
-        keeper = Keeper(stack.enter_context(new), Settings(RunSettings()).resuming(chosen), None)
+        keeper = DurableEngine(
+            stack.enter_context(new), Settings(RunSettings()).resuming(chosen), None
+        )
         keeper.engine = engine
         keeper.rebase()
-    say(f"Saved shard {options.shard}, with {len(engine._intake.slots):,} symbols, to {new.path}")
+    say(f"Saved shard {options.shard}, with {len(engine.intake.slots):,} symbols, to {new.path}")
 
 
-def _take(folder: StateFolder, shard: str) -> tuple[Config, Engine]:
+def _take(folder: StateFolder, shard: str) -> tuple[Config, EngineCore]:
     """Its settings, and only the symbols that move here, so that one state at a time is loaded."""
-    keeper = Keeper(folder, Settings(RunSettings()).resuming(folder.chosen_settings() or {}), None)
+    keeper = DurableEngine(
+        folder, Settings(RunSettings()).resuming(folder.chosen_settings() or {}), None
+    )
     deque(keeper.recover(None), maxlen=0)
     config = keeper.engine.config
     return config, regroup([keeper.engine], config.updated({"shard": shard}))
@@ -52,7 +58,7 @@ def _check(configs: tuple[Config, ...]) -> None:
     for name in _OF_THE_BARS:
         if any(getattr(config, name) != getattr(configs[0], name) for config in configs):
             raise InputError(f"the states differ in their {name.lstrip('_')}")
-    shards, count = [config._shard for config in configs], configs[0]._shard[1]
+    shards, count = [resolved(config).shard for config in configs], resolved(configs[0]).shard[1]
     if len(set(shards)) < len(shards) or any(of != count for _, of in shards):
         named = ", ".join(f"{share}/{of}" for share, of in shards)
         raise InputError(f"the states must be different shards of one set, and not {named}")

@@ -12,7 +12,7 @@ from zerocast.adapters.cli.common import read_settings, say
 from zerocast.adapters.cli.tables import describe_counts
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.models import InputError
-from zerocast.stream.times import EARLIEST, iso
+from zerocast.stream.market.times import EARLIEST, iso
 
 _SECONDS_OF_PATIENCE = 60
 

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from zerocast.adapters.cli.common import out, say
 from zerocast.adapters.cli.parser import one_line
-from zerocast.stream.channels import level_name
+from zerocast.stream.targets.channels import level_name
 
 
 def print_headlines(summary: Mapping[str, Any], folder: Path) -> None:

@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 from rich.live import Live
 
-from zerocast.adapters import subscriber
 from zerocast.adapters.cli.board import Board
 from zerocast.adapters.cli.common import out, read_settings, say, stop_on_signal
-from zerocast.adapters.sockets import Socket, receive
-from zerocast.adapters.subscriber import read_message, topics
+from zerocast.adapters.transport import subscriber
+from zerocast.adapters.transport.sockets import Socket, receive
+from zerocast.adapters.transport.subscriber import read_message, topics
 
 _SECONDS_BETWEEN_FRAMES = 0.15
 

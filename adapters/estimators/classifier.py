@@ -6,7 +6,7 @@ from river import base
 
 from zerocast.adapters.estimators.rolling import Features, Rolling, is_missing
 from zerocast.models import ACM, InputError, ZeroIndicator
-from zerocast.models.zeros import ZeroModel
+from zerocast.models.components.zeros import ZeroModel
 
 
 class EmptyBarClassifier(Rolling, base.Classifier):

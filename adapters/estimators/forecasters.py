@@ -8,7 +8,7 @@ from river.time_series.base import Forecaster
 
 from zerocast.adapters.estimators.rolling import Features, Rolling, known
 from zerocast.models import ACM, InputError, Model, ZeroAdjustedGARCH, ZeroAugmentedMEM
-from zerocast.models.spec import require_choice, require_count
+from zerocast.models.common.spec import require_choice, require_count
 
 
 class _Forecaster(Rolling, Forecaster):

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from zerocast.models import ConvergenceWarning, Filter, Fit, InputError, Model, TooLittleData
-from zerocast.models.estimation import estimate, preset
-from zerocast.models.optimize import FOR_FORECASTS
-from zerocast.models.spec import require_count
+from zerocast.models.common.spec import require_count
+from zerocast.models.core.estimation import estimate, preset
+from zerocast.models.numerics.optimize import FOR_FORECASTS
 
 Features = Mapping[Any, Any] | None
 TIME_OF_DAY = "time_of_day"

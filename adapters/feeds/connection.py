@@ -9,8 +9,8 @@ from zmq.utils.monitor import parse_monitor_message
 
 from zerocast.adapters.feeds.decoding import LARGEST_MESSAGE
 from zerocast.adapters.feeds.settings import FeedSettings
-from zerocast.adapters.security import Security
-from zerocast.adapters.sockets import Socket, attach, new_receiver, receive
+from zerocast.adapters.transport.security import Security
+from zerocast.adapters.transport.sockets import Socket, attach, new_receiver, receive
 
 _MOST_TOPICS, _LONGEST_TOPIC = 200_000, 1000
 _CHUNK = 256

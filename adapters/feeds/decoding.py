@@ -11,8 +11,8 @@ from zoneinfo import ZoneInfo
 import msgspec
 import numpy as np
 
-from zerocast.stream.ticks import NO_SEQ, TICK, Ticks
-from zerocast.stream.times import EARLIEST, LATEST
+from zerocast.stream.market.ticks import NO_SEQ, TICK, Ticks
+from zerocast.stream.market.times import EARLIEST, LATEST
 
 MALFORMED = (msgspec.DecodeError, ValueError, RecursionError, OverflowError)
 LONGEST_SYMBOL = 256

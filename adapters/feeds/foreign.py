@@ -1,4 +1,4 @@
-"""The messages of feeds that users already run. `docs/feeds.md` describes each."""
+"""The messages of feeds that users already run. `docs/how-to/feeds.md` describes each."""
 
 import math
 import re
@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from zerocast.adapters.feeds.decoding import MALFORMED, Decoder, Row, checked_symbol, in_range
-from zerocast.stream.ticks import NO_SEQ, NUMBER, TICK
-from zerocast.stream.times import NO_TIME, SECOND, epoch_unit
+from zerocast.stream.market.ticks import NO_SEQ, NUMBER, TICK
+from zerocast.stream.market.times import NO_TIME, SECOND, epoch_unit
 
 FIELDS = ("ts", "symbol", "price", "size", "bid", "ask", "seq")
 _NUMBER = re.compile(r"-?\d+(\.\d*)?")

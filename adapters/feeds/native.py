@@ -1,4 +1,4 @@
-"""zerocast's own tick messages. `docs/messages.md` is their reference."""
+"""zerocast's own tick messages. `docs/reference/messages.md` is their reference."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,7 @@ from zerocast.adapters.feeds.decoding import (
     as_ticks,
     in_range,
 )
-from zerocast.stream.ticks import (
+from zerocast.stream.market.ticks import (
     HALT,
     HEARTBEAT,
     NO_SEQ,
@@ -25,7 +25,7 @@ from zerocast.stream.ticks import (
     TICK,
     Ticks,
 )
-from zerocast.stream.times import LATEST, NO_TIME
+from zerocast.stream.market.times import LATEST, NO_TIME
 
 _Symbol = Annotated[str, msgspec.Meta(min_length=1, max_length=LONGEST_SYMBOL)]
 _Seq = Annotated[int, msgspec.Meta(ge=0, le=2**62)]

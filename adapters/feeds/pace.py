@@ -3,9 +3,9 @@
 import numpy as np
 
 from zerocast.adapters.feeds.decoding import NO_TICKS
-from zerocast.models.arrays import Ints
-from zerocast.stream.ticks import Ticks
-from zerocast.stream.times import EARLIEST, LATEST, NO_TIME
+from zerocast.models.common.arrays import Ints
+from zerocast.stream.market.ticks import Ticks
+from zerocast.stream.market.times import EARLIEST, LATEST, NO_TIME
 
 _MOST_HELD = 500_000
 

@@ -8,9 +8,10 @@ from zerocast.adapters.feeds.decoding import Decoder
 from zerocast.adapters.feeds.foreign import DWX, FIELDS, MQL5, Cryptofeed, Mapped
 from zerocast.adapters.feeds.native import NativeDecoder
 from zerocast.models import InputError
-from zerocast.models.spec import require_choice, suggest
+from zerocast.models.common.spec import require_choice, suggest
 from zerocast.stream import Config
-from zerocast.stream.times import parse_duration
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.market.times import parse_duration
 
 
 class Format(NamedTuple):
@@ -32,7 +33,7 @@ FORMATS = {
 
 @dataclass(frozen=True)
 class FeedSettings:
-    """`docs/feeds.md` describes each. What is None follows the format."""
+    """`docs/how-to/feeds.md` describes each. What is None follows the format."""
 
     address: str | None = None
     format: str | None = None
@@ -70,6 +71,6 @@ class FeedSettings:
 
     def decoder(self, config: Config) -> Decoder:
         if self.kind.decoder is Mapped:
-            return Mapped(config._zone, self.fields, self.symbol)
+            return Mapped(resolved(config).zone, self.fields, self.symbol)
         is_epoch = self.kind.decoder is MQL5 and not config.tz
-        return self.kind.decoder(ZoneInfo("UTC") if is_epoch else config._zone)
+        return self.kind.decoder(ZoneInfo("UTC") if is_epoch else resolved(config).zone)

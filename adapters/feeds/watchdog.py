@@ -5,8 +5,9 @@ from collections import deque
 from itertools import pairwise
 
 from zerocast.stream import Config
-from zerocast.stream.ticks import HEARTBEAT, Ticks
-from zerocast.stream.times import NO_TIME, SECOND
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.market.ticks import HEARTBEAT, Ticks
+from zerocast.stream.market.times import NO_TIME, SECOND
 
 _MISSED_HEARTBEATS = 3
 _SHORTEST_TIMEOUT = SECOND // 2
@@ -67,5 +68,7 @@ class Watchdog:
     def _is_in_step(self, lag: int) -> bool:
         """Out of step, a tenth or more of the ticks would miss their bar."""
         return (
-            -self._config._max_jump < lag <= self._config._lateness + self._config._interval // 10
+            -resolved(self._config).max_jump_ns
+            < lag
+            <= resolved(self._config).lateness_ns + resolved(self._config).interval_ns // 10
         )

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from zerocast.adapters.files.source import Spans
-from zerocast.models.arrays import Ints
-from zerocast.stream.times import DAY, HOUR, iso
+from zerocast.models.common.arrays import Ints
+from zerocast.stream.market.times import DAY, HOUR, iso
 
 _SLOT = HOUR // 4
 _SLOTS = DAY // _SLOT

@@ -14,9 +14,10 @@ from zerocast.adapters.files.source import Reading, Source
 from zerocast.adapters.files.table_file import TableFile
 from zerocast.models import InputError
 from zerocast.stream import Config
-from zerocast.stream.reading.options import ReadOptions
-from zerocast.stream.session import ALWAYS
-from zerocast.stream.ticks import Ticks
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.market.session import ALWAYS
+from zerocast.stream.market.ticks import Ticks
+from zerocast.stream.parsing.options import ReadOptions
 
 _FILES_NAMED_IN_A_WARNING = 3
 
@@ -102,15 +103,14 @@ class Dataset:
             for note in notes[:_FILES_NAMED_IN_A_WARNING]:
                 self._warn(note)
         if self.session_is_assumed and any(file.findings.zone_is_assumed for file in self.files):
-            self._warn(
-                f"stamps without a zone were read as {config._zone}; check --tz and --session"
-            )
+            zone = resolved(config).zone
+            self._warn(f"stamps without a zone were read as {zone}; check --tz and --session")
         self._warn(overlap((str(file.member), file.findings.spans) for file in self.files))
         self._warn(look_alikes(file.findings.spans for file in self.files))
 
     def _watching(self, batches: Iterator[Ticks], config: Config) -> Iterator[Ticks]:
         nights = Nights()
-        is_open_all_day = (config.session or ALWAYS) == ALWAYS and not config._daily
+        is_open_all_day = (config.session or ALWAYS) == ALWAYS and not resolved(config).is_daily
         for batch in batches:
             if self.session_is_assumed and is_open_all_day:
                 nights.add(batch.ts)

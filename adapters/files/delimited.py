@@ -13,8 +13,8 @@ import pyarrow.csv
 from zerocast.adapters.files import table
 from zerocast.adapters.files.dialect import SPACE, sniff
 from zerocast.models import InputError
-from zerocast.stream.reading.names import NAMES, NUMBERS, count_known, plain
-from zerocast.stream.reading.options import Tally
+from zerocast.stream.parsing.names import NAMES, NUMBERS, count_known, plain
+from zerocast.stream.parsing.options import Tally
 
 Text = Callable[[int], Iterator[tuple[int, str]]]
 """Takes a size, and gives blocks of lines with the number of the first."""

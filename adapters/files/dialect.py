@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from zerocast.adapters.files.table import MOST_COLUMNS, require_narrow
-from zerocast.stream.reading.names import NAMES, count_known, plain
+from zerocast.stream.parsing.names import NAMES, count_known, plain
 
 SPACE = " "
 _DELIMITERS = ("\t", ";", "|", ",", SPACE)

@@ -16,10 +16,11 @@ from zerocast.adapters.files.source import Findings, Reading, Source
 from zerocast.adapters.files.text import LONGEST_LINE
 from zerocast.models import InputError
 from zerocast.stream import Config
-from zerocast.stream.reading.options import ReadOptions, Tally
-from zerocast.stream.reading.vendors import FOREX
-from zerocast.stream.ticks import Ticks
-from zerocast.stream.times import DAY, HOUR, SECOND
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.market.ticks import Ticks
+from zerocast.stream.market.times import DAY, HOUR, SECOND
+from zerocast.stream.parsing.options import ReadOptions, Tally
+from zerocast.stream.parsing.vendors import FOREX
 
 _MEMBER = re.compile(r"(\d{8})_(.+)_(?:(trade|quote)_tick|tick_(trade|quote))", re.IGNORECASE)
 _OFFICIAL_OPEN_OR_CLOSE = 0x4000000 | 0x1000000
@@ -79,7 +80,7 @@ class LeanFile:
 
     def sources(self, reading: Reading) -> list[Source]:
         layout, config = self._layout, reading.config
-        zone = config._zone if config.tz else ZoneInfo(layout.zone)
+        zone = resolved(config).zone if config.tz else ZoneInfo(layout.zone)
         # Counted back from noon, which has the offset of the trading hours when the clocks change.
         midnight = int(self._day.replace(hour=12, tzinfo=zone).timestamp()) * SECOND - DAY // 2
         names = layout.columns.split()

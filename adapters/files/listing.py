@@ -17,7 +17,7 @@ from zerocast.adapters.files.containers import Member
 from zerocast.adapters.files.opening import WORKBOOK, messages_of
 from zerocast.adapters.files.text import encoding_of
 from zerocast.models import InputError
-from zerocast.stream.reading.names import count_known
+from zerocast.stream.parsing.names import count_known
 
 _UNREADABLE = (
     ValueError,

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from zerocast.adapters.files.source import Source
-from zerocast.stream.ticks import Ticks
+from zerocast.stream.market.ticks import Ticks
 
 _BYTES_FOR_ALL = 1 << 25
 _BLOCK_BYTES = (1 << 15, 1 << 21)

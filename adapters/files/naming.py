@@ -7,7 +7,7 @@ from urllib.parse import unquote
 import pandas as pd
 
 from zerocast.adapters.files.containers import Member
-from zerocast.stream.reading.names import NAMES, plain
+from zerocast.stream.parsing.names import NAMES, plain
 
 _YEAR = r"(?:19|20)\d\d"
 _DATE = re.compile(rf"(?<!\d)({_YEAR})([-_.]?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])(?!\d)")

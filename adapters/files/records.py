@@ -10,8 +10,8 @@ import pandas as pd
 from zerocast.adapters.files import table
 from zerocast.adapters.files.delimited import Text
 from zerocast.models import InputError
-from zerocast.stream.reading.names import count_known
-from zerocast.stream.reading.options import Tally
+from zerocast.stream.parsing.names import count_known
+from zerocast.stream.parsing.options import Tally
 
 # Numbers keep their digits, which a stamp needs.
 _DECODER = msgspec.json.Decoder(dict[str, Any], float_hook=str)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from zerocast.adapters.files.spill import Spill
 from zerocast.stream import Config
-from zerocast.stream.reading.options import ReadOptions
-from zerocast.stream.ticks import Ticks
+from zerocast.stream.market.ticks import Ticks
+from zerocast.stream.parsing.options import ReadOptions
 
 Spans = dict[tuple[str, str], tuple[int, int]]
 """The first and last stamp of each symbol's trades, and of its quotes."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from zerocast.stream.ticks import VALUES, Ticks
+from zerocast.stream.market.ticks import VALUES, Ticks
 
 _CHUNK_ROWS = 1 << 11
 _BYTES_IN_A_ROW = 8 * (3 + len(VALUES))

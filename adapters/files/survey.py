@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from zerocast.models.arrays import Ints
+from zerocast.models.common.arrays import Ints
 from zerocast.stream import Config
-from zerocast.stream.tick_size import EVIDENCE, best_tick, record_step
-from zerocast.stream.ticks import TICK, Ticks
-from zerocast.stream.times import DAY, HOUR, NO_TIME, SECOND
+from zerocast.stream.bars.tick_size import EVIDENCE, best_tick, record_step
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.market.ticks import TICK, Ticks
+from zerocast.stream.market.times import DAY, HOUR, NO_TIME, SECOND
 
 _INTERVALS = (SECOND, 15 * SECOND, 60 * SECOND, 300 * SECOND, HOUR)
 _STEPS_KEPT = 2_000
@@ -41,16 +42,16 @@ class Survey:
 
     def __init__(self, config: Config, bar_length: int) -> None:
         self._config, self._days, self._last = config, set[int](), NO_TIME
-        lengths = {*_INTERVALS, config._interval}
+        lengths = {*_INTERVALS, resolved(config).interval_ns}
         self.intervals = sorted(n for n in lengths if n % (bar_length or 1) == 0) or [DAY]
         self.symbols: dict[str, Totals] = {}
         self.counts: Counter[str] = Counter()
 
     def add(self, ticks: Ticks) -> None:
-        spans = self._config._session.spans(int(ticks.ts[0]), int(ticks.ts[-1]))
+        spans = resolved(self._config).session.spans(int(ticks.ts[0]), int(ticks.ts[-1]))
         spans = np.vstack([np.full((1, spans.shape[1]), NO_TIME), spans])
         span = spans[spans[:, 0].searchsorted(ticks.ts, "right") - 1]
-        wanted = np.array([*map(self._config._wants, ticks.symbols), False])[ticks.code]
+        wanted = np.array([*map(resolved(self._config).wants, ticks.symbols), False])[ticks.code]
         kept = ticks.kind == TICK
         unusable = {"other_symbols": ~wanted, "outside_hours": ticks.ts >= span[:, 1]}
         for reason, rows in (ticks.faults() | unusable).items():
@@ -93,7 +94,7 @@ class Survey:
     def empty_shares(self, symbol: str) -> list[float]:
         """Of bars with no trade, or with no quote if the symbol has only quotes."""
         totals, shares = self.symbols[symbol], []
-        spans = self._config._session.spans(totals.first, self._last)
+        spans = resolved(self._config).session.spans(totals.first, self._last)
         opens, closes, days = spans[np.isin(spans[:, 2], list(self._days))].T[:3]
         filled = (totals.activity.get("trades") or totals.activity["quotes"]).filled
         for length, count in zip(self.intervals, filled, strict=True):

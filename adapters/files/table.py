@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 import pandas as pd
 
 from zerocast.models import InputError
-from zerocast.stream.reading.options import Tally
+from zerocast.stream.parsing.options import Tally
 
 MOST_COLUMNS = 1_000
 SAMPLE_CHARACTERS = 1 << 18

@@ -15,12 +15,12 @@ from zerocast.adapters.files.spill import Run
 from zerocast.adapters.files.table import Table
 from zerocast.models import InputError
 from zerocast.stream import Config
-from zerocast.stream.reading.candles import require_whole_bars
-from zerocast.stream.reading.options import Context, ReadOptions, Tally, Unclear
-from zerocast.stream.reading.reader import TableReader
-from zerocast.stream.reading.vendors import TABLE
-from zerocast.stream.reading.venues import BestQuotes
-from zerocast.stream.ticks import TICK, Ticks
+from zerocast.stream.market.ticks import TICK, Ticks
+from zerocast.stream.parsing.candles import require_whole_bars
+from zerocast.stream.parsing.options import Context, ReadOptions, Tally, Unclear
+from zerocast.stream.parsing.reader import TableReader
+from zerocast.stream.parsing.vendors import TABLE
+from zerocast.stream.parsing.venues import BestQuotes
 
 
 class TableFile:

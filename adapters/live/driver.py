@@ -14,13 +14,16 @@ from zerocast.adapters.feeds.pace import Pace
 from zerocast.adapters.live.logs import Samples, log_events
 from zerocast.adapters.live.source import Source
 from zerocast.adapters.live.system_clock import SystemClock
-from zerocast.adapters.publisher import Publisher
-from zerocast.adapters.state.records import Heard, Input, Link, Woke
-from zerocast.stream import Engine, Event, Output
-from zerocast.stream.ticks import Ticks
-from zerocast.stream.times import EARLIEST, SECOND
+from zerocast.adapters.state.records import FeedStatus, Input, Resumed, TicksReceived
+from zerocast.adapters.transport.publisher import Publisher
+from zerocast.stream import Event
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.forecast.output import EngineOutput
+from zerocast.stream.market.ticks import Ticks
+from zerocast.stream.market.times import EARLIEST, SECOND
 
-Apply = Callable[[Input, Ticks | None], Iterator[Output]]
+Apply = Callable[[Input, Ticks | None], Iterator[EngineOutput]]
 
 _LONGEST_WAIT_MS = 100
 _SECONDS_TO_DRAIN = 10.0
@@ -30,7 +33,11 @@ class LiveDriver:
     """ZeroMQ's own thread keeps draining the feeds while the engine waits for a refit."""
 
     def __init__(
-        self, engine: Engine, apply: Apply, connections: Sequence[Connection], publisher: Publisher
+        self,
+        engine: EngineCore,
+        apply: Apply,
+        connections: Sequence[Connection],
+        publisher: Publisher,
     ) -> None:
         self.engine, self._apply, self._publisher = engine, apply, publisher
         self.sources = [
@@ -39,21 +46,21 @@ class LiveDriver:
         self.delay = 0.0
         """Seconds from the last bar's closing to its last forecast, on the wall clock."""
         self._on_wall = engine.config.clock == "wall"
-        self._pace = Pace(len(connections), engine.config._max_jump)
+        self._pace = Pace(len(connections), resolved(engine.config).max_jump_ns)
         self._counts: Counter[str] = Counter()
         self.samples, self._system_clock = Samples(), SystemClock()
         self._poller = zmq.Poller()
         for socket in (publisher.socket, *(each.monitor for each in connections)):
             self._poller.register(socket, zmq.POLLIN)
 
-    def start(self) -> Iterator[Output]:
-        self._publisher.publish(self.engine._current(), self.stale_until())
-        return self._take(Woke(time.time_ns() if self._on_wall else 0))
+    def start(self) -> Iterator[EngineOutput]:
+        self._publisher.publish(self.engine.open_forecast(), self.stale_until())
+        return self._take(Resumed(time.time_ns() if self._on_wall else 0))
 
     def stale_until(self) -> int:
         return time.time_ns() if self._on_wall else EARLIEST
 
-    def turn(self) -> Iterator[Output]:
+    def turn(self) -> Iterator[EngineOutput]:
         """Wait briefly for ticks or for a bar's end. Yields each output once it is published."""
         for source in self.sources:
             self._poller.register(
@@ -62,7 +69,7 @@ class LiveDriver:
         self._poller.poll(0 if any(s.decoder.unread for s in self.sources) else self._wait_ms())
         return self._handle(is_last=False)
 
-    def last_turns(self) -> Iterator[Output]:
+    def last_turns(self) -> Iterator[EngineOutput]:
         """Handle what has already arrived."""
         deadline = time.monotonic() + _SECONDS_TO_DRAIN
         while self.has_unread() and time.monotonic() < deadline:
@@ -74,21 +81,24 @@ class LiveDriver:
 
     def has_time(self) -> bool:
         """Whether the open bar is in its first half."""
-        closing = self.engine._next_closing() if self._on_wall else None
-        return closing is None or closing - time.time_ns() > self.engine.config._interval // 2
+        closing = self.engine.next_closing() if self._on_wall else None
+        return (
+            closing is None
+            or closing - time.time_ns() > resolved(self.engine.config).interval_ns // 2
+        )
 
-    def publish(self, outputs: Iterable[Output]) -> Iterator[Output]:
+    def publish(self, outputs: Iterable[EngineOutput]) -> Iterator[EngineOutput]:
         for output in outputs:
             self._publisher.publish(output)
             log_events(output.events)
             yield output
 
-    def _take(self, record: Input, ticks: Ticks | None = None) -> Iterator[Output]:
+    def _take(self, record: Input, ticks: Ticks | None = None) -> Iterator[EngineOutput]:
         return self.publish(self._apply(record, ticks))
 
-    def _handle(self, is_last: bool) -> Iterator[Output]:
+    def _handle(self, is_last: bool) -> Iterator[EngineOutput]:
         self._publisher.greet()
-        now, clock = time.time_ns(), self.engine._clock
+        now, clock = time.time_ns(), self.engine.clock
         if self._on_wall:
             now, was_away = self._system_clock.read(self._counts, self._longest_pause())
             if was_away:
@@ -109,36 +119,36 @@ class LiveDriver:
                 now = min(now, max(int(batch.ts.max()), clock.now))
         yield from self._hear(ticks, now if self._on_wall else None)
 
-    def _wake(self, now: int) -> Iterator[Output]:
+    def _wake(self, now: int) -> Iterator[EngineOutput]:
         """Waking ends every outage, so those that go on begin anew."""
-        yield from self._take(Woke(now))
+        yield from self._take(Resumed(now))
         for source in self.sources:
             if source.trouble:
-                yield from self._take(Link(source.number, False, now))
+                yield from self._take(FeedStatus(source.number, False, now))
 
     def _longest_pause(self) -> float:
         """Ticks that are stamped as we read them would leave false zeros behind."""
         if any(source.decoder.stamps_on_arrival for source in self.sources):
-            return max(self.engine.config._interval, SECOND)
+            return max(resolved(self.engine.config).interval_ns, SECOND)
         return math.inf
 
-    def _hear(self, ticks: Ticks, now: int | None) -> Iterator[Output]:
-        closing = self.engine._next_closing()
+    def _hear(self, ticks: Ticks, now: int | None) -> Iterator[EngineOutput]:
+        closing = self.engine.next_closing()
         is_closing = now is not None and closing is not None and now >= closing
         if (
             len(ticks)
             or self._counts
             or is_closing
-            or (now and now > self.engine._clock.now + SECOND)
+            or (now and now > self.engine.clock.now + SECOND)
         ):
             counts, self._counts = dict(+self._counts), Counter()
-            yield from self._take(Heard.of(ticks, now, counts), ticks)
-            self.samples.take(ticks, self.engine._counts)
+            yield from self._take(TicksReceived.of(ticks, now, counts), ticks)
+            self.samples.take(ticks, self.engine.tally)
         if is_closing and closing is not None:
             self.delay = (time.time_ns() - closing) / SECOND
-        self.engine._panel.refits.keep_busy()
+        self.engine.panel.refits.keep_busy()
 
-    def _tell(self, link: Link, message: str | None, now: int) -> Iterator[Output]:
+    def _tell(self, link: FeedStatus, message: str | None, now: int) -> Iterator[EngineOutput]:
         if message is not None:
             self._counts["outages"] += not link.is_up
             kind, details = "feed_up" if link.is_up else "feed_down", {"feed": link.feed}
@@ -147,7 +157,7 @@ class LiveDriver:
         return self._take(link)
 
     def _wait_ms(self) -> int:
-        closing = self.engine._next_closing() if self._on_wall else None
+        closing = self.engine.next_closing() if self._on_wall else None
         if closing is None:
             return _LONGEST_WAIT_MS
         return min(max((closing - time.time_ns()) * 1000 // SECOND + 1, 0), _LONGEST_WAIT_MS)

@@ -13,9 +13,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from zerocast.adapters.live.driver import LiveDriver
 from zerocast.adapters.live.logs import log
 from zerocast.models import InputError
-from zerocast.stream.books import PREFIX
-from zerocast.stream.channels import Columns
-from zerocast.stream.times import EARLIEST, SECOND, iso
+from zerocast.stream.bars.books import PREFIX
+from zerocast.stream.market.times import EARLIEST, SECOND, iso
+from zerocast.stream.targets.channels import Columns
 
 FORMAT_VERSION = 1
 _MEMORY_IN_BARS = 2000
@@ -52,7 +52,7 @@ def take_status(
     driver: LiveDriver, sent: int, calibration: Calibration, address: str
 ) -> dict[str, Any]:
     engine, now = driver.engine, time.time_ns()
-    panel, clock = engine._panel, engine._clock.now
+    panel, clock = engine.panel, engine.clock.now
     return {
         "format_version": FORMAT_VERSION,
         "running": True,

@@ -11,8 +11,8 @@ import numpy as np
 
 from zerocast.adapters.cli.parser import one_line
 from zerocast.stream import Event
-from zerocast.stream.ticks import NUMBER, VALUES, Ticks
-from zerocast.stream.times import iso
+from zerocast.stream.market.ticks import NUMBER, VALUES, Ticks
+from zerocast.stream.market.times import iso
 
 log = logging.getLogger("zerocast")
 

@@ -15,14 +15,15 @@ from zerocast.adapters.feeds.connection import Connection
 from zerocast.adapters.live.driver import LiveDriver
 from zerocast.adapters.live.health import Calibration, Metrics, take_status
 from zerocast.adapters.live.logs import Rejects, log
-from zerocast.adapters.publisher import Publisher
-from zerocast.adapters.security import Security
-from zerocast.adapters.settings import Settings
+from zerocast.adapters.parallel.workers import compile_models, refit_pool
+from zerocast.adapters.settings.options import Settings
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.keeper import Keeper
-from zerocast.adapters.workers import compile_models, refit_pool
-from zerocast.stream.session import ALWAYS
-from zerocast.stream.times import EARLIEST, iso
+from zerocast.adapters.state.keeper import DurableEngine
+from zerocast.adapters.transport.publisher import Publisher
+from zerocast.adapters.transport.security import Security
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.market.session import ALWAYS
+from zerocast.stream.market.times import EARLIEST, iso
 
 _SECONDS_BETWEEN_REPORTS = 1.0
 # Subscribers of a process that was killed need this long to find the new one.
@@ -63,7 +64,7 @@ def serve(settings: Settings, stop: threading.Event) -> None:
         pool = stack.enter_context(
             refit_pool(run.processes, run.seconds("refit_timeout"), run.cluster)
         )
-        keeper, calibration = Keeper(folder, settings, pool), Calibration()
+        keeper, calibration = DurableEngine(folder, settings, pool), Calibration()
         keeper.on_outcomes = calibration.add
         time.sleep(max(ready_at - time.monotonic(), 0))
         for output in keeper.recover(config):
@@ -127,11 +128,11 @@ class _Reporter:
 
     def _hints(self) -> dict[str, str]:
         engine, faults = self._driver.engine, [s.decoder.last_fault for s in self._driver.sources]
-        late = f"; the state's clock is at {iso(engine._clock.now)}"
-        is_recorded = engine._clock.is_wall and engine._clock.now <= time.time_ns()
+        late = f"; the state's clock is at {iso(engine.clock.now)}"
+        is_recorded = engine.clock.is_wall and engine.clock.now <= time.time_ns()
         return self._driver.samples.texts | {
             "malformed": f"; the last: {'; '.join(filter(None, faults))}",
             "late": "; for a recorded feed, use --clock ticks" if is_recorded else late,
             "outside_hours": "; if the market is open, check --session and --tz"
-            + engine.config._session.caveat,
+            + resolved(engine.config).session.caveat,
         }

@@ -9,12 +9,12 @@ import numpy as np
 
 from zerocast.adapters.feeds.connection import Connection
 from zerocast.adapters.feeds.watchdog import Watchdog
-from zerocast.adapters.state.records import Link
-from zerocast.models.arrays import Ints, Mask
+from zerocast.adapters.state.records import FeedStatus
+from zerocast.models.common.arrays import Ints, Mask
 from zerocast.stream import Config
-from zerocast.stream.sequence import voided
-from zerocast.stream.ticks import NUMBER, Ticks
-from zerocast.stream.times import DAY, EARLIEST, NO_TIME, SECOND, parse_duration
+from zerocast.stream.ingest.sequence import voided
+from zerocast.stream.market.ticks import NUMBER, Ticks
+from zerocast.stream.market.times import DAY, EARLIEST, NO_TIME, SECOND, parse_duration
 
 _MOST_MESSAGES_AT_ONCE = 20_000
 _SAYS_DOWN = "says that it is disconnected"
@@ -63,7 +63,7 @@ class Source:
 
     def changes(
         self, own: Ticks, released: Ticks, now: int, clock: int
-    ) -> Iterator[tuple[Link, str | None]]:
+    ) -> Iterator[tuple[FeedStatus, str | None]]:
         """The records of what has happened to the feed, each with what to tell the user."""
         name, connection = f"the feed {self.connection.address}", self.connection
         reconnected, dropped = connection.ups > self._ups > 0, connection.downs > self._downs
@@ -75,14 +75,14 @@ class Source:
         )
         if found and self.trouble is None:
             self.trouble = found[0]
-            yield Link(self.number, False, found[1]), f"{name} {found[0]}: an outage begins"
+            yield FeedStatus(self.number, False, found[1]), f"{name} {found[0]}: an outage begins"
         elif found:
             self.trouble = found[0]
         elif self.trouble and (self._on_wall or len(stamps)):
             self.trouble, until = None, now if self._on_wall else max(int(stamps[0]), clock)
-            yield Link(self.number, True, until), f"{name} is back"
+            yield FeedStatus(self.number, True, until), f"{name} is back"
         elif reconnected and not (self._on_wall or self.trouble):
-            yield Link(self.number, True, clock), None
+            yield FeedStatus(self.number, True, clock), None
 
     def _by_the_wall(self, now: int, dropped: bool) -> tuple[str, int] | None:
         if not self.connection.is_up or (dropped and self.trouble is None):

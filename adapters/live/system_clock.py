@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 
-from zerocast.stream.times import SECOND
+from zerocast.stream.market.times import SECOND
 
 _LARGEST_DRIFT = SECOND // 2
 _LONGEST_SLEEP = 5 * SECOND

@@ -1,1 +1,1 @@
-"""The state folder: snapshots, and a journal of all that came since. See `docs/state.md`."""
+"""The state folder: snapshots, and a journal of all that came since."""

@@ -8,12 +8,11 @@ import msgspec
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from zerocast.adapters.atomic import replacing
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.stream import Output
-from zerocast.stream.channels import Columns
-from zerocast.stream.output import as_frame
-from zerocast.stream.times import iso
+from zerocast.adapters.store.atomic import replacing
+from zerocast.stream.forecast.output import EngineOutput, as_frame
+from zerocast.stream.market.times import iso
+from zerocast.stream.targets.channels import Columns
 
 FORMAT_VERSION = 1
 
@@ -28,9 +27,9 @@ class Archive:
         self._parameters: list[bytes] = []
         self._written = [_last_number(each) for each in (folder.forecasts, folder.parameters)]
 
-    def add(self, number: int, output: Output) -> Iterator[Columns]:
+    def add(self, number: int, output: EngineOutput) -> Iterator[Columns]:
         """Yields the columns of each closed block that is new to it."""
-        for block in output._closed if number > self._written[0] else ():
+        for block in output.closed if number > self._written[0] else ():
             if block.parts:
                 self._forecasts.append(columns := block.outcome_columns())
                 self.rows += len(columns["start"])

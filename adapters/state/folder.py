@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from zerocast.adapters.state.journal import journal_files
 from zerocast.adapters.state.snapshots import Damaged, Snapshot
 from zerocast.models import InputError
-from zerocast.stream.times import DAY
+from zerocast.stream.market.times import DAY
 
 _DAMAGE_KEPT = 5
 

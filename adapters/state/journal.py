@@ -10,8 +10,8 @@ from pathlib import Path
 
 import msgspec
 
-from zerocast.adapters.atomic import sync_folder
 from zerocast.adapters.state.records import Record
+from zerocast.adapters.store.atomic import sync_folder
 from zerocast.models import InputError
 
 _MAGIC, _VERSION = b"zerocast journal ", b"1\n"

@@ -6,18 +6,20 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from pathlib import Path
 
-from zerocast.adapters.atomic import put_in_place, writing_beside
-from zerocast.adapters.settings import Settings
+from zerocast.adapters.settings.options import Settings
 from zerocast.adapters.state.archive import Archive
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.journal import Journal, Reader, journal_files
 from zerocast.adapters.state.playback import Refits
 from zerocast.adapters.state.records import Delivered, Input, apply
 from zerocast.adapters.state.snapshots import Damaged, Snapshot, write_snapshot
-from zerocast.stream import Config, Engine, Event, Output
-from zerocast.stream.channels import Columns
-from zerocast.stream.ticks import Ticks
-from zerocast.stream.times import DAY, EARLIEST, SECOND, iso
+from zerocast.adapters.store.atomic import put_in_place, writing_beside
+from zerocast.stream import Config, Event
+from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.forecast.output import EngineOutput
+from zerocast.stream.market.ticks import Ticks
+from zerocast.stream.market.times import DAY, EARLIEST, SECOND, iso
+from zerocast.stream.targets.channels import Columns
 
 log = logging.getLogger("zerocast")
 
@@ -27,10 +29,10 @@ _ON_ITS_WAY = 1.0
 _MOST_JOURNAL_BYTES, _MOST_ARCHIVE_ROWS = 1 << 29, 300_000
 
 
-class Keeper:
+class DurableEngine:
     """Each input is journaled before it is applied. Call `recover` first."""
 
-    engine: Engine
+    engine: EngineCore
 
     def __init__(self, folder: StateFolder, settings: Settings, executor: Executor | None) -> None:
         self.on_outcomes: Callable[[Columns], object] = len
@@ -43,12 +45,12 @@ class Keeper:
         self._published, self._mark = 0, (0.0, 0)
         """The last record that led to a message; and what that was at some earlier time."""
 
-    def recover(self, config: Config | None) -> Iterator[Output]:
+    def recover(self, config: Config | None) -> Iterator[EngineOutput]:
         """Go on where the state ends, under `config`. Yields what may not have been delivered."""
         for partial in self._folder.path.glob("*/.*.partial"):
             partial.unlink()
         if not (snapshots := self._folder.snapshots()):
-            self.engine = Engine(config, executor=self._executor)
+            self.engine = EngineCore(config or Config(), self._executor)
             self.rebase()
             return
         snapshot, useless = self._load(snapshots)
@@ -80,20 +82,20 @@ class Keeper:
             )
             log.warning(
                 "the state was damaged; recovered to %s, and %s; the damaged parts are in %s",
-                iso(self.engine._clock.now),
+                iso(self.engine.clock.now),
                 loss,
                 aside,
             )
-        is_changed = config not in (None, self.engine.config) or not self.engine._intake.slots
+        is_changed = config not in (None, self.engine.config) or not self.engine.intake.slots
         if is_changed or useless or highest > self._journal.last + 1:
             self._change_to(config or self.engine.config, highest)
 
-    def apply(self, record: Input, ticks: Ticks | None = None) -> Iterator[Output]:
+    def apply(self, record: Input, ticks: Ticks | None = None) -> Iterator[EngineOutput]:
         number = self._journal.append(record)
         for output in apply(record, self.engine, ticks):
             yield output
             self._keep(number, output)
-            if output._blocks:
+            if output.batches:
                 self._published = number
 
     def tidy(self, has_time: bool) -> None:
@@ -128,10 +130,10 @@ class Keeper:
         """Save an engine that has changed in a way that the journal does not show."""
         self._journal.close()
         self._journal.last += 1
-        self._keep(self._journal.last, Output(self.engine.config, [], list(events)))
+        self._keep(self._journal.last, EngineOutput(self.engine.config, [], list(events)))
         self._write(is_base=True)
         self._place()
-        self.engine._panel.refits.log = self._refits
+        self.engine.panel.refits.log = self._refits
 
     def _load(self, snapshots: list[Snapshot]) -> tuple[Snapshot, list[Path]]:
         errors, useless = [], []
@@ -148,30 +150,30 @@ class Keeper:
         raise self._folder.beyond_repair(str(errors[0]))
 
     def _change_to(self, config: Config, highest: int) -> None:
-        self._archive.write(self._journal.last, self.engine._clock.now)
-        old, self.engine = self.engine, Engine(config, executor=self._executor)
+        self._archive.write(self._journal.last, self.engine.clock.now)
+        old, self.engine = self.engine, EngineCore(config, executor=self._executor)
         # With no symbol there is nothing to keep, and its clock may be another feed's.
-        if old._intake.slots:
-            self.engine._restore(old._snapshot())
+        if old.intake.slots:
+            self.engine.restore(old.snapshot())
         self._journal.close()
         self._journal.last = max(self._journal.last, highest)
         self.rebase()
 
-    def _keep(self, number: int, output: Output) -> None:
+    def _keep(self, number: int, output: EngineOutput) -> None:
         for columns in self._archive.add(number, output):
             self.on_outcomes(columns)
 
     def _is_due(self, now: float) -> bool:
         return self._journal.bytes_in_file > 0 and (
             now > self._saved_at + self._settings.run.seconds("snapshot_every")
-            or self.engine._clock.now >= self._saved_clock + DAY
+            or self.engine.clock.now >= self._saved_clock + DAY
             or self._journal.bytes_in_file > _MOST_JOURNAL_BYTES
             or self._archive.rows > _MOST_ARCHIVE_ROWS
         )
 
     def _write(self, is_base: bool) -> None:
         self._journal.close()
-        number, clock = self._journal.last, self.engine._clock.now
+        number, clock = self._journal.last, self.engine.clock.now
         self._saved_at, self._saved_clock = time.monotonic(), clock
         self._archive.write(number, clock)
         self._folder.snapshot_folder.mkdir(exist_ok=True)

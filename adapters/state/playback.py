@@ -9,9 +9,11 @@ from zerocast.adapters.state.journal import Journal, Reader, journal_files
 from zerocast.adapters.state.records import Delivered, Input, Record, Refit, apply
 from zerocast.adapters.state.snapshots import Damaged
 from zerocast.models import InputError
-from zerocast.stream import Config, Engine, Output
-from zerocast.stream.refit_queue import Outcome, Plan
-from zerocast.stream.times import iso
+from zerocast.stream import Config
+from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.forecast.output import EngineOutput
+from zerocast.stream.market.times import iso
+from zerocast.stream.refit.queue import Outcome, Plan
 
 
 class Refits:
@@ -30,10 +32,10 @@ class Refits:
             self._journal.append(Refit(plan.symbol, plan.cutoff_time, now, outcome))
 
     def play(
-        self, engine: Engine, records: Iterable[Record], after: int
-    ) -> Iterator[tuple[int, Output]]:
+        self, engine: EngineCore, records: Iterable[Record], after: int
+    ) -> Iterator[tuple[int, EngineOutput]]:
         """Each output, with the number of the record that it follows from."""
-        engine._panel.refits.log, self.is_replaying = self, True
+        engine.panel.refits.log, self.is_replaying = self, True
         # An input is applied once the refits that it led to have been read.
         waiting: tuple[int, Input] | None = None
         for number, record in enumerate(records, after + 1):
@@ -46,7 +48,9 @@ class Refits:
         self.is_replaying, self._known = False, {}
 
 
-def _applied(waiting: tuple[int, Input] | None, engine: Engine) -> Iterator[tuple[int, Output]]:
+def _applied(
+    waiting: tuple[int, Input] | None, engine: EngineCore
+) -> Iterator[tuple[int, EngineOutput]]:
     for output in apply(waiting[1], engine) if waiting else ():
         yield waiting[0], output  # type: ignore[index]
 
@@ -60,7 +64,7 @@ class History:
     """
 
     def __init__(self, folder: StateFolder) -> None:
-        self._folder, self._engine = folder, Engine()
+        self._folder, self._engine = folder, EngineCore(Config())
         self._counts_before: dict[str, int] = {}
         self.problems: list[str] = []
         folder.chosen_settings()
@@ -75,7 +79,7 @@ class History:
     def counts(self) -> dict[str, int]:
         return {k: n - self._counts_before.get(k, 0) for k, n in self._engine.counts.items()}
 
-    def outputs(self, executor: Executor | None, on_progress: Any) -> Iterator[Output]:
+    def outputs(self, executor: Executor | None, on_progress: Any) -> Iterator[EngineOutput]:
         levels = {name: getattr(self.config, name) for name in ("risk_levels", "volume_quantiles")}
         snapshots, reached = self._folder.snapshots(), -1
         span = self._folder.highest_number() - snapshots[0].number + 1
@@ -97,4 +101,4 @@ class History:
                 reached = number
                 yield output
             reached = reader.last
-        yield from self._engine._abandon()
+        yield from self._engine.abandon()

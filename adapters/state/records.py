@@ -7,10 +7,11 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from zerocast.stream import Engine, Output
-from zerocast.stream.refit import Fitted
-from zerocast.stream.ticks import VALUES, Ticks
-from zerocast.stream.times import EARLIEST
+from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.forecast.output import EngineOutput
+from zerocast.stream.market.ticks import VALUES, Ticks
+from zerocast.stream.market.times import EARLIEST
+from zerocast.stream.refit.fitting import Fitted
 
 _COLUMNS = ("<i8", "<i8", "<f8", "i1", "<i8", "i1")
 """Of ts, code, values, kind, seq and feed."""
@@ -23,7 +24,7 @@ class _Record(msgspec.Struct, array_like=True):
     pass
 
 
-class Heard(_Record, tag=1):
+class TicksReceived(_Record, tag=1):
     """Ticks, then the wall clock's time, and counts of the messages that gave no tick."""
 
     rows: int
@@ -55,11 +56,11 @@ class Heard(_Record, tag=1):
         return Ticks(ts, code, self.symbols, values.reshape(rows, len(VALUES)), kinds, seq, feed)
 
 
-class Woke(_Record, tag=2):
+class Resumed(_Record, tag=2):
     now: int
 
 
-class Link(_Record, tag=3):
+class FeedStatus(_Record, tag=3):
     feed: int
     is_up: bool
     since: int
@@ -80,21 +81,21 @@ class Delivered(_Record, tag=5):
     through: int
 
 
-Input = Heard | Woke | Link
+Input = TicksReceived | Resumed | FeedStatus
 Record = Input | Refit | Delivered
 
 
-def apply(record: Input, engine: Engine, ticks: Ticks | None = None) -> Iterator[Output]:
+def apply(record: Input, engine: EngineCore, ticks: Ticks | None = None) -> Iterator[EngineOutput]:
     """`ticks` are the record's own, if they are at hand."""
-    if isinstance(record, Woke):
-        engine._wake(record.now)
-    elif isinstance(record, Link):
-        (engine._regain if record.is_up else engine._lose)(record.feed, record.since)
+    if isinstance(record, Resumed):
+        engine.resume(record.now)
+    elif isinstance(record, FeedStatus):
+        (engine.regain_feed if record.is_up else engine.lose_feed)(record.feed, record.since)
     else:
-        engine._counts.update(record.counts)
+        engine.tally.update(record.counts)
         if record.rows:
-            engine._clock.arrival = EARLIEST if record.now is None else record.now
-            engine._push(record.ticks() if ticks is None else ticks)
+            engine.clock.arrival = EARLIEST if record.now is None else record.now
+            engine.push(record.ticks() if ticks is None else ticks)
         if record.now is not None:
-            engine._advance(record.now)
-    return engine._drain()
+            engine.advance(record.now)
+    return engine.drain()

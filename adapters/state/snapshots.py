@@ -14,9 +14,10 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from zerocast.models import InputError
-from zerocast.stream import Config, Engine
-from zerocast.stream.history import STORED
-from zerocast.stream.times import SECOND
+from zerocast.stream import Config
+from zerocast.stream.bars.history import STORED
+from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.market.times import SECOND
 
 FORMAT_VERSION = 1
 _MANIFEST = "state.json"
@@ -64,7 +65,7 @@ class Snapshot(NamedTuple):
             manifest = self._manifest(archive)
             return manifest["settings"], Config.from_dict(manifest["config"])
 
-    def engine(self, executor: Executor | None, **changes: Any) -> Engine:
+    def engine(self, executor: Executor | None, **changes: Any) -> EngineCore:
         with self._opened() as archive:
 
             def fetch(entry: dict[str, Any]) -> Any:
@@ -73,10 +74,10 @@ class Snapshot(NamedTuple):
                 member = _Member(archive, *entry.values())
                 return member if "$bars" in entry else np.asarray(member)
 
-            engine = Engine(
+            engine = EngineCore(
                 Config.from_dict(self._manifest(archive)["config"] | changes), executor=executor
             )
-            engine._restore(json.loads(archive.read("engine.json"), object_hook=fetch))
+            engine.restore(json.loads(archive.read("engine.json"), object_hook=fetch))
             return engine
 
     def _manifest(self, archive: zipfile.ZipFile) -> dict[str, Any]:
@@ -113,7 +114,7 @@ class _Member:
             return array
 
 
-def write_snapshot(file: BinaryIO, chosen: dict[str, Any], engine: Engine) -> None:
+def write_snapshot(file: BinaryIO, chosen: dict[str, Any], engine: EngineCore) -> None:
     with zipfile.ZipFile(file, "w") as archive:
 
         def store(array: np.ndarray[Any, Any]) -> dict[str, str]:
@@ -129,5 +130,5 @@ def write_snapshot(file: BinaryIO, chosen: dict[str, Any], engine: Engine) -> No
         }
         archive.writestr(_MANIFEST, json.dumps(manifest))
         archive.writestr(
-            "engine.json", json.dumps(engine._snapshot(), default=store, allow_nan=False)
+            "engine.json", json.dumps(engine.snapshot(), default=store, allow_nan=False)
         )

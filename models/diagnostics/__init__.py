@@ -1,4 +1,4 @@
-"""Tests and scores of forecasts, ours or anyone's. `docs/diagnostics.md` is their manual.
+"""Tests and scores of forecasts, ours or anyone's. `docs/models/diagnostics.md` is their manual.
 
 They take arrays or Series, matched by position, and pass over rows that hold a NaN.
 """

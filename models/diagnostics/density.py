@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Floats
+from zerocast.models.common.arrays import Floats
+from zerocast.models.common.errors import TooLittleData
 from zerocast.models.diagnostics.series import FEWEST, complete, require_level
 from zerocast.models.distributions.base import require
-from zerocast.models.errors import TooLittleData
 
 _NODES = 800
 _BANDWIDTHS = np.geomspace(0.003, 1.0, 18)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zerocast.models.common.spec import require_count
+from zerocast.models.core.hypothesis import HypothesisTest, quadratic_form
+from zerocast.models.core.inputs import as_floats
 from zerocast.models.diagnostics.series import complete
 from zerocast.models.distributions.base import require
-from zerocast.models.hypothesis import HypothesisTest, quadratic_form
-from zerocast.models.inputs import as_floats
-from zerocast.models.spec import require_count
 
 _FEWEST_EXPECTED = 5.0
 

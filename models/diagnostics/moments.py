@@ -6,17 +6,17 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, Mask
-from zerocast.models.base import Model
+from zerocast.models.common.arrays import Floats, Mask
+from zerocast.models.common.errors import InputError, TooLittleData
+from zerocast.models.common.spec import require_choice, require_count
+from zerocast.models.core.estimation import estimate
+from zerocast.models.core.hypothesis import HypothesisTest
+from zerocast.models.core.inputs import as_floats
+from zerocast.models.core.model import Model
 from zerocast.models.diagnostics.series import lined_up, long_run_covariance
 from zerocast.models.diagnostics.specification import require_mem
 from zerocast.models.distributions.base import require
-from zerocast.models.errors import InputError, TooLittleData
-from zerocast.models.estimation import estimate
-from zerocast.models.hypothesis import HypothesisTest
-from zerocast.models.inputs import as_floats
-from zerocast.models.optimize import EXACT
-from zerocast.models.spec import require_choice, require_count
+from zerocast.models.numerics.optimize import EXACT
 from zerocast.models.volume.error_laws import MEAN
 from zerocast.models.volume.linear_mem import LinearMEM
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from zerocast.models.arrays import Floats
+from zerocast.models.common.arrays import Floats
+from zerocast.models.common.spec import require_count
+from zerocast.models.core.hypothesis import HypothesisTest
 from zerocast.models.diagnostics.serial import ljung_box_test, normal_scores
 from zerocast.models.diagnostics.series import complete, lined_up
 from zerocast.models.distributions.base import Seed, require
-from zerocast.models.hypothesis import HypothesisTest
-from zerocast.models.spec import require_count
 
 _FEWEST_IN_A_BIN = 5
 

@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from zerocast.models.arrays import Floats, Mask
+from zerocast.models.common.arrays import Floats, Mask
+from zerocast.models.common.spec import require_count
+from zerocast.models.core.hypothesis import HypothesisTest
 from zerocast.models.diagnostics.scores import as_losses
 from zerocast.models.diagnostics.series import FEWEST, complete, lined_up, require_level
 from zerocast.models.distributions.base import require
 from zerocast.models.distributions.zero_adjusted import Side
-from zerocast.models.hypothesis import HypothesisTest
-from zerocast.models.spec import require_count
 
 _FEWEST_BREACHES = 10
 _MOST_CORNERS = 200

@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from zerocast.models.arrays import Floats
+from zerocast.models.common.arrays import Floats
+from zerocast.models.common.errors import InputError
+from zerocast.models.common.spec import require_choice
+from zerocast.models.core.hypothesis import HypothesisTest
+from zerocast.models.core.inputs import as_floats
 from zerocast.models.diagnostics.series import (
     FEWEST,
     complete,
@@ -15,10 +19,6 @@ from zerocast.models.diagnostics.series import (
 )
 from zerocast.models.distributions.base import require
 from zerocast.models.distributions.zero_adjusted import Side
-from zerocast.models.errors import InputError
-from zerocast.models.hypothesis import HypothesisTest
-from zerocast.models.inputs import as_floats
-from zerocast.models.spec import require_choice
 
 _NODES = 128
 

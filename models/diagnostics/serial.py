@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from zerocast.models.arrays import Floats
+from zerocast.models.common.arrays import Floats
+from zerocast.models.common.errors import InputError
+from zerocast.models.common.spec import require_count
+from zerocast.models.core.hypothesis import HypothesisTest
+from zerocast.models.core.inputs import as_floats
 from zerocast.models.diagnostics.series import FEWEST, complete
-from zerocast.models.errors import InputError
-from zerocast.models.hypothesis import HypothesisTest
-from zerocast.models.inputs import as_floats
-from zerocast.models.spec import require_count
 
 
 def runs_test(values: Any) -> HypothesisTest:

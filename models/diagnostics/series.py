@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from zerocast.models.arrays import Floats
-from zerocast.models.errors import InputError
-from zerocast.models.inputs import as_floats
-from zerocast.models.spec import require_choice
+from zerocast.models.common.arrays import Floats
+from zerocast.models.common.errors import InputError
+from zerocast.models.common.spec import require_choice
+from zerocast.models.core.inputs import as_floats
 
 FEWEST = 20
 """With fewer rows, no test here says anything."""

@@ -8,17 +8,17 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
-from zerocast.models.arrays import Floats
-from zerocast.models.base import Model
+from zerocast.models.common.arrays import Floats
+from zerocast.models.common.errors import InputError, TooLittleData
+from zerocast.models.common.spec import require_count
+from zerocast.models.core.estimation import estimate
+from zerocast.models.core.fit import Fit
+from zerocast.models.core.hypothesis import HypothesisTest
+from zerocast.models.core.model import Model
 from zerocast.models.diagnostics.density import Smoother
 from zerocast.models.distributions.base import Seed
 from zerocast.models.distributions.generalized_f import Volume
-from zerocast.models.errors import InputError, TooLittleData
-from zerocast.models.estimation import estimate
-from zerocast.models.fit import Fit
-from zerocast.models.hypothesis import HypothesisTest
-from zerocast.models.optimize import Effort
-from zerocast.models.spec import require_count
+from zerocast.models.numerics.optimize import Effort
 from zerocast.models.volume.base import MEM
 from zerocast.models.volume.log_mem import ZeroAugmentedMEM
 

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, Numbers
-from zerocast.models.errors import InputError
-from zerocast.models.spec import require_count
+from zerocast.models.common.arrays import Floats, Numbers
+from zerocast.models.common.errors import InputError
+from zerocast.models.common.spec import require_count
 
 Seed = np.random.Generator | int | None
 Size = int | tuple[int, ...] | None

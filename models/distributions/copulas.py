@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Floats, Numbers
+from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.distributions.base import Family, require
 from zerocast.models.quotes.copula_cdf import GAUSSIAN, JOE_CLAYTON
 

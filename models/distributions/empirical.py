@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Floats, Numbers
+from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.distributions.base import require
 from zerocast.models.distributions.zero_adjusted import ZeroAdjusted
 

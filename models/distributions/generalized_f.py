@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Numbers
+from zerocast.models.common.arrays import Numbers
 from zerocast.models.distributions.base import ZeroAugmented, plain, require
 
 _STIRLING_FROM = 1e6

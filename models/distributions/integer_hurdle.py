@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Floats, Numbers
+from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.distributions.base import (
     Distribution,
     Seed,
@@ -16,7 +16,7 @@ from zerocast.models.distributions.base import (
     require,
 )
 from zerocast.models.quotes.grid import new_grid
-from zerocast.models.quotes.survey import quantiles
+from zerocast.models.quotes.truncation import quantiles
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, Mask, Numbers
+from zerocast.models.common.arrays import Floats, Mask, Numbers
+from zerocast.models.common.spec import require_count
 from zerocast.models.distributions.base import Distribution, Seed, Size, plain, require
 from zerocast.models.distributions.copulas import Copula, GaussianCopula
 from zerocast.models.distributions.integer_hurdle import IntegerHurdle
-from zerocast.models.spec import require_count
 
 _MOST_REDRAWS = 100_000
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Numbers
+from zerocast.models.common.arrays import Numbers
 from zerocast.models.distributions.base import require
 from zerocast.models.distributions.generalized_f import Volume, log_gamma_ratio
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Floats, Numbers
+from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.distributions.base import ZeroAugmented, require
 
 SCORES = np.linspace(-3.0, 3.0, 13)

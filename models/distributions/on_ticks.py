@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, Numbers
+from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.distributions.base import Seed, Size, plain, probabilities
 
 

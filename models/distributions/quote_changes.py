@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, Mask, Numbers
+from zerocast.models.common.arrays import Floats, Mask, Numbers
 from zerocast.models.distributions.base import plain, require
 from zerocast.models.distributions.copulas import Copula
 from zerocast.models.distributions.integer_hurdle import IntegerHurdle
 from zerocast.models.distributions.joint_counts import Inflated
 from zerocast.models.distributions.on_ticks import OnTicks
-from zerocast.models.quotes import survey
+from zerocast.models.quotes import truncation as survey
 from zerocast.models.quotes.copula_cdf import INDEPENDENT
 from zerocast.models.quotes.grid import REACH, new_grid
 

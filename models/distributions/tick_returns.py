@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Floats, Numbers
+from zerocast.models.common.arrays import Floats, Numbers
+from zerocast.models.common.spec import require_choice
 from zerocast.models.distributions.base import ZeroAugmented, plain, require
 from zerocast.models.distributions.zero_adjusted import Side
-from zerocast.models.spec import require_choice
 
 WHOLE_FROM = 0.75
 """A move of so much of a tick counts as a whole one. Likewise, 1.75 ticks count as two."""

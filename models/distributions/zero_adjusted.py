@@ -8,9 +8,9 @@ from typing import Literal, Self
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Numbers
+from zerocast.models.common.arrays import Numbers
+from zerocast.models.common.spec import require_choice
 from zerocast.models.distributions.base import ZeroAugmented, choose, plain, require, root
-from zerocast.models.spec import require_choice
 
 Side = Literal["long", "short"]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zerocast.models.arrays import Numbers
+from zerocast.models.common.arrays import Numbers
 from zerocast.models.distributions.base import Distribution, Seed, Size, plain, require
 
 

@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, inlined
-from zerocast.models.elementary import (
+from zerocast.models.common.arrays import Floats, inlined
+from zerocast.models.numerics.simd import Pack, filled, load, polynomial, sqrt, store, where
+from zerocast.models.numerics.simd_math import (
     at_least,
     at_most,
     exp,
@@ -20,7 +21,6 @@ from zerocast.models.elementary import (
     normal_cdf,
     normal_pdf,
 )
-from zerocast.models.packs import Pack, filled, load, polynomial, sqrt, store, where
 
 INDEPENDENT, JOE_CLAYTON, GAUSSIAN = range(3)
 # What `corners` holds of each margin. The first two are given, and joining fills the last.

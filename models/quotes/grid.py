@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, Ints, called, inlined
-from zerocast.models.elementary import at_least, at_most
-from zerocast.models.lanes import padded
-from zerocast.models.packs import PACK, filled, load, store, where
+from zerocast.models.common.arrays import Floats, Ints, called, inlined
+from zerocast.models.numerics.simd import PACK, filled, load, store, where
+from zerocast.models.numerics.simd_math import at_least, at_most
+from zerocast.models.numerics.simd_rows import padded
 from zerocast.models.quotes import copula_cdf as copulas
 from zerocast.models.quotes.copula_cdf import CDF_BY_U, CORNER, REST, U
 

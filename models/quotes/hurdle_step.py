@@ -2,9 +2,9 @@
 
 import math
 
-from zerocast.models.arrays import Floats, inlined
-from zerocast.models.recursion import HOLD, Bar
-from zerocast.models.signals import soften, standardize
+from zerocast.models.common.arrays import Floats, inlined
+from zerocast.models.core.recursion import HOLD, StepBuffers
+from zerocast.models.core.signals import soften, standardize
 
 # The latents, signals and constants of one side. Each further side's follow.
 ACTIVITY, DIRECTION, PULL_DOWN, PULL_UP, SIZE, SIZE_CURVE, SIZE_SHIFT, LATENTS = range(8)
@@ -41,7 +41,7 @@ def log_scale(latent: Floats, side: int, sign: float) -> tuple[float, float]:
 
 
 @inlined
-def _observe_direction(bar: Bar, side: int, change: float) -> float:
+def _observe_direction(bar: StepBuffers, side: int, change: float) -> float:
     """Bien, Nolte and Pohlmeier (2007), equations 2-5, on the logits' mean and half difference."""
     z, s = side * LATENTS, side * SIGNALS
     signal, slope, score = bar.signal, bar.slope, bar.score
@@ -85,7 +85,7 @@ def _log_rising(kappa: float, size: float) -> tuple[float, float]:
 
 
 @inlined
-def _observe_size(bar: Bar, side: int, change: float) -> float:
+def _observe_size(bar: StepBuffers, side: int, change: float) -> float:
     """Equation 6 and its GLARMA innovation. The state moves only when the quote does."""
     latent, kappa, signal, slope, score = (
         bar.latent,
@@ -129,7 +129,7 @@ def _observe_size(bar: Bar, side: int, change: float) -> float:
 
 
 @inlined
-def observe_margins(bar: Bar) -> float:
+def observe_margins(bar: StepBuffers) -> float:
     """The margins' own likelihood. Its options: one series or -1 for all; a largest size."""
     log_density, only, largest = 0.0, bar.option[0], bar.option[1]
     for side in range(len(bar.observed)):

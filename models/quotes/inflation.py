@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, Mask
-from zerocast.models.errors import InputError
+from zerocast.models.common.arrays import Floats, Mask
+from zerocast.models.common.errors import InputError
 
 Point = tuple[int, ...]
 """The last spread, or `ANY`, and then the change of each series."""

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, Ints, inlined
-from zerocast.models.inputs import Calibration
+from zerocast.models.common.arrays import Floats, Ints, inlined
+from zerocast.models.core.inputs import SampleStats
+from zerocast.models.core.recursion import StepBuffers
 from zerocast.models.quotes import grid as grids
 from zerocast.models.quotes import hurdle_step as hurdle
 from zerocast.models.quotes.grid import REACH, SUM, Grid, Sizes
-from zerocast.models.recursion import Bar
 
 FLOOR = 1e-10
 """Added to every cell, so that a freak bar weighs no more than this, and rounding not at all."""
@@ -41,7 +41,7 @@ class Setup(NamedTuple):
     """The derivatives of the cell, and of the removed mass."""
 
 
-def prepare(copula: int, is_book: bool, calibration: Calibration) -> Setup:
+def prepare(copula: int, is_book: bool, calibration: SampleStats) -> Setup:
     sizes, points = calibration["round_sizes"][0], calibration["points"][0]
     dense, last_block = int(sizes[sizes <= 32].max(initial=3)), int(calibration["rare_size"][0])
     blocks = np.array(_blocks(dense, last_block) if is_book else [], np.int64).reshape(-1, 3)
@@ -129,7 +129,7 @@ def _removed(setup: Setup) -> float:
 
 
 @inlined
-def _fill(bar: Bar, setup: Setup, spread: int) -> None:
+def _fill(bar: StepBuffers, setup: Setup, spread: int) -> None:
     for k in range(len(bar.observed)):
         p_down, p_up = hurdle.direction_probabilities(bar.latent, k)
         for up in (False, True):
@@ -148,7 +148,7 @@ def _fill(bar: Bar, setup: Setup, spread: int) -> None:
 
 @inlined
 def _score_margins(
-    bar: Bar, setup: Setup, by_cell: float, by_removed: float, is_round: bool
+    bar: StepBuffers, setup: Setup, by_cell: float, by_removed: float, is_round: bool
 ) -> None:
     """Carry the derivatives by the margins' cdfs back to what those are made of."""
     grid, rounds, score = setup.grid, len(setup.round_sizes), bar.score
@@ -196,7 +196,7 @@ def _point_applies(setup: Setup, point: int, spread: int) -> bool:
 
 
 @inlined
-def observe(bar: Bar) -> float:
+def observe(bar: StepBuffers) -> float:
     setup: Setup = bar.extra
     series, rounds, spread = (
         len(bar.observed),

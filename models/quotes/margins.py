@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from zerocast.models.arrays import Floats
-from zerocast.models.base import Limit, Start
+from zerocast.models.common.arrays import Floats
+from zerocast.models.core.equations import ExpectedSignal
+from zerocast.models.core.model import Limit, Start
+from zerocast.models.core.recursion import Term
 from zerocast.models.distributions.integer_hurdle import IntegerHurdle
-from zerocast.models.equations import Echo
 from zerocast.models.quotes import hurdle_step as hurdle
-from zerocast.models.recursion import Term
 
 _MAX_PERSISTENCE = 0.9995
 _LOWEST_LOG_SCALE = -6.0
@@ -76,9 +76,9 @@ def limits(prefix: str) -> list[Limit]:
     return [*found, Limit(lowest, -_LOWEST_LOG_SCALE)]
 
 
-def echoes(side: int) -> dict[int, Echo]:
+def echoes(side: int) -> dict[int, ExpectedSignal]:
     z, s = side * hurdle.LATENTS, side * hurdle.SIGNALS
-    return {s + past: Echo(z + latent) for latent, _, past in _MODES.values()}
+    return {s + past: ExpectedSignal(z + latent) for latent, _, past in _MODES.values()}
 
 
 def begin(start: Start, side: int, prefix: str, changes: Floats) -> None:

@@ -9,23 +9,23 @@ from typing import Any, Literal
 
 import numpy as np
 
-from zerocast.models.arrays import Floats
-from zerocast.models.bank import Bank, Outlook
-from zerocast.models.base import Limit, Model, Stage, Start
-from zerocast.models.covariates import as_names
+from zerocast.models.common.arrays import Floats
+from zerocast.models.common.errors import InputError, TooLittleData
+from zerocast.models.common.spec import require_choice, require_count
+from zerocast.models.components.covariates import as_names
+from zerocast.models.components.season import covers_the_day
+from zerocast.models.core.equations import ExpectedSignal
+from zerocast.models.core.filter_batch import FilterBatch, PredictedState
+from zerocast.models.core.inputs import Context, SampleStats
+from zerocast.models.core.likelihood import Sample
+from zerocast.models.core.model import Limit, Model, Stage, Start
+from zerocast.models.core.recursion import Step, Term
 from zerocast.models.distributions.joint_counts import JointCounts
 from zerocast.models.distributions.quote_changes import QuoteChanges
-from zerocast.models.equations import Echo
-from zerocast.models.errors import InputError, TooLittleData
-from zerocast.models.inputs import Calibration, Context
-from zerocast.models.likelihood import Sample
 from zerocast.models.quotes import dependence, inflation, joint_step, margins
 from zerocast.models.quotes import hurdle_step as hurdle
 from zerocast.models.quotes.search import explore
 from zerocast.models.quotes.slots import Slots, measure_sizes
-from zerocast.models.recursion import Step, Term
-from zerocast.models.season import covers_the_day
-from zerocast.models.spec import require_choice, require_count
 
 BOOK = ("bid", "ask")
 
@@ -138,7 +138,7 @@ class MICH(Model[Any], name="mich"):
         own = [term for terms in self._margin_terms() for term in terms]
         return [*own, *joint, *self._slots.terms(), Term("usual_spread")]
 
-    def _public(self, calibration: Calibration) -> dict[str, int]:
+    def _public(self, calibration: SampleStats) -> dict[str, int]:
         renamed = self._slots.names(calibration, self._is_book)
         renamed["usual_spread"] = "usual_spread" * (self.error_correction and self._is_book)
         shown = (renamed.get(name, name) for name in self._layout.names)
@@ -153,7 +153,7 @@ class MICH(Model[Any], name="mich"):
     def _limits(self) -> list[Limit]:
         return [limit for prefix in self._prefixes for limit in margins.limits(prefix)]
 
-    def _echoes(self, calibration: Calibration) -> dict[int, Echo]:
+    def _echoes(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
         return {s: echo for side in range(self._width) for s, echo in margins.echoes(side).items()}
 
     def _spread(self, context: Context) -> Floats:
@@ -170,10 +170,10 @@ class MICH(Model[Any], name="mich"):
         positive = (spread > 0) & (spread + observed[:, 1] - observed[:, 0] > 0)
         return np.where((positive & ~np.isnan(observed).any(axis=1))[:, None], observed, np.nan)
 
-    def _neutral_calibration(self) -> Calibration:
+    def _neutral_calibration(self) -> SampleStats:
         return self._calibration_of({})
 
-    def _calibration_of(self, params: Mapping[str, float]) -> Calibration:
+    def _calibration_of(self, params: Mapping[str, float]) -> SampleStats:
         points = inflation.points_in(params) if self.points == "auto" else self.points
         sizes = inflation.sizes_in(params) if self.round_sizes == "auto" else self.round_sizes
         spread = self.usual_spread or params.get("usual_spread", 1.0)
@@ -186,7 +186,7 @@ class MICH(Model[Any], name="mich"):
         share, spread = dependence.LEAST_INDEPENDENT_SHARE, self.usual_spread or 1.0
         return extras | {"independent_share": share, "usual_spread": spread}
 
-    def _calibrate(self, observed: Floats, context: Context) -> Calibration:
+    def _calibrate(self, observed: Floats, context: Context) -> SampleStats:
         changes = observed[seen := ~np.isnan(observed[:, 0])]
         if not changes.any(axis=0).all():
             raise TooLittleData("too little data: a quote never moves")
@@ -196,7 +196,7 @@ class MICH(Model[Any], name="mich"):
             self.usual_spread or np.exp(np.log(self._spread(context)[seen]).mean()),
         ) | measure_sizes(changes)
 
-    def _regressors(self, context: Context, calibration: Calibration) -> dict[str, Floats]:
+    def _regressors(self, context: Context, calibration: SampleStats) -> dict[str, Floats]:
         spread = self._spread(context)
         gap = np.log(spread / calibration["usual_spread"][context.slots])
         named = {"spread": spread, "wide": np.maximum(gap, 0.0), "narrow": np.maximum(-gap, 0.0)}
@@ -226,7 +226,7 @@ class MICH(Model[Any], name="mich"):
     ) -> tuple[Sample, dict[str, float]]:
         return explore(self, sample, earlier)
 
-    def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
+    def _stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
         setup = partial(joint_step.prepare, self._dependence.kind, self._is_book, calibration)
         step = dataclasses.replace(self._step, observe=joint_step.observe, extra=setup)
         return [Stage(step, free, limits=self._slots.limits(calibration))]
@@ -250,7 +250,7 @@ class MICH(Model[Any], name="mich"):
         kappas, joint, rest = self._split(shapes)
         return np.concatenate([1 / kappas, self._dependence.from_user(*joint), rest])
 
-    def _distribution(self, outlook: Outlook) -> QuoteChanges | JointCounts:
+    def _distribution(self, outlook: PredictedState) -> QuoteChanges | JointCounts:
         splits = np.cumsum([self._width, 3, self._slots.sizes, self._slots.sizes])
         kappas, (first, second, share), gammas, extras, omegas = np.split(outlook.constants, splits)
         spread = self._spread(outlook.context)
@@ -273,7 +273,7 @@ class MICH(Model[Any], name="mich"):
             return QuoteChanges(sides[0], sides[1], spread, **joint)
         return JointCounts(tuple(sides), **joint)
 
-    def _levels(self, outlook: Outlook) -> dict[str, Floats]:
+    def _levels(self, outlook: PredictedState) -> dict[str, Floats]:
         forecast = self._distribution(outlook)
         levels = {
             f"{name}_mean": mean for name, mean in zip(self.names, forecast.mean.T, strict=True)
@@ -284,7 +284,7 @@ class MICH(Model[Any], name="mich"):
             {"spread_mean": forecast.spread_mean} if isinstance(forecast, QuoteChanges) else {}
         )
 
-    def _residuals(self, outlook: Outlook, observed: Floats) -> dict[str, Floats]:
+    def _residuals(self, outlook: PredictedState, observed: Floats) -> dict[str, Floats]:
         levels = self._levels(outlook)
         residuals = {
             f"{name}_residual": (change - levels[f"{name}_mean"]) / levels[f"{name}_sigma"]
@@ -295,7 +295,7 @@ class MICH(Model[Any], name="mich"):
             residuals["spread_residual"] = spread - levels["spread_mean"]
         return residuals
 
-    def _draw(self, bank: Bank[Any], context: Context, rng: np.random.Generator) -> Floats:
+    def _draw(self, bank: FilterBatch[Any], context: Context, rng: np.random.Generator) -> Floats:
         """A book starts from the first `spread`. Its third column is the spread before each bar."""
         rows = np.arange(len(context.slots)).reshape(len(bank.states), -1).T
         drawn, spread = (

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zerocast.models.arrays import Floats
-from zerocast.models.base import Stage
-from zerocast.models.estimation import unpack, warm_start
-from zerocast.models.likelihood import Likelihood, Sample
-from zerocast.models.optimize import FOR_A_START, maximize
+from zerocast.models.common.arrays import Floats
+from zerocast.models.core.estimation import unpack, warm_start
+from zerocast.models.core.likelihood import Likelihood, Sample
+from zerocast.models.core.model import Stage
+from zerocast.models.numerics.optimize import FOR_A_START, maximize
 from zerocast.models.quotes.inflation import (
     ANY,
     MOST_POINTS,

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zerocast.models.arrays import Floats
-from zerocast.models.base import Limit
-from zerocast.models.errors import InputError
-from zerocast.models.inputs import Calibration
+from zerocast.models.common.arrays import Floats
+from zerocast.models.common.errors import InputError
+from zerocast.models.core.inputs import SampleStats
+from zerocast.models.core.model import Limit
+from zerocast.models.core.recursion import Term
 from zerocast.models.quotes.inflation import ANY, Point, point_name
-from zerocast.models.recursion import Term
 
 _UNUSED = -1
 _MOST_INFLATION = 0.995
@@ -31,7 +31,7 @@ class Slots(NamedTuple):
             Term(f"{kind}{k}", lower=0.0, upper=1.0) for kind, n in counts.items() for k in range(n)
         ]
 
-    def filled(self, points: Sequence[Point], sizes: Sequence[int], spread: float) -> Calibration:
+    def filled(self, points: Sequence[Point], sizes: Sequence[int], spread: float) -> SampleStats:
         if len(points) > self.points or len(sizes) > self.sizes:
             raise InputError("these are more than 'auto' has room for: give points and round_sizes")
         table, rounds = np.zeros((1, self.points, 1 + self.series)), np.zeros((1, self.sizes))
@@ -43,7 +43,7 @@ class Slots(NamedTuple):
             k: np.full(1, float(v)) for k, v in usual.items()
         }
 
-    def names(self, calibration: Calibration, is_book: bool) -> dict[str, str]:
+    def names(self, calibration: SampleStats, is_book: bool) -> dict[str, str]:
         """What a user calls each slot's parameter, or "" if the slot is empty."""
         names = {}
         for k, size in enumerate(calibration["round_sizes"][0].tolist()):
@@ -53,7 +53,7 @@ class Slots(NamedTuple):
             names[f"point{k}"] = point_name(point) * (point[0] != _UNUSED)
         return names
 
-    def limits(self, calibration: Calibration) -> tuple[Limit, ...]:
+    def limits(self, calibration: SampleStats) -> tuple[Limit, ...]:
         """Shares that count in the same bar must leave some mass for the rest."""
         spreads = calibration["points"][0, :, 0]
         together = [
@@ -64,7 +64,7 @@ class Slots(NamedTuple):
         return tuple(Limit(dict.fromkeys(names, 1.0), _MOST_INFLATION) for names in together)
 
 
-def measure_sizes(changes: Floats) -> Calibration:
+def measure_sizes(changes: Floats) -> SampleStats:
     """A size that few moves exceed, and the size beyond which a move is a jump."""
     sizes = np.abs(changes[changes != 0])
     usual = np.minimum(sizes, np.quantile(sizes, 0.95, method="lower"))

@@ -8,9 +8,23 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Floats, inlined
-from zerocast.models.bank import Bank, Outlook
-from zerocast.models.base import Start
+from zerocast.models.common.arrays import Floats, inlined
+from zerocast.models.common.errors import InputError
+from zerocast.models.common.spec import require_choice
+from zerocast.models.components.scaled import ScaledModel
+from zerocast.models.components.season import Spline
+from zerocast.models.components.zeros import (
+    LOGIT,
+    Constant,
+    ZeroModel,
+    nonzero_probability,
+    observe_zero,
+)
+from zerocast.models.core.filter_batch import FilterBatch, PredictedState
+from zerocast.models.core.inputs import SampleStats
+from zerocast.models.core.likelihood import Sample
+from zerocast.models.core.model import Start
+from zerocast.models.core.recursion import StepBuffers, Term
 from zerocast.models.distributions.base import root
 from zerocast.models.distributions.empirical import ZeroAdjustedEmpirical, tabulate
 from zerocast.models.distributions.zero_adjusted import (
@@ -19,14 +33,6 @@ from zerocast.models.distributions.zero_adjusted import (
     ZeroAdjustedT,
     t_log_norm,
 )
-from zerocast.models.errors import InputError
-from zerocast.models.inputs import Calibration
-from zerocast.models.likelihood import Sample
-from zerocast.models.recursion import Bar, Term
-from zerocast.models.scaled import ScaledModel
-from zerocast.models.season import Spline
-from zerocast.models.spec import require_choice
-from zerocast.models.zeros import LOGIT, Constant, ZeroModel, nonzero_probability, observe_zero
 
 MISSING, SKIP, UNADJUSTED, ORDINARY = range(4)
 """What a zero does to the recursion. The step finds one of these in its first option."""
@@ -36,7 +42,7 @@ _RULES = {"missing": MISSING, "skip": SKIP, "unadjusted": UNADJUSTED}
 
 
 @inlined
-def observe_move(bar: Bar) -> tuple[float, float]:
+def observe_move(bar: StepBuffers) -> tuple[float, float]:
     """π and the log probability of the indicator. An ordinary model has neither."""
     if bar.option[0] == ORDINARY:
         bar.score[LOGIT] = 0.0
@@ -46,7 +52,7 @@ def observe_move(bar: Bar) -> tuple[float, float]:
 
 @inlined
 def score_return(
-    bar: Bar, variance: float, p_nonzero: float, log_indicator: float
+    bar: StepBuffers, variance: float, p_nonzero: float, log_indicator: float
 ) -> tuple[float, float]:
     """The log density of a return, and its derivative by ln σ². Fills the scores by h and ν.
 
@@ -69,7 +75,7 @@ def score_return(
 
 
 @inlined
-def draw_return(bar: Bar, variance: float, noise: Floats) -> float:
+def draw_return(bar: StepBuffers, variance: float, noise: Floats) -> float:
     p_nonzero = 1.0 if bar.option[0] == ORDINARY else nonzero_probability(bar.latent[LOGIT])
     return math.sqrt(variance / p_nonzero) * noise[1] if noise[0] < p_nonzero else 0.0
 
@@ -131,14 +137,14 @@ class Volatility(ScaledModel[ZeroAdjusted]):
             start.notes.append("the log-likelihood and SIC are those of normal innovations")
         return start
 
-    def _neutral_calibration(self) -> Calibration:
+    def _neutral_calibration(self) -> SampleStats:
         calibration = super()._neutral_calibration()
         if self.innovations == "empirical":
             normal = special.ndtri(np.linspace(0, 1, 20_001)[1:-1])
             calibration["innovations"] = tabulate(normal)[None]
         return calibration
 
-    def _recalibrate(self, sample: Sample, latents: Floats, constants: Floats) -> Calibration:
+    def _recalibrate(self, sample: Sample, latents: Floats, constants: Floats) -> SampleStats:
         if self.innovations != "empirical":
             return sample.calibration
         values, latents = sample.values[:, 0], latents[sample.seen].T
@@ -147,7 +153,9 @@ class Volatility(ScaledModel[ZeroAdjusted]):
             w = (w * np.sqrt(special.expit(latents[LOGIT])))[values != 0]
         return sample.calibration | {"innovations": tabulate(w)[None]}
 
-    def _innovations(self, bank: Bank[ZeroAdjusted], size: int, rng: np.random.Generator) -> Floats:
+    def _innovations(
+        self, bank: FilterBatch[ZeroAdjusted], size: int, rng: np.random.Generator
+    ) -> Floats:
         if self.innovations == "empirical":
             tail, down, up, *knots = bank.calibration["innovations"][0]
             return ZeroAdjustedEmpirical(0.0, 1.0, tail, down, up, knots).sample(size, rng)
@@ -156,15 +164,15 @@ class Volatility(ScaledModel[ZeroAdjusted]):
             return rng.standard_t(nu, size) * math.sqrt(1 - 2 / nu)
         return rng.standard_normal(size)
 
-    def _levels(self, outlook: Outlook) -> dict[str, Floats]:
+    def _levels(self, outlook: PredictedState) -> dict[str, Floats]:
         sigma = outlook.scales[0] * root(self._variance(outlook.latents, outlook.constants))
         return {"p_zero": self._p_zero(outlook), "sigma": sigma}
 
-    def _residuals(self, outlook: Outlook, observed: Floats) -> dict[str, Floats]:
+    def _residuals(self, outlook: PredictedState, observed: Floats) -> dict[str, Floats]:
         residual = observed[:, 0] / self._levels(outlook)["sigma"]
         return {"residual": residual, **super()._residuals(outlook, observed)}
 
-    def _distribution(self, outlook: Outlook) -> ZeroAdjusted:
+    def _distribution(self, outlook: PredictedState) -> ZeroAdjusted:
         levels = self._levels(outlook)
         p_zero, sigma = levels["p_zero"], levels["sigma"]
         if self.innovations == "empirical":

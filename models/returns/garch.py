@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 
-from zerocast.models.arrays import Floats, inlined
-from zerocast.models.base import Limit, Stage, Start
-from zerocast.models.covariates import covariate_terms
-from zerocast.models.equations import MAX_PERSISTENCE, Echo, Unit, Units
-from zerocast.models.estimation import Solution
-from zerocast.models.inputs import Calibration
-from zerocast.models.likelihood import Sample
-from zerocast.models.optimize import Effort
-from zerocast.models.recursion import Bar, Step, Term, lags
+from zerocast.models.common.arrays import Floats, inlined
+from zerocast.models.components.covariates import covariate_terms
+from zerocast.models.components.zeros import LOGIT, LOGIT_LIMITS, ZERO_SIGNALS
+from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
+from zerocast.models.core.estimation import Solution
+from zerocast.models.core.inputs import SampleStats
+from zerocast.models.core.likelihood import Sample
+from zerocast.models.core.model import Limit, Stage, Start
+from zerocast.models.core.recursion import Step, StepBuffers, Term, lags
+from zerocast.models.numerics.optimize import Effort
 from zerocast.models.returns import plain_garch
 from zerocast.models.returns.base import (
     MISSING,
@@ -22,14 +23,13 @@ from zerocast.models.returns.base import (
     observe_move,
     score_return,
 )
-from zerocast.models.zeros import LOGIT, LOGIT_LIMITS, ZERO_SIGNALS
 
 SQUARE, FALL_SQUARE, PAST_VARIANCE, _SIGNALS = range(ZERO_SIGNALS, ZERO_SIGNALS + 4)
 _PLAIN = (["omega", "alpha1", "beta1"], ["omega", "alpha1", "beta1", "pi_omega"])
 
 
 @inlined
-def _observe(bar: Bar) -> float:
+def _observe(bar: StepBuffers) -> float:
     """Sucarrat and Grønneberg (2016), equations 27, 52 and 53."""
     value, variance, rule = bar.observed[0], bar.latent[VARIANCE], bar.option[0]
     p_nonzero, log_indicator = observe_move(bar)
@@ -53,7 +53,7 @@ def _observe(bar: Bar) -> float:
 
 
 @inlined
-def _draw(bar: Bar, noise: Floats) -> None:
+def _draw(bar: StepBuffers, noise: Floats) -> None:
     bar.observed[0] = draw_return(bar, bar.latent[VARIANCE], noise)
 
 
@@ -116,10 +116,13 @@ class ZeroAdjustedGARCH(Volatility, name="garch"):
         ]
         return [Limit(memory, MAX_PERSISTENCE), *positive]
 
-    def _scale_echoes(self, calibration: Calibration) -> dict[int, Echo]:
+    def _scale_echoes(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
         share = calibration["nonzero_share"][0] if self._rule == SKIP else 1.0
-        squares = {SQUARE: Echo(VARIANCE, share), FALL_SQUARE: Echo(VARIANCE, share / 2)}
-        return squares | {PAST_VARIANCE: Echo(VARIANCE)}
+        squares = {
+            SQUARE: ExpectedSignal(VARIANCE, share),
+            FALL_SQUARE: ExpectedSignal(VARIANCE, share / 2),
+        }
+        return squares | {PAST_VARIANCE: ExpectedSignal(VARIANCE)}
 
     def _scale_units(self, shapes: Floats, units: Floats) -> Units:
         squared = Unit(units[0] ** 2)
@@ -132,7 +135,7 @@ class ZeroAdjustedGARCH(Volatility, name="garch"):
         start.values |= {"omega": 1 - alpha - beta, "alpha1": alpha, "beta1": beta}
         start.signals |= {SQUARE: 1.0, FALL_SQUARE: 0.5, PAST_VARIANCE: 1.0}
 
-    def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
+    def _stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
         zeros = self._zero_stage(free)
         return [zeros, Stage(self._step, [name for name in free if name not in zeros.free])]
 

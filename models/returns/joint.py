@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zerocast.models.arrays import Floats
-from zerocast.models.bank import Bank, Outlook
-from zerocast.models.base import Stage, Start
-from zerocast.models.covariates import as_names
+from zerocast.models.common.arrays import Floats
+from zerocast.models.components.covariates import as_names
+from zerocast.models.components.zeros import ACM, LOGIT, PAST_LOGIT, SURPRISE, ZeroModel
+from zerocast.models.core.filter_batch import FilterBatch, PredictedState
+from zerocast.models.core.inputs import Context, SampleStats
+from zerocast.models.core.model import Stage, Start
+from zerocast.models.core.recursion import Term, lags
 from zerocast.models.distributions.zero_adjusted import ZeroAdjusted
-from zerocast.models.inputs import Calibration, Context
-from zerocast.models.recursion import Term, lags
 from zerocast.models.returns import log_step
 from zerocast.models.returns.base import VARIANCE
 from zerocast.models.returns.log_garch import LogGARCH
 from zerocast.models.returns.log_step import LOG_SQUARE, PAST_LATENT, SIGNALS_EACH
-from zerocast.models.zeros import ACM, LOGIT, PAST_LOGIT, SURPRISE, ZeroModel
 
 # Lagged latents move together, so the terms across equations are weakly held at zero.
 _CROSS_PRIOR = 1.0
@@ -96,7 +96,7 @@ class JointLogGARCH(LogGARCH, name="joint_log_garch"):
             from_zeros = (SURPRISE, PAST_LOGIT)
             start.fixed |= {term.name for term in self._cross_terms() if term.source in from_zeros}
 
-    def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
+    def _stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
         taus, across = [f"{name}_tau" for name in self.series], self._cross_terms()
         zeros, apart, last = super()._stages(
             [name for name in free if name not in taus], calibration
@@ -105,11 +105,13 @@ class JointLogGARCH(LogGARCH, name="joint_log_garch"):
         apart = apart._replace(free=[n for n in apart.free if n not in {t.name for t in across}])
         return [zeros, apart, together, Stage(self._aiming_at(log_step.OTHER_SCALES), taus), last]
 
-    def _innovations(self, bank: Bank[ZeroAdjusted], size: int, rng: np.random.Generator) -> Floats:
+    def _innovations(
+        self, bank: FilterBatch[ZeroAdjusted], size: int, rng: np.random.Generator
+    ) -> Floats:
         w = super()._innovations(bank, size, rng)
         return np.column_stack([w, rng.standard_normal((size, len(self.series)))])
 
-    def _levels(self, outlook: Outlook) -> dict[str, Floats]:
+    def _levels(self, outlook: PredictedState) -> dict[str, Floats]:
         """A further series' level is the root of its expected square, if it is not zero."""
         levels = super()._levels(outlook)
         for series, name in enumerate(self.series, start=1):

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Floats
-from zerocast.models.base import Limit, Stage, Start
-from zerocast.models.covariates import covariate_terms
-from zerocast.models.equations import MAX_PERSISTENCE, Echo, Unit, Units
-from zerocast.models.inputs import Calibration
-from zerocast.models.recursion import Step, Term, lags
+from zerocast.models.common.arrays import Floats
+from zerocast.models.components.covariates import covariate_terms
+from zerocast.models.components.zeros import LOGIT_LIMITS, ZERO_SIGNALS
+from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
+from zerocast.models.core.inputs import SampleStats
+from zerocast.models.core.model import Limit, Stage, Start
+from zerocast.models.core.recursion import Step, Term, lags
 from zerocast.models.returns import log_step
 from zerocast.models.returns.base import MISSING, SKIP, VARIANCE, Volatility
 from zerocast.models.returns.log_step import FELL, LOG_SQUARE, PAST_LATENT, SIGNALS_EACH, TAU
-from zerocast.models.zeros import LOGIT_LIMITS, ZERO_SIGNALS
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,14 +83,14 @@ class LogGARCH(Volatility, name="log_garch"):
                 limits.append(Limit(alphas | betas, MAX_PERSISTENCE))
         return limits
 
-    def _scale_echoes(self, calibration: Calibration) -> dict[int, Echo]:
+    def _scale_echoes(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
         echoes = {
-            SIGNALS_EACH * series + signal: Echo(VARIANCE + series)
+            SIGNALS_EACH * series + signal: ExpectedSignal(VARIANCE + series)
             for series in range(self._width)
             for signal in (LOG_SQUARE, PAST_LATENT)
         }
         if self._rule != MISSING:
-            echoes[LOG_SQUARE] = Echo(VARIANCE, calibration["nonzero_share"][0])
+            echoes[LOG_SQUARE] = ExpectedSignal(VARIANCE, calibration["nonzero_share"][0])
         return echoes
 
     def _scale_units(self, shapes: Floats, units: Floats) -> Units:
@@ -128,7 +128,7 @@ class LogGARCH(Volatility, name="log_garch"):
                 start.values |= {term.name: value for term in part[:1]}
             start.signals |= {s + LOG_SQUARE: news, s + PAST_LATENT: level, s + FELL: 0.5}
 
-    def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
+    def _stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
         zeros, last = self._zero_stage(free), [name for name in free if name in ("tau", "nu")]
         arma = [name for name in free if name not in (*zeros.free, *last)]
         return [zeros, Stage(self._aiming_at(log_step.ARMA), arma), Stage(self._step, last)]

@@ -7,8 +7,9 @@ Sucarrat and Grønneberg (2016), appendices B and C.
 
 import math
 
-from zerocast.models.arrays import Floats, inlined
-from zerocast.models.recursion import Bar
+from zerocast.models.common.arrays import Floats, inlined
+from zerocast.models.components.zeros import LOGIT, ZERO_SIGNALS
+from zerocast.models.core.recursion import StepBuffers
 from zerocast.models.returns.base import (
     MISSING,
     ORDINARY,
@@ -18,7 +19,6 @@ from zerocast.models.returns.base import (
     observe_move,
     score_return,
 )
-from zerocast.models.zeros import LOGIT, ZERO_SIGNALS
 
 LOG_SQUARE, PAST_LATENT, FELL = range(ZERO_SIGNALS, ZERO_SIGNALS + 3)
 SIGNALS_EACH = 3
@@ -30,7 +30,7 @@ _LOWEST_LOG_SQUARE = -60.0
 
 
 @inlined
-def _observe_series(bar: Bar, series: int, p_nonzero: float) -> float:
+def _observe_series(bar: StepBuffers, series: int, p_nonzero: float) -> float:
     """Fill one series' signals, and return its part of a quasi-likelihood."""
     e, s, c = VARIANCE + series, SIGNALS_EACH * series, CONSTANTS_EACH * series
     value, latent, rule = bar.observed[series], bar.latent[e], MISSING if series else bar.option[0]
@@ -63,7 +63,7 @@ def _observe_series(bar: Bar, series: int, p_nonzero: float) -> float:
 
 
 @inlined
-def observe(bar: Bar) -> float:
+def observe(bar: StepBuffers) -> float:
     p_nonzero, log_indicator = observe_move(bar)
     quasi = log_indicator
     for series in range(len(bar.observed)):
@@ -77,7 +77,7 @@ def observe(bar: Bar) -> float:
 
 
 @inlined
-def draw(bar: Bar, noise: Floats) -> None:
+def draw(bar: StepBuffers, noise: Floats) -> None:
     """The further series are drawn positive, and log-normal."""
     bar.observed[0] = draw_return(bar, math.exp(bar.latent[VARIANCE] - bar.constant[TAU]), noise)
     for series in range(1, len(bar.observed)):

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, compiled_in_place, inlined
-from zerocast.models.estimation import Solution
-from zerocast.models.likelihood import Sample
-from zerocast.models.optimize import Constraints, Effort, Evaluation, maximize
+from zerocast.models.common.arrays import Floats, compiled_in_place, inlined
+from zerocast.models.components.zeros import LOGIT, nonzero_probability
+from zerocast.models.core.estimation import Solution
+from zerocast.models.core.likelihood import Sample
+from zerocast.models.numerics.optimize import Constraints, Effort, Evaluation, maximize
 from zerocast.models.returns.base import VARIANCE
-from zerocast.models.zeros import LOGIT, nonzero_probability
 
 if TYPE_CHECKING:
     from zerocast.models.returns.garch import ZeroAdjustedGARCH

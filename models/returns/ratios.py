@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zerocast.models.common.errors import InputError
+from zerocast.models.core.fit import Fit
 from zerocast.models.distributions.zero_adjusted import Side, ZeroAdjusted
-from zerocast.models.errors import InputError
-from zerocast.models.fit import Fit
 
 
 def risk_ratios(

@@ -8,18 +8,18 @@ from typing import Literal
 
 import numpy as np
 
-from zerocast.models.arrays import Floats
-from zerocast.models.bank import Bank, Outlook
-from zerocast.models.base import Stage, Start
+from zerocast.models.common.arrays import Floats
+from zerocast.models.common.errors import InputError
+from zerocast.models.common.spec import require_choice
+from zerocast.models.components.scaled import ScaledModel
+from zerocast.models.components.season import Spline
+from zerocast.models.components.zeros import Constant, ZeroModel
+from zerocast.models.core.filter_batch import FilterBatch, PredictedState
+from zerocast.models.core.inputs import Context, SampleStats
+from zerocast.models.core.model import Stage, Start
+from zerocast.models.core.recursion import Term
 from zerocast.models.distributions.generalized_f import Volume
-from zerocast.models.errors import InputError
-from zerocast.models.inputs import Calibration, Context
-from zerocast.models.recursion import Term
-from zerocast.models.scaled import ScaledModel
-from zerocast.models.season import Spline
-from zerocast.models.spec import require_choice
 from zerocast.models.volume.error_laws import ERROR_LAWS, EXPONENTIAL_QML, MEAN, ErrorLaw
-from zerocast.models.zeros import Constant, ZeroModel
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,7 +67,7 @@ class MEM(ScaledModel[Volume]):
         start.values |= self._law.first_guess(0.5 * math.log(variance))
         self._start_mean(values[:, 0], start)
 
-    def _stages(self, free: list[str], calibration: Calibration) -> list[Stage]:
+    def _stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
         zeros = self._zero_stage(free)
         if self.method == "ml":
             return [zeros, Stage(self._step, free)]
@@ -85,19 +85,21 @@ class MEM(ScaledModel[Volume]):
     def _shapes_from_user(self, shapes: Floats) -> Floats:
         return self._law.from_user(shapes)
 
-    def _innovations(self, bank: Bank[Volume], size: int, rng: np.random.Generator) -> Floats:
+    def _innovations(
+        self, bank: FilterBatch[Volume], size: int, rng: np.random.Generator
+    ) -> Floats:
         constants = bank.weights[0, self._layout.coefficients :]
         return self._law.distribution(0.0, 1.0, constants).sample(size, rng)
 
-    def _levels(self, outlook: Outlook) -> dict[str, Floats]:
+    def _levels(self, outlook: PredictedState) -> dict[str, Floats]:
         mean = outlook.scales[0] * self._mean(outlook.latents[MEAN])
         return {"p_zero": self._p_zero(outlook), "mean": mean}
 
-    def _residuals(self, outlook: Outlook, observed: Floats) -> dict[str, Floats]:
+    def _residuals(self, outlook: PredictedState, observed: Floats) -> dict[str, Floats]:
         residual = observed[:, 0] / self._levels(outlook)["mean"]
         return {"residual": residual, **super()._residuals(outlook, observed)}
 
-    def _distribution(self, outlook: Outlook) -> Volume:
+    def _distribution(self, outlook: PredictedState) -> Volume:
         levels = self._levels(outlook)
         return self._law.distribution(levels["p_zero"], levels["mean"], outlook.constants)
 

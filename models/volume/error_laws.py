@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from zerocast.models.arrays import Floats, Numbers, inlined
+from zerocast.models.common.arrays import Floats, Numbers, inlined
+from zerocast.models.components.zeros import LOGIT
+from zerocast.models.core.recursion import StepBuffers, Term
 from zerocast.models.distributions.generalized_f import Volume, ZeroAugmentedF, log_xi
 from zerocast.models.distributions.limits_of_f import ZeroAugmentedGamma, ZeroAugmentedLogNormal
-from zerocast.models.recursion import Bar, Term
-from zerocast.models.zeros import LOGIT
 
 F, GAMMA, NORMAL, EXPONENTIAL_QML = range(4)
 """The kernels. The step finds one of them in its first option."""
@@ -37,7 +37,9 @@ def _kernel(kind: float, t: float, m: float, eta: float) -> tuple[float, float, 
 
 
 @inlined
-def score_volume(bar: Bar, log_mean: float, p_nonzero: float, log_indicator: float) -> float:
+def score_volume(
+    bar: StepBuffers, log_mean: float, p_nonzero: float, log_indicator: float
+) -> float:
     """The log density of a volume, and its scores. That of `MEAN` is by ln μ.
 
     Hautsch, Malec and Schienle (2011), equation 27.

@@ -3,27 +3,27 @@
 import math
 from dataclasses import dataclass
 
-from zerocast.models.arrays import Floats, inlined
-from zerocast.models.base import Limit, Start
-from zerocast.models.covariates import covariate_terms
-from zerocast.models.equations import MAX_PERSISTENCE, Echo, Unit, Units
-from zerocast.models.inputs import Calibration
-from zerocast.models.recursion import Bar, Step, Term, lags
-from zerocast.models.volume.base import MEM
-from zerocast.models.volume.error_laws import MEAN, score_volume
-from zerocast.models.zeros import (
+from zerocast.models.common.arrays import Floats, inlined
+from zerocast.models.components.covariates import covariate_terms
+from zerocast.models.components.zeros import (
     LOGIT,
     LOGIT_LIMITS,
     ZERO_SIGNALS,
     nonzero_probability,
     observe_zero,
 )
+from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
+from zerocast.models.core.inputs import SampleStats
+from zerocast.models.core.model import Limit, Start
+from zerocast.models.core.recursion import Step, StepBuffers, Term, lags
+from zerocast.models.volume.base import MEM
+from zerocast.models.volume.error_laws import MEAN, score_volume
 
 VOLUME, PAST_MEAN, _SIGNALS = range(ZERO_SIGNALS, ZERO_SIGNALS + 3)
 
 
 @inlined
-def _observe(bar: Bar) -> float:
+def _observe(bar: StepBuffers) -> float:
     mean = bar.latent[MEAN]
     p_nonzero, log_indicator = observe_zero(bar)
     bar.signal[VOLUME] = bar.observed[0]
@@ -34,7 +34,7 @@ def _observe(bar: Bar) -> float:
 
 
 @inlined
-def _draw(bar: Bar, noise: Floats) -> None:
+def _draw(bar: StepBuffers, noise: Floats) -> None:
     p_nonzero = nonzero_probability(bar.latent[LOGIT])
     bar.observed[0] = bar.latent[MEAN] * noise[1] / p_nonzero * (noise[0] < p_nonzero)
 
@@ -69,8 +69,8 @@ class LinearMEM(MEM, name="linear_mem"):
     def _scale_limits(self) -> list[Limit]:
         return [Limit({term.name: 1.0 for term in self._lags()}, MAX_PERSISTENCE)]
 
-    def _scale_echoes(self, calibration: Calibration) -> dict[int, Echo]:
-        return {VOLUME: Echo(MEAN), PAST_MEAN: Echo(MEAN)}
+    def _scale_echoes(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
+        return {VOLUME: ExpectedSignal(MEAN), PAST_MEAN: ExpectedSignal(MEAN)}
 
     def _scale_units(self, shapes: Floats, units: Floats) -> Units:
         unit = Unit(units[0])

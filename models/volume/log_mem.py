@@ -5,17 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zerocast.models.arrays import Floats, inlined
-from zerocast.models.base import Limit, Start
-from zerocast.models.covariates import WEAK_PRIOR, covariate_terms
-from zerocast.models.equations import MAX_PERSISTENCE, Echo, Unit, Units
-from zerocast.models.errors import InputError
-from zerocast.models.inputs import Calibration
-from zerocast.models.recursion import Bar, Step, Term, lags
-from zerocast.models.spec import require_count
-from zerocast.models.volume.base import MEM
-from zerocast.models.volume.error_laws import MEAN, score_volume
-from zerocast.models.zeros import (
+from zerocast.models.common.arrays import Floats, inlined
+from zerocast.models.common.errors import InputError
+from zerocast.models.common.spec import require_count
+from zerocast.models.components.covariates import WEAK_PRIOR, covariate_terms
+from zerocast.models.components.zeros import (
     LOGIT,
     LOGIT_LIMITS,
     PAST_PI,
@@ -23,12 +17,18 @@ from zerocast.models.zeros import (
     nonzero_probability,
     observe_zero,
 )
+from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
+from zerocast.models.core.inputs import SampleStats
+from zerocast.models.core.model import Limit, Start
+from zerocast.models.core.recursion import Step, StepBuffers, Term, lags
+from zerocast.models.volume.base import MEM
+from zerocast.models.volume.error_laws import MEAN, score_volume
 
 LOG_ERROR, WAS_ZERO, PAST_LOG_MEAN, PAST_MEAN, _SIGNALS = range(ZERO_SIGNALS, ZERO_SIGNALS + 5)
 
 
 @inlined
-def _observe(bar: Bar) -> float:
+def _observe(bar: StepBuffers) -> float:
     """Hautsch, Malec and Schienle (2011), equations 17 and 33."""
     volume, log_mean, signal, slope = bar.observed[0], bar.latent[MEAN], bar.signal, bar.slope
     p_nonzero, log_indicator = observe_zero(bar)
@@ -41,7 +41,7 @@ def _observe(bar: Bar) -> float:
 
 
 @inlined
-def _draw(bar: Bar, noise: Floats) -> None:
+def _draw(bar: StepBuffers, noise: Floats) -> None:
     p_nonzero = nonzero_probability(bar.latent[LOGIT])
     bar.observed[0] = math.exp(bar.latent[MEAN]) * noise[1] / p_nonzero * (noise[0] < p_nonzero)
 
@@ -105,8 +105,8 @@ class ZeroAugmentedMEM(MEM, name="mem"):
         # ln ε holds −ln μ, so the filter's own memory is β − α.
         return [Limit(betas, MAX_PERSISTENCE), Limit(betas | alphas, MAX_PERSISTENCE)]
 
-    def _scale_echoes(self, calibration: Calibration) -> dict[int, Echo]:
-        return {PAST_LOG_MEAN: Echo(MEAN)}
+    def _scale_echoes(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
+        return {PAST_LOG_MEAN: ExpectedSignal(MEAN)}
 
     def _scale_units(self, shapes: Floats, units: Floats) -> Units:
         in_logs = Unit(offset=math.log(units[0]))

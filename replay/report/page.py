@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from zerocast.replay.report.chart import Chart
-from zerocast.replay.verdict import GRADES, Finding
+from zerocast.replay.scoring.verdict import GRADES, Finding
 
 
 class Cell(NamedTuple):

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from zerocast.models import InputError
-from zerocast.replay.assessment import QUOTE_PITS, Tests
-from zerocast.replay.record import Record
 from zerocast.replay.report import calibration_charts as calibration
 from zerocast.replay.report.chart import BLUE, INK, RED, Chart, band, dots, figure, line
-from zerocast.stream.channels import CHANNELS, Quotes, level_name
-from zerocast.stream.refit import FULL
+from zerocast.replay.scoring.assessment import QUOTE_PITS, Tests
+from zerocast.replay.scoring.record import Record
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.refit.fitting import FULL
+from zerocast.stream.targets.channels import TARGETS, Quotes, level_name
 
 _LAST_BARS = 780
 _POINTS = 200
@@ -39,7 +40,7 @@ def replay_charts(record: Record, tests: Tests) -> list[Chart]:
         charts += calibration.reliability(
             name, f"Chance of {nothing}", tests[f"{name}_p_zero"]["reliability"]
         )
-    if zeros and not record.config._daily:
+    if zeros and not resolved(record.config).is_daily:
         charts += _days(rows, zeros)
     if "quotes" in tests:
         pits = {name.replace("_", " "): rows[f"{name}_pit"] for name in QUOTE_PITS}
@@ -57,11 +58,13 @@ def replay_charts(record: Record, tests: Tests) -> list[Chart]:
 def _time_axis(record: Record, starts: pd.Series, labels: int = 6) -> dict[str, Any]:
     """Bars are counted, so that nights and weekends leave no gap."""
     places = np.unique(np.linspace(0, len(starts) - 1, labels).astype(int))
-    local = pd.DatetimeIndex(starts.iloc[places]).tz_convert(zone := record.config._session.zone)
+    local = pd.DatetimeIndex(starts.iloc[places]).tz_convert(
+        zone := resolved(record.config).session.zone
+    )
     form = (
         "%Y-%m-%d"
-        if record.config._daily
-        else "%d %b<br>%H:%M" + ":%S" * (record.config._interval < 10**10)
+        if resolved(record.config).is_daily
+        else "%d %b<br>%H:%M" + ":%S" * (resolved(record.config).interval_ns < 10**10)
     )
     ticks = {"tickvals": starts.index[places].tolist(), "ticktext": local.strftime(form).tolist()}
     return {"title": f"{zone}, open hours only", **ticks}
@@ -190,7 +193,7 @@ def _quotes(record: Record) -> list[Chart]:
 
 
 def _parameters(record: Record) -> Iterator[Chart]:
-    for channel in CHANNELS:
+    for channel in TARGETS:
         refits = [
             refit for refit in record.refits if refit.get(channel.name, {}).get("model") == FULL
         ]

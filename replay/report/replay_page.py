@@ -15,7 +15,7 @@ from zerocast.replay.report.page import (
     p_cell,
     tests_table,
 )
-from zerocast.replay.verdict import GRADES, Finding
+from zerocast.replay.scoring.verdict import GRADES, Finding
 
 Summary = Mapping[str, Any]
 _OVERVIEW_FROM = 5

@@ -6,7 +6,7 @@ from typing import Any
 from zerocast.replay.report.chart import Chart
 from zerocast.replay.report.page import Page, Section, Table, figure_cell, tests_table
 from zerocast.replay.report.replay_page import Summary, data_tables
-from zerocast.replay.verdict import Finding
+from zerocast.replay.scoring.verdict import Finding
 
 _MOST_IN_FULL = 20
 _TITLES = {"volume": "Volume", "return": "Returns", "quotes": "Bid and ask"}

@@ -1,0 +1,1 @@
+"""Replays of files, partitioned by symbol."""

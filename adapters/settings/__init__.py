@@ -1,0 +1,1 @@
+"""Settings from options, configuration files and saved states."""

@@ -1,0 +1,1 @@
+"""Errors, validation, JSON and array types, which every other folder uses."""

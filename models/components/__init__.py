@@ -1,0 +1,1 @@
+"""Parts that several models share: zero models, seasonality, covariates and EWMAs."""

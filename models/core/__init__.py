@@ -1,0 +1,1 @@
+"""The recursion, its estimation, and the `Model`, `Fit` and `Filter` built on them."""

@@ -1,0 +1,1 @@
+"""The optimizer, and arithmetic in the processor's vector units."""

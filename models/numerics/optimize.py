@@ -1,0 +1,146 @@
+"""Maximum likelihood under linear constraints.
+
+Far from the top the curvature is the outer product of the scores (BHHH), which needs no second
+derivatives and is right from the first step. Near it, BFGS corrects that matrix, because BHHH
+alone crawls when the density is misspecified. scipy's constrained methods cannot be handed a
+curvature, and take many times the steps.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dsyevd
+from scipy.optimize import nnls
+
+from zerocast.models.common.arrays import Floats
+
+MAX_ITERATIONS = 300
+# The three below are gains in log-likelihood that the next full step promises.
+_NEAR = 5.0
+_DONE = 1e-8
+_LOST_IN_ROUNDING = 1e-3
+_RESTART_EVERY = 25
+_SHORTEST_STEP = 1e-9
+
+
+class Effort(NamedTuple):
+    iterations: int = MAX_ITERATIONS
+    tolerance: float = _DONE
+    """The gain in log-likelihood that is not worth another step, for each parameter."""
+
+
+EXACT = Effort()
+# Estimates then lie within about a tenth of a standard error of the top, in a third of the steps.
+FOR_FORECASTS = Effort(tolerance=0.005)
+FOR_A_START = Effort(60, tolerance=0.02)
+
+
+class Evaluation(NamedTuple):
+    value: float
+    gradient: Floats
+    information: Floats
+    log_densities: Floats = np.empty(0)
+
+
+class Constraints(NamedTuple):
+    """The region `normals @ x <= bounds`."""
+
+    normals: Floats
+    bounds: Floats
+
+    def slack(self, x: Floats) -> Floats:
+        return self.bounds - self.normals.dot(x)
+
+
+class Maximum(NamedTuple):
+    x: Floats
+    value: float
+    iterations: int
+    failure: str | None
+
+
+def maximize(
+    objective: Callable[[Floats], Evaluation], start: Floats, region: Constraints, effort: Effort
+) -> Maximum:
+    """Climb from a start inside the region."""
+    x, here, iterations = start, objective(start), effort.iterations
+    if not math.isfinite(here.value):
+        return Maximum(x, here.value, 0, "the likelihood is not finite at the starting values")
+    curvature, age = here.information, 0
+    for iteration in range(iterations):
+        step = _constrained_step(here.gradient, curvature, region.normals, region.slack(x))
+        promised = float(here.gradient.dot(step))
+        if promised < effort.tolerance * len(x):
+            return Maximum(x, here.value, iteration, None)
+        found = _line_search(objective, x, here, step, promised)
+        if found is None:
+            if promised < _LOST_IN_ROUNDING * len(x):
+                return Maximum(x, here.value, iteration, None)
+            if age == 0:
+                return Maximum(x, here.value, iteration, "no step improves the likelihood")
+            curvature, age = here.information, 0
+            continue
+        step, there = found
+        if there.value - here.value > _NEAR or age >= _RESTART_EVERY:
+            curvature, age = there.information, 0
+        else:
+            curvature, age = _bfgs(curvature, step, here.gradient - there.gradient), age + 1
+        x, here = x + step, there
+    return Maximum(x, here.value, iterations, f"still rising after {iterations} iterations")
+
+
+def _line_search(
+    objective: Callable[[Floats], Evaluation],
+    x: Floats,
+    here: Evaluation,
+    step: Floats,
+    promised: float,
+) -> tuple[Floats, Evaluation] | None:
+    length = 1.0
+    while length * promised > _DONE and length > _SHORTEST_STEP:
+        there = objective(x + (shorter := length * step))
+        gain = there.value - here.value
+        if gain >= 1e-4 * length * promised:
+            return shorter, there
+        # The top of the parabola through what is known, kept within a sensible range.
+        top = 0.5 * promised * length / (promised * length - gain) if math.isfinite(gain) else 0.0
+        length *= min(max(top, 0.35 if length == 1 else 0.1), 0.5)
+    return None
+
+
+def _bfgs(curvature: Floats, step: Floats, fall: Floats) -> Floats:
+    """Powell's damped update, which stays positive definite."""
+    expected = curvature.dot(step)
+    bend, seen = step.dot(expected), step.dot(fall)
+    if bend <= 0:
+        return curvature
+    if seen < 0.2 * bend:
+        share = 0.8 * bend / (bend - seen)
+        fall = share * fall + (1 - share) * expected
+    return curvature - expected[:, None] * expected / bend + fall[:, None] * fall / step.dot(fall)
+
+
+def _constrained_step(gradient: Floats, curvature: Floats, normals: Floats, room: Floats) -> Floats:
+    """The best step of the quadratic model with `normals @ step <= room`."""
+    # The floor keeps a parameter that the data say nothing about from taking an endless step.
+    spread = np.sqrt(np.maximum(curvature.diagonal(), 0.0) + 1e-6)
+    # LAPACK itself, because numpy's checks take longer than a small problem does.
+    values, vectors, failed = dsyevd(curvature / (spread[:, None] * spread), lower=1)
+    if failed:
+        raise np.linalg.LinAlgError("the curvature has no eigenvalues")
+    root = vectors / np.sqrt(np.maximum(values, 1e-10)) / spread[:, None]
+    newton = root.dot(gradient.dot(root))
+    excess = normals.dot(newton) - np.maximum(room, 0.0)
+    if not np.count_nonzero(excess > 0):
+        return newton
+    # The shortest correction is a least-distance problem, which is dual to NNLS.
+    sides = normals @ root
+    lengths = np.linalg.norm(sides, axis=1)
+    reach = float(np.max(excess / lengths))
+    system = np.vstack([-sides.T, excess / reach]) / lengths
+    target = np.zeros(len(system))
+    target[-1] = 1.0
+    residual = system @ nnls(system, target, maxiter=50 * len(room))[0] - target
+    return newton - reach * root @ residual[:-1] / min(residual[-1], -1e-300)

@@ -1,1 +1,0 @@
-"""The default models, which regress on moving averages. See `docs/defaults.md`."""

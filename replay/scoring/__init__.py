@@ -1,0 +1,1 @@
+"""Losses, baselines and verdicts."""

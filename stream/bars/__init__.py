@@ -1,0 +1,1 @@
+"""Ticks to bars, and the recent bars of every symbol."""

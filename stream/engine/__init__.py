@@ -1,0 +1,1 @@
+"""The loop from inputs to outputs, its snapshots, and resharding."""

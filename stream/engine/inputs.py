@@ -1,0 +1,39 @@
+"""All that the engine takes in. A journal of these gives the same outputs again."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from zerocast.stream.market.ticks import Ticks
+
+
+@dataclass(frozen=True)
+class TicksReceived:
+    """Ticks, in their order of arrival.
+
+    Attributes:
+        now: On the wall clock, the time at which they were read. The clock then moves to it.
+        counts: The messages that gave no tick, by reason.
+    """
+
+    ticks: Ticks
+    now: int | None = None
+    counts: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Resumed:
+    """The service listens again, after a stop or a stall."""
+
+    now: int
+
+
+@dataclass(frozen=True)
+class FeedStatus:
+    """A feed has been out, or back, since some time."""
+
+    feed: int
+    is_up: bool
+    since: int
+
+
+Input = TicksReceived | Resumed | FeedStatus

@@ -1,0 +1,1 @@
+"""The filters of all symbols, and what they put out."""

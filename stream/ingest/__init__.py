@@ -1,0 +1,1 @@
+"""Which ticks are admitted, and whether a bar's ticks are all known."""

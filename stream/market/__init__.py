@@ -1,0 +1,1 @@
+"""Time, trading sessions, ticks, and the grid of bars."""

@@ -1,0 +1,1 @@
+"""When a symbol is refitted, with which model, and how the result comes back."""

@@ -1,6 +1,12 @@
 """Distributions, filters and fitting. Nothing here knows of files, clocks or symbols."""
 
-from zerocast.models.common.errors import ConvergenceWarning, InputError, TooLittleData
+from zerocast.models.common.errors import (
+    ConvergenceWarning,
+    InputError,
+    StorageError,
+    TooLittleData,
+    WorkerError,
+)
 from zerocast.models.components.indicator import ZeroIndicator
 from zerocast.models.components.season import Spline
 from zerocast.models.components.zeros import ACM, Autologistic, Constant, Periodic, Trend
@@ -58,11 +64,13 @@ __all__ = [
     "QuoteChanges",
     "Selection",
     "Spline",
+    "StorageError",
     "TickHurdle",
     "TickReturns",
     "TooLittleData",
     "TrackingVolume",
     "Trend",
+    "WorkerError",
     "ZeroAdjustedEmpirical",
     "ZeroAdjustedGARCH",
     "ZeroAdjustedNormal",

@@ -11,7 +11,7 @@ from scipy import special
 
 from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.distributions.base import Family, require
-from zerocast.models.quotes.copula_cdf import GAUSSIAN, JOE_CLAYTON
+from zerocast.models.distributions.grids.copula_cdf import GAUSSIAN, JOE_CLAYTON
 
 _LOWEST_LOG = -1e7
 _TINY = -36.0

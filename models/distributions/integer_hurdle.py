@@ -15,8 +15,8 @@ from zerocast.models.distributions.base import (
     probabilities,
     require,
 )
-from zerocast.models.quotes.grid import new_grid
-from zerocast.models.quotes.truncation import quantiles
+from zerocast.models.distributions.grids.grid import new_grid
+from zerocast.models.distributions.grids.truncation import quantiles
 
 
 @dataclass(frozen=True)

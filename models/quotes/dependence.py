@@ -9,7 +9,7 @@ import numpy as np
 from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.core.recursion import Term
 from zerocast.models.distributions.copulas import Copula, GaussianCopula, JoeClayton, exponents
-from zerocast.models.quotes.copula_cdf import GAUSSIAN, INDEPENDENT, JOE_CLAYTON
+from zerocast.models.distributions.grids.copula_cdf import GAUSSIAN, INDEPENDENT, JOE_CLAYTON
 
 LEAST_INDEPENDENT_SHARE = 1e-4
 _SHARE = Term("independent_share", lower=LEAST_INDEPENDENT_SHARE, upper=0.5, shrink=10.0)

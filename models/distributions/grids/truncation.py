@@ -3,8 +3,8 @@
 import numpy as np
 
 from zerocast.models.common.arrays import Floats, Ints, compiled, inlined
-from zerocast.models.quotes import grid as grids
-from zerocast.models.quotes.grid import REACH, SUM, Grid, Sizes
+from zerocast.models.distributions.grids import grid as grids
+from zerocast.models.distributions.grids.grid import REACH, SUM, Grid, Sizes
 
 # For each side, the removed mass of a fall, of no move and of a rise; its first two moments; and
 # the removed mass below a given move.

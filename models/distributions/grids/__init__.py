@@ -1,0 +1,1 @@
+"""Compiled tables of the joint cdf of integer changes, which forecasts and fits share."""

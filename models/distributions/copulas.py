@@ -10,7 +10,8 @@ import numpy as np
 from scipy import special
 
 from zerocast.models.common.arrays import Floats, Numbers
-from zerocast.models.distributions.base import Family, require
+from zerocast.models.distributions.arguments import require
+from zerocast.models.distributions.family import Family
 from zerocast.models.distributions.grids.copula_cdf import GAUSSIAN, JOE_CLAYTON
 
 _LOWEST_LOG = -1e7

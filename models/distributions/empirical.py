@@ -3,18 +3,19 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from zerocast.models.common.arrays import Floats, Numbers
-from zerocast.models.distributions.base import require
+from zerocast.models.distributions.arguments import require
 from zerocast.models.distributions.zero_adjusted import ZeroAdjusted
 
 KNOTS = 65
 _IN_EACH_TAIL = 8
 _LEAST_GAP = 1e-4
+_LEAST_EXCESS = 0.05
 
 
 def tabulate(residuals: Floats) -> Floats:
@@ -22,21 +23,49 @@ def tabulate(residuals: Floats) -> Floats:
     tail = min(max(_IN_EACH_TAIL / len(residuals), 1e-4), 0.2)
     # Tied residuals would give an infinite density.
     knots = np.quantile(residuals, _levels(tail, KNOTS)) + _LEAST_GAP * np.linspace(-1, 1, KNOTS)
-    down, up = np.maximum(knots[0] - residuals, 0), np.maximum(residuals - knots[-1], 0)
-    return np.array([tail, max(down.mean() / tail, 0.05), max(up.mean() / tail, 0.05), *knots])
+    excess_down = np.maximum(knots[0] - residuals, 0).mean() / tail
+    excess_up = np.maximum(residuals - knots[-1], 0).mean() / tail
+    return np.array([tail, max(excess_down, _LEAST_EXCESS), max(excess_up, _LEAST_EXCESS), *knots])
 
 
 def _levels(tail: Numbers, count: int) -> Floats:
     return special.expit(special.logit(np.asarray(tail))[..., None] * np.linspace(1, -1, count))
 
 
+class _Piece(NamedTuple):
+    """Two neighbouring knots, and the cdf at each."""
+
+    low: Floats
+    high: Floats
+    cdf_low: Floats
+    cdf_high: Floats
+
+
 @dataclass(frozen=True)
 class ZeroAdjustedEmpirical(ZeroAdjusted, family="zero_adjusted_empirical"):
     """A return that is zero, or else follows a table of the quantiles of w.
 
-    The `knots` are at levels from `tail` to 1 − `tail`, evenly spaced in their logit, and the
-    density is flat between them. Beyond the first and the last it is exponential, with the means
-    `excess_down` and `excess_up`. w keeps the mean and variance that the residuals had.
+        r = σ w I / √π,  P(I = 1) = π = 1 − p_zero
+
+    The density of w is flat between the knots, and exponential beyond the first and the last.
+    w keeps the mean and variance that the residuals had.
+
+    Args:
+        p_zero: The chance of a zero return, at least 0 and below 1.
+        sigma: The scale, which is the standard deviation if w has a variance of 1.
+        tail: The chance that w lies below the first knot, and also that it lies above the last.
+        excess_down: The mean distance of w from the first knot, when it lies below.
+        excess_up: Its mean distance from the last knot, when it lies above.
+        knots: Rising quantiles of w, at levels from `tail` to 1 − `tail` whose logits are evenly
+            spaced.
+
+    Raises:
+        InputError: A parameter is out of its range.
+
+    Examples:
+        >>> forecast = ZeroAdjustedEmpirical(0.0, 1.0, 0.05, 0.6, 0.4, knots=(-1.7, 0.0, 1.5))
+        >>> round(forecast.value_at_risk(0.05), 2), round(forecast.expected_shortfall(0.05), 2)
+        (1.7, 2.3)
     """
 
     tail: Numbers
@@ -65,63 +94,74 @@ class ZeroAdjustedEmpirical(ZeroAdjusted, family="zero_adjusted_empirical"):
     def _p_negative(self) -> Numbers:
         return self._w_cdf(0.0)
 
-    def _piece(self, table: Floats, value: Numbers) -> tuple[Floats, Floats, Floats, Floats]:
-        """The knots and levels on both sides of a value of one of the two tables."""
-        count = (table[..., 1:-1] <= np.asarray(value)[..., None]).sum(axis=-1, keepdims=True)
-        shape = (*count.shape[:-1], table.shape[-1])
-        low, high, below, above = (
-            np.take_along_axis(np.broadcast_to(column, shape), count + step, -1)[..., 0]
-            for column in (self._knots, self._levels)
-            for step in (0, 1)
+    def _piece(self, table: Floats, value: Numbers) -> _Piece:
+        """The piece in which a value lies. `table` is the knots, or their levels."""
+        passed = (table[..., 1:-1] <= np.asarray(value)[..., None]).sum(axis=-1, keepdims=True)
+        shape = (*passed.shape[:-1], table.shape[-1])
+
+        def entry(column: Floats, step: int) -> Floats:
+            return np.take_along_axis(np.broadcast_to(column, shape), passed + step, -1)[..., 0]
+
+        return _Piece(
+            low=entry(self._knots, 0),
+            high=entry(self._knots, 1),
+            cdf_low=entry(self._levels, 0),
+            cdf_high=entry(self._levels, 1),
         )
-        return low, high, below, above
 
     def _beyond(self, w: Numbers) -> tuple[Floats, Floats]:
         """How far w lies below the first knot and above the last, in mean excesses."""
         down = np.maximum(self._knots[..., 0] - w, 0.0) / self.excess_down
-        return down, np.maximum(w - self._knots[..., -1], 0.0) / self.excess_up
+        up = np.maximum(w - self._knots[..., -1], 0.0) / self.excess_up
+        return down, up
 
     def _w_cdf(self, w: Numbers) -> Numbers:
-        (low, high, below, above), (down, up) = self._piece(self._knots, w), self._beyond(w)
-        inside = below + (above - below) * (np.clip(w, low, high) - low) / (high - low)
+        low, high, cdf_low, cdf_high = self._piece(self._knots, w)
+        down, up = self._beyond(w)
+        inside = cdf_low + (cdf_high - cdf_low) * (np.clip(w, low, high) - low) / (high - low)
         return np.where(down > 0, self.tail * np.exp(-down), inside - self.tail * np.expm1(-up))
 
     def _w_logpdf(self, w: Numbers) -> Numbers:
-        (low, high, below, above), (down, up) = self._piece(self._knots, w), self._beyond(w)
+        low, high, cdf_low, cdf_high = self._piece(self._knots, w)
+        down, up = self._beyond(w)
+        inside = (cdf_high - cdf_low) / (high - low)
         outside = self.tail / np.where(down > 0, self.excess_down, self.excess_up)
-        return np.log(np.where(down + up > 0, outside, (above - below) / (high - low))) - down - up
+        return np.log(np.where(down + up > 0, outside, inside)) - down - up
 
     def _w_quantile(self, level: Numbers) -> Numbers:
-        low, high, below, above = self._piece(self._levels, level)
-        inside = low + (high - low) * (np.clip(level, below, above) - below) / (above - below)
+        low, high, cdf_low, cdf_high = self._piece(self._levels, level)
+        covered = np.clip(level, cdf_low, cdf_high) - cdf_low
+        inside = low + (high - low) * covered / (cdf_high - cdf_low)
         with np.errstate(divide="ignore"):
-            down, up = (np.log(np.minimum(share / self.tail, 1.0)) for share in (level, 1 - level))
-        return inside + self.excess_down * down - self.excess_up * up
+            down = -np.log(np.minimum(level / self.tail, 1.0))
+            up = -np.log(np.minimum((1 - level) / self.tail, 1.0))
+        return inside - self.excess_down * down + self.excess_up * up
 
     def _partial_mean(self, level: Numbers) -> Numbers:
-        knots, levels, tail = self._knots, self._levels, self.tail
+        knots = self._knots
+        levels = self._levels
         covered = np.clip(np.asarray(level)[..., None], levels[..., :-1], levels[..., 1:])
         covered = covered - levels[..., :-1]
         rise = np.diff(knots) * covered / np.diff(levels)
         inside = (covered * (knots[..., :-1] + rise / 2)).sum(axis=-1)
+        lower = self._outermost_area(level, knots[..., 0], self.excess_down)
+        whole_upper = self._outermost_area(self.tail, knots[..., -1], -self.excess_up)
+        unreached = self._outermost_area(1 - level, knots[..., -1], -self.excess_up)
+        return lower + inside + (whole_upper - unreached)
 
-        def from_the_end(share: Numbers, knot: Numbers, excess: Numbers) -> Numbers:
-            share = np.minimum(share, tail)
-            return share * (knot - excess) + excess * special.xlogy(share, share / tail)
-
-        top = (knots[..., -1], -self.excess_up)
-        upper = from_the_end(tail, *top) - from_the_end(1 - level, *top)
-        return from_the_end(level, knots[..., 0], self.excess_down) + inside + upper
+    def _outermost_area(self, share: Numbers, knot: Numbers, excess: Numbers) -> Numbers:
+        """The quantile function's integral over the last `share` of levels, within one tail."""
+        share = np.minimum(share, self.tail)
+        return share * (knot - excess) + excess * special.xlogy(share, share / self.tail)
 
     def _w_moment(self, order: int) -> Numbers:
-        knots = self._knots
-        means = np.diff(knots ** (order + 1)) / np.diff(knots) / (order + 1)
-        tails = sum(
-            math.perm(order, k) * knot ** (order - k) * excess**k
-            for knot, excess in (
-                (knots[..., 0], -self.excess_down),
-                (knots[..., -1], self.excess_up),
+        def of_tail(knot: Numbers, excess: Numbers) -> Numbers:
+            """E[(knot + excess X)^order] for a standard exponential X."""
+            return sum(
+                math.perm(order, k) * knot ** (order - k) * excess**k for k in range(order + 1)
             )
-            for k in range(order + 1)
-        )
-        return (np.diff(self._levels) * means).sum(axis=-1) + self.tail * tails
+
+        knots = self._knots
+        of_pieces = np.diff(knots ** (order + 1)) / np.diff(knots) / (order + 1)
+        tails = of_tail(knots[..., 0], -self.excess_down) + of_tail(knots[..., -1], self.excess_up)
+        return (np.diff(self._levels) * of_pieces).sum(axis=-1) + self.tail * tails

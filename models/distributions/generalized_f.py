@@ -10,7 +10,8 @@ import numpy as np
 from scipy import special
 
 from zerocast.models.common.arrays import Numbers
-from zerocast.models.distributions.base import ZeroAugmented, plain, require
+from zerocast.models.distributions.arguments import require
+from zerocast.models.distributions.base import ZeroAugmented, plain
 
 _STIRLING_FROM = 1e6
 _POWER_LAW_FROM = 100.0
@@ -22,15 +23,20 @@ Half the mass can lie there: round lots drive a fit toward Pareto's law, with a 
 
 def log_gamma_ratio(x: Numbers, shift: Numbers) -> Numbers:
     """ln Γ(x + shift) − ln Γ(x) − shift ln x, which tends to 0 as x grows, and keeps its digits."""
-    plain = special.loggamma(x + shift) - special.loggamma(x) - shift * np.log(x)
-    if not np.any(is_large := np.real(x + np.minimum(np.real(shift), 0)) > _STIRLING_FROM):
-        return plain
+    direct = special.loggamma(x + shift) - special.loggamma(x) - shift * np.log(x)
+    # The arguments are complex where a fit takes their derivatives.
+    is_large = np.real(x + np.minimum(np.real(shift), 0)) > _STIRLING_FROM
+    if not np.any(is_large):
+        return direct
     stirling = (x + shift - 0.5) * np.log1p(shift / x) - shift - shift / (12 * x * (x + shift))
-    return np.where(is_large, stirling, plain)
+    return np.where(is_large, stirling, direct)
 
 
 def log_xi(a: Numbers, m: Numbers, eta: Numbers, power: float = 1.0) -> Numbers:
-    """The log of a moment at scale 1: Hautsch, Malec and Schienle (2011), equations 5 and 18."""
+    """The log of a moment at scale 1: Hautsch, Malec and Schienle (2011), equations 5 and 18.
+
+    E[x^s] = η^(s/a) Γ(m + s/a) Γ(η − s/a) / (Γ(m) Γ(η))
+    """
     shift = power / a
     return shift * np.log(m) + log_gamma_ratio(m, shift) + log_gamma_ratio(eta, -shift)
 
@@ -68,14 +74,26 @@ class Volume(ZeroAugmented):
 
 @dataclass(frozen=True)
 class ZeroAugmentedF(Volume, family="zaf"):
-    """Zero, or else generalized F: `(x / scale)**a / eta` is beta-prime(m, eta).
+    """Zero, or else generalized F. Hautsch, Malec and Schienle (2011), equation 6.
 
-    Hautsch, Malec and Schienle (2011), equation 6. It is held by its mean, because the scale
-    runs to zero as the shape nears the log-normal.
+        (x / λ)^a / η ~ BetaPrime(m, η)
 
-    >>> volume = ZeroAugmentedF(p_zero=0.3, mean=500.0, a=0.8, m=2.0, eta=6.0)
-    >>> volume.quantile(0.25), round(volume.quantile(0.95))
-    (0.0, 1900)
+    It is held by its mean, because the scale λ runs to zero as the shape nears the log-normal.
+
+    Args:
+        p_zero: The chance of no trade, at least 0 and below 1.
+        mean: The expected volume, zeros included.
+        a: The power, above 0.
+        m: The shape near zero, where the density goes as x^(a m − 1).
+        eta: The shape of the tail, which falls as x^(−a η). The mean needs a η > 1.
+
+    Raises:
+        InputError: A parameter is out of its range.
+
+    Examples:
+        >>> volume = ZeroAugmentedF(p_zero=0.3, mean=500.0, a=0.8, m=2.0, eta=6.0)
+        >>> volume.quantile(0.25), round(volume.quantile(0.95))
+        (0.0, 1900)
     """
 
     a: Numbers
@@ -94,6 +112,11 @@ class ZeroAugmentedF(Volume, family="zaf"):
         return plain(np.exp(self._log_scale))
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the family and its parameters, as a forecast message holds them.
+
+        Returns:
+            Plain values that are ready for JSON, `scale` among them.
+        """
         return super().to_dict() | {"scale": np.asarray(self.scale).tolist()}
 
     @classmethod
@@ -118,10 +141,9 @@ class ZeroAugmentedF(Volume, family="zaf"):
         return np.where(exists, ratio, np.inf)
 
     def _nonzero_cdf(self, x: Numbers) -> Numbers:
-        # Each tail is read from its own end, where the beta variable has all its digits.
         log_odds = self._log_odds(x)
         upper = log_odds > 0
-        m, eta = np.where(upper, self.eta, self.m), np.where(upper, self.m, self.eta)
+        m, eta = self._shapes_from(upper)
         reach = np.abs(log_odds)
         far = np.exp(-(m * np.maximum(reach, _POWER_LAW_FROM) + np.log(m) + self._log_beta))
         near = special.betainc(m, eta, special.expit(-reach))
@@ -136,13 +158,20 @@ class ZeroAugmentedF(Volume, family="zaf"):
 
     def _nonzero_quantile(self, level: Numbers) -> Numbers:
         upper = level > self._level_of_even_odds
-        m, eta = np.where(upper, self.eta, self.m), np.where(upper, self.m, self.eta)
+        m, eta = self._shapes_from(upper)
         tail = np.where(upper, 1 - level, level)
         with np.errstate(divide="ignore"):
             far = (np.log(tail) + np.log(m) + self._log_beta) / m
         near = special.logit(special.betaincinv(m, eta, tail))
         log_odds = np.where(upper, -1.0, 1.0) * np.where(far < -_POWER_LAW_FROM, far, near)
         return np.exp(self._log_scale + (log_odds + np.log(self.eta)) / self.a)
+
+    def _shapes_from(self, upper: Numbers) -> tuple[Numbers, Numbers]:
+        """Each tail is read from its own end, where the beta variable has all its digits.
+
+        Seen from the upper end, the two shapes change places.
+        """
+        return np.where(upper, self.eta, self.m), np.where(upper, self.m, self.eta)
 
     @cached_property
     def _log_beta(self) -> Numbers:

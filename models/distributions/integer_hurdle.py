@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from zerocast.models.common.arrays import Floats, Numbers
+from zerocast.models.distributions.arguments import probabilities
 from zerocast.models.distributions.base import (
     Distribution,
     Seed,
     Size,
     plain,
-    probabilities,
     require,
 )
 from zerocast.models.distributions.grids.grid import new_grid

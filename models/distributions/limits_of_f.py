@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from zerocast.models.common.arrays import Numbers
-from zerocast.models.distributions.base import require
+from zerocast.models.distributions.arguments import require
 from zerocast.models.distributions.generalized_f import Volume, log_gamma_ratio
 
 
@@ -16,7 +16,23 @@ from zerocast.models.distributions.generalized_f import Volume, log_gamma_ratio
 class ZeroAugmentedGamma(Volume, family="zero_augmented_gamma"):
     """Zero, or else generalized gamma: the generalized F as `eta` grows without end.
 
+        (x / λ)^a ~ Gamma(m),  where λ gives the mean
+
     `a` = 1 is the gamma distribution, `m` = 1 the Weibull, and both the exponential.
+
+    Args:
+        p_zero: The chance of no trade, at least 0 and below 1.
+        mean: The expected volume, zeros included.
+        a: The power, above 0.
+        m: The shape of the gamma variable, above 0.
+
+    Raises:
+        InputError: A parameter is out of its range.
+
+    Examples:
+        >>> exponential = ZeroAugmentedGamma(p_zero=0.5, mean=100.0, a=1.0, m=1.0)
+        >>> round(exponential.quantile(0.75), 1)  # 200 ln 2
+        138.6
     """
 
     a: Numbers
@@ -28,6 +44,7 @@ class ZeroAugmentedGamma(Volume, family="zero_augmented_gamma"):
 
     @cached_property
     def _shift(self) -> Numbers:
+        """The log of the gamma variable at the mean of a non-zero value."""
         return np.log(self.m) + self.a * log_gamma_ratio(self.m, 1 / self.a)
 
     def _log_gamma_variable(self, x: Numbers) -> Numbers:
@@ -40,21 +57,35 @@ class ZeroAugmentedGamma(Volume, family="zero_augmented_gamma"):
         return special.gammainc(self.m, np.exp(self._log_gamma_variable(x)))
 
     def _nonzero_logpdf(self, x: Numbers) -> Numbers:
-        t = self._log_gamma_variable(x)
-        density = np.log(self.a) - np.log(x) + self.m * t - np.exp(t) - special.gammaln(self.m)
+        log_gamma = self._log_gamma_variable(x)
+        density = np.log(self.a) - np.log(x) + self.m * log_gamma - np.exp(log_gamma)
+        density = density - special.gammaln(self.m)
         return np.where(x < 0, -np.inf, density)
 
     def _nonzero_quantile(self, level: Numbers) -> Numbers:
         with np.errstate(divide="ignore"):
-            t = np.log(special.gammaincinv(self.m, level))
-        return np.exp(self._log_size + (t - self._shift) / self.a)
+            log_gamma = np.log(special.gammaincinv(self.m, level))
+        return np.exp(self._log_size + (log_gamma - self._shift) / self.a)
 
 
 @dataclass(frozen=True)
 class ZeroAugmentedLogNormal(Volume, family="zero_augmented_lognormal"):
     """Zero, or else log-normal: the generalized F as `m` and `eta` both grow without end.
 
-    `s` is the standard deviation of the log of a non-zero value.
+        ln x ~ N(ln(mean / (1 − p_zero)) − s² / 2, s²)
+
+    Args:
+        p_zero: The chance of no trade, at least 0 and below 1.
+        mean: The expected volume, zeros included.
+        s: The standard deviation of the log of a non-zero value.
+
+    Raises:
+        InputError: A parameter is out of its range.
+
+    Examples:
+        >>> volume = ZeroAugmentedLogNormal(p_zero=0.5, mean=100.0, s=1.0)
+        >>> round(volume.quantile(0.75), 1)  # 200 exp(−1/2)
+        121.3
     """
 
     s: Numbers

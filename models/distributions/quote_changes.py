@@ -9,12 +9,12 @@ import numpy as np
 from zerocast.models.common.arrays import Floats, Mask, Numbers
 from zerocast.models.distributions.base import plain, require
 from zerocast.models.distributions.copulas import Copula
-from zerocast.models.distributions.integer_hurdle import IntegerHurdle
-from zerocast.models.distributions.joint_counts import Inflated
-from zerocast.models.distributions.on_ticks import OnTicks
 from zerocast.models.distributions.grids import truncation as survey
 from zerocast.models.distributions.grids.copula_cdf import INDEPENDENT
 from zerocast.models.distributions.grids.grid import REACH, new_grid
+from zerocast.models.distributions.integer_hurdle import IntegerHurdle
+from zerocast.models.distributions.joint_counts import Inflated
+from zerocast.models.distributions.on_ticks import OnTicks
 
 BID, ASK = range(2)
 

@@ -9,6 +9,7 @@ from scipy import special
 
 from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.common.spec import require_choice
+from zerocast.models.distributions.arguments import risk_levels
 from zerocast.models.distributions.base import ZeroAugmented, plain, require
 from zerocast.models.distributions.zero_adjusted import Side
 
@@ -102,8 +103,7 @@ class TickReturns(ZeroAugmented, family="tick_returns"):
 
     def _losing(self, level: Numbers, side: Side) -> tuple[Numbers, Numbers]:
         require_choice("side", side, ("long", "short"))
-        levels = np.asarray(level)
-        require((levels > 0) & (levels < 1), "a risk level must lie between 0 and 1, such as 0.01")
+        risk_levels(level)
         share, scale = (
             (1 - self.up_share, self.scale_down)
             if side == "long"

@@ -3,16 +3,16 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from scipy import special
 
 from zerocast.models.common.arrays import Numbers
 from zerocast.models.common.spec import require_choice
-from zerocast.models.distributions.base import ZeroAugmented, choose, plain, require, root
-
-Side = Literal["long", "short"]
+from zerocast.models.distributions.arguments import Side as Side
+from zerocast.models.distributions.arguments import as_array, require, risk_levels
+from zerocast.models.distributions.base import ZeroAugmented, choose, plain, root
 
 
 @dataclass(frozen=True)
@@ -32,40 +32,70 @@ class ZeroAdjusted(ZeroAugmented):
 
     @property
     def mean(self) -> Numbers:
+        """The expected return, zeros included."""
         return self.moment(1)
 
     def logpdf(self, x: Numbers) -> Numbers:
-        """With a `p_zero` of 0, as in an ordinary model, a zero has a density like any value."""
-        at_ordinary_zero = (np.asarray(x) == 0) & (self.p_zero == 0)
+        """Give the log score of returns.
+
+        Args:
+            x: One return, or one for each forecast.
+
+        Returns:
+            ln `p_zero` at zero, and elsewhere the log of the density. With a `p_zero` of 0, as in
+            an ordinary model, a zero has a density like any value.
+        """
+        at_ordinary_zero = (as_array(x) == 0) & (self.p_zero == 0)
         if not at_ordinary_zero.any():
             return super().logpdf(x)
         return plain(np.where(at_ordinary_zero, self._nonzero_logpdf(0.0), super().logpdf(x)))
 
     def value_at_risk(self, level: Numbers = 0.01, side: Side = "long") -> Numbers:
-        """The loss that is exceeded with probability `level` at most.
+        """Give the loss that is exceeded with probability `level` at most.
 
-        It is 0 where the level reaches the mass at zero.
+        Args:
+            level: The chance of the tail, at most 0.5. A "99% VaR" has the level 0.01.
+            side: "long" loses on a fall, and "short" on a rise.
+
+        Returns:
+            The VaR as a positive loss, in the unit of the returns. It is 0 where the level reaches
+            the mass at zero.
+
+        Raises:
+            InputError: The level or the side is none of these.
         """
-        return 0.0 - self._held(side, level).quantile(level)
+        return 0.0 - self._held(side).quantile(risk_levels(level))  # Never a negative zero.
 
     def expected_shortfall(self, level: Numbers = 0.01, side: Side = "long") -> Numbers:
-        """The mean of the value at risk over all levels up to `level`.
+        """Give the mean of the value at risk over all levels up to `level`.
 
-        The factor is √π / level. The paper's equations 20-22 print π / level.
+            ES = −σ (√π / c) E[w; w ≤ F⁻¹(c / π)]
+
+        Here c is the level, and F the cdf of w. The paper's equations 20-22 print π / c.
+
+        Args:
+            level: The chance of the tail, at most 0.5. A "97.5% ES" has the level 0.025.
+            side: "long" loses on a fall, and "short" on a rise.
+
+        Returns:
+            The ES as a positive loss, in the unit of the returns.
+
+        Raises:
+            InputError: The level or the side is none of these.
         """
-        held = self._held(side, level)
-        inner, _ = held._inner_level(np.asarray(level, np.float64))
+        level = risk_levels(level)
+        held = self._held(side)
+        inner, _ = held._inner_level(np.asarray(level))
         return plain(-self.sigma * np.sqrt(1 - self.p_zero) / level * held._partial_mean(inner))
 
-    def _held(self, side: Side, level: Numbers) -> Self:
+    def _held(self, side: Side) -> Self:
         """The distribution of the position's gain."""
         require_choice("side", side, ("long", "short"))
-        levels = level if isinstance(level, float) else np.asarray(level)
-        require((levels > 0) & (levels < 1), "a risk level must lie between 0 and 1, such as 0.01")
         return self if side == "long" else self._mirrored()
 
     @property
     def _stretch(self) -> Numbers:
+        """σ / √π, which turns w into a non-zero return."""
         return self.sigma / root(1 - self.p_zero)
 
     def _nonzero_moment(self, order: int) -> Numbers:
@@ -84,6 +114,7 @@ class ZeroAdjusted(ZeroAugmented):
         return 0.5
 
     def _mirrored(self) -> Self:
+        """The distribution of −r. A skewed law overrides this and `_p_negative`."""
         return self
 
     @abstractmethod
@@ -107,9 +138,19 @@ class ZeroAdjusted(ZeroAugmented):
 class ZeroAdjustedNormal(ZeroAdjusted, family="zero_adjusted_normal"):
     """A return that is zero, or else normal.
 
-    >>> forecast = ZeroAdjustedNormal(p_zero=0.6, sigma=1.0)
-    >>> round(forecast.value_at_risk(0.01), 4), round(forecast.expected_shortfall(0.01), 4)
-    (3.099, 3.6964)
+        r = σ w I / √π,  w ~ N(0, 1),  P(I = 1) = π = 1 − p_zero
+
+    Args:
+        p_zero: The chance of a zero return, at least 0 and below 1.
+        sigma: The standard deviation, zeros included.
+
+    Raises:
+        InputError: A parameter is out of its range.
+
+    Examples:
+        >>> forecast = ZeroAdjustedNormal(p_zero=0.6, sigma=1.0)
+        >>> round(forecast.value_at_risk(0.01), 4), round(forecast.expected_shortfall(0.01), 4)
+        (3.099, 3.6964)
     """
 
     def _w_moment(self, order: int) -> Numbers:
@@ -130,13 +171,29 @@ class ZeroAdjustedNormal(ZeroAdjusted, family="zero_adjusted_normal"):
 
 def t_log_norm(nu: Numbers) -> Numbers:
     """The log density at 0 of Student's t, scaled to a variance of 1."""
-    gamma = special.loggamma
-    return gamma((nu + 1) / 2) - gamma(nu / 2) - 0.5 * np.log(math.pi * (nu - 2))
+    log_gamma = special.loggamma
+    return log_gamma((nu + 1) / 2) - log_gamma(nu / 2) - 0.5 * np.log(math.pi * (nu - 2))
 
 
 @dataclass(frozen=True)
 class ZeroAdjustedT(ZeroAdjusted, family="zero_adjusted_t"):
-    """A return that is zero, or else Student's t with `nu` degrees of freedom."""
+    """A return that is zero, or else Student's t.
+
+        r = σ w I / √π,  w = t(ν) √((ν − 2) / ν),  P(I = 1) = π = 1 − p_zero
+
+    Args:
+        p_zero: The chance of a zero return, at least 0 and below 1.
+        sigma: The standard deviation, zeros included.
+        nu: The degrees of freedom, above 2.
+
+    Raises:
+        InputError: A parameter is out of its range.
+
+    Examples:
+        >>> forecast = ZeroAdjustedT(p_zero=0.95, sigma=1.0, nu=5.0)
+        >>> forecast.value_at_risk(0.05), round(forecast.expected_shortfall(0.05), 2)
+        (0.0, 1.64)
+    """
 
     nu: Numbers
 

@@ -13,8 +13,8 @@ from zerocast.models.common.arrays import Floats, Ints, inlined
 from zerocast.models.core.inputs import SampleStats
 from zerocast.models.core.recursion import StepBuffers
 from zerocast.models.distributions.grids import grid as grids
-from zerocast.models.quotes import hurdle_step as hurdle
 from zerocast.models.distributions.grids.grid import REACH, SUM, Grid, Sizes
+from zerocast.models.quotes import hurdle_step as hurdle
 
 FLOOR = 1e-10
 """Added to every cell, so that a freak bar weighs no more than this, and rounding not at all."""

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from zerocast.models.common.arrays import Floats, Ints, called, inlined
+from zerocast.models.distributions.grids import copula_cdf as copulas
+from zerocast.models.distributions.grids.copula_cdf import CDF_BY_U, CORNER, REST, U
 from zerocast.models.numerics.simd import PACK, filled, load, store, where
 from zerocast.models.numerics.simd_math import at_least, at_most
 from zerocast.models.numerics.simd_rows import padded
-from zerocast.models.distributions.grids import copula_cdf as copulas
-from zerocast.models.distributions.grids.copula_cdf import CDF_BY_U, CORNER, REST, U
 
 REACH = 1 << 15
 """The largest move that has a cell of its own. The last cell takes all that lies beyond."""

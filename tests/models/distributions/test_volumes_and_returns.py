@@ -1,14 +1,18 @@
+"""The laws of volumes and returns, against scipy, mpmath and numerical integrals."""
+
 import dataclasses
 import json
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, special, stats
 
 from zerocast.models import (
     Distribution,
     InputError,
+    TickReturns,
     ZeroAdjustedEmpirical,
     ZeroAdjustedNormal,
     ZeroAdjustedT,
@@ -114,7 +118,7 @@ def test_expected_shortfall_has_its_known_values(p_nonzero, expected):
 
 
 @pytest.mark.parametrize("forecast", RETURNS)
-@pytest.mark.parametrize("level", [0.001, 0.05, 0.075, 0.2, 0.45, 0.96])
+@pytest.mark.parametrize("level", [0.001, 0.05, 0.075, 0.2, 0.45, 0.5])
 @pytest.mark.parametrize("side", ["long", "short"])
 def test_expected_shortfall_is_the_mean_of_the_quantiles_below(forecast, level, side):
     def gain(u):
@@ -228,7 +232,7 @@ def test_empirical_risk_is_that_of_the_residuals(side, sign):
         worst = stretch * gains[: round(level / 0.6 * len(gains))]
         assert EMPIRICAL.value_at_risk(level, side) == pytest.approx(-worst[-1], rel=0.01)
         assert EMPIRICAL.expected_shortfall(level, side) == pytest.approx(-worst.mean(), rel=0.01)
-    for level in (1e-4, 0.5, 0.9999):
+    for level in (1e-4, 0.2, 0.5):
         levels = (np.arange(200_000) + 0.5) / 200_000 * level
         mean_loss = EMPIRICAL.value_at_risk(levels, side).mean()
         assert EMPIRICAL.expected_shortfall(level, side) == pytest.approx(mean_loss, abs=1e-4)
@@ -238,3 +242,39 @@ def test_the_empirical_density_is_the_slope_of_its_cdf_even_beyond_the_residuals
     x = np.array([-30, -8, -2.01, 0.3, 1.7, 2.6, 3.3])
     slope = (EMPIRICAL.cdf(x + 1e-6) - EMPIRICAL.cdf(x - 1e-6)) / 2e-6
     np.testing.assert_allclose(np.exp(EMPIRICAL.logpdf(x)), slope, rtol=1e-3)
+
+
+def test_the_empirical_shortfall_reaches_into_the_upper_tail_of_a_law_below_zero():
+    losing = ZeroAdjustedEmpirical(0.0, 1.0, 0.45, 0.5, 0.3, knots=(-3.0, -2.5, -2.0))
+    levels = (np.arange(200_000) + 0.5) / 200_000 * 0.9
+    assert losing._partial_mean(0.9) == pytest.approx(0.9 * losing.quantile(levels).mean(), 1e-5)
+
+
+ON_TICKS = TickReturns(0.8, 0.5, 0.0, 0.0004, 0.0004, a=1.0, eta=8.0, tick=0.001)
+
+
+@pytest.mark.parametrize("forecast", [*RETURNS[:2], EMPIRICAL, ON_TICKS])
+@pytest.mark.parametrize("measure", ["value_at_risk", "expected_shortfall"])
+def test_a_confidence_is_refused_as_a_risk_level_and_the_right_level_is_named(forecast, measure):
+    for level in (0.99, np.float64(0.99), [0.01, 0.99], pd.Series([0.99])):
+        with pytest.raises(InputError, match=r"confidence of 0\.99, pass 0\.01$"):
+            getattr(forecast, measure)(level)
+    for level in (99, 0.0, 1.0, -0.01, np.nan):
+        with pytest.raises(InputError, match=r"such as 0\.01"):
+            getattr(forecast, measure)(level)
+
+
+@pytest.mark.parametrize("forecast", [*RETURNS[:2], EMPIRICAL])
+def test_levels_may_be_lists_or_numpy_or_pandas_values(forecast):
+    for measure in (forecast.value_at_risk, forecast.expected_shortfall):
+        expected = [measure(0.125), measure(0.25)]
+        for levels in ([0.125, 0.25], np.float32([0.125, 0.25]), pd.Series([0.125, 0.25])):
+            np.testing.assert_allclose(measure(levels), expected, rtol=1e-12)
+        assert measure(np.float32(0.125)) == pytest.approx(expected[0], rel=1e-12)
+
+
+@pytest.mark.parametrize("forecast", [VOLUMES[0], RETURNS[0], ZeroOrNot(0.3)])
+def test_a_masked_outcome_is_missing(forecast):
+    scores = forecast.logpdf(np.ma.masked_equal([1, 999, 0], 999))
+    np.testing.assert_array_equal(scores, forecast.logpdf([1, np.nan, 0]))
+    assert np.isnan(scores[1])

@@ -1,0 +1,79 @@
+"""The default models in the engine, their covariates, and the choice between candidates."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_sound
+
+from zerocast.models import (
+    Choice,
+    InputError,
+    TrackingVolume,
+    ZeroAdjustedGARCH,
+    ZeroAugmentedMEM,
+)
+from zerocast.replay import Market, backtest, simulate_ticks
+from zerocast.stream import Config
+from zerocast.stream.config.covariates import COLUMNS
+
+HOURS = "10:00-13:00 UTC"
+
+
+def test_a_short_history_with_no_zero_gets_the_default_models():
+    busy = Market("A", p_trade=0.99, p_move=0.99, tick_size=1e-6, spread=300)
+    ticks = simulate_ticks([busy], days=2, session="XNYS", seed=1)
+    result = backtest(ticks, session="XNYS", interval="5min", quotes=None)
+    assert result.bars["volume"].all()
+    assert result.summary["failed_refits"] == []
+    models = result.forecasts[["volume_model", "return_model"]].drop_duplicates()
+    assert models.to_numpy().tolist() == [["tracking_volume", "tick_hurdle"]]
+
+
+def test_on_coarse_ticks_the_var_beats_the_papers_model_and_a_tie_is_no_breach():
+    market = Market("A", p_trade=0.5, p_move=0.5, price=12, sigma=2e-4, spread=1)
+    ticks, settings = (
+        simulate_ticks([market], days=4, session=HOURS, seed=1),
+        {"session": HOURS, "quotes": None},
+    )
+    ours, papers = (backtest(ticks, returns=model, **settings) for model in ("auto", "garch"))
+    assert_sound(ours.forecasts)
+    assert ours.forecasts["return_model"].iloc[-1] == "tick_hurdle"
+    scores = [each._unjudged["symbols"]["A"]["scores"] for each in (ours, papers)]
+    assert scores[0]["return_var_01_pinball"] < 0.9 * scores[1]["return_var_01_pinball"]
+    assert scores[0]["return_log_loss"] < scores[1]["return_log_loss"]
+    rows = ours.forecasts[-1500:]
+    assert (rows["log_return"] < -rows["return_var_05"]).mean() < 0.01
+    assert (rows["log_return"] < -0.99 * rows["return_var_05"]).mean() > 0.05
+
+
+@pytest.mark.parametrize(("price", "most"), [(10.0, 6), (45.0, 18), (180.0, 72), (5000.0, 2000)])
+def test_a_fall_of_whole_ticks_is_no_more_than_so_many_steps(price, most):
+    step, ticks = COLUMNS["tick"](lambda _: np.array([0.01 / price])), np.arange(1, most + 1)
+    falls = np.log(price / (price - 0.01 * ticks))
+    assert (falls <= ticks * step).all()
+    assert (falls > 0.996 * ticks * step).all()
+
+
+def test_a_rival_takes_over_only_once_it_has_won_out_of_sample():
+    ticks = simulate_ticks([Market("A", p_trade=0.9, u_shape=12)], days=4, session=HOURS, seed=1)
+    poor, good = ZeroAugmentedMEM(0, 0), TrackingVolume()
+
+    def forecasts(volume):
+        return backtest(ticks, session=HOURS, volume=volume, returns=None, quotes=None).forecasts
+
+    chosen = forecasts(Choice([poor, good]))
+    models = chosen["volume_model"]
+    assert (models[200:400] == "mem").all()
+    assert (models[-720:] == "tracking_volume").all()
+    pd.testing.assert_frame_equal(chosen[-720:], forecasts(good)[-720:], rtol=1e-9)
+    assert (forecasts(Choice([good, poor]))["volume_model"] == "tracking_volume").all()
+
+
+def test_the_papers_models_are_selected_by_name():
+    config = Config.from_dict({"volume": "mem", "returns": {"innovations": "normal"}})
+    assert config.volume == Config().volume.models[1]
+    assert (type(config.returns), config.returns.innovations) == (ZeroAdjustedGARCH, "normal")
+    assert config.updated({"volume": "auto", "returns": "auto"}) == Config()
+    assert Config.from_dict({"volume": {"models": ["mem", "linear_mem"]}}).volume.models[0].p == 1
+    with pytest.raises(InputError, match="needs a model of volume"):
+        Config.from_dict({"volume": {"models": ["mem", "garch"]}})

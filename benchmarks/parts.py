@@ -10,6 +10,8 @@ from montecarlo import show
 from scipy import stats
 
 from zerocast.models import Model
+from zerocast.models.core.choice import target_of
+from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.diagnostics import pinball_loss, uniformity_test
 from zerocast.stream import Config, Engine
 from zerocast.stream.bars.history import Window
@@ -19,9 +21,13 @@ VOLUME, RETURNS = Config().volume.models[0], Config().returns.models[0]
 
 
 def without(model: Model, pattern: str) -> Model:
+    class ReducedDynamics(type(dynamics_of(model))):
+        def own_weights(self):
+            return [w for w in super().own_weights() if not re.search(pattern, w.name)]
+
     class Reduced(type(model)):
-        def _own_weights(self):
-            return [w for w in super()._own_weights() if not re.search(pattern, w.name)]
+        def _build(self):
+            return ReducedDynamics(self)
 
     return Reduced(**{field.name: getattr(model, field.name) for field in fields(model)})
 
@@ -48,9 +54,11 @@ def bars_of(name: str) -> Window:
 
 def figures(model: Model, window: Window) -> dict[str, float]:
     """From the third day. Each fit sees up to ten days, and serves one, or five in a long set."""
-    is_volume, times = model._forecasts == "volume", window.times
+    is_volume, times = target_of(model) == "volume", window.times
     values = window.now("volume" if is_volume else "log_return")
-    covariates = pd.DataFrame(read_covariates(window, model._covariate_names), range(len(times)))
+    covariates = pd.DataFrame(
+        read_covariates(window, dynamics_of(model).covariate_names), range(len(times))
+    )
     opens = np.r_[0, np.flatnonzero(np.diff(times) < 0) + 1, len(times)]
     days, rows = [*range(2, len(opens) - 1, 1 if len(opens) < 20 else 5), len(opens) - 1], []
     for day, stop in zip(days, days[1:], strict=False):  # noqa: RUF007

@@ -17,6 +17,8 @@ from zerocast.models import (
     ZeroAugmentedMEM,
 )
 from zerocast.models import diagnostics as tests
+from zerocast.models.core.filter import batch_of
+from zerocast.models.core.inputs import Context
 from zerocast.models.diagnostics.moments import Errors
 
 # Equations 9-13 of Hautsch (2008), as the next μ from the last y, μ and ε.
@@ -115,9 +117,11 @@ def quote_tests(is_true: bool, seed: int) -> dict[str, float]:
     )
     state = model.filter(truth | {"tau_upper": 0.4, "tau_lower": 0.4})
     paths = state.simulate(12, rng, paths=100)
-    bank = (state if is_true else false)._bank.copies(100)
+    bank = batch_of(state if is_true else false).copies(100)
     changes = paths.reshape(-1, 2)
-    forecasts = bank.model._distribution(bank.run(changes, model._ahead(12, 100, None, None)))
+    forecasts = bank.distribution(
+        bank.run(changes, Context.of_one_series(12, None, None).for_paths(100, ()))
+    )
     residuals = (changes - forecasts.mean) / np.sqrt(forecasts.variance)
     return {
         "joint frequencies": tests.joint_frequency_test(changes, forecasts, reach=1).p_value,

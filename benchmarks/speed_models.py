@@ -10,9 +10,10 @@ from scipy import optimize, stats
 from timing import fastest
 
 from zerocast.models import ZeroAdjustedGARCH, ZeroAugmentedMEM
-from zerocast.models.core.estimation import unpack
+from zerocast.models.core.dynamics import Stage, dynamics_of
 from zerocast.models.core.likelihood import Likelihood
-from zerocast.models.core.model import Stage
+from zerocast.models.core.parameters import unpack
+from zerocast.models.core.sample import read_sample
 
 BARS = 7_800
 RETURNS = 100 * sp500.load()["Adj Close"].pct_change().dropna()
@@ -59,20 +60,21 @@ def steps() -> dict[str, float]:
 def volume_fits(volumes: np.ndarray) -> dict[str, float]:
     """SLSQP gets the same compiled likelihood, start and limits, and works out no derivative."""
     model = ZeroAugmentedMEM()
-    sample, layout = model._sample(volumes, None, None), model._layout
-    start, state = unpack(model, model._start(sample))
-    region = Likelihood(model, sample, Stage(model._step, layout.names), start, state).region
+    dynamics = dynamics_of(model)
+    sample, layout = read_sample(dynamics, volumes), dynamics.layout
+    start, state = unpack(dynamics, dynamics.start(sample))
+    region = Likelihood(dynamics, sample, Stage(dynamics.step, layout.names), start, state).region
     limits = optimize.LinearConstraint(region.normals, ub=region.bounds)
 
     def loss(theta):
-        weights, states = model._weights(theta)[None], state[None].copy()
+        weights, states = dynamics.weights(theta)[None], state[None].copy()
         return -layout.run(sample.rows, weights, states, totals_only=True).log_densities.mean()
 
     def peer():
         with np.errstate(all="ignore"):
             return optimize.minimize(loss, start, method="SLSQP", constraints=limits, tol=1e-9)
 
-    reached = -peer().fun * len(volumes) - model._log_jacobian(sample)
+    reached = -peer().fun * len(volumes) - dynamics.law.log_jacobian(sample)
     assert model.fit(volumes).loglikelihood > reached - 0.01
     times = fastest(peer, lambda: model.fit(volumes), rounds=3)
     return dict(zip(("slsqp", "ours"), times, strict=True))

@@ -28,8 +28,10 @@ from zerocast.models import (
     risk_ratios,
 )
 from zerocast.models import diagnostics as tests
+from zerocast.models.core.fit import evidence_of
 from zerocast.models.diagnostics.moments import Errors
 from zerocast.models.diagnostics.serial import normal_scores
+from zerocast.models.distributions.internal import take
 from zerocast.replay.report import calibration_charts as calibration
 from zerocast.replay.report import study_charts as charts
 from zerocast.replay.report.chart import Chart
@@ -103,7 +105,7 @@ class _Work:
             for law in ("exponential", "gamma", "lognormal")
         ]
         fit = self._best("volume", [*models, LinearMEM(zeros=ACM(), season=season)], volume)
-        adjusted = volume / fit._evidence.sample.scale[:, 0]
+        adjusted = volume / evidence_of(fit).sample.scale[:, 0]
         self._describe("Volume over its time-of-day mean", adjusted)
         found = self._test_residuals(
             "volume", "Volume", fit, volume, {"volume": volume, "adjusted": adjusted}, 1
@@ -180,7 +182,7 @@ class _Work:
         ]
         fit = self._best("quotes", models, changes, covariates={"spread": spread})
         forecasts, fitted = fit.forecasts, fit.fitted
-        pits = pd.DataFrame(forecasts.pits(fit._observed, self._uniform))
+        pits = pd.DataFrame(forecasts.pits(evidence_of(fit).sample.observed, self._uniform))
         residuals = fitted[["bid_residual", "ask_residual"]]
         self.found.tests["quotes"] = found = {
             **{
@@ -189,14 +191,16 @@ class _Work:
             "ljung_box": tests.ljung_box_test(normal_scores(pits[["bid", "ask_given_bid"]]), 10),
             "residuals": tests.ljung_box_test(residuals, 10),
             "spread's residuals": tests.ljung_box_test(fitted["spread_residual"]),
-            "joint frequencies": tests.joint_frequency_test(fit._observed, forecasts, reach=1),
+            "joint frequencies": tests.joint_frequency_test(
+                evidence_of(fit).sample.observed, forecasts, reach=1
+            ),
             **{name: fit.wald_test(name) for name in ("inflation", "error_correction")},
         }
         self.found.findings += judge_in_sample("quotes", "Bid and ask", fit, found)
         seen = np.flatnonzero(pits["bid"].notna())
-        draws = forecasts._take(seen).sample((3, len(seen)), rng=0)
+        draws = take(forecasts, seen).sample((3, len(seen)), rng=0)
         self.found.charts += calibration.quote_densities(
-            fit._observed[seen], draws, spread.to_numpy()[seen]
+            evidence_of(fit).sample.observed[seen], draws, spread.to_numpy()[seen]
         )
         self.found.charts += [
             calibration.qq_plot(

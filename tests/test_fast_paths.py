@@ -17,11 +17,11 @@ from zerocast.models import (
     Periodic,
     ZeroAdjustedGARCH,
     ZeroAugmentedMEM,
-    estimation,
 )
+from zerocast.models.core.dynamics import dynamics_of
+from zerocast.models.core.sample import read_sample
 from zerocast.models.numerics.simd import PACK, load, store
 from zerocast.models.numerics.simd_math import exp_and_rest, log, log_of_rest, normal_cdf
-from zerocast.models.returns import plain_garch
 
 GARCH = {"omega": 0.05, "alpha1": 0.1, "beta1": 0.85, "pi_omega": 0.5}
 
@@ -49,31 +49,15 @@ def test_functions_on_packs_keep_their_digits_and_pass_nan_on():
     np.testing.assert_allclose(out[4], cdf, rtol=0, atol=1e-15)
 
 
-@pytest.mark.parametrize("rule", [{}, {"zeros": None}, {"innovations": "empirical"}])
-@pytest.mark.parametrize("truth", [{}, {"pi_omega": 15.0}, {"alpha1": 0.5, "beta1": 0.0}])
-def test_the_short_way_to_a_plain_garch_ends_where_the_general_one_does(rule, truth, monkeypatch):
-    model, returns = ZeroAdjustedGARCH(**rule), ZeroAdjustedGARCH().simulate(GARCH | truth, 3000, 1)
-    returns[[0, 3, 90, -1]] = np.nan
-    with monkeypatch.context() as patch:
-        patch.delattr(estimation, "_in_stages")
-        short = model.fit(returns)
-    monkeypatch.setattr(plain_garch, "solve", lambda *_: None)
-    general = model.fit(returns)
-    assert short.loglikelihood == pytest.approx(general.loglikelihood, abs=1e-5)
-    np.testing.assert_allclose(short.params, general.params, atol=1e-3)
-    np.testing.assert_allclose(short.std_errors, general.std_errors, rtol=0.02)
-    # At its own parameters, the general loop gives its path and its last state.
-    sample, state, bank = short._evidence.sample, short._evidence.start, short.filter()._bank
-    path = model._layout.run(sample.rows, bank.weights, end := state[None].copy())
-    np.testing.assert_allclose(short._evidence.latents, path.latents, rtol=1e-12)
-    np.testing.assert_allclose(bank.states, end, rtol=1e-12)
-
-
 def test_the_information_of_many_parameters_is_the_outer_product_of_their_scores():
     model, rng = ZeroAugmentedMEM(p=2, zeros=Periodic(20)), np.random.default_rng(1)
     volumes = rng.exponential(size=400) * (rng.random(400) < 0.7)
-    layout, rows = model._layout, model._sample(volumes, rng.random(400), None).rows
-    weights = model._weights(np.full(len(layout.names), 0.2))[None]
+    dynamics = dynamics_of(model)
+    layout, rows = (
+        dynamics.layout,
+        read_sample(dynamics_of(model), volumes, rng.random(400), None).rows,
+    )
+    weights = dynamics.weights(np.full(len(layout.names), 0.2))[None]
     states, tangents = np.zeros((1, len(layout.cells))), np.eye(weights.shape[1])
     path = layout.run(rows, weights, states, tangents=tangents)
     np.testing.assert_allclose(path.information, path.scores.T @ path.scores, atol=1e-8)

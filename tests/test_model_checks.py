@@ -8,10 +8,14 @@ import pytest
 from scipy import stats
 
 from zerocast.models import ACM, Filter, Fit, Model, Spline
-from zerocast.models.common.spec import from_plain, to_plain
+from zerocast.models.common.spec import from_plain, named_types, to_plain, type_name
 from zerocast.models.components.zeros import ZeroModel
-from zerocast.models.core.estimation import unpack
+from zerocast.models.core.choice import target_of
+from zerocast.models.core.dynamics import dynamics_of
+from zerocast.models.core.filter import batch_of
+from zerocast.models.core.fit import evidence_of
 from zerocast.models.core.likelihood import Likelihood
+from zerocast.models.core.parameters import unpack
 from zerocast.models.volume.error_laws import ERROR_LAWS
 from zerocast.replay import Market, backtest, simulate_ticks
 
@@ -20,7 +24,7 @@ COVARIATES = ["spread", "tick", "position", "off_grid"]
 # Each applies to the models that have all its fields.
 VARIANTS = [
     {},
-    *({"zeros": zeros(covariates=["spread"])} for zeros in ZeroModel._kinds().values()),
+    *({"zeros": zeros(covariates=["spread"])} for zeros in named_types(ZeroModel).values()),
     *({"errors": errors} for errors in ERROR_LAWS),
     {"p": 2, "q": 2, "zeros": ACM(2, 1), "season": Spline()},
     {"ticks": False, "season": Spline(), "covariates": ["spread"]},
@@ -47,7 +51,9 @@ def variants(kind):
             yield kind(**arguments)
 
 
-MODELS = list(dict.fromkeys(model for kind in Model._kinds().values() for model in variants(kind)))
+MODELS = list(
+    dict.fromkeys(model for kind in named_types(Model).values() for model in variants(kind))
+)
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +75,7 @@ class Case:
     def __init__(self, model, bars):
         self.model, self.bars = model, bars
         columns = {"returns": ["log_return"], "quotes": ["bid_change", "ask_change"]}
-        columns = [*columns.get(model._forecasts, ["volume"]), *getattr(model, "series", ())]
+        columns = [*columns.get(target_of(model), ["volume"]), *getattr(model, "series", ())]
         self.frame = bars[columns].set_axis(bars["start"]).squeeze()
         self.data = self.frame.to_numpy(copy=True)
         self.fit = model.fit(self.frame[:SIZE], **self.known(slice(SIZE)))
@@ -127,12 +133,12 @@ def test_the_fitted_path_has_the_datas_index_and_the_fits_likelihood(case):
     total = np.nansum(case.fit.forecasts.logpdf(outcomes))
     if (
         getattr(case.model, "innovations", None) == "empirical"
-        or case.model._name == "tracking_volume"
+        or type_name(case.model) == "tracking_volume"
     ):
         assert total > case.fit._results.loglikelihood
     else:
         # The fit of the quotes sums the truncated mass in blocks.
-        tolerance = 2e-3 if case.model._fits_an_approximation else 1e-9
+        tolerance = 2e-3 if dynamics_of(case.model).fits_an_approximation else 1e-9
         assert total == pytest.approx(case.fit._results.loglikelihood, rel=tolerance)
         assert total == pytest.approx(case.fit.loglikelihood, rel=1e-9)
 
@@ -155,7 +161,7 @@ def test_a_forecast_survives_a_message(case):
 @pytest.mark.parametrize("unit", [1e-7, 1e6])
 def test_the_unit_does_not_matter(case, unit):
     known = case.known(slice(SIZE))
-    if case.model._forecasts == "quotes":
+    if target_of(case.model) == "quotes":
         if unit < 1:
             return
         unit = 1.0  # Quotes are counted in ticks, so only the second half applies.
@@ -173,10 +179,11 @@ def test_the_unit_does_not_matter(case, unit):
 
 
 def test_gradients_match_finite_differences(case):
-    rng, (sample, stages, state, _) = np.random.default_rng(0), case.fit._evidence
-    theta = unpack(case.model, case.model._start(sample))[0]
+    dynamics = dynamics_of(case.model)
+    rng, (sample, stages, state, _) = np.random.default_rng(0), evidence_of(case.fit)
+    theta = unpack(dynamics, dynamics.start(sample))[0]
     for stage in stages:
-        likelihood = Likelihood(case.model, sample, stage, theta, state)
+        likelihood = Likelihood(dynamics, sample, stage, theta, state)
         x = theta[likelihood.free] + 0.001 * rng.random(len(stage.free))
         nudges = 1e-6 * np.eye(len(x))
         numeric = [(likelihood(x + h).value - likelihood(x - h).value) / 2e-6 for h in nudges]
@@ -207,7 +214,7 @@ def test_the_filter_comes_back_after_a_shock(case, shock):
 
 def test_the_filter_forgets_its_start(case):
     ours, theirs = case.fit.filter(), case.fit.filter()
-    theirs._bank.states[:] = 0.5 * theirs._bank.states + 0.3
+    batch_of(theirs).states[:] = 0.5 * batch_of(theirs).states + 0.3
     for _ in range(4):
         paths = [case.run(state, slice(None)) for state in (ours, theirs)]
     np.testing.assert_allclose(paths[0][-1], paths[1][-1], rtol=1e-3)

@@ -7,6 +7,7 @@ from river import base
 from zerocast.adapters.estimators.rolling import Features, Rolling, is_missing
 from zerocast.models import ACM, InputError, ZeroIndicator
 from zerocast.models.components.zeros import ZeroModel
+from zerocast.models.core.dynamics import dynamics_of
 
 
 class EmptyBarClassifier(Rolling, base.Classifier):
@@ -30,7 +31,7 @@ class EmptyBarClassifier(Rolling, base.Classifier):
     ) -> None:
         self.zeros = zeros
         self._begin(ZeroIndicator(zeros=zeros or ACM()), window, refit_every, warmup)
-        self._takes_all_features = not self._model._covariate_names
+        self._takes_all_features = not dynamics_of(self._model).covariate_names
 
     def learn_one(self, x: Features, y: Any) -> None:
         if is_missing(y):

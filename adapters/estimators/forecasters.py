@@ -9,6 +9,9 @@ from river.time_series.base import Forecaster
 from zerocast.adapters.estimators.rolling import Features, Rolling, known
 from zerocast.models import ACM, InputError, Model, ZeroAdjustedGARCH, ZeroAugmentedMEM
 from zerocast.models.common.spec import require_choice, require_count
+from zerocast.models.core.choice import target_of
+from zerocast.models.core.filter import batch_of
+from zerocast.models.core.inputs import Context
 
 
 class _Forecaster(Rolling, Forecaster):
@@ -23,8 +26,8 @@ class _Forecaster(Rolling, Forecaster):
         elif not (isinstance(statistic, numbers.Real) and 0 < statistic < 1):
             raise InputError(f"a quantile's level must lie between 0 and 1, not {statistic!r}")
         require_count("paths", paths, 1, 10**7)
-        if model is not None and getattr(model, "_forecasts", None) != self._default._forecasts:
-            raise InputError(f"this takes a model of {self._default._forecasts}, not {model!r}")
+        if model is not None and target_of(model) != target_of(self._default):
+            raise InputError(f"this takes a model of {target_of(self._default)}, not {model!r}")
         self.model, self.statistic, self.paths, self.seed = model, statistic, paths, seed
         return model or self._default
 
@@ -51,12 +54,14 @@ class _Forecaster(Rolling, Forecaster):
         seed = None if self.seed is None else [self.seed, self._learned]
         model, rng = self._filter.model, np.random.default_rng(seed)
         rows = known(model, [self._numbers(x) for x in features])
-        context = model._ahead(len(features), self.paths, **rows)
-        drawn = model._draw(self._filter._bank.copies(self.paths), context, rng)
+        ahead = Context.of_one_series(len(features), **rows)
+        context = ahead.for_paths(self.paths, ahead.covariates)
+        batch = batch_of(self._filter)
+        drawn = batch.copies(self.paths).draw(context, rng)
         if not isinstance(self.statistic, str):
             return np.quantile(drawn.reshape(self.paths, -1), self.statistic, axis=0).tolist()
         # Averaging each path's own forecasts is far less noisy than averaging its draws.
-        forecasts = model._distribution(self._filter._bank.copies(self.paths).run(drawn, context))
+        forecasts = batch.distribution(batch.copies(self.paths).run(drawn, context))
         values = np.reshape(getattr(forecasts, self.statistic), (self.paths, -1))
         power = 2 if self.statistic == "sigma" else 1
         return ((values**power).mean(axis=0) ** (1 / power)).tolist()

@@ -6,6 +6,8 @@ from river import base
 
 from zerocast.adapters.estimators.rolling import Features, Rolling
 from zerocast.models import ACM, InputError, Model, ZeroAugmentedMEM
+from zerocast.models.core.choice import target_of
+from zerocast.models.core.dynamics import dynamics_of
 
 
 class DensityRegressor(Rolling, base.Regressor):
@@ -28,11 +30,11 @@ class DensityRegressor(Rolling, base.Regressor):
         refit_every: int = 1000,
         warmup: int = 100,
     ) -> None:
-        if model is not None and getattr(model, "_forecasts", None) not in ("volume", "returns"):
+        if model is not None and target_of(model) not in ("volume", "returns"):
             raise InputError(f"this takes a model of volume or of returns, not {model!r}")
         self.model = model
         self._begin(model or ZeroAugmentedMEM(zeros=ACM()), window, refit_every, warmup)
-        self._takes_all_features = not self._model._covariate_names
+        self._takes_all_features = not dynamics_of(self._model).covariate_names
 
     def learn_one(self, x: Features, y: float) -> None:
         self._learn(y, x)

@@ -15,7 +15,10 @@ import pandas as pd
 
 from zerocast.models import ConvergenceWarning, Filter, Fit, InputError, Model, TooLittleData
 from zerocast.models.common.spec import require_count
+from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.estimation import estimate, preset
+from zerocast.models.core.filter import filter_of
+from zerocast.models.core.sample import read_sample, require_valid
 from zerocast.models.numerics.optimize import FOR_FORECASTS
 
 Features = Mapping[Any, Any] | None
@@ -35,7 +38,7 @@ class Rolling:
         require_count("window", window, 2, 10**8)
         require_count("refit_every", refit_every, 1, 10**9)
         require_count("warmup", warmup, 2, window)
-        if model._width != 1:
+        if dynamics_of(model).width != 1:
             raise InputError("a river estimator takes a model of one series")
         self.window, self.refit_every, self.warmup = window, refit_every, warmup
         self.fit = None
@@ -63,11 +66,7 @@ class Rolling:
         model = self._model if self._filter is None else self._filter.model
         features = known(model, [row])
         if self._filter is None:
-            observed, context = model._read([y], **features)
-            model._rows(
-                model._usable(observed, context), context, neutral := model._neutral_calibration()
-            )
-            model._scale(context, neutral)
+            require_valid(dynamics_of(model), [y], **features)
         else:
             self._filter.update(y, **features)
         self._recent.append((float(y), row))
@@ -86,12 +85,12 @@ class Rolling:
             names = {name for row in rows for name in row} - {TIME_OF_DAY}
             model, self._features = self._with_covariates(tuple(sorted(names))), names
         try:
-            sample = model._sample(values, **known(model, rows))
+            sample = read_sample(dynamics_of(model), values, **known(model, rows))
             if not estimated:
-                self._filter = preset(model, sample)
+                self._filter = filter_of(preset(dynamics_of(model), sample))
                 return
             earlier = dict(self.fit.params) if self.fit else None
-            fit = estimate(model, sample, earlier, FOR_FORECASTS)
+            fit = estimate(dynamics_of(model), sample, earlier, FOR_FORECASTS)
         except TooLittleData as error:
             cause = str(error)
         else:
@@ -126,11 +125,11 @@ class Rolling:
     @cached_property
     def _is_linear(self) -> bool:
         model: Any = self._with_covariates(("any",))
-        return bool(model._covariates.positive)
+        return bool(dynamics_of(model).positive_covariates)
 
     def _numbers(self, x: Features) -> dict[str, float]:
         """The features that are used. One that is missing counts as absent."""
-        wanted, row = (*self._model._covariate_names, TIME_OF_DAY), {}
+        wanted, row = (*dynamics_of(self._model).covariate_names, TIME_OF_DAY), {}
         for key, value in (x or {}).items():
             if (
                 value is not None
@@ -150,5 +149,8 @@ def is_missing(value: Any) -> bool:
 def known(model: Model[Any], rows: Sequence[Mapping[str, float]]) -> dict[str, Any]:
     """The keywords that tell a model of some bars' features."""
     times = [row[TIME_OF_DAY] for row in rows if TIME_OF_DAY in row]
-    columns = {name: [row.get(name, math.nan) for row in rows] for name in model._covariate_names}
+    columns = {
+        name: [row.get(name, math.nan) for row in rows]
+        for name in dynamics_of(model).covariate_names
+    }
     return {"time_of_day": times if len(times) == len(rows) else None, "covariates": columns}

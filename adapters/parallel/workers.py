@@ -21,6 +21,9 @@ import numpy as np
 
 from zerocast.adapters.parallel.cluster import ClusterPool
 from zerocast.adapters.parallel.task_runner import follow_parent
+from zerocast.models.core.choice import target_of
+from zerocast.models.core.dynamics import dynamics_of
+from zerocast.models.core.estimation import compile_loops
 from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.engine.core import EngineCore
@@ -36,9 +39,9 @@ def compile_models(config: Config) -> None:
     bid = 100 + rng.integers(-1, 2, size).cumsum() / 100
     values = {"price": bid, "size": rng.integers(1, 100, size), "bid": bid, "ask": bid + 0.01}
     stamps = 1_700_000_000 * SECOND + SECOND * rng.integers(1, 3, size).cumsum()
-    settings = {model._forecasts for model in resolved(config).models}
+    settings = {target_of(model) for model in resolved(config).models}
     for model in (*resolved(config).models, *(c.simple for c in TARGETS if c.setting in settings)):
-        model._compile()
+        compile_loops(dynamics_of(model))
     models = {channel.setting: getattr(config, channel.setting) for channel in TARGETS}
     engine = EngineCore(Config(interval="1s", warmup_bars=500, **models))
     engine.push(Ticks.of(stamps, 0, ["-"], **values))

@@ -2,23 +2,30 @@
 
 import dataclasses
 import difflib
+import operator
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property, lru_cache
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import msgspec
+import numpy as np
+import pandas as pd
 
 from zerocast.models.common.errors import InputError
 
 _Record = TypeVar("_Record")
 _Value = TypeVar("_Value")
+_Kind = TypeVar("_Kind", bound="Spec")
 _BY_NAME: dict[str, type["Spec"]] = {}
 
 
 class Spec:
-    """A frozen dataclass that a configuration can name: `class ACM(Spec, name="acm")`."""
+    """A frozen dataclass that a configuration can name: `class ACM(Spec, name="acm")`.
+
+    Its fields are public arguments, and also its keys in configuration files and JSON.
+    """
 
     _name: ClassVar[str]
 
@@ -28,41 +35,96 @@ class Spec:
             cls._name = name
             _BY_NAME[name] = cls
 
+    def __post_init__(self) -> None:
+        # Equal specifications then also print and save alike, whichever library made the values.
+        for name in field_names(self):
+            object.__setattr__(self, name, python_value(getattr(self, name)))
+
     def __repr__(self) -> str:
-        """With only the arguments that differ from their defaults."""
+        """With only the arguments that differ from their defaults, the positional ones first."""
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
         changed = [
             f"{field.name}={getattr(self, field.name)!r}"
-            for field in sorted(dataclasses.fields(self), key=lambda f: f.kw_only is True)  # type: ignore[arg-type]
+            for field in sorted(fields, key=lambda field: field.kw_only is True)
             if getattr(self, field.name) != field.default
         ]
         return f"{type(self).__name__}({', '.join(changed)})"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # What is cached on it is rebuilt in another process.
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
-    @classmethod
-    def _kinds(cls) -> dict[str, type[Self]]:
-        return {name: kind for name, kind in _BY_NAME.items() if issubclass(kind, cls)}
+
+def type_name(spec: Spec | type[Spec]) -> str:
+    """What a configuration calls this kind of specification, such as "acm"."""
+    return spec._name
+
+
+def named_types(base: type[_Kind]) -> dict[str, type[_Kind]]:
+    """The subclasses that a configuration can name, by their names."""
+    return {name: kind for name, kind in _BY_NAME.items() if issubclass(kind, base)}
+
+
+def field_names(record: Any) -> list[str]:
+    """Those of a dataclass, or of an instance of one."""
+    return [field.name for field in dataclasses.fields(record)]
 
 
 def shared_property(build: Callable[[Any], _Value]) -> cached_property[_Value]:
-    """A cached property that equal specifications work out only once. Never change its value."""
+    """A cached property that equal objects work out only once. Never change its value."""
     return cached_property(lru_cache(maxsize=256)(build))
+
+
+def python_value(value: Any) -> Any:
+    """The value with Python's own scalars and lists in place of numpy's and pandas'.
+
+    >>> python_value({"levels": np.array([0.01, 0.05]), "lags": (np.int64(2),)})
+    {'levels': [0.01, 0.05], 'lags': (2,)}
+    """
+    if isinstance(value, np.datetime64):
+        return pd.Timestamp(value)  # `item` would give a bare count of nanoseconds.
+    if isinstance(value, np.timedelta64):
+        return pd.Timedelta(value)
+    if isinstance(value, np.float32 | np.float16):
+        return float(str(value))  # The 0.01 that was meant, and not 0.009999999776.
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        value = value.to_numpy()
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return None if np.ma.is_masked(value) else python_value(value[()])
+    if isinstance(value, np.ndarray) or type(value) is list:
+        return [python_value(item) for item in value]
+    if type(value) is tuple:
+        return tuple(python_value(item) for item in value)
+    if type(value) is dict:
+        return {python_value(key): python_value(item) for key, item in value.items()}
+    return value
 
 
 def to_plain(value: Any) -> Any:
     """Write a dataclass as the dicts, lists and scalars that `from_plain` reads."""
     if dataclasses.is_dataclass(value):
-        fields = {f.name: to_plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        return {"type": value._name, **fields} if isinstance(value, Spec) else fields
+        fields = {name: to_plain(getattr(value, name)) for name in field_names(value)}
+        return {"type": type_name(value), **fields} if isinstance(value, Spec) else fields
     if isinstance(value, Mapping):
         return {key: to_plain(item) for key, item in value.items()}
-    return [to_plain(item) for item in value] if isinstance(value, tuple) else value
+    if isinstance(value, tuple):
+        return [to_plain(item) for item in value]
+    return python_value(value)
 
 
-def from_plain(kind: type[_Record], plain: Any, where: str = "") -> _Record:
-    """Build a dataclass from plain values. An error names the setting at fault."""
+def from_plain(kind: type[_Record], plain: object, where: str = "") -> _Record:
+    """Build a dataclass from plain values, which may also be numpy's or pandas'.
+
+    Args:
+        kind: The dataclass. For a base class of specifications, the key `type` picks a subclass.
+        plain: A table of its fields, the name of a type, or an instance already.
+        where: The path of this setting, for errors.
+
+    Raises:
+        InputError: A setting is unknown or invalid. The message names it.
+    """
     if isinstance(plain, kind):
         return plain
     if issubclass(kind, Spec) and isinstance(plain, str):
@@ -72,12 +134,13 @@ def from_plain(kind: type[_Record], plain: Any, where: str = "") -> _Record:
     settings = dict(plain)
     chosen: Any = kind
     if issubclass(kind, Spec):
-        kinds, name = kind._kinds(), str(settings.pop("type", getattr(kind, "_name", "")))
+        kinds = named_types(kind)
+        name = str(settings.pop("type", getattr(kind, "_name", "")))
         if name not in kinds:
             raise InputError(f"unknown type {name!r} for {where!r}; {suggest(name, kinds)}")
         chosen = kinds[name]
     hints = _hints(chosen)
-    names = [field.name for field in dataclasses.fields(chosen)]
+    names = field_names(chosen)
     values = {}
     for key, value in settings.items():
         path = f"{where}.{key}" if where else key
@@ -97,7 +160,12 @@ def _hints(kind: type) -> dict[str, Any]:
 
 def _convert(hint: Any, value: Any, where: str) -> Any:
     is_union = typing.get_origin(hint) in (types.UnionType, typing.Union)
-    options = [typing.get_origin(h) or h for h in (typing.get_args(hint) if is_union else [hint])]
+    members = typing.get_args(hint) if is_union else [hint]
+    options = [typing.get_origin(member) or member for member in members]
+    takes_table = dict in options or Mapping in options
+    if takes_table and isinstance(value, pd.Series):
+        value = value.to_dict()
+    value = python_value(value)
     if isinstance(options[0], type) and issubclass(options[0], Spec):
         # TOML has no null, so `false` switches a part off.
         switched_off = type(None) in options and (value is None or value is False)
@@ -110,21 +178,28 @@ def _convert(hint: Any, value: Any, where: str) -> Any:
         raise InputError(f"setting {where!r} cannot be {value!r}: {error}") from None
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
+def suggest(word: object, known: Iterable[str]) -> str:
     """The end of an error about a misspelt name."""
     choices = sorted(known)
-    if close := difflib.get_close_matches(word, choices, n=1):
+    if close := difflib.get_close_matches(str(word), choices, n=1):
         return f"did you mean {close[0]!r}?"
     return f"choose from {', '.join(choices)}" if choices else "none is taken here"
 
 
-def require_count(name: str, value: object, least: int, most: int) -> None:
-    if isinstance(value, bool) or not hasattr(value, "__index__"):
+def require_count(name: str, value: Any, least: int, most: int) -> None:
+    """Raise InputError unless the value is a whole number in this range, its ends included."""
+    try:
+        count = None if isinstance(value, bool | np.bool_) else operator.index(value)
+    except TypeError:
+        count = None
+    if count is None:
         raise InputError(f"{name} must be a whole number, not {value!r}")
-    if not least <= value.__index__() <= most:
+    if not least <= count <= most:
         raise InputError(f"{name} must be from {least} to {most}, not {value!r}")
 
 
 def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
-    if value not in (known := tuple(choices)):
-        raise InputError(f"{name} cannot be {value!r}; {suggest(str(value), known)}")
+    """Raise InputError unless the value is one of these words."""
+    known = tuple(choices)
+    if not (isinstance(value, str) and value in known):
+        raise InputError(f"{name} cannot be {value!r}; {suggest(value, known)}")

@@ -1,12 +1,7 @@
 """Results as a table for people."""
 
 import html
-import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from zerocast.models.core.fit import Fit
 
 
 class Summary(str):
@@ -43,21 +38,3 @@ class Summary(str):
         head, rows, notes = self._parts
         table = "".join(row(cells, "td" if i else "th") for i, cells in enumerate(rows))
         return f"{paragraph(head)}<table>{table}</table>{paragraph(notes)}"
-
-
-def describe(fit: "Fit[Any]", kind: Any) -> Summary:
-    errors = fit.standard_errors(kind)
-    head = [
-        repr(fit.model),
-        f"{fit.nobs:,} observations, log-likelihood {fit.loglikelihood:,.2f}, SIC {fit.sic:,.2f}",
-        f"The fit {fit.status}. Persistence {fit.persistence:.4f}. {kind.title()} standard errors.",
-    ]
-    rows = [["", "estimate", "std. error", "z"]]
-    for name, value in fit.params.items():
-        error = errors[name]
-        spread = ["-", ""] if math.isnan(error) else [f"{error:.4g}", f"{value / error:.2f}"]
-        rows.append([name, f"{value:.5g}", *spread])
-    notes = list(fit.notes)
-    if errors.isna().any():
-        notes.append("a parameter with no standard error is fixed, on a bound or undetermined")
-    return Summary.of(head, rows, [f"Note: {note}." for note in notes])

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -15,14 +15,15 @@ from zerocast.models.common.spec import require_count
 from zerocast.models.components import levels
 from zerocast.models.components.covariates import as_names
 from zerocast.models.components.levels import SHARE_GAPS, SIZE, SIZE_GAPS, SPEEDS
-from zerocast.models.components.scaled import ScaledModel
-from zerocast.models.components.season import Spline
+from zerocast.models.components.scaled import ScaledDynamics, ScaledModel
+from zerocast.models.components.season import Spline, log_curve
+from zerocast.models.components.unit_and_season import UnitAndSeason
 from zerocast.models.components.zeros import LOGIT, LOGIT_LIMITS, Constant
-from zerocast.models.core.equations import ExpectedSignal, Units
+from zerocast.models.core.dynamics import Start
 from zerocast.models.core.inputs import Context, SampleStats
-from zerocast.models.core.likelihood import Sample
-from zerocast.models.core.model import Forecast, Limit, Start
+from zerocast.models.core.law import Forecast
 from zerocast.models.core.recursion import INTERCEPT, Term
+from zerocast.models.core.sample import Sample
 
 LIMITS = (
     LOGIT_LIMITS,
@@ -62,19 +63,42 @@ class Tracking(ScaledModel[Forecast]):
     season: Spline | None = None
 
     zeros = Constant()
-    _needs_nonzero = False  # The priors hold what the data cannot.
-    _is_always_stable = True  # Though the slowest average may outlast a short sample.
-    _power: ClassVar[float]
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "covariates", as_names("covariates", self.covariates))
         require_count("the number of covariates", len(self.covariates), 0, levels.MOST_COVARIATES)
 
+    def _usual_choices(self, with_times: bool) -> dict[str, Iterable[Any]]:
+        return {"season": [None, *[Spline()] * with_times]}
+
+
+TrackingT = TypeVar("TrackingT", bound=Tracking[Any])
+
+
+class TrackingScaling(UnitAndSeason):
+    def neutral(self) -> SampleStats:
+        return super().neutral() | {"covariates": self.covariates.neutral()}
+
+    def measure(self, observed: Floats, context: Context) -> SampleStats:
+        if (count := int((np.abs(observed) > 0).sum())) < _FEWEST_NONZERO:
+            raise TooLittleData(
+                f"too little data: {count} non-zero observations, and this model needs "
+                f"{_FEWEST_NONZERO}"
+            )
+        return super().measure(observed, context)
+
+
+class TrackingDynamics(ScaledDynamics[TrackingT]):
+    needs_nonzero = False  # The priors hold what the data cannot.
+    is_always_stable = True  # Though the slowest average may outlast a short sample.
+    scaling_type = TrackingScaling
+    _power: ClassVar[float]
+
     @cached_property
     def _table(self) -> dict[str, Weight]:
         fixed = [Weight(f"_{e}", e, e, 1.0) for e in range(levels.SHARES, levels.MEANS)]
-        for e, name in enumerate(self.covariates, levels.MEANS):
+        for e, name in enumerate(self.model.covariates, levels.MEANS):
             step = 2 / (levels.MEAN_SPAN + 1)
             fixed += [
                 Weight(f"_{e}", e, e, 1 - step),
@@ -84,7 +108,7 @@ class Tracking(ScaledModel[Forecast]):
             Weight("_share", LOGIT, SHARE_GAPS + SPEEDS - 1, 1.0),
             Weight("_size", SIZE, SIZE_GAPS + SPEEDS - 1, 1.0),
         ]
-        return {weight.name: weight for weight in (*self._own_weights(), *fixed)}
+        return {weight.name: weight for weight in (*self.own_weights(), *fixed)}
 
     def _equation(
         self, prefix: str, equation: int, shares: Iterable[float], sizes: Iterable[float]
@@ -96,10 +120,10 @@ class Tracking(ScaledModel[Forecast]):
                 Weight(f"{prefix}{kind}_{speed}", equation, first + k, centre, 0.15)
                 for k, (speed, centre) in enumerate(zip(_SPEED_NAMES, centres, strict=True))
             ]
-        for e, name in enumerate(self.covariates, levels.MEANS):
+        for e, name in enumerate(self.model.covariates, levels.MEANS):
             weights.append(Weight(f"{prefix}x_{name}", equation, f"centred:{name}", deviation=0.1))
             weights.append(Weight(f"{prefix}mean_{name}", equation, e, deviation=0.1))
-        for name in (*_BURSTS, "curve") if self.season else ():
+        for name in (*_BURSTS, "curve") if self.model.season else ():
             weights.append(
                 Weight(f"{prefix}{name}", equation, name, deviation=0.3 if name == "curve" else 0.7)
             )
@@ -107,50 +131,39 @@ class Tracking(ScaledModel[Forecast]):
 
     @cached_property
     def _centres(self) -> Floats:
-        return np.array([self._table[name].centre for name in self._layout.names])
+        return np.array([self._table[name].centre for name in self.layout.names])
 
-    def _terms(self) -> list[Term]:
+    def terms(self) -> list[Term]:
         return [weight.term() for weight in self._table.values()]
 
-    def _public(self, calibration: SampleStats) -> dict[str, int]:
-        return {name: i for i, name in enumerate(self._layout.names) if self._table[name].deviation}
+    def public(self, calibration: SampleStats) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.layout.names) if self._table[name].deviation}
 
-    def _weights(self, theta: Floats) -> Floats:
-        split = self._layout.coefficients
+    def weights(self, theta: Floats) -> Floats:
+        split = self.layout.coefficients
         return np.concatenate(
-            [theta[:split] + self._centres[:split], self._constants(theta[split:])]
+            [theta[:split] + self._centres[:split], self.constants(theta[split:])]
         )
 
-    def _to_user(self, theta: Floats, calibration: SampleStats) -> Floats:
+    def to_user(self, theta: Floats, calibration: SampleStats) -> Floats:
         return theta + self._centres
 
-    def _from_user(self, params: Floats, calibration: SampleStats) -> Floats:
-        is_free = [self._table[name].deviation > 0 for name in self._layout.names]
+    def from_user(self, params: Floats, calibration: SampleStats) -> Floats:
+        is_free = [self._table[name].deviation > 0 for name in self.layout.names]
         return (params - self._centres) * is_free
 
-    def _neutral_calibration(self) -> SampleStats:
-        return super()._neutral_calibration() | {"covariates": self._covariates.neutral()}
-
-    def _calibrate(self, observed: Floats, context: Context) -> SampleStats:
-        if (count := int((np.abs(observed) > 0).sum())) < _FEWEST_NONZERO:
-            raise TooLittleData(
-                f"too little data: {count} non-zero observations, and this model needs "
-                f"{_FEWEST_NONZERO}"
-            )
-        return super()._calibrate(observed, context)
-
-    def _regressors(self, context: Context, calibration: SampleStats) -> dict[str, Floats]:
+    def regressors(self, context: Context, calibration: SampleStats) -> dict[str, Floats]:
         named = {}
-        if self.covariates:
-            named = self._covariates.regressors(context, calibration["covariates"])
-        if self.season:
+        if self.model.covariates:
+            named = self.covariates.regressors(context, calibration["covariates"])
+        if self.model.season:
             times, curve = context.times(), calibration["curve"][:, 0]
-            named["curve"] = self.season._log_curve(curve, context.slots, times)
+            named["curve"] = log_curve(self.model.season, curve, context.slots, times)
             for place, (name, length) in enumerate(_BURSTS.items()):
                 named[name] = np.exp(-(times if place < 2 else 1 - times) / length)
         return named
 
-    def _start(self, sample: Sample) -> Start:
+    def start(self, sample: Sample) -> Start:
         sizes = np.abs(sample.values[:, 0])
         share = (np.count_nonzero(sizes) + 0.5) / (len(sizes) + 1)
         log_size = math.log(np.mean(sizes[sizes > 0] ** self._power)) / self._power
@@ -159,30 +172,10 @@ class Tracking(ScaledModel[Forecast]):
             start.signals |= {levels.SHARES + k: share - 0.5, levels.SIZES + k: log_size}
         start.signals[SHARE_GAPS + SPEEDS - 1] = math.log(share / (1 - share))
         start.signals[SIZE_GAPS + SPEEDS - 1] = log_size
-        if self.season and not sample.calibration["curve"].any():
+        if self.model.season and not sample.calibration["curve"].any():
             start.fixed |= {w.name for w in self._table.values() if w.source in (*_BURSTS, "curve")}
             start.notes.append("the sample covers only part of the day, so the curve is flat")
         return start
 
-    def _usual_choices(self, with_times: bool) -> dict[str, Iterable[Any]]:
-        return {"season": [None, *[Spline()] * with_times]}
-
-    # The weights above are all there is to these models.
-
-    def _scale_terms(self) -> list[Term]:
-        return []
-
-    def _scale_limits(self) -> list[Limit]:
-        return []
-
-    def _scale_echoes(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
-        return {}
-
-    def _scale_units(self, shapes: Floats, units: Floats) -> Units:
-        return Units({}, {})
-
-    def _start_scale(self, values: Floats, start: Start) -> None:
-        pass
-
     @abstractmethod
-    def _own_weights(self) -> list[Weight]: ...
+    def own_weights(self) -> list[Weight]: ...

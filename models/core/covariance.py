@@ -5,65 +5,84 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from zerocast.models.common.arrays import Floats, Ints
+from zerocast.models.core.dynamics import Dynamics
+from zerocast.models.core.inputs import SampleStats
 from zerocast.models.core.likelihood import Likelihood
 
 if TYPE_CHECKING:
     from zerocast.models.core.fit import Evidence
-    from zerocast.models.core.model import Model
+
+_NUDGE = 1e-6
 
 
-def covariances(model: "Model[Any]", theta: Floats, evidence: "Evidence") -> dict[str, Floats]:
+def covariances(dynamics: Dynamics[Any], theta: Floats, evidence: "Evidence") -> dict[str, Floats]:
     """Both kinds, of the user's parameters. One that is fixed or on a bound gets NaN.
 
-    "hessian" inverts each stage's own curvature, and takes earlier stages as known. "sandwich"
-    stacks the scores of all stages, so it allows both for a wrong density and for earlier stages.
+    Let A hold the slopes of each stage's gradient by its own and earlier stages' parameters, and
+    S the scores of all stages side by side. "sandwich" is A⁻¹ SᵀS A⁻ᵀ, which allows both for a
+    wrong density and for earlier stages. "hessian" inverts only each stage's own block of A, and
+    so takes earlier stages as known.
     """
-    layout = model._layout
+    layout = dynamics.layout
     room = np.abs(theta - layout.bounds).min(axis=0)
-    owners = {name: number for number, stage in enumerate(evidence.stages) for name in stage.free}
-    names = [name for i, name in enumerate(layout.names) if name in owners and room[i] > 1e-9]
-    inside, stage_of = np.array([*map(layout.names.index, names)], int), [owners[n] for n in names]
-    curvature, own = np.zeros((2, len(names), len(names)))
+    last_stage = {name: n for n, stage in enumerate(evidence.stages) for name in stage.free}
+    places = np.flatnonzero(np.isin(layout.names, list(last_stage)) & (room > 1e-9))
+    names = [layout.names[place] for place in places]
+    stage_of = np.array([last_stage[name] for name in names])
+    jacobian = _jacobian(dynamics, theta, evidence.sample.calibration, places)
+    if not names:
+        unknown = np.full((len(jacobian), len(jacobian)), np.nan)
+        return {"hessian": unknown, "sandwich": unknown}
+
+    x = theta[places]
+    curvature = np.zeros((len(names), len(names)))
     scores = np.zeros((len(evidence.latents), len(names)))
     for number, stage in enumerate(evidence.stages):
-        if len(rows := np.flatnonzero(np.equal(stage_of, number))):
-            whole = stage._replace(free=names)
-            likelihood = Likelihood(model, evidence.sample, whole, theta, evidence.start)
-            scores[:, rows] = likelihood.path(theta[inside]).scores[:, rows]
-            earlier = np.flatnonzero(np.less_equal(stage_of, number))
-            slopes = _slopes(likelihood, theta[inside], room[inside], earlier)
-            curvature[np.ix_(rows, earlier)] = slopes[rows]
-            own[np.ix_(rows, rows)] = curvature[np.ix_(rows, rows)]
-    bread, hessian = _inverse(curvature), _inverse((own + own.T) / 2)
-    inner = {"hessian": hessian, "sandwich": bread @ (scores.T @ scores) @ bread.T}
-
+        own = np.flatnonzero(stage_of == number)
+        if not len(own):
+            continue
+        all_free = stage._replace(free=names)
+        likelihood = Likelihood(dynamics, evidence.sample, all_free, theta, evidence.start)
+        scores[:, own] = likelihood.path(x).scores[:, own]
+        so_far = np.flatnonzero(stage_of <= number)
+        curvature[np.ix_(own, so_far)] = _slopes(likelihood, x, room[places], so_far)[own]
+    blocks = np.where(stage_of[:, None] == stage_of, curvature, 0.0)
+    hessian = _inverse((blocks + blocks.T) / 2)
+    bread = _inverse(curvature)
+    sandwich = bread @ (scores.T @ scores) @ bread.T
     # The delta method carries them from the internal scale to the user's.
-    calibration, nudges = evidence.sample.calibration, 1e-6 * np.eye(len(theta))[inside]
-    moves = [
-        model._to_user(theta + h, calibration) - model._to_user(theta - h, calibration)
-        for h in nudges
-    ]
-    jacobian = np.reshape(moves, (len(inside), len(theta))).T / 2e-6
-    known = np.where(np.isin(layout.names, names), 1.0, np.nan)
-    jacobian = (jacobian * known[:, None])[list(model._public(calibration).values())]
-    if not names:
-        return dict.fromkeys(inner, np.full((len(jacobian),) * 2, np.nan))
-    return {kind: jacobian @ matrix @ jacobian.T for kind, matrix in inner.items()}
+    return {
+        "hessian": jacobian @ hessian @ jacobian.T,
+        "sandwich": jacobian @ sandwich @ jacobian.T,
+    }
+
+
+def _jacobian(
+    dynamics: Dynamics[Any], theta: Floats, calibration: SampleStats, places: Ints
+) -> Floats:
+    """The user's parameters by those at `places`. One that lies elsewhere has a row of NaN."""
+    jacobian = np.full((len(theta), len(places)), np.nan)
+    for column, nudge in enumerate(_NUDGE * np.eye(len(theta))[places]):
+        above = dynamics.to_user(theta + nudge, calibration)
+        below = dynamics.to_user(theta - nudge, calibration)
+        jacobian[places, column] = (above - below)[places] / (2 * _NUDGE)
+    return jacobian[list(dynamics.public(calibration).values())]
 
 
 def _slopes(likelihood: Likelihood, x: Floats, room: Floats, columns: Ints) -> Floats:
     """Some columns of the negative Hessian, by central differences of the exact gradient."""
     steps = np.minimum(1e-3 / np.sqrt(np.diag(likelihood(x).information) + 1.0), room / 2)
     falls = [
-        (likelihood(x - nudge).gradient - likelihood(x + nudge).gradient) / (2 * steps[i])
-        for i, nudge in zip(columns, np.diag(steps)[columns], strict=True)
+        (likelihood(x - nudge).gradient - likelihood(x + nudge).gradient) / (2 * steps[column])
+        for column, nudge in zip(columns, np.diag(steps)[columns], strict=True)
     ]
     return np.array(falls).T
 
 
 def _inverse(matrix: Floats) -> Floats:
-    size = np.sqrt(np.abs(np.diag(matrix))) + 1e-12
-    sizes = np.outer(size, size)
+    """The pseudo-inverse, taken at a unit diagonal so that no parameter's scale matters."""
     if not np.isfinite(matrix).all():
         return np.full_like(matrix, np.nan)
+    size = np.sqrt(np.abs(np.diag(matrix))) + 1e-12
+    sizes = np.outer(size, size)
     return np.linalg.pinv(matrix / sizes) / sizes

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zerocast.models.common.arrays import Floats
-from zerocast.models.core.recursion import INTERCEPT, Layout
+from zerocast.models.core.layout import Layout
+from zerocast.models.core.recursion import INTERCEPT
 
 MAX_PERSISTENCE = 0.9999
 

@@ -1,140 +1,169 @@
 """From a sample to a fit."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from zerocast.models.common.arrays import Floats
-from zerocast.models.common.errors import InputError, TooLittleData
-from zerocast.models.core.filter import Filter
-from zerocast.models.core.fit import Evidence, Fit, Results
-from zerocast.models.core.likelihood import Likelihood, Sample
-from zerocast.models.numerics.optimize import Effort, Maximum, maximize
-
-if TYPE_CHECKING:
-    from zerocast.models.core.model import Model, Stage, Start
+from zerocast.models.common.errors import TooLittleData
+from zerocast.models.core.dynamics import Dynamics, Stage
+from zerocast.models.core.filter_batch import FilterBatch
+from zerocast.models.core.fit import Evidence, Fit, Results, fit_of
+from zerocast.models.core.likelihood import Likelihood
+from zerocast.models.core.parameters import unpack, warm_start
+from zerocast.models.core.recursion import Rows
+from zerocast.models.core.sample import Sample, neutral_calibration
+from zerocast.models.numerics.optimize import EXACT, Effort, Maximum, maximize
 
 _NONZERO_PER_PARAMETER = 4
+# A filter forgets its start if a nudge to that does not grow more than this over the sample.
 _NUDGE = 1e-6
+_MOST_GROWTH = 100
 
 
-class Solution(NamedTuple):
+class _Solution(NamedTuple):
     theta: Floats
-    steps: int
+    iterations: int
     failure: str | None
-    loglikelihood: float
-    """Of the scaled sample."""
-    latents: Floats
-    end: Floats
-    """The state after the last bar."""
+    log_densities: Floats | None
+    """Of the scaled bars in the last stage, if that stage had anything to estimate."""
 
 
 def estimate(
-    model: "Model[Any]", sample: Sample, earlier: dict[str, float] | None, effort: Effort
+    dynamics: Dynamics[Any],
+    sample: Sample,
+    earlier: dict[str, float] | None = None,
+    effort: Effort = EXACT,
 ) -> Fit[Any]:
-    model = model._settled(sample)
-    require_enough(model, sample, _NONZERO_PER_PARAMETER)
-    sample, explored = model._explore(sample, earlier)
-    earlier, is_explored = explored or earlier, explored is not None
-    layout, start = model._layout, model._start(sample)
-    free = [name for name in layout.names if name not in start.fixed]
-    theta, state = unpack(model, start)
-    warm = None if earlier is None else warm_start(model, sample, theta, earlier, start.fixed)
-    stages = model._stages(free, sample.calibration)
-    found = model._short_way(sample, theta, theta if warm is None else warm, effort)
-    found = found or _in_stages(model, sample, stages, theta, state, warm, effort, is_explored)
-    constants = model._constants(found.theta[layout.coefficients :])
-    calibration = model._recalibrate(sample, found.latents, constants)
+    """Maximize the likelihood, stage by stage.
+
+    Args:
+        dynamics: The equations.
+        sample: What `read_sample` made of the data.
+        earlier: Parameters in the data's unit to begin from, if there are any.
+        effort: How long the optimizer may take, and when it is content.
+
+    Returns:
+        The fit, whether it converged or not.
+
+    Raises:
+        TooLittleData: The sample has too few non-zero values for this many parameters.
+    """
+    dynamics = dynamics.settled(sample)
+    require_enough(dynamics, sample, _NONZERO_PER_PARAMETER)
+    sample, explored = dynamics.explore(sample, earlier)
+    earlier = explored or earlier
+    start = dynamics.start(sample)
+    theta, state = unpack(dynamics, start)
+    warm = None if earlier is None else warm_start(dynamics, sample, theta, earlier, start.fixed)
+    free = [name for name in dynamics.layout.names if name not in start.fixed]
+    stages = dynamics.stages(free, sample.calibration)
+    # A model that is always stable has no bad region for earlier parameters to lie in.
+    trusts_warm = explored is not None or dynamics.is_always_stable
+    found = _climb_stages(dynamics, sample, stages, theta, state, warm, effort, trusts_warm)
+
+    weights = dynamics.weights(found.theta)
+    end = state.copy()
+    path = dynamics.layout.run(sample.rows, weights[None], end[None])
+    failure = found.failure
+    if not (failure or _forgets_its_start(dynamics, sample, weights, state, end)):
+        failure = "the filter does not forget its starting state"
+    status = f"converged in {found.iterations} iterations"
+    if failure:
+        status = f"did not converge: {failure}"
+    log_densities = path.log_densities if found.log_densities is None else found.log_densities
     results = Results(
-        loglikelihood=found.loglikelihood - model._log_jacobian(sample),
+        loglikelihood=float(log_densities.sum()) - dynamics.law.log_jacobian(sample),
         nobs=len(sample.values),
         estimated=len(free),
-        status=f"did not converge: {found.failure}"
-        if found.failure
-        else f"converged in {found.steps} iterations",
+        status=status,
         notes=tuple(start.notes),
     )
-    evidence = Evidence(sample, [stage for stage in stages if stage.free], state, found.latents)
-    return Fit._of(Filter._of(model, found.theta, calibration, found.end), results, evidence)
+    constants = weights[dynamics.layout.coefficients :]
+    calibration = sample.calibration | dynamics.law.measure(sample, path.latents, constants)
+    evidence = Evidence(sample, [stage for stage in stages if stage.free], state, path.latents)
+    return fit_of(FilterBatch(dynamics, found.theta, calibration, end), results, evidence)
 
 
-def _in_stages(
-    model: "Model[Any]",
-    sample: Sample,
-    planned: list["Stage"],
-    theta: Floats,
-    state: Floats,
-    warm: Floats | None,
-    effort: Effort,
-    is_explored: bool,
-) -> Solution:
-    layout, stages, steps, failure = model._layout, [s for s in planned if s.free], 0, None
-    for number, stage in enumerate(stages):
-        likelihood = Likelihood(model, sample, stage, theta, state)
-        starts = [point[likelihood.free] for point in (warm, theta) if point is not None]
-        # Such a model has no bad region for earlier parameters to lie in.
-        top = _climb(likelihood, starts, effort, is_explored or model._is_always_stable)
-        theta, steps = np.clip(likelihood.whole(top.x), *layout.bounds), steps + top.iterations
-        # A stage whose parameters a later one frees again only gives it a start.
-        if set(stage.free) - {name for later in stages[number + 1 :] for name in later.free}:
-            failure = failure or top.failure
-
-    weights, end = model._weights(theta)[None], state[None].copy()
-    path = layout.run(sample.rows, weights, end)
-    log_densities = likelihood(top.x).log_densities if planned[-1].free else path.log_densities
-    if not model._is_always_stable:
-        layout.run(sample.rows, weights, nudged := state[None] + _NUDGE, totals_only=True)
-        if not (np.abs(nudged - end) <= 100 * _NUDGE).all():
-            failure = failure or "the filter does not forget its starting state"
-    return Solution(theta, steps, failure, float(log_densities.sum()), path.latents, end[0])
+def preset(dynamics: Dynamics[Any], sample: Sample) -> FilterBatch[Any]:
+    """The starting values, run over the sample: a filter for data too thin to estimate one."""
+    dynamics = dynamics.settled(sample)
+    theta, state = unpack(dynamics, dynamics.start(sample))
+    batch: FilterBatch[Any] = FilterBatch(dynamics, theta, sample.calibration, state)
+    dynamics.layout.run(sample.rows, batch.weights, batch.states)
+    return batch
 
 
-def require_enough(model: "Model[Any]", sample: Sample, per_parameter: int) -> None:
-    needed = per_parameter * len(model._public(sample.calibration)) // model._width
-    if sample.nonzero < needed and model._needs_nonzero:
+def require_enough(dynamics: Dynamics[Any], sample: Sample, per_parameter: int) -> None:
+    """Raise TooLittleData unless each series has so many non-zero values for each parameter."""
+    needed = per_parameter * len(dynamics.public(sample.calibration)) // dynamics.width
+    if dynamics.needs_nonzero and sample.nonzero < needed:
         raise TooLittleData(
             f"too little data: {sample.nonzero} non-zero observations, "
             f"and this model needs {needed}"
         )
 
 
-def preset(model: "Model[Any]", sample: Sample) -> Filter[Any]:
-    """The starting values, run over the sample: a model for data too thin to estimate one."""
-    model = model._settled(sample)
-    theta, state = unpack(model, model._start(sample))
-    model._layout.run(sample.rows, model._weights(theta)[None], state[None])
-    return Filter._of(model, theta, sample.calibration, state)
-
-
-def unpack(model: "Model[Any]", start: "Start") -> tuple[Floats, Floats]:
-    theta = np.array([start.values.get(name, 0.0) for name in model._layout.names])
-    return theta, model._layout.state(start.signals)
-
-
-def warm_start(
-    model: "Model[Any]", sample: Sample, default: Floats, earlier: dict[str, float], fixed: set[str]
-) -> Floats:
-    """Earlier parameters in this sample's unit. They may come from a related specification."""
-    places, names = model._public(sample.calibration), model._layout.names
-    if not earlier.keys() & places:
-        raise InputError(f"start names none of the parameters {', '.join(places)}")
-    params = model._to_user(default, sample.calibration)
-    for name, place in places.items():
-        if name in earlier and names[place] not in fixed:
-            params[place] = earlier[name]
+def compile_loops(dynamics: Dynamics[Any]) -> None:
+    """Run each stage on no data, so that numba compiles it or loads it."""
+    layout = dynamics.layout
+    no_rows = Rows(np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, dynamics.width)))
     with np.errstate(all="ignore"):
-        theta = model._from_user(params, sample.calibration)
-    return np.clip(theta, *model._layout.bounds)
+        weights = np.zeros_like(dynamics.weights(np.clip(0.1, *layout.bounds)))[None]
+    stages = dynamics.stages([], neutral_calibration(dynamics))
+    for step in [dynamics.step, *(stage.step for stage in stages)]:
+        layout.run(no_rows, weights, np.zeros((1, len(layout.cells))), step=step)
+
+
+def _climb_stages(
+    dynamics: Dynamics[Any],
+    sample: Sample,
+    stages: list[Stage],
+    theta: Floats,
+    state: Floats,
+    warm: Floats | None,
+    effort: Effort,
+    trusts_warm: bool,
+) -> _Solution:
+    iterations = 0
+    failure = None
+    log_densities = None
+    for number, stage in enumerate(stages):
+        if not stage.free:
+            continue
+        likelihood = Likelihood(dynamics, sample, stage, theta, state)
+        starts = [point[likelihood.free] for point in (warm, theta) if point is not None]
+        top = _climb(likelihood, starts, effort, in_order=trusts_warm)
+        theta = np.clip(likelihood.whole(top.x), *dynamics.layout.bounds)
+        iterations += top.iterations
+        # A stage whose parameters a later one frees again only gives it a start.
+        freed_later = {name for later in stages[number + 1 :] for name in later.free}
+        if not freed_later.issuperset(stage.free):
+            failure = failure or top.failure
+        if stage is stages[-1]:
+            log_densities = likelihood(top.x).log_densities
+    return _Solution(theta, iterations, failure, log_densities)
 
 
 def _climb(likelihood: Likelihood, starts: list[Floats], effort: Effort, in_order: bool) -> Maximum:
-    """Begin at the likeliest start, and try the other if that leads nowhere."""
+    """Begin at the likeliest start, or else at the first, and try the other if that fails."""
     inside = [x for x in starts if (likelihood.region.slack(x) >= -1e-9).all()] or starts[-1:]
     if len(inside) > 1 and not in_order:
         inside.sort(key=lambda x: -likelihood(x).value)
     tops = []
     for x in inside:
-        tops.append(maximize(likelihood, x, likelihood.region, effort))
-        if tops[-1].failure is None:
-            return tops[-1]
+        top = maximize(likelihood, x, likelihood.region, effort)
+        if top.failure is None:
+            return top
+        tops.append(top)
     return max(tops, key=lambda top: top.value)
+
+
+def _forgets_its_start(
+    dynamics: Dynamics[Any], sample: Sample, weights: Floats, start: Floats, end: Floats
+) -> bool:
+    if dynamics.is_always_stable:
+        return True
+    nudged = start + _NUDGE
+    dynamics.layout.run(sample.rows, weights[None], nudged[None], totals_only=True)
+    return bool((np.abs(nudged - end) <= _MOST_GROWTH * _NUDGE).all())

@@ -1,96 +1,173 @@
 """A fitted model that moves on, one bar at a time."""
 
-import json
 import math
-from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 import pandas as pd
 
 from zerocast.models.common.arrays import Floats
 from zerocast.models.common.documents import read_document, write_document
-from zerocast.models.common.errors import InputError
-from zerocast.models.common.spec import Spec, from_plain, require_count, to_plain
-from zerocast.models.core.filter_batch import FilterBatch, PredictedState
-from zerocast.models.core.inputs import SampleStats
+from zerocast.models.common.spec import require_count
+from zerocast.models.core.filter_batch import FilterBatch
+from zerocast.models.core.inputs import Columns, Context, Data, read_bars
+from zerocast.models.core.law import Forecast, PredictedState
 from zerocast.models.core.one_bar import OneBar
-from zerocast.models.distributions.base import Distribution, Seed
+from zerocast.models.core.stored import restore_filter, store_filter
+from zerocast.models.core.user_data import as_generator, oldest_first, warn_of_doubt, warn_of_unread
+from zerocast.models.distributions.base import Seed
 
 if TYPE_CHECKING:
     from zerocast.models.core.model import Model
-
-Forecast = TypeVar("Forecast", bound=Distribution)
-
-
-@lru_cache(maxsize=256)
-def _model_from_json(text: str) -> tuple[Any, SampleStats]:
-    """With its neutral calibration. Thousands of filters share a few specifications."""
-    model: Any = from_plain(Spec, json.loads(text), "model")
-    return model, model._neutral_calibration()
 
 
 class Filter(Generic[Forecast]):
     """A model's parameters and state. `Fit.filter` and `Model.filter` return one.
 
-    `time_of_day` and `covariates` describe the bar that is forecast or observed, as in
-    `Model.fit`. Only a model that uses them needs them.
+    Ask it for the next bar's `forecast`, and then `update` it with what happened. The parameters
+    never change. A copy, shallow or deep, shares no state with its original.
+
+    Examples:
+        >>> from zerocast.models import ZeroAdjustedGARCH
+        >>> params = {"omega": 0.05, "alpha1": 0.1, "beta1": 0.85}
+        >>> state = ZeroAdjustedGARCH(zeros=None).filter(params)
+        >>> round(state.forecast().variance, 2)
+        1.0
+        >>> state.update(-3.0)
+        >>> round(state.forecast().variance, 2)
+        1.8
     """
 
-    _bank: FilterBatch[Forecast]
-
-    @classmethod
-    def _of(
-        cls, model: "Model[Any]", theta: Floats, calibration: SampleStats, state: Floats
-    ) -> "Filter[Any]":
-        new = cls()
-        new._bank = FilterBatch(model, theta, calibration, state)
-        return new
+    _batch: FilterBatch[Forecast]
 
     @property
     def model(self) -> "Model[Forecast]":
-        return self._bank.model
+        """The specification."""
+        return self._batch.model
 
     @property
     def params(self) -> pd.Series:
-        named = self._named_params()
+        """The parameters, by name and in the data's unit."""
+        named = self._batch.params()
         return pd.Series(np.array(list(named.values())), list(named), name="estimate")
 
     @property
     def persistence(self) -> float:
         """The largest root of the model's equations, in modulus. Below 1, the model is stable."""
-        return self.model._memory(self._bank.calibration).persistence(self._bank.thetas[0])
+        batch = self._batch
+        return batch.dynamics.companion(batch.calibration).persistence(batch.thetas[0])
 
-    def forecast(self, *, time_of_day: float | None = None, covariates: Any = None) -> Forecast:
-        """The distribution of the next bar."""
-        model = self._bank.model
-        if time_of_day is None and covariates is None and model._forecasts_from_floats:
-            return model._distribution(self._one_bar.outlook())
-        return model._distribution(self._next(time_of_day, covariates))._take(0)
+    def forecast(
+        self, *, time_of_day: float | None = None, covariates: Columns | None = None
+    ) -> Forecast:
+        """Give the distribution of the next bar, and leave the filter as it is.
 
-    def levels(self, *, time_of_day: float | None = None, covariates: Any = None) -> pd.Series:
-        """The next bar's row of `Fit.fitted`, which has the scale of every series."""
-        levels = self.model._levels(self._next(time_of_day, covariates))
+        Args:
+            time_of_day: That of the next bar, from 0 to 1, if the model varies over the day.
+            covariates: The next bar's value of each column that the model names.
+
+        Returns:
+            A distribution whose fields are single numbers.
+
+        Raises:
+            InputError: Something that the model needs is absent or invalid.
+
+        Examples:
+            >>> from zerocast.models import Constant, ZeroIndicator
+            >>> ZeroIndicator(zeros=Constant()).filter({"pi_omega": 0}).forecast().p_zero
+            0.5
+        """
+        dynamics = self._batch.dynamics
+        if time_of_day is None and covariates is None and dynamics.law.takes_floats:
+            return dynamics.law.distribution(self._one_bar.predicted())
+        warn_of_unread(covariates, dynamics.covariate_names)
+        return self._batch.distribution(self._predict(time_of_day, covariates))._take(0)
+
+    def levels(
+        self, *, time_of_day: float | None = None, covariates: Columns | None = None
+    ) -> pd.Series:
+        """Give the next bar's row of `Fit.fitted`, which has the scale of every series.
+
+        Args:
+            time_of_day: As in `forecast`.
+            covariates: As in `forecast`.
+
+        Returns:
+            A few figures by name, such as `p_zero` and `sigma`.
+
+        Examples:
+            >>> from zerocast.models import Constant, ZeroIndicator
+            >>> ZeroIndicator(zeros=Constant()).filter({"pi_omega": 0}).levels().to_dict()
+            {'p_zero': 0.5}
+        """
+        dynamics = self._batch.dynamics
+        warn_of_unread(covariates, dynamics.covariate_names)
+        levels = dynamics.law.levels(self._predict(time_of_day, covariates))
         return pd.Series({name: values[0] for name, values in levels.items()})
 
     def update(
-        self, value: Any, *, time_of_day: float | None = None, covariates: Any = None
+        self,
+        value: Data | None,
+        *,
+        time_of_day: float | None = None,
+        covariates: Columns | None = None,
     ) -> None:
-        """Learn from one bar. NaN is a missing bar, and changes nothing."""
-        is_number = isinstance(value, float) and not math.isinf(value)
-        if (
-            is_number
-            and time_of_day is None
-            and covariates is None
-            and self._bank.model._width == 1
-        ):
-            self._one_bar.update(value)
-        else:
-            self._run([value], time_of_day, covariates)
+        """Learn from one bar.
 
-    def run(self, data: Any, *, time_of_day: Any = None, covariates: Any = None) -> Forecast:
-        """Learn from many bars, and return the forecasts made before each, as one of arrays."""
-        return self.model._distribution(self._run(data, time_of_day, covariates))
+        Args:
+            value: What was observed, with a number for each series. NaN, None or a masked value
+                is a missing bar, and changes nothing.
+            time_of_day: As in `forecast`.
+            covariates: As in `forecast`.
+
+        Raises:
+            InputError: The value is invalid. The filter is then unchanged.
+
+        Examples:
+            >>> from zerocast.models import ZeroIndicator
+            >>> state = ZeroIndicator().filter({"pi_omega": 0, "pi_rho1": 0.2, "pi_zeta1": 0.9})
+            >>> state.update(0)
+            >>> round(state.forecast().p_zero, 2)
+            0.55
+        """
+        dynamics = self._batch.dynamics
+        is_bare = time_of_day is None and covariates is None and dynamics.width == 1
+        if is_bare and isinstance(value, float) and not math.isinf(value):
+            self._one_bar.update(value)
+            return
+        warn_of_unread(covariates, dynamics.covariate_names)
+        self._batch.run(*read_bars([value], dynamics.width, time_of_day, covariates))
+
+    def run(
+        self, data: Data, *, time_of_day: Data | None = None, covariates: Columns | None = None
+    ) -> Forecast:
+        """Learn from many bars, and return the forecast that was made before each.
+
+        Args:
+            data: As in `Model.fit`.
+            time_of_day: As in `Model.fit`.
+            covariates: As in `Model.fit`.
+
+        Returns:
+            One distribution whose fields are arrays, in the order of `data`.
+
+        Raises:
+            InputError: The data are invalid. The filter is then unchanged.
+
+        Examples:
+            >>> from zerocast.models import ZeroIndicator
+            >>> state = ZeroIndicator().filter({"pi_omega": 0, "pi_rho1": 0.2, "pi_zeta1": 0.9})
+            >>> state.run([0, 0, 100]).p_zero.round(2).tolist()
+            [0.5, 0.55, 0.59]
+        """
+        dynamics = self._batch.dynamics
+        bars = oldest_first(data, time_of_day, covariates)
+        observed, context = read_bars(bars.data, dynamics.width, bars.time_of_day, bars.covariates)
+        warn_of_unread(covariates, dynamics.covariate_names)
+        warn_of_doubt(dynamics, observed)
+        forecasts = self._batch.distribution(self._batch.run(observed, context))
+        return forecasts._take(np.arange(len(observed))[::-1]) if bars.was_reversed else forecasts
 
     def simulate(
         self,
@@ -98,65 +175,96 @@ class Filter(Generic[Forecast]):
         rng: Seed = None,
         *,
         paths: int | None = None,
-        time_of_day: Any = None,
-        covariates: Any = None,
+        time_of_day: Data | None = None,
+        covariates: Columns | None = None,
     ) -> Floats:
-        """Draw the next `size` bars, and leave the filter as it is. `paths` adds a first axis."""
+        """Draw the next bars, and leave the filter as it is.
+
+        Args:
+            size: The number of bars.
+            rng: A numpy generator or a seed.
+            paths: The number of independent paths. It adds a first axis to the result.
+            time_of_day: For each of the bars, if the model varies over the day.
+            covariates: For each of the bars, the columns that the model names.
+
+        Returns:
+            The bars, oldest first. A model of several series adds a last axis for them.
+
+        Raises:
+            InputError: An argument is invalid, or something that the model needs is absent.
+
+        Examples:
+            >>> from zerocast.models import Constant, ZeroIndicator
+            >>> state = ZeroIndicator(zeros=Constant()).filter({"pi_omega": 0})
+            >>> state.simulate(20, rng=1, paths=100).shape
+            (100, 20)
+        """
+        count = 1 if paths is None else paths
         require_count("size", size, 1, 10**9)
-        require_count("paths", count := 1 if paths is None else paths, 1, 10**9)
-        context = self.model._ahead(size, count, time_of_day, covariates)
-        drawn = self.model._draw(self._bank.copies(count), context, np.random.default_rng(rng))
-        drawn = drawn.reshape(count, size, -1) if drawn.shape[1] > 1 else drawn.reshape(count, size)
+        require_count("paths", count, 1, 10**9)
+        names = self._batch.dynamics.covariate_names
+        bars = oldest_first((), time_of_day, covariates)
+        warn_of_unread(covariates, names)
+        ahead = Context.of_one_series(size, bars.time_of_day, bars.covariates)
+        drawn = self._batch.copies(count).draw(ahead.for_paths(count, names), as_generator(rng))
+        shape = (count, size) if drawn.shape[1] == 1 else (count, size, drawn.shape[1])
+        drawn = drawn.reshape(shape)
         return drawn[0] if paths is None else drawn
 
     def to_json(self) -> str:
-        """The specification, parameters and state. `from_json` resumes exactly."""
-        return write_document("filter", self._to_plain())
+        """Write the specification, the parameters and the state.
+
+        Returns:
+            Text from which `from_json` resumes exactly.
+        """
+        return write_document("filter", store_filter(self._batch))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Filter[Any]":
-        return read_document("filter", text, cls._from_plain)
+        """Open a saved filter.
+
+        Args:
+            text: What `to_json` gave.
+
+        Returns:
+            A filter in the state in which it was saved.
+
+        Raises:
+            InputError: The text is not a saved filter, or holds a key that is unknown.
+
+        Examples:
+            >>> from zerocast.models import Constant, ZeroIndicator
+            >>> state = ZeroIndicator(zeros=Constant()).filter({"pi_omega": 0})
+            >>> Filter.from_json(state.to_json()).forecast() == state.forecast()
+            True
+        """
+        restored = cls()
+        restored._batch = read_document("filter", text, restore_filter)
+        return restored
 
     def __repr__(self) -> str:
         return f"<Filter of {self.model}>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        # A copy of `_one_bar` would go on moving this filter's state.
-        return {"_bank": self._bank}
+    def __getstate__(self) -> dict[str, object]:
+        # Even a shallow copy gets arrays of its own, and `_one_bar` stays with the old ones.
+        return {"_batch": self._batch.pick(0)}
 
     @cached_property
     def _one_bar(self) -> OneBar:
-        return OneBar(self._bank)
+        return OneBar(self._batch)
 
-    def _named_params(self) -> dict[str, float]:
-        values = self.model._to_user(self._bank.thetas[0], self._bank.calibration).tolist()
-        return {name: values[i] for name, i in self.model._public(self._bank.calibration).items()}
+    def _predict(self, time_of_day: float | None, covariates: Columns | None) -> PredictedState:
+        missing = np.full((1, self._batch.dynamics.width), np.nan)
+        return self._batch.run(missing, Context.of_one_series(1, time_of_day, covariates))
 
-    def _next(self, time_of_day: float | None, covariates: Any) -> PredictedState:
-        return self._run(np.full((1, self.model._width), np.nan), time_of_day, covariates)
 
-    def _run(self, data: Any, time_of_day: Any, covariates: Any) -> PredictedState:
-        return self._bank.run(*self.model._read(data, time_of_day, covariates))
+def filter_of(batch: FilterBatch[Forecast]) -> Filter[Forecast]:
+    """A public filter over a batch of one. They share their state."""
+    state: Filter[Forecast] = Filter()
+    state._batch = batch
+    return state
 
-    def _to_plain(self) -> dict[str, Any]:
-        theta, calibration, state = self._bank.pick(0)
-        return {
-            "model": to_plain(self.model),
-            "theta": dict(zip(self.model._layout.names, theta.tolist(), strict=True)),
-            "calibration": {name: values[0].tolist() for name, values in calibration.items()},
-            "state": state.tolist(),
-        }
 
-    @classmethod
-    def _from_plain(cls, plain: dict[str, Any]) -> "Filter[Any]":
-        model, neutrals = _model_from_json(json.dumps(plain["model"], default=np.generic.item))
-        theta = np.array([plain["theta"][name] for name in model._layout.names], np.float64)
-        calibration = {
-            name: np.array([plain["calibration"][name]], np.float64).reshape(neutral.shape)
-            for name, neutral in neutrals.items()
-        }
-        state = np.array(plain["state"], np.float64)
-        finite = np.isfinite(np.concatenate([theta, state, *calibration.values()], axis=None)).all()
-        if state.shape != (len(model._layout.cells),) or not finite:
-            raise InputError("the saved state does not belong to the saved model")
-        return cls._of(model, theta, calibration, state)
+def batch_of(state: Filter[Forecast]) -> FilterBatch[Forecast]:
+    """The batch of one inside a public filter. They share their state."""
+    return state._batch

@@ -1,43 +1,74 @@
 """Many filters of one specification, side by side in arrays."""
 
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 
 from zerocast.models.common.arrays import Floats
+from zerocast.models.core.dynamics import Dynamics
 from zerocast.models.core.inputs import Context, SampleStats
-from zerocast.models.distributions.base import Distribution
+from zerocast.models.core.law import Forecast, PredictedState
+from zerocast.models.core.parameters import named_params, theta_of
+from zerocast.models.core.sample import as_rows
 
 if TYPE_CHECKING:
     from zerocast.models.core.model import Model
 
-Forecast = TypeVar("Forecast", bound=Distribution)
-
-
-class PredictedState(NamedTuple):
-    """All that forecasts are made of. The first three have a column for each forecast."""
-
-    latents: Floats
-    constants: Floats
-    scales: Floats
-    context: Context
-    calibration: SampleStats
+__all__ = ["FilterBatch", "PredictedState"]
 
 
 class FilterBatch(Generic[Forecast]):
-    """Each filter is a *slot*: one row of every array."""
+    """Filters that one compiled call steps together. Each is a *slot*: one row of every array.
+
+    A new batch holds one filter, and shares no array with its arguments.
+    """
 
     def __init__(
-        self, model: "Model[Forecast]", theta: Floats, calibration: SampleStats, state: Floats
+        self, dynamics: Dynamics[Any], theta: Floats, calibration: SampleStats, state: Floats
     ) -> None:
-        self.model = model
+        self.dynamics = dynamics
         self.thetas = theta[None].copy()
-        self.weights = model._weights(theta)[None]
+        self.weights = dynamics.weights(theta)[None]
         self.states = state[None].copy()
         self.calibration = {name: values.copy() for name, values in calibration.items()}
 
+    @staticmethod
+    def at_rest(dynamics: Dynamics[Any], params: dict[str, float]) -> "FilterBatch[Any]":
+        """One filter with a user's parameters, at its long-run state."""
+        dynamics = dynamics.settled(params)
+        calibration = dynamics.scaling.for_params(params) | dynamics.law.neutral()
+        theta = theta_of(dynamics, params, calibration)
+        state = dynamics.layout.state(dynamics.companion(calibration).rest(theta))
+        return FilterBatch(dynamics, theta, calibration, state)
+
+    @property
+    def model(self) -> "Model[Forecast]":
+        return self.dynamics.model
+
+    def params(self, slot: int = 0) -> dict[str, float]:
+        """One filter's parameters, as a user sees them."""
+        return named_params(self.dynamics, self.thetas[slot], self.calibration_at(slot))
+
+    def calibration_at(self, slot: int) -> SampleStats:
+        return {name: values[slot : slot + 1] for name, values in self.calibration.items()}
+
+    def pick(self, slot: int) -> "FilterBatch[Forecast]":
+        """A copy of one filter, as a batch of its own."""
+        calibration = self.calibration_at(slot)
+        return FilterBatch(self.dynamics, self.thetas[slot], calibration, self.states[slot])
+
+    def copies(self, count: int) -> "FilterBatch[Forecast]":
+        """A batch with a copy of the first filter in each of `count` slots."""
+        batch = self.pick(0)
+        batch.thetas = batch.thetas.repeat(count, axis=0)
+        batch.weights = batch.weights.repeat(count, axis=0)
+        batch.states = batch.states.repeat(count, axis=0)
+        for name, values in batch.calibration.items():
+            batch.calibration[name] = values.repeat(count, axis=0)
+        return batch
+
     def put(self, slot: int, other: "FilterBatch[Forecast]") -> None:
-        """Copy in the first filter of another bank, growing to hold the slot."""
+        """Copy in the first filter of another batch, growing to hold the slot."""
 
         def with_row(own: Floats, theirs: Floats) -> Floats:
             if slot >= len(own):
@@ -51,31 +82,27 @@ class FilterBatch(Generic[Forecast]):
         for name, values in self.calibration.items():
             self.calibration[name] = with_row(values, other.calibration[name])
 
-    def pick(self, slot: int) -> tuple[Floats, SampleStats, Floats]:
-        calibration = {name: values[slot : slot + 1] for name, values in self.calibration.items()}
-        return self.thetas[slot], calibration, self.states[slot]
-
-    def copies(self, count: int) -> "FilterBatch[Forecast]":
-        """A bank with the first filter in every slot."""
-        bank = FilterBatch(self.model, *self.pick(0))
-        bank.thetas, bank.weights, bank.states = (
-            values.repeat(count, axis=0) for values in (bank.thetas, bank.weights, bank.states)
-        )
-        bank.calibration = {k: v.repeat(count, axis=0) for k, v in bank.calibration.items()}
-        return bank
-
     def run(self, observed: Floats, context: Context) -> PredictedState:
         """Forecast each row and then learn from it, in order. A row of NaN only forecasts."""
-        model = self.model
-        scale = model._scale(context, self.calibration)
-        usable = model._usable(observed, context)
-        rows = model._rows(usable / scale, context, self.calibration)
-        latents = model._layout.run(rows, self.weights, self.states).latents
-        return self.outlook(latents, scale, context)
+        dynamics = self.dynamics
+        scale = dynamics.scaling.scale(context, self.calibration)
+        usable = dynamics.law.usable(observed, context)
+        rows = as_rows(dynamics, usable / scale, context, self.calibration)
+        latents = dynamics.layout.run(rows, self.weights, self.states).latents
+        return self.predicted(latents, scale, context)
 
-    def outlook(self, latents: Floats, scale: Floats, context: Context) -> PredictedState:
-        constants = self.weights[context.slots, self.model._layout.coefficients :]
+    def predicted(self, latents: Floats, scale: Floats, context: Context) -> PredictedState:
+        """Gather what some rows' forecasts are made of."""
+        constants = self.weights[context.slots, self.dynamics.layout.coefficients :]
         # Contiguous columns take the same path through numpy whatever the number of rows.
         return PredictedState(
             latents.T.copy(), constants.T.copy(), scale.T.copy(), context, self.calibration
         )
+
+    def distribution(self, predicted: PredictedState) -> Forecast:
+        """The forecasts of the rows that `run` took, as one distribution of arrays."""
+        return self.dynamics.law.distribution(predicted)
+
+    def draw(self, context: Context, rng: np.random.Generator) -> Floats:
+        """Draw each row in turn, and learn from it."""
+        return self.dynamics.law.draw(self, context, rng)

@@ -1,37 +1,52 @@
 """The result of a fit."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
 import pandas as pd
 
 from zerocast.models.common.arrays import Floats
-from zerocast.models.common.documents import read_document, write_document
+from zerocast.models.common.documents import read_document, require_keys, write_document
 from zerocast.models.common.errors import InputError
 from zerocast.models.common.spec import require_choice, suggest
-from zerocast.models.common.summary import Summary, describe
+from zerocast.models.common.summary import Summary
 from zerocast.models.core.covariance import covariances
-from zerocast.models.core.filter import Filter
-from zerocast.models.core.filter_batch import PredictedState
+from zerocast.models.core.dynamics import Stage
+from zerocast.models.core.filter import Filter, filter_of
+from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.hypothesis import HypothesisTest, wald
-from zerocast.models.core.likelihood import Sample
-from zerocast.models.distributions.base import Distribution
+from zerocast.models.core.law import Forecast, PredictedState
+from zerocast.models.core.sample import Sample
+from zerocast.models.core.stored import restore_filter, store_filter
 
 if TYPE_CHECKING:
-    from zerocast.models.core.model import Model, Stage
+    from zerocast.models.core.model import Model
 
-Forecast = TypeVar("Forecast", bound=Distribution)
-Errors = Literal["hessian", "sandwich"] | None
+Errors: TypeAlias = Literal["hessian", "sandwich"] | None
+_KINDS_OF_ERRORS = ("hessian", "sandwich")
+_STORED_KEYS = (
+    "params",
+    "loglikelihood",
+    "nobs",
+    "estimated",
+    "status",
+    "notes",
+    "covariance",
+    "filter",
+)
 
 
-class Results(msgspec.Struct, frozen=True):
+class Results(NamedTuple):
+    """How a fit ended."""
+
     loglikelihood: float
     nobs: int
     estimated: int
+    """The number of parameters that were free."""
     status: str
     notes: tuple[str, ...]
 
@@ -40,39 +55,46 @@ class Evidence(NamedTuple):
     """What a fit keeps of its data. JSON leaves it out."""
 
     sample: Sample
-    stages: Sequence["Stage"]
+    stages: Sequence[Stage]
     start: Floats
     """The state before the first bar."""
     latents: Floats
 
 
 class Fit(Generic[Forecast]):
-    """Estimates in the data's own unit. `Model.fit` returns one."""
+    """Estimates in the data's own unit. `Model.fit` returns one.
 
-    _filter: Filter[Forecast]
+    Examples:
+        >>> from zerocast.models import Constant, ZeroIndicator
+        >>> fit = ZeroIndicator(zeros=Constant()).fit([0, 0, 0, 100] * 25)
+        >>> fit.params.round(2).to_dict(), fit.std_errors.round(2).to_dict()
+        ({'pi_omega': -1.1}, {'pi_omega': 0.23})
+        >>> round(fit.filter().forecast().p_zero, 2)
+        0.75
+    """
+
+    _end: FilterBatch[Forecast]
+    """The filter after the last bar. Only copies of it are ever moved."""
     _results: Results
-    _kept: Evidence | None
-
-    @classmethod
-    def _of(cls, end: Filter[Any], results: Results, evidence: Evidence | None) -> "Fit[Any]":
-        fit = cls()
-        fit._filter, fit._results, fit._kept = end, results, evidence
-        return fit
+    _evidence: Evidence | None
 
     @property
     def model(self) -> "Model[Forecast]":
-        return self._filter.model
+        """The specification, with any choice that it left to the data made."""
+        return self._end.model
 
     @property
     def params(self) -> pd.Series:
-        return self._filter.params
+        """The estimates, by name."""
+        return filter_of(self._end).params
 
     @cached_property
     def loglikelihood(self) -> float:
-        """Of the data as given, with the mass at zero."""
-        if self._kept is not None and self.model._fits_an_approximation:
-            return float(np.nansum(self.forecasts.logpdf(self._observed.squeeze())))
-        return self._results.loglikelihood
+        """The log-likelihood of the data as given, with the mass at zero."""
+        if self._evidence is None or not self._end.dynamics.fits_an_approximation:
+            return self._results.loglikelihood
+        observed = self._evidence.sample.observed.squeeze()
+        return float(np.nansum(self.forecasts.logpdf(observed)))
 
     @property
     def nobs(self) -> int:
@@ -91,15 +113,17 @@ class Fit(Generic[Forecast]):
 
     @property
     def converged(self) -> bool:
+        """Whether a maximum was reached, by a filter that forgets where it started."""
         return self.status.startswith("converged")
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What the sample could not determine, and what was done about it."""
-        theta, notes = self._filter._bank.thetas[0].tolist(), [*self._results.notes]
-        values = dict(zip(self.model._layout.names, theta, strict=True))
-        for weights, bound in self.model._own_limits:
-            if sum(weight * values[name] for name, weight in weights.items()) > bound - 1e-9:
+        dynamics = self._end.dynamics
+        theta = dict(zip(dynamics.layout.names, self._end.thetas[0].tolist(), strict=True))
+        notes = list(self._results.notes)
+        for weights, bound in dynamics.limits():
+            if sum(weight * theta[name] for name, weight in weights.items()) > bound - 1e-9:
                 notes.append(f"stability limits {', '.join(weights)}")
         if self.persistence >= 1:
             notes.append(
@@ -110,86 +134,175 @@ class Fit(Generic[Forecast]):
     @property
     def persistence(self) -> float:
         """The largest root of the model's equations, in modulus. Below 1, the model is stable."""
-        return self._filter.persistence
+        return filter_of(self._end).persistence
 
     @property
     def std_errors(self) -> pd.Series:
-        """From `covariance()`. NaN marks a parameter that is fixed or on a bound."""
+        """`standard_errors()` of the default kind."""
         return self.standard_errors()
 
     def standard_errors(self, errors: Errors = None) -> pd.Series:
+        """Give the roots of the diagonal of `covariance`.
+
+        Args:
+            errors: As in `covariance`.
+
+        Returns:
+            A value for each parameter. NaN marks one that is fixed or on a bound.
+        """
         variances = np.diag(self.covariance(errors))
         values = np.sqrt(np.where(variances > 0, variances, np.nan))
         return pd.Series(values, self.params.index, name="std_error")
 
     def covariance(self, errors: Errors = None) -> pd.DataFrame:
-        """Of the parameters. By default the sandwich after QML, and else the inverse Hessian."""
+        """Give the covariance of the estimates.
+
+        Args:
+            errors: "hessian" trusts the model's density. "sandwich" allows for a wrong one, and
+                for what earlier stages estimated. The default is the sandwich after a
+                quasi-likelihood, and else the Hessian.
+
+        Returns:
+            A square table, with the parameters' names on both sides.
+
+        Raises:
+            InputError: `errors` is neither kind.
+
+        Examples:
+            >>> from zerocast.models import Constant, ZeroIndicator
+            >>> fit = ZeroIndicator(zeros=Constant()).fit([0, 100] * 50)
+            >>> fit.covariance("sandwich").round(3).to_numpy().tolist()
+            [[0.04]]
+        """
         names = self.params.index
         return pd.DataFrame(self._covariances[self._kind(errors)], names, names, copy=True)
 
     def wald_test(self, names: str | Iterable[str], errors: Errors = None) -> HypothesisTest:
-        """Whether some parameters are all zero. One that has no standard error is left out.
+        """Test whether some parameters are all zero. One with no standard error is left out.
 
-        `MICH` also has the sets "inflation", "joint_inflation", "round_sizes" and
-        "error_correction". Its inflation cannot be negative, which makes the test conservative.
+        Args:
+            names: One parameter or several. `MICH` also has the sets "inflation",
+                "joint_inflation", "round_sizes" and "error_correction". Its inflation cannot be
+                negative, which makes the test conservative.
+            errors: As in `covariance`.
+
+        Returns:
+            The chi-square statistic and its p-value.
+
+        Raises:
+            InputError: A name is unknown.
+
+        Examples:
+            >>> from zerocast.models import Constant, ZeroIndicator
+            >>> fit = ZeroIndicator(zeros=Constant()).fit([0, 0, 0, 100] * 25)
+            >>> fit.wald_test("pi_omega").p_value < 0.01
+            True
         """
-        params, asked = self.params, [names] if isinstance(names, str) else list(names)
-        known = {name: [name] for name in params.index} | self.model._groups(params.index)
-        for name in set(asked) - known.keys():
-            raise InputError(f"unknown parameter {name!r}; {suggest(name, known)}")
-        errors_known = self.standard_errors(errors).dropna().index
-        tested = errors_known.intersection([each for name in asked for each in known[name]])
+        params = self.params
+        is_one = isinstance(names, str) or not isinstance(names, Iterable)
+        asked = [str(names)] if is_one else [str(name) for name in names]
+        members = {name: [name] for name in params.index} | self._end.dynamics.groups(params.index)
+        for name in asked:
+            if name not in members:
+                raise InputError(f"unknown parameter {name!r}; {suggest(name, members)}")
+        with_errors = self.standard_errors(errors).dropna().index
+        tested = with_errors.intersection([member for name in asked for member in members[name]])
         covariance = self.covariance(errors).loc[tested, tested].to_numpy()
         return wald(params[tested].to_numpy(), covariance, f"{', '.join(asked)}: all zero")
 
     @property
     def forecasts(self) -> Forecast:
-        """Each bar's forecast from the bars before it, as one distribution of arrays."""
-        return self.model._distribution(self._outlook)
+        """Each bar's forecast from the bars before it, oldest first, as arrays."""
+        return self._end.distribution(self._predicted())
 
     @property
     def fitted(self) -> pd.DataFrame:
         """The path of the forecasts and their residuals, with the index of the data."""
-        model, sample = self.model, self._evidence.sample
-        residuals = model._residuals(self._outlook, self._observed)
-        return pd.DataFrame(model._levels(self._outlook) | residuals, sample.index)
+        law = self._end.dynamics.law
+        sample = evidence_of(self).sample
+        predicted = self._predicted()
+        columns = law.levels(predicted) | law.residuals(predicted, sample.observed)
+        return pd.DataFrame(columns, sample.index)
 
     def filter(self) -> Filter[Forecast]:
-        """A new filter that picks up where the sample ended."""
-        return Filter._of(self.model, *self._filter._bank.pick(0))
+        """Make a filter that picks up where the sample ended.
+
+        Returns:
+            A new filter at each call. Moving it leaves the fit as it is.
+        """
+        return filter_of(self._end.pick(0))
 
     def summary(self, errors: Errors = None) -> Summary:
-        """Estimates, standard errors, log-likelihood, SIC and convergence."""
-        return describe(self, self._kind(errors))
+        """Tabulate the estimates, their standard errors, the log-likelihood, SIC and convergence.
+
+        Args:
+            errors: As in `covariance`.
+
+        Returns:
+            Text that shows itself as a table, at a prompt and in a notebook.
+        """
+        standard_errors = self.standard_errors(errors)
+        head = [
+            repr(self.model),
+            f"{self.nobs:,} observations, log-likelihood {self.loglikelihood:,.2f}, "
+            f"SIC {self.sic:,.2f}",
+            f"The fit {self.status}. Persistence {self.persistence:.4f}. "
+            f"{self._kind(errors).title()} standard errors.",
+        ]
+        rows = [["", "estimate", "std. error", "z"]]
+        for name, value in self.params.items():
+            error = standard_errors[name]
+            if math.isnan(error):
+                rows.append([name, f"{value:.5g}", "-", ""])
+            else:
+                rows.append([name, f"{value:.5g}", f"{error:.4g}", f"{value / error:.2f}"])
+        notes = list(self.notes)
+        if standard_errors.isna().any():
+            notes.append("a parameter with no standard error is fixed, on a bound or undetermined")
+        return Summary.of(head, rows, [f"Note: {note}." for note in notes])
 
     def to_json(self) -> str:
-        """All but the data, and so without `fitted` and `forecasts`."""
+        """Write all but the data.
+
+        Returns:
+            Text for `from_json`.
+        """
         matrices = {
             kind: [[value if math.isfinite(value) else None for value in row] for row in matrix]
             for kind, matrix in self._covariances.items()
         }
-        content = {"params": self.params.to_dict(), **msgspec.to_builtins(self._results)}
-        content["loglikelihood"] = self.loglikelihood
-        return write_document(
-            "fit", content | {"covariance": matrices, "filter": self._filter._to_plain()}
-        )
+        stored = {
+            "params": self.params.to_dict(),
+            "loglikelihood": self.loglikelihood,
+            "nobs": self._results.nobs,
+            "estimated": self._results.estimated,
+            "status": self._results.status,
+            "notes": self._results.notes,
+            "covariance": matrices,
+            "filter": store_filter(self._end),
+        }
+        return write_document("fit", stored)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Fit[Any]":
-        def build(saved: dict[str, Any]) -> "Fit[Any]":
-            fit = cls._of(
-                Filter._from_plain(saved["filter"]), msgspec.convert(saved, Results), None
-            )
-            if not np.allclose([saved["params"][k] for k in fit.params.index], fit.params, 1e-9, 0):
-                raise InputError("this fit's params were edited; use model.filter(params) for that")
-            shape = (len(fit.params),) * 2
-            fit._covariances = {
-                kind: np.array(saved["covariance"][kind], float).reshape(shape)
-                for kind in ("hessian", "sandwich")
-            }
-            return fit
+        """Open a saved fit.
 
-        return read_document("fit", text, build)
+        Args:
+            text: What `to_json` gave.
+
+        Returns:
+            The fit without its data, and so without `fitted` and `forecasts`.
+
+        Raises:
+            InputError: The text is not a saved fit, was edited, or holds a key that is unknown.
+
+        Examples:
+            >>> from zerocast.models import Constant, ZeroIndicator
+            >>> fit = ZeroIndicator(zeros=Constant()).fit([0, 0, 0, 100] * 25)
+            >>> Fit.from_json(fit.to_json()).summary() == fit.summary()
+            True
+        """
+        return read_document("fit", text, _restore_fit)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model} to {self.nobs:,} observations: {self.status}>"
@@ -198,25 +311,56 @@ class Fit(Generic[Forecast]):
         return self.summary()._repr_html_()
 
     def _kind(self, errors: Errors) -> str:
-        kind = errors or ("sandwich" if self.model._is_quasi else "hessian")
-        require_choice("errors", kind, ("hessian", "sandwich"))
+        kind = errors or ("sandwich" if self._end.dynamics.is_quasi else "hessian")
+        require_choice("errors", kind, _KINDS_OF_ERRORS)
         return kind
 
-    @property
-    def _evidence(self) -> Evidence:
-        if self._kept is None:
-            raise InputError("a fit from JSON has no data; use filter().run(data)")
-        return self._kept
-
-    @property
-    def _observed(self) -> Floats:
-        return self._evidence.sample.rows.observed * self._evidence.sample.scale
-
-    @property
-    def _outlook(self) -> PredictedState:
-        sample = self._evidence.sample
-        return self._filter._bank.outlook(self._evidence.latents, sample.scale, sample.context)
+    def _predicted(self) -> PredictedState:
+        evidence = evidence_of(self)
+        return self._end.predicted(evidence.latents, evidence.sample.scale, evidence.sample.context)
 
     @cached_property
     def _covariances(self) -> dict[str, Floats]:
-        return covariances(self.model, self._filter._bank.thetas[0], self._evidence)
+        return covariances(self._end.dynamics, self._end.thetas[0], evidence_of(self))
+
+
+def fit_of(end: FilterBatch[Any], results: Results, evidence: Evidence | None) -> Fit[Any]:
+    """A public fit, from its last filter, how it ended, and its data if they are at hand."""
+    fit: Fit[Any] = Fit()
+    fit._end = end
+    fit._results = results
+    fit._evidence = evidence
+    return fit
+
+
+def evidence_of(fit: Fit[Any]) -> Evidence:
+    """The sample behind a fit, with its stages and its path.
+
+    Raises:
+        InputError: The fit came from JSON, which leaves those out.
+    """
+    if fit._evidence is None:
+        raise InputError("a fit from JSON has no data; use filter().run(data)")
+    return fit._evidence
+
+
+def _restore_fit(stored: Mapping[str, Any]) -> Fit[Any]:
+    require_keys("fit", stored, _STORED_KEYS)
+    results = Results(
+        loglikelihood=msgspec.convert(stored["loglikelihood"], float),
+        nobs=msgspec.convert(stored["nobs"], int),
+        estimated=msgspec.convert(stored["estimated"], int),
+        status=msgspec.convert(stored["status"], str),
+        notes=msgspec.convert(stored["notes"], tuple[str, ...]),
+    )
+    fit = fit_of(restore_filter(stored["filter"]), results, None)
+    params = fit.params
+    require_keys("fit's params", stored["params"], list(params.index))
+    if not np.allclose([stored["params"][name] for name in params.index], params, 1e-9, 0):
+        raise InputError("this fit's params were edited; use model.filter(params) for that")
+    require_keys("fit's covariance", stored["covariance"], _KINDS_OF_ERRORS)
+    fit._covariances = {
+        kind: np.array(stored["covariance"][kind], float).reshape(len(params), len(params))
+        for kind in _KINDS_OF_ERRORS
+    }
+    return fit

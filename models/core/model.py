@@ -2,132 +2,156 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Generic
 
 import numpy as np
-import pandas as pd
 
 from zerocast.models.common.arrays import Floats
 from zerocast.models.common.errors import ConvergenceWarning, InputError
-from zerocast.models.common.spec import Spec, require_count, shared_property, suggest
-from zerocast.models.core.equations import CompanionForm, ExpectedSignal, Units, in_units
-from zerocast.models.core.estimation import Solution, estimate
-from zerocast.models.core.filter import Filter
-from zerocast.models.core.filter_batch import FilterBatch, PredictedState
+from zerocast.models.common.spec import Spec, require_count
+from zerocast.models.core.dynamics import Dynamics, dynamics_of
+from zerocast.models.core.estimation import estimate
+from zerocast.models.core.filter import Filter, filter_of
+from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.fit import Fit
-from zerocast.models.core.inputs import Context, SampleStats, as_floats, as_observations
-from zerocast.models.core.likelihood import Sample
-from zerocast.models.core.recursion import INTERCEPT, Layout, Rows, Step, Term
-from zerocast.models.core.selection import Selection, select
-from zerocast.models.distributions.base import Distribution, Seed
-from zerocast.models.numerics.optimize import MAX_ITERATIONS, Constraints, Effort
-
-Forecast = TypeVar("Forecast", bound=Distribution)
-Params: TypeAlias = Mapping[str, float] | pd.Series
+from zerocast.models.core.inputs import Columns, Context, Data, as_observations
+from zerocast.models.core.law import Forecast
+from zerocast.models.core.parameters import Params, read_params
+from zerocast.models.core.sample import read_sample
+from zerocast.models.core.selection import Selection, rank, rivals_of
+from zerocast.models.core.user_data import as_generator, oldest_first, warn_of_doubt, warn_of_unread
+from zerocast.models.distributions.base import Seed
+from zerocast.models.numerics.optimize import MAX_ITERATIONS, Effort
 
 _BURN_IN = 1000
 
 
-class Limit(NamedTuple):
-    """A weighted sum of parameters must not exceed `bound`."""
-
-    weights: Mapping[str, float]
-    bound: float
-
-
-class Stage(NamedTuple):
-    """One maximization, of the likelihood that `step` gives."""
-
-    step: Step
-    free: list[str]
-    keep_stable: bool = False
-    """Hold the persistence below 1, for equations whose feedback no linear limit can tame."""
-    limits: tuple[Limit, ...] = ()
-    """Beside the model's own, for this sample."""
-
-
-@dataclass
-class Start:
-    """Where a fit begins: sound enough to forecast with, if it has to."""
-
-    values: dict[str, float] = field(default_factory=dict)
-    """Parameters on the internal scale. Those left out are zero."""
-    signals: dict[int, float] = field(default_factory=dict)
-    """Signals before the first observation. Those left out are zero."""
-    fixed: set[str] = field(default_factory=set)
-    """Parameters that the sample cannot determine."""
-    notes: list[str] = field(default_factory=list)
-
-
 class Model(Spec, ABC, Generic[Forecast]):
-    """A specification. `docs/developing/model.md` shows what a subclass fills in."""
+    """A specification: which equations, with how many lags. It holds no data and no estimates.
 
-    _forecasts: ClassVar[str]
-    """The setting of the engine that takes this model: volume, returns or quotes."""
-    _needs_nonzero: ClassVar[bool] = True
-    _is_always_stable: ClassVar[bool] = False
-    _fits_an_approximation: ClassVar[bool] = False
-    """The log-likelihood that a user sees is then worked out from the forecasts."""
+    Every model has the same four methods. `fit` estimates it, `select` compares its variants,
+    `filter` runs it with known parameters, and `simulate` draws from it.
+
+    Examples:
+        >>> from zerocast.models import ZeroAdjustedGARCH
+        >>> model = ZeroAdjustedGARCH()
+        >>> params = {"omega": 0.05, "alpha1": 0.1, "beta1": 0.85, "pi_omega": 0.0}
+        >>> model.fit(model.simulate(params, 3000, rng=1)).converged
+        True
+    """
 
     def fit(
         self,
-        data: Any,
+        data: Data,
         *,
-        time_of_day: Any = None,
-        covariates: Any = None,
-        start: "Fit[Forecast] | Params | None" = None,
+        time_of_day: Data | None = None,
+        covariates: Columns | None = None,
+        start: Fit[Forecast] | Params | None = None,
         max_iterations: int = MAX_ITERATIONS,
     ) -> Fit[Forecast]:
         """Estimate the parameters.
 
         Args:
-            data: An array or Series in any unit. NaN is a missing bar, which moves no state.
+            data: An array or a Series in any unit, oldest first. NaN or a mask marks a missing
+                bar, which moves no state.
             time_of_day: For each bar, from 0 at the open to 1 at the close.
             covariates: Named columns, matched to the data by position. Each row must have been
-                known before its bar began.
+                known before its bar began. Only those that the model names are read.
             start: An earlier fit, or its `params`, to begin from.
             max_iterations: The most steps of the optimizer.
 
+        Returns:
+            The estimates, the fitted path, and a filter that goes on from the last bar.
+
         Raises:
-            InputError: The data are invalid, or too few for this model.
+            InputError: The data are invalid.
+            TooLittleData: They are too few for this model.
 
         Warns:
             ConvergenceWarning: No maximum was reached. `Fit.converged` is then false.
+            UserWarning: The index ran newest first and was turned round, the covariates are
+                ignored, or the data look like prices.
+
+        Examples:
+            >>> from zerocast.models import Constant, ZeroIndicator
+            >>> fit = ZeroIndicator(zeros=Constant()).fit([0, 120, 0, 0, None, 300, 0, 50, 0])
+            >>> fit.nobs
+            8
         """
         require_count("max_iterations", max_iterations, 1, 10**6)
-        earlier = start.params if isinstance(start, Fit) else start
-        sample = self._sample(data, time_of_day, covariates)
-        fit = estimate(
-            self, sample, None if earlier is None else dict(earlier), Effort(max_iterations)
-        )
+        if isinstance(start, Fit):
+            start = start.params
+        earlier = None if start is None else read_params(start, "start")
+        bars = oldest_first(data, time_of_day, covariates)
+        sample = read_sample(self._dynamics, bars.data, bars.time_of_day, bars.covariates)
+        warn_of_unread(covariates, self._dynamics.covariate_names)
+        warn_of_doubt(self._dynamics, sample.observed)
+        fit = estimate(self._dynamics, sample, earlier, Effort(int(max_iterations)))
         if not fit.converged:
             warnings.warn(f"the fit {fit.status}", ConvergenceWarning, stacklevel=2)
         return fit
 
     def select(
         self,
-        data: Any,
+        data: Data,
         *,
-        time_of_day: Any = None,
-        covariates: Any = None,
-        **choices: Iterable[Any],
+        time_of_day: Data | None = None,
+        covariates: Columns | None = None,
+        **choices: Iterable[object],
     ) -> Selection:
-        """Fit every combination of the choices, such as `p=[1, 2]`, and rank them by SIC.
+        """Fit every combination of some choices, and rank them by Schwarz's criterion (SIC).
 
-        With no choices, it tries one and two lags, and each kind of zero model.
+        Args:
+            data: As in `fit`.
+            time_of_day: As in `fit`.
+            covariates: As in `fit`.
+            **choices: For some of the model's arguments, the values to try, such as `p=[1, 2]`.
+                With none, it tries one and two lags, and each kind of zero model.
+
+        Returns:
+            The ranked table, with each row's fit.
+
+        Raises:
+            InputError: The data are invalid, or a choice is none of this model's.
+
+        Examples:
+            >>> from zerocast.models import Autologistic, Constant, ZeroIndicator
+            >>> volumes = [0, 0, 0, 0, 0, 100, 200, 100, 300, 100] * 30
+            >>> ranked = ZeroIndicator().select(volumes, zeros=[Constant(), Autologistic(1, 0)])
+            >>> ranked.best.model.zeros
+            Autologistic(lags=1, large_lags=0)
         """
-        choices = choices or self._usual_choices(with_times=time_of_day is not None)
-        return select(self, choices, data, time_of_day, covariates)
+        rivals = rivals_of(self, choices or self._usual_choices(time_of_day is not None))
+        bars = oldest_first(data, time_of_day, covariates)
+        read = {name for rival in rivals for name in dynamics_of(rival.model).covariate_names}
+        warn_of_unread(covariates, read)
+        first = dynamics_of(rivals[0].model)
+        warn_of_doubt(first, as_observations(bars.data, first.width))
+        return rank(rivals, bars)
 
     def filter(self, params: Params) -> Filter[Forecast]:
-        """A filter with known parameters, at its long-run state and with a flat day."""
-        model = self._settled(given := dict(params))
-        calibration = model._calibration_of(given)
-        theta = model._checked(given, calibration)
-        state = model._layout.state(model._memory(calibration).rest(theta))
-        return Filter._of(model, theta, calibration, state)
+        """Make a filter with known parameters, at its long-run state and with a flat day.
+
+        Args:
+            params: A value for each name of `Fit.params`.
+
+        Returns:
+            A filter that has seen no bar yet.
+
+        Raises:
+            InputError: A parameter is unknown or missing, or they give no distribution.
+
+        Examples:
+            >>> from zerocast.models import ZeroAdjustedGARCH
+            >>> params = {"omega": 0.2, "alpha1": 0.1, "beta1": 0.85, "pi_omega": 0.0}
+            >>> forecast = ZeroAdjustedGARCH().filter(params).forecast()
+            >>> round(forecast.sigma, 6), forecast.p_zero
+            (2.0, 0.5)
+        """
+        return filter_of(FilterBatch.at_rest(self._dynamics, read_params(params)))
 
     def simulate(
         self,
@@ -135,252 +159,49 @@ class Model(Spec, ABC, Generic[Forecast]):
         size: int,
         rng: Seed = None,
         *,
-        time_of_day: Any = None,
-        covariates: Any = None,
+        time_of_day: Data | None = None,
+        covariates: Columns | None = None,
     ) -> Floats:
-        """Draw `size` bars, after a burn-in. `params` are named as in `Fit.params`."""
+        """Draw bars from the model, after a burn-in of 1,000.
+
+        Args:
+            params: A value for each name of `Fit.params`.
+            size: The number of bars.
+            rng: A numpy generator or a seed.
+            time_of_day: As in `fit`.
+            covariates: As in `fit`.
+
+        Returns:
+            The bars, oldest first. A model of several series gives a column for each.
+
+        Raises:
+            InputError: The parameters or another argument are invalid.
+
+        Examples:
+            >>> from zerocast.models import Constant, ZeroIndicator
+            >>> traded = ZeroIndicator(zeros=Constant()).simulate({"pi_omega": 0}, 5000, rng=1)
+            >>> round(float(traded.mean()), 1)
+            0.5
+        """
         require_count("size", size, 1, 10**9)
+        bars = oldest_first((), time_of_day, covariates)
+        warn_of_unread(covariates, self._dynamics.covariate_names)
         rows = np.arange(-_BURN_IN, size)
-        known = Context.of_one_series(size, time_of_day, covariates)
-        context = known.take(rows % size, self._covariate_names)
+        known = Context.of_one_series(size, bars.time_of_day, bars.covariates)
+        context = known.take(rows % size, self._dynamics.covariate_names)
         context = replace(context, progress=np.maximum(rows + 1, 0) / size)
-        bank = self.filter(params)._bank
-        path = bank.model._draw(bank, context, np.random.default_rng(rng))
-        return path[_BURN_IN:, 0] if path.shape[1] == 1 else path[_BURN_IN:]
+        batch = FilterBatch.at_rest(self._dynamics, read_params(params))
+        path = batch.draw(context, as_generator(rng))[_BURN_IN:]
+        return path[:, 0] if path.shape[1] == 1 else path
 
-    def _read(self, data: Any, time_of_day: Any, covariates: Any) -> tuple[Floats, Context]:
-        observed = as_observations(data, self._width)
-        return observed, Context.of_one_series(len(observed), time_of_day, covariates)
+    @cached_property
+    def _dynamics(self) -> Dynamics[Any]:
+        return self._build()
 
-    def _ahead(self, size: int, paths: int, time_of_day: Any, covariates: Any) -> Context:
-        """The same bars for each of some paths, one path after the other."""
-        known = Context.of_one_series(size, time_of_day, covariates)
-        context = known.take(np.tile(np.arange(size), paths), self._covariate_names)
-        return replace(context, slots=np.arange(paths).repeat(size))
+    @abstractmethod
+    def _build(self) -> Dynamics[Any]:
+        """The equations that this specification stands for."""
 
-    def _sample(self, data: Any, time_of_day: Any, covariates: Any) -> Sample:
-        observed, context = self._read(data, time_of_day, covariates)
-        observed = self._usable(observed, context)
-        passed = np.cumsum(~np.isnan(observed[:, 0]))
-        context = replace(context, progress=passed / passed.max(initial=1))
-        calibration = self._calibrate(observed, context)
-        scale = self._scale(context, calibration)
-        rows = self._rows(observed / scale, context, calibration)
-        index = data.index if isinstance(data, pd.Series | pd.DataFrame) else None
-        return Sample(rows, context, calibration, scale, index)
-
-    def _rows(self, scaled: Floats, context: Context, calibration: SampleStats) -> Rows:
-        named = self._regressors(context, calibration)
-        regressors = np.empty((len(scaled), len(self._layout.regressors)))
-        for column, name in enumerate(self._layout.regressors):
-            regressors[:, column] = 1.0 if name == INTERCEPT else named[str(name)]
-        return Rows(context.slots, regressors, scaled)
-
-    def _weights(self, theta: Floats) -> Floats:
-        """The coefficients and constants that the loop reads."""
-        split = self._layout.coefficients
-        return np.concatenate([theta[:split], self._constants(theta[split:])])
-
-    def _to_user(self, theta: Floats, calibration: SampleStats) -> Floats:
-        coefficients, shapes = (
-            theta[: self._layout.coefficients],
-            theta[self._layout.coefficients :],
-        )
-        coefficients = in_units(self._layout, coefficients, self._units(shapes, calibration))
-        return np.concatenate([coefficients, self._shapes_to_user(shapes)])
-
-    def _from_user(self, params: Floats, calibration: SampleStats) -> Floats:
-        coefficients, shapes = np.split(params, [self._layout.coefficients])
-        shapes = self._shapes_from_user(shapes)
-        units = self._units(shapes, calibration).inverse()
-        return np.concatenate([in_units(self._layout, coefficients, units), shapes])
-
-    def _checked(self, params: dict[str, float], calibration: SampleStats) -> Floats:
-        """A user's full set of parameters, on the internal scale."""
-        names = self._public(calibration)
-        params = {k: v for k, v in self._implied(params).items() if k in names} | params
-        for name in params:
-            if name not in names:
-                raise InputError(f"unknown parameter {name!r}; {suggest(name, names)}")
-        if absent := [name for name in names if name not in params]:
-            raise InputError(f"parameters are missing: {', '.join(absent)}")
-        values = np.zeros(len(self._layout.names))
-        values[list(names.values())] = as_floats([params[name] for name in names], "parameters")
-        with np.errstate(all="ignore"):
-            theta = self._from_user(values, calibration)
-            if not np.isfinite(self._weights(theta)).all():
-                raise InputError("these parameters do not give a distribution")
-        return theta
-
-    def _compile(self) -> None:
-        """Run each stage on no data, so that numba compiles it or loads it."""
-        layout, nothing = self._layout, np.empty((0, 0))
-        rows = Rows(np.empty(0, np.int64), nothing, np.empty((0, self._width)))
-        with np.errstate(all="ignore"):
-            size = len(self._weights(np.clip(0.1, *layout.bounds)))
-        for step in (self._step, *(s.step for s in self._stages([], self._neutral_calibration()))):
-            layout.run(rows, np.zeros((1, size)), np.zeros((1, len(layout.cells))), step=step)
-
-    def _memory(self, calibration: SampleStats) -> CompanionForm:
-        return CompanionForm(self._layout, self._echoes(calibration))
-
-    @shared_property
-    def _layout(self) -> Layout:
-        return Layout(self._terms(), self._step)
-
-    @shared_property
-    def _own_limits(self) -> list[Limit]:
-        return self._limits()
-
-    @shared_property
-    def _own_region(self) -> Constraints:
-        limits = [*self._own_limits]
-        for term in self._layout.terms:
-            limits += [Limit({term.name: 1.0}, term.upper), Limit({term.name: -1.0}, -term.lower)]
-        return self._as_constraints(limits)
-
-    def _region(self, further: Iterable[Limit]) -> Constraints:
-        if not further:
-            return self._own_region
-        parts = zip(self._own_region, self._as_constraints(further), strict=True)
-        return Constraints(*map(np.concatenate, parts))
-
-    def _as_constraints(self, limits: Iterable[Limit]) -> Constraints:
-        limits = [limit for limit in limits if limit.weights and np.isfinite(limit.bound)]
-        names = self._layout.names
-        normals = [[limit.weights.get(name, 0.0) for name in names] for limit in limits]
-        bounds = [limit.bound for limit in limits]
-        return Constraints(np.array(normals).reshape(-1, len(names)), np.array(bounds))
-
-    # What a model may change.
-
-    @property
-    def _width(self) -> int:
-        """The number of series in the data."""
-        return 1
-
-    @property
-    def _covariate_names(self) -> tuple[str, ...]:
-        return ()
-
-    @property
-    def _forecasts_from_floats(self) -> bool:
-        """Whether `_distribution` also takes an outlook of lists, and then holds plain floats."""
-        return False
-
-    @property
-    def _is_quasi(self) -> bool:
-        """Whether a stage's likelihood is only a means, so that errors must be the sandwich's."""
-        return False
-
-    def _stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
-        """The last one's likelihood is that of the forecasts."""
-        return [Stage(self._step, free)]
-
-    def _short_way(
-        self, sample: Sample, default: Floats, start: Floats, effort: Effort
-    ) -> Solution | None:
-        """What the stages would find, if a special case gets there sooner."""
-        return None
-
-    def _settled(self, by: Sample | Mapping[str, float]) -> "Model[Forecast]":
-        """The specification, with a choice that was left open made by the data or parameters."""
-        return self
-
-    def _explore(
-        self, sample: Sample, earlier: dict[str, float] | None
-    ) -> tuple[Sample, dict[str, float] | None]:
-        """Settle what the data decide of the model's form, and perhaps find a start."""
-        return sample, None
-
-    def _public(self, calibration: SampleStats) -> dict[str, int]:
-        """The parameters that a user sees, and their places among the terms."""
-        return {name: place for place, name in enumerate(self._layout.names)}
-
-    def _groups(self, names: Iterable[str]) -> dict[str, list[str]]:
-        """Sets of parameters that a Wald test can name."""
-        return {}
-
-    def _calibration_of(self, params: Mapping[str, float]) -> SampleStats:
-        return self._neutral_calibration()
-
-    def _scale(self, context: Context, calibration: SampleStats) -> Floats:
-        """What each observation is divided by before the recursion sees it."""
-        return np.ones((len(context.slots), self._width))
-
-    def _log_jacobian(self, sample: Sample) -> float:
-        """What the log-likelihood loses when the scale is put back."""
-        return 0.0
-
-    def _recalibrate(self, sample: Sample, latents: Floats, constants: Floats) -> SampleStats:
-        """The calibration, with what can be learned only from the fitted path."""
-        return sample.calibration
-
-    def _units(self, shapes: Floats, calibration: SampleStats) -> Units:
-        return Units({}, {})
-
-    def _shapes_to_user(self, shapes: Floats) -> Floats:
-        return shapes
-
-    def _shapes_from_user(self, shapes: Floats) -> Floats:
-        return shapes
-
-    def _implied(self, params: Mapping[str, float]) -> dict[str, float]:
-        """Parameters that a user need not give."""
-        return {}
-
-    def _usual_choices(self, with_times: bool) -> dict[str, Iterable[Any]]:
+    def _usual_choices(self, with_times: bool) -> dict[str, Iterable[object]]:
+        """What `select` tries when it is given no choices."""
         raise InputError("say what to choose between, such as p=[1, 2]")
-
-    # What a model must give.
-
-    @property
-    @abstractmethod
-    def _step(self) -> Step: ...
-
-    @abstractmethod
-    def _terms(self) -> list[Term]:
-        """Every parameter, in the order of `Fit.params`: coefficients, then shapes."""
-
-    @abstractmethod
-    def _limits(self) -> list[Limit]:
-        """What keeps the filter stable, beyond each term's own bounds."""
-
-    @abstractmethod
-    def _echoes(self, calibration: SampleStats) -> dict[int, ExpectedSignal]: ...
-
-    @abstractmethod
-    def _usable(self, observed: Floats, context: Context) -> Floats:
-        """Refuse invalid observations, and put NaN for those the model cannot learn from."""
-
-    @abstractmethod
-    def _calibrate(self, observed: Floats, context: Context) -> SampleStats: ...
-
-    @abstractmethod
-    def _neutral_calibration(self) -> SampleStats: ...
-
-    @abstractmethod
-    def _regressors(self, context: Context, calibration: SampleStats) -> dict[str, Floats]: ...
-
-    @abstractmethod
-    def _start(self, sample: Sample) -> Start: ...
-
-    @abstractmethod
-    def _constants(self, shapes: Floats) -> Floats:
-        """What `observe` needs of the shapes. It is differentiated by a complex step."""
-
-    @abstractmethod
-    def _distribution(self, outlook: PredictedState) -> Forecast: ...
-
-    @abstractmethod
-    def _levels(self, outlook: PredictedState) -> dict[str, Floats]:
-        """The few figures that sum up each forecast, for `Fit.fitted`."""
-
-    @abstractmethod
-    def _residuals(self, outlook: PredictedState, observed: Floats) -> dict[str, Floats]: ...
-
-    @abstractmethod
-    def _draw(
-        self, bank: FilterBatch[Forecast], context: Context, rng: np.random.Generator
-    ) -> Floats:
-        """Draw each row in turn, and move the bank's states."""

@@ -9,10 +9,14 @@ import numpy as np
 from zerocast.models.common.arrays import Floats, Mask
 from zerocast.models.common.errors import InputError, TooLittleData
 from zerocast.models.common.spec import require_choice, require_count
+from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.estimation import estimate
+from zerocast.models.core.filter import batch_of
+from zerocast.models.core.fit import evidence_of
 from zerocast.models.core.hypothesis import HypothesisTest
-from zerocast.models.core.inputs import as_floats
+from zerocast.models.core.inputs import as_floats, read_bars
 from zerocast.models.core.model import Model
+from zerocast.models.core.sample import as_rows, read_sample
 from zerocast.models.diagnostics.series import lined_up, long_run_covariance
 from zerocast.models.diagnostics.specification import require_mem
 from zerocast.models.distributions.base import require
@@ -94,21 +98,28 @@ class Errors:
         cls, volumes: Any, model: Any, split: int | None, time_of_day: Any, covariates: Any
     ) -> "Errors":
         model = replace(require_mem(model), method="qml", errors="exponential")
-        observed, context = model._read(volumes, time_of_day, covariates)
+        dynamics: Any = dynamics_of(model)
+        observed, context = read_bars(volumes, 1, time_of_day, covariates)
         if split is not None:
             require_count("split", split, 1, max(len(observed) - 1, 1))
-        early = context.take(np.arange(len(observed))[:split], model._covariate_names)
-        sample = model._sample(observed[:split], early.time_of_day, early.covariates)
-        fit = estimate(model, sample, None, EXACT)
-        layout, theta = model._layout, fit._filter._bank.thetas[0]
-        scaled = model._usable(observed, context) / model._scale(context, sample.calibration)
-        rows, seen = model._rows(scaled, context, sample.calibration), ~np.isnan(scaled[:, 0])
+        early = context.take(np.arange(len(observed))[:split], dynamics_of(model).covariate_names)
+        sample = read_sample(
+            dynamics_of(model), observed[:split], early.time_of_day, early.covariates
+        )
+        fit = estimate(dynamics_of(model), sample, None, EXACT)
+        layout, theta = dynamics.layout, batch_of(fit.filter()).thetas[0]
+        scaled = dynamics.law.usable(observed, context) / dynamics.scaling.scale(
+            context, sample.calibration
+        )
+        rows, seen = as_rows(dynamics, scaled, context, sample.calibration), ~np.isnan(scaled[:, 0])
 
         def log_means(theta: Floats) -> Floats:
-            path = layout.run(rows, model._weights(theta)[None], fit._evidence.start[None].copy())
-            return np.log(model._mean(path.latents[seen, MEAN]))
+            path = layout.run(
+                rows, dynamics.weights(theta)[None], evidence_of(fit).start[None].copy()
+            )
+            return np.log(dynamics.mean(path.latents[seen, MEAN]))
 
-        free = [name for stage in fit._evidence.stages for name in stage.free]
+        free = [name for stage in evidence_of(fit).stages for name in stage.free]
         inside = np.abs(theta - layout.bounds).min(axis=0) > 1e-6
         nudges = [
             1e-7 * np.eye(len(theta))[i]

@@ -11,10 +11,13 @@ from rich.progress import track
 from zerocast.models.common.arrays import Floats
 from zerocast.models.common.errors import InputError, TooLittleData
 from zerocast.models.common.spec import require_count
+from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.estimation import estimate
-from zerocast.models.core.fit import Fit
+from zerocast.models.core.filter import batch_of
+from zerocast.models.core.fit import Fit, evidence_of
 from zerocast.models.core.hypothesis import HypothesisTest
 from zerocast.models.core.model import Model
+from zerocast.models.core.sample import read_sample
 from zerocast.models.diagnostics.density import Smoother
 from zerocast.models.distributions.base import Seed
 from zerocast.models.distributions.generalized_f import Volume
@@ -48,10 +51,10 @@ def specification_test(
     name, null = "Specification test", f"the positive errors follow the law {model.errors}"
     require_count("bootstrap", bootstrap, 1, 10**6)
     try:
-        sample = model._sample(volumes, time_of_day, covariates)
+        sample = read_sample(dynamics_of(model), volumes, time_of_day, covariates)
         if sample.nonzero < _FEWEST_POSITIVE:
             return HypothesisTest._undecided(name, null, f"it needs {_FEWEST_POSITIVE} trades")
-        fit = estimate(model, sample, None, _EFFORT)
+        fit = estimate(dynamics_of(model), sample, None, _EFFORT)
     except TooLittleData as error:
         return HypothesisTest._undecided(name, null, str(error).partition(": ")[2])
     bandwidth = Smoother(*positive_errors(fit)).cross_validate()
@@ -63,10 +66,12 @@ def specification_test(
     hidden = not (progress and (console.is_terminal or console.is_jupyter))
     larger = drawn = 0
     for _ in track(range(bootstrap), name, console=console, transient=True, disable=hidden):
-        path = model._draw(fit.filter()._bank, sample.context, generator)[:, 0]
+        path = batch_of(fit.filter()).draw(sample.context, generator)[:, 0]
         try:
-            again = model._sample(np.where(sample.seen, path, np.nan), time_of_day, covariates)
-            refit = estimate(model, again, dict(fit.params), _EFFORT)
+            again = read_sample(
+                dynamics_of(model), np.where(sample.seen, path, np.nan), time_of_day, covariates
+            )
+            refit = estimate(dynamics_of(model), again, dict(fit.params), _EFFORT)
         except TooLittleData:
             continue
         larger, drawn = larger + (_statistic(refit, bandwidth) >= statistic), drawn + 1
@@ -83,7 +88,7 @@ def require_mem(model: Any) -> MEM:
 
 def positive_errors(fit: Fit[Any]) -> tuple[Floats, Volume]:
     """Each volume that is not zero over its own expectation, and the law of those."""
-    forecasts, volumes = fit.forecasts, fit._observed[:, 0]
+    forecasts, volumes = fit.forecasts, evidence_of(fit).sample.observed[:, 0]
     errors = (volumes * (1 - forecasts.p_zero) / forecasts.mean)[volumes > 0]
     return errors, replace(forecasts._take(0), p_zero=0.0, mean=1.0)
 

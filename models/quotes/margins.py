@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from zerocast.models.common.arrays import Floats
+from zerocast.models.core.dynamics import Limit, Start
 from zerocast.models.core.equations import ExpectedSignal
-from zerocast.models.core.model import Limit, Start
 from zerocast.models.core.recursion import Term
 from zerocast.models.distributions.integer_hurdle import IntegerHurdle
 from zerocast.models.quotes import hurdle_step as hurdle

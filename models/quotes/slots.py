@@ -10,8 +10,8 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats
 from zerocast.models.common.errors import InputError
+from zerocast.models.core.dynamics import Limit
 from zerocast.models.core.inputs import SampleStats
-from zerocast.models.core.model import Limit
 from zerocast.models.core.recursion import Term
 from zerocast.models.quotes.inflation import ANY, Point, point_name
 

@@ -1,67 +1,49 @@
 """The zero-adjusted GARCH."""
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
 
 from zerocast.models.common.arrays import Floats, inlined
 from zerocast.models.components.covariates import covariate_terms
-from zerocast.models.components.zeros import LOGIT, LOGIT_LIMITS, ZERO_SIGNALS
+from zerocast.models.components.zeros import (
+    LOGIT,
+    LOGIT_LIMITS,
+    PAST_LOGIT,
+    ZERO_SIGNALS,
+    observe_indicator,
+)
+from zerocast.models.core.dynamics import Limit, Stage, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
-from zerocast.models.core.estimation import Solution
-from zerocast.models.core.inputs import SampleStats
-from zerocast.models.core.likelihood import Sample
-from zerocast.models.core.model import Limit, Stage, Start
+from zerocast.models.core.inputs import Context, SampleStats
 from zerocast.models.core.recursion import Step, StepBuffers, Term, lags
-from zerocast.models.numerics.optimize import Effort
-from zerocast.models.returns import plain_garch
-from zerocast.models.returns.base import (
+from zerocast.models.returns.base import Volatility, VolatilityDynamics
+from zerocast.models.returns.step import (
     MISSING,
-    ORDINARY,
     SKIP,
     VARIANCE,
-    Volatility,
     draw_return,
+    is_adjusted,
     observe_move,
     score_return,
 )
 
-SQUARE, FALL_SQUARE, PAST_VARIANCE, _SIGNALS = range(ZERO_SIGNALS, ZERO_SIGNALS + 4)
-_PLAIN = (["omega", "alpha1", "beta1"], ["omega", "alpha1", "beta1", "pi_omega"])
-
-
-@inlined
-def _observe(bar: StepBuffers) -> float:
-    """Sucarrat and Grønneberg (2016), equations 27, 52 and 53."""
-    value, variance, rule = bar.observed[0], bar.latent[VARIANCE], bar.option[0]
-    p_nonzero, log_indicator = observe_move(bar)
-    if value == 0 and rule == MISSING:
-        # The adjusted return is missing, and its expected square stands in.
-        square, by_logit, by_variance, fell = variance, 0.0, 1.0, 0.5
-    else:
-        adjustment = p_nonzero if rule <= SKIP else 1.0
-        square = value * value * adjustment
-        by_logit, by_variance, fell = square * (1 - adjustment), 0.0, 1.0 * (value < 0)
-    for signal, share in ((SQUARE, 1.0), (FALL_SQUARE, fell)):
-        bar.signal[signal] = share * square
-        bar.slope[signal, LOGIT], bar.slope[signal, VARIANCE] = (
-            share * by_logit,
-            share * by_variance,
-        )
-    bar.signal[PAST_VARIANCE], bar.slope[PAST_VARIANCE, VARIANCE] = variance, 1.0
-    log_density, by_log_variance = score_return(bar, variance, p_nonzero, log_indicator)
-    bar.score[VARIANCE] = by_log_variance / variance
-    return log_density
-
-
-@inlined
-def _draw(bar: StepBuffers, noise: Floats) -> None:
-    bar.observed[0] = draw_return(bar, bar.latent[VARIANCE], noise)
+# The signals, after the zero model's.
+SQUARE = ZERO_SIGNALS  # r̃²
+FALL_SQUARE = ZERO_SIGNALS + 1  # r̃² [r < 0]
+PAST_VARIANCE = ZERO_SIGNALS + 2  # σ²
+_SIGNALS = ZERO_SIGNALS + 3
 
 
 @dataclass(frozen=True, repr=False)
 class ZeroAdjustedGARCH(Volatility, name="garch"):
     """A return is σ w I / √π, with σ² = ω + Σ α r̃² + Σ β σ² and the adjusted return r̃ = r √π.
 
-    Sucarrat and Grønneberg (2016). The zero model is fitted first, and σ given it.
+    Sucarrat and Grønneberg (2016). The zero model is fitted first, and σ given it. With `ACM`
+    zeros, a standstill cannot take π far below a quarter of the square of its share in the sample,
+    so that a day locked at a price limit does not leave a VaR of zero.
 
     Args:
         p: Lags of the squared return, with parameters `alpha1`, ...
@@ -76,74 +58,143 @@ class ZeroAdjustedGARCH(Volatility, name="garch"):
         covariates: Non-negative columns that enter σ², with parameters `x_<name>`.
         season: A time-of-day curve of the variance.
 
-    >>> model = ZeroAdjustedGARCH(innovations="t")
-    >>> truth = dict(omega=0.05, alpha1=0.1, beta1=0.85, pi_omega=0.0, nu=6.0)
-    >>> state = model.fit(model.simulate(truth, 20_000, rng=1)).filter()
-    >>> calm = state.forecast().value_at_risk(0.01)
-    >>> state.update(-8.0)
-    >>> state.forecast().value_at_risk(0.01) > 1.5 * calm
-    True
+    Examples:
+        >>> model = ZeroAdjustedGARCH(innovations="t")
+        >>> truth = dict(omega=0.05, alpha1=0.1, beta1=0.85, pi_omega=0.0, nu=6.0)
+        >>> state = model.fit(model.simulate(truth, 20_000, rng=1)).filter()
+        >>> calm = state.forecast().value_at_risk(0.01)
+        >>> state.update(-8.0)
+        >>> state.forecast().value_at_risk(0.01) > 1.5 * calm
+        True
+    """
+
+    def _build(self) -> "GarchDynamics":
+        return GarchDynamics(self)
+
+
+class GarchDynamics(VolatilityDynamics[ZeroAdjustedGARCH]):
+    """Sucarrat and Grønneberg (2016), equations 27, 52 and 53.
+
+    σ²ₜ = ω + Σ αₖ r̃²ₜ₋ₖ + Σ γₖ r̃²ₜ₋ₖ [rₜ₋ₖ < 0] + Σ βₖ σ²ₜ₋ₖ + x'δ
     """
 
     @property
-    def _step(self) -> Step:
-        limits = LOGIT_LIMITS, (1e-100, 1e100)
-        return Step(_observe, _SIGNALS, limits, _draw, (self._rule,))
+    def step(self) -> Step:
+        limits = (LOGIT_LIMITS, (1e-100, 1e100))
+        return Step(_observe, _SIGNALS, limits, _draw, options=(self.rule,), reads=("low_logit",))
 
-    @property
-    def _forecasts_from_floats(self) -> bool:
-        return self.innovations != "empirical"
+    def variance(self, latents: Floats, constants: Floats) -> Floats:
+        return latents[VARIANCE]
 
-    def _scale_terms(self) -> list[Term]:
+    def scale_terms(self) -> list[Term]:
+        model = self.model
         return [
             Term("omega", VARIANCE, lower=1e-8),
-            *lags("alpha", VARIANCE, SQUARE, self.p, lower=0.0),
-            *lags("gamma", VARIANCE, FALL_SQUARE, self.leverage),
-            *lags("beta", VARIANCE, PAST_VARIANCE, self.q, lower=0.0),
-            *covariate_terms("", VARIANCE, self.covariates, linear=True),
-            *self._innovation_terms(),
+            *lags("alpha", VARIANCE, SQUARE, model.p, lower=0.0),
+            *lags("gamma", VARIANCE, FALL_SQUARE, model.leverage),
+            *lags("beta", VARIANCE, PAST_VARIANCE, model.q, lower=0.0),
+            *covariate_terms("", VARIANCE, model.covariates, linear=True),
+            *self.innovation_terms(),
         ]
 
-    def _scale_limits(self) -> list[Limit]:
+    def scale_limits(self) -> list[Limit]:
+        """Σ α + Σ γ / 2 + Σ β stays below 1, and no α + γ below 0."""
+        shares: dict[int | str, float] = {PAST_VARIANCE: 1.0}
         # Where zeros are skipped, only a share of the squares comes back, and α may be large.
-        weights = {PAST_VARIANCE: 1.0} | (
-            {} if self._rule == SKIP else {SQUARE: 1.0, FALL_SQUARE: 0.5}
-        )
-        memory = {t.name: weights[t.source] for t in self._scale_terms() if t.source in weights}
-        positive = [
-            Limit({f"gamma{k}": -1.0} | ({f"alpha{k}": -1.0} if k <= self.p else {}), 0.0)
-            for k in range(1, self.leverage + 1)
-        ]
-        return [Limit(memory, MAX_PERSISTENCE), *positive]
+        if self.rule != SKIP:
+            shares |= {SQUARE: 1.0, FALL_SQUARE: 0.5}
+        terms = [term for term in self.scale_terms() if term.source in shares]
+        limits = [Limit({term.name: shares[term.source] for term in terms}, MAX_PERSISTENCE)]
+        for lag in range(1, self.model.leverage + 1):
+            after_a_fall = {f"gamma{lag}": -1.0}
+            if lag <= self.model.p:
+                after_a_fall[f"alpha{lag}"] = -1.0
+            limits.append(Limit(after_a_fall, 0.0))
+        return limits
 
-    def _scale_echoes(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
-        share = calibration["nonzero_share"][0] if self._rule == SKIP else 1.0
-        squares = {
+    def scale_signals(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
+        share = calibration["nonzero_share"][0] if self.rule == SKIP else 1.0
+        return {
             SQUARE: ExpectedSignal(VARIANCE, share),
             FALL_SQUARE: ExpectedSignal(VARIANCE, share / 2),
+            PAST_VARIANCE: ExpectedSignal(VARIANCE),
         }
-        return squares | {PAST_VARIANCE: ExpectedSignal(VARIANCE)}
 
-    def _scale_units(self, shapes: Floats, units: Floats) -> Units:
+    def scale_units(self, shapes: Floats, units: Floats) -> Units:
         squared = Unit(units[0] ** 2)
-        return Units(
-            {VARIANCE: squared}, dict.fromkeys((SQUARE, FALL_SQUARE, PAST_VARIANCE), squared)
-        )
+        signals = (SQUARE, FALL_SQUARE, PAST_VARIANCE)
+        return Units({VARIANCE: squared}, dict.fromkeys(signals, squared))
 
-    def _start_scale(self, values: Floats, start: Start) -> None:
-        alpha, beta = 0.06 if self.p else 0.0, 0.92 if self.q else 0.0
+    def start_scale(self, values: Floats, start: Start) -> None:
+        alpha = 0.06 if self.model.p else 0.0
+        beta = 0.92 if self.model.q else 0.0
         start.values |= {"omega": 1 - alpha - beta, "alpha1": alpha, "beta1": beta}
         start.signals |= {SQUARE: 1.0, FALL_SQUARE: 0.5, PAST_VARIANCE: 1.0}
 
-    def _stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
-        zeros = self._zero_stage(free)
-        return [zeros, Stage(self._step, [name for name in free if name not in zeros.free])]
+    def regressors(self, context: Context, calibration: SampleStats) -> dict[str, Floats]:
+        share = calibration["nonzero_share"]
+        # The share is 1 where no sample has shown what is usual, and then no logit counts as low.
+        low_logit = np.where(share < 1, special.logit(share * share / 4), -np.inf)
+        return super().regressors(context, calibration) | {"low_logit": low_logit[context.slots]}
 
-    def _short_way(
-        self, sample: Sample, default: Floats, start: Floats, effort: Effort
-    ) -> Solution | None:
-        is_plain = self._rule in (MISSING, ORDINARY) and self._layout.names in _PLAIN
-        return plain_garch.solve(self, sample, default, start, effort) if is_plain else None
+    def stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
+        zeros = self.zero_stage(free, _observe_zeros)
+        return [zeros, Stage(self.step, [name for name in free if name not in zeros.free])]
 
-    def _variance(self, latents: Floats, constants: Floats) -> Floats:
-        return latents[VARIANCE]
+
+@inlined
+def _hold_up_logit(bar: StepBuffers) -> None:
+    """Remember a logit h below `low` as low − tanh(low − h), which meets h smoothly at `low`.
+
+    A price that stands still far longer than is usual for it is locked or pegged, and will move
+    again at once. Were π to follow it down, the VaR would be 0 when it does.
+    """
+    depth = bar.known[0] - bar.latent[LOGIT]
+    if depth > 0:
+        bend = math.tanh(depth)
+        bar.signal[PAST_LOGIT] = bar.known[0] - bend
+        bar.slope[PAST_LOGIT, LOGIT] = 1 - bend * bend
+
+
+@inlined
+def _observe_zeros(bar: StepBuffers) -> float:
+    log_indicator = observe_indicator(bar)
+    _hold_up_logit(bar)
+    return log_indicator
+
+
+@inlined
+def _observe(bar: StepBuffers) -> float:
+    value = bar.observed[0]
+    variance = bar.latent[VARIANCE]
+    rule = bar.option[0]
+    p_nonzero, log_indicator = observe_move(bar)
+    _hold_up_logit(bar)
+
+    if value == 0 and rule == MISSING:
+        # The adjusted return is missing. Its expected square stands in, half of it as a fall.
+        square = variance
+        by_logit = 0.0
+        by_variance = 1.0
+        fell = 0.5
+    else:
+        adjustment = p_nonzero if is_adjusted(rule) else 1.0
+        square = value * value * adjustment
+        by_logit = square * (1 - adjustment)
+        by_variance = 0.0
+        fell = 1.0 if value < 0 else 0.0
+    for signal, share in ((SQUARE, 1.0), (FALL_SQUARE, fell)):
+        bar.signal[signal] = share * square
+        bar.slope[signal, LOGIT] = share * by_logit
+        bar.slope[signal, VARIANCE] = share * by_variance
+    bar.signal[PAST_VARIANCE] = variance
+    bar.slope[PAST_VARIANCE, VARIANCE] = 1.0
+
+    log_density, by_log_variance = score_return(bar, variance, p_nonzero, log_indicator)
+    bar.score[VARIANCE] = by_log_variance / variance
+    return log_density
+
+
+@inlined
+def _draw(bar: StepBuffers, noise: Floats) -> None:
+    bar.observed[0] = draw_return(bar, bar.latent[VARIANCE], noise)

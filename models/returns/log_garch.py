@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy import special
@@ -11,13 +12,23 @@ from scipy import special
 from zerocast.models.common.arrays import Floats
 from zerocast.models.components.covariates import covariate_terms
 from zerocast.models.components.zeros import LOGIT_LIMITS, ZERO_SIGNALS
+from zerocast.models.core.dynamics import Limit, Stage, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
 from zerocast.models.core.inputs import SampleStats
-from zerocast.models.core.model import Limit, Stage, Start
 from zerocast.models.core.recursion import Step, Term, lags
 from zerocast.models.returns import log_step
-from zerocast.models.returns.base import MISSING, SKIP, VARIANCE, Volatility
-from zerocast.models.returns.log_step import FELL, LOG_SQUARE, PAST_LATENT, SIGNALS_EACH, TAU
+from zerocast.models.returns.base import Volatility, VolatilityDynamics
+from zerocast.models.returns.log_step import (
+    CONSTANTS_EACH,
+    FELL,
+    LOG_SQUARE,
+    PAST_LATENT,
+    SIGNALS_EACH,
+    TAU,
+)
+from zerocast.models.returns.step import MISSING, SKIP, VARIANCE
+
+LogGarchT = TypeVar("LogGarchT", bound="LogGARCH")
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,116 +36,172 @@ class LogGARCH(Volatility, name="log_garch"):
     """A return is σ w I / √π, with ln σ² = ω + Σ α ln r̃² + Σ β ln σ² and r̃ = r √π.
 
     Sucarrat and Grønneberg (2016), equation 8. It is fitted by QML in its ARMA form, which also
-    gives `tau`, the mean of ln w², and `sigma_u`, its deviation. It takes the arguments of
-    `ZeroAdjustedGARCH`. Here `leverage` counts lags of a dummy for a fall, covariates may have any
-    sign, and a skipped zero counts as a return of the sample's root mean square.
+    gives `tau`, the mean of ln w², and `sigma_u`, its deviation.
 
-    >>> model = LogGARCH()
-    >>> returns = model.simulate(dict(omega=0, alpha1=0.1, beta1=0.8, pi_omega=1), 30_000, rng=1)
-    >>> model.fit(returns).params[["alpha1", "beta1", "tau"]].round(1).tolist()
-    [0.1, 0.8, -1.3]
+    Args:
+        p: Lags of ln r̃², with parameters `alpha1`, ...
+        q: Lags of ln σ², with parameters `beta1`, ...
+        zeros: The model of the zero probability, or None for the ordinary log-GARCH.
+        innovations: The law of w, as in `ZeroAdjustedGARCH`.
+        at_zero: As in `ZeroAdjustedGARCH`. Zero has no log, so one that is not "missing" counts as
+            a return of the sample's root mean square.
+        leverage: Lags of a dummy for a fall, with parameters `gamma1`, ...
+        covariates: Columns of any sign that enter ln σ², with parameters `x_<name>`.
+        season: A time-of-day curve of the variance.
+
+    Examples:
+        >>> model = LogGARCH()
+        >>> truth = dict(omega=0, alpha1=0.1, beta1=0.8, pi_omega=1)
+        >>> returns = model.simulate(truth, 30_000, rng=1)
+        >>> model.fit(returns).params[["alpha1", "beta1", "tau"]].round(1).tolist()
+        [0.1, 0.8, -1.3]
+    """
+
+    def _build(self) -> "LogGarchDynamics[LogGARCH]":
+        return LogGarchDynamics(self)
+
+
+class LogGarchDynamics(VolatilityDynamics[LogGarchT]):
+    """One equation for each series, in m = ln σ² + τ. The returns are series 0.
+
+    mₜ = ω* + Σ αₖ ln r̃²ₜ₋ₖ + Σ γₖ [rₜ₋ₖ < 0] + Σ βₖ mₜ₋ₖ + x'δ,  ω* = ω + (1 − Σ β) τ
     """
 
     @property
-    def _prefixes(self) -> list[str]:
+    def prefixes(self) -> list[str]:
         """Of the parameters in each series' equation."""
         return [""]
 
     @property
-    def _is_quasi(self) -> bool:
+    def suffixes(self) -> list[str]:
+        """Of the parameters that multiply each series' lags."""
+        return [""]
+
+    @property
+    def is_quasi(self) -> bool:
         return True
 
     @property
-    def _step(self) -> Step:
-        limits = (LOGIT_LIMITS, *[(-100.0, 100.0)] * self._width)
-        signals, options = ZERO_SIGNALS + SIGNALS_EACH * self._width, (log_step.RETURN_DENSITY,)
-        return Step(log_step.observe, signals, limits, log_step.draw, (self._rule, *options))
+    def step(self) -> Step:
+        signals = ZERO_SIGNALS + SIGNALS_EACH * self.width
+        limits = (LOGIT_LIMITS, *((-100.0, 100.0) for _ in range(self.width)))
+        options = (self.rule, log_step.RETURN_DENSITY)
+        return Step(log_step.observe, signals, limits, log_step.draw, options)
 
-    def _own_lags(self, series: int) -> tuple[list[Term], list[Term]]:
-        """The α and β of a series in its own equation."""
-        prefix, e, s = self._prefixes[series], VARIANCE + series, SIGNALS_EACH * series
-        source, widest = f"_{prefix[:-1]}" if series else "", MAX_PERSISTENCE * self.q
-        return (
-            lags(f"{prefix}alpha{source}", e, s + LOG_SQUARE, self.p, -2.0, 2.0),
-            lags(f"{prefix}beta{source}", e, s + PAST_LATENT, self.q, -widest, widest),
-        )
+    def aiming_at(self, goal: int) -> Step:
+        """The step, with one of the quasi-likelihoods in place of the density."""
+        return dataclasses.replace(self.step, options=(self.rule, goal))
 
-    def _scale_terms(self) -> list[Term]:
+    def variance(self, latents: Floats, constants: Floats) -> Floats:
+        return np.exp(latents[VARIANCE] - constants[TAU])
+
+    def scale_terms(self) -> list[Term]:
         terms = []
-        for series, prefix in enumerate(self._prefixes):
-            alphas, betas = self._own_lags(series)
+        for series, prefix in enumerate(self.prefixes):
+            equation = VARIANCE + series
             terms += [
-                Term(f"{prefix}omega", VARIANCE + series),
-                *alphas,
-                *lags("gamma", VARIANCE, FELL, 0 if series else self.leverage),
-                *betas,
-                *covariate_terms(prefix, VARIANCE + series, self.covariates, linear=False),
+                Term(f"{prefix}omega", equation),
+                *self._alphas(series),
+                *lags("gamma", equation, FELL, 0 if series else self.model.leverage),
+                *self._betas(series),
+                *covariate_terms(prefix, equation, self.model.covariates, linear=False),
                 Term(f"{prefix}tau", lower=-30.0, upper=10.0),
                 Term(f"{prefix}sigma_u", lower=0.01, upper=30.0),
             ]
-        return [*terms, *self._innovation_terms()]
+        return [*terms, *self.innovation_terms()]
 
-    def _scale_limits(self) -> list[Limit]:
+    def scale_limits(self) -> list[Limit]:
         limits = []
-        for series in range(self._width):
-            alphas, betas = ({term.name: 1.0 for term in part} for part in self._own_lags(series))
+        for series in range(self.width):
+            alphas = {term.name: 1.0 for term in self._alphas(series)}
+            betas = {term.name: 1.0 for term in self._betas(series)}
             limits.append(Limit(betas, MAX_PERSISTENCE))
-            if series or self._rule == MISSING:
+            if self._rule_of(series) == MISSING:
                 limits.append(Limit(alphas | betas, MAX_PERSISTENCE))
         return limits
 
-    def _scale_echoes(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
-        echoes = {
+    def scale_signals(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
+        expected = {
             SIGNALS_EACH * series + signal: ExpectedSignal(VARIANCE + series)
-            for series in range(self._width)
+            for series in range(self.width)
             for signal in (LOG_SQUARE, PAST_LATENT)
         }
-        if self._rule != MISSING:
-            echoes[LOG_SQUARE] = ExpectedSignal(VARIANCE, calibration["nonzero_share"][0])
-        return echoes
+        if self.rule != MISSING:
+            expected[LOG_SQUARE] = ExpectedSignal(VARIANCE, calibration["nonzero_share"][0])
+        return expected
 
-    def _scale_units(self, shapes: Floats, units: Floats) -> Units:
+    def scale_units(self, shapes: Floats, units: Floats) -> Units:
+        """A user's equations are in ln σ², and so τ goes out with the unit."""
         found = Units({}, {})
         for series, unit in enumerate(units):
-            square, s = 2 * math.log(unit), SIGNALS_EACH * series
-            log_variance = Unit(offset=square - shapes[2 * series])
-            found.equations[VARIANCE + series] = found.sources[s + PAST_LATENT] = log_variance
-            found.sources[s + LOG_SQUARE] = Unit(offset=square)
+            log_square = 2 * math.log(unit)
+            tau = shapes[CONSTANTS_EACH * series]
+            first = SIGNALS_EACH * series
+            found.equations[VARIANCE + series] = Unit(offset=log_square - tau)
+            found.sources[first + PAST_LATENT] = Unit(offset=log_square - tau)
+            found.sources[first + LOG_SQUARE] = Unit(offset=log_square)
         return found
 
-    def _implied(self, params: Mapping[str, float]) -> dict[str, float]:
-        """`tau` and `sigma_u` follow from the law of w."""
-        tau, variance = special.digamma(0.5) + math.log(2), math.pi**2 / 2
-        if (half := params.get("nu", 0.0) / 2) > 1:
-            tau += math.log(half - 1) - special.digamma(half)
-            variance += special.polygamma(1, half)
+    def implied(self, params: Mapping[str, float]) -> dict[str, float]:
+        """`tau` and `sigma_u` are the mean and the deviation of ln w², for a normal or a t."""
+        tau = special.digamma(0.5) + math.log(2)
+        variance = math.pi**2 / 2
+        half_nu = params.get("nu", 0.0) / 2
+        if half_nu > 1:
+            tau += math.log(half_nu - 1) - special.digamma(half_nu)
+            variance += special.polygamma(1, half_nu)
         return {"tau": float(tau), "sigma_u": math.sqrt(variance)}
 
-    def _start_scale(self, values: Floats, start: Start) -> None:
-        alpha, beta = 0.05 if self.p else 0.0, 0.9 if self.q else 0.0
-        for series, prefix in enumerate(self._prefixes):
-            nonzero = values[values[:, series] != 0, series]
-            share = len(nonzero) / len(values) if self.zeros and not series else 1.0
-            logs = 2 * np.log(np.abs(nonzero)) + math.log(share)
-            level, s = logs.mean(), SIGNALS_EACH * series
-            rule = MISSING if series else self._rule
-            news = level if rule == MISSING else share * (level - (rule > SKIP) * math.log(share))
-            start.values |= {
-                f"{prefix}omega": (1 - beta) * level - alpha * news,
-                f"{prefix}tau": max(level - special.logsumexp(logs) + math.log(len(logs)), -29.0),
-                f"{prefix}sigma_u": min(max(logs.std(), 0.1), 29.0),
-            }
-            for part, value in zip(self._own_lags(series), (alpha, beta), strict=True):
-                start.values |= {term.name: value for term in part[:1]}
-            start.signals |= {s + LOG_SQUARE: news, s + PAST_LATENT: level, s + FELL: 0.5}
+    def start_scale(self, values: Floats, start: Start) -> None:
+        for series in range(self.width):
+            self._start_series(series, values[:, series], start)
 
-    def _stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
-        zeros, last = self._zero_stage(free), [name for name in free if name in ("tau", "nu")]
-        arma = [name for name in free if name not in (*zeros.free, *last)]
-        return [zeros, Stage(self._aiming_at(log_step.ARMA), arma), Stage(self._step, last)]
+    def stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
+        zeros = self.zero_stage(free)
+        of_w = [name for name in free if name in ("tau", "nu")]
+        arma = [name for name in free if name not in zeros.free and name not in of_w]
+        return [zeros, Stage(self.aiming_at(log_step.ARMA), arma), Stage(self.step, of_w)]
 
-    def _aiming_at(self, goal: int) -> Step:
-        return dataclasses.replace(self._step, options=(self._rule, goal))
+    def _rule_of(self, series: int) -> int:
+        return MISSING if series else self.rule
 
-    def _variance(self, latents: Floats, constants: Floats) -> Floats:
-        return np.exp(latents[VARIANCE] - constants[TAU])
+    def _alphas(self, series: int) -> list[Term]:
+        """Those of a series in its own equation."""
+        name = f"{self.prefixes[series]}alpha{self.suffixes[series]}"
+        signal = SIGNALS_EACH * series + LOG_SQUARE
+        return lags(name, VARIANCE + series, signal, self.model.p, -2.0, 2.0)
+
+    def _betas(self, series: int) -> list[Term]:
+        name = f"{self.prefixes[series]}beta{self.suffixes[series]}"
+        signal = SIGNALS_EACH * series + PAST_LATENT
+        widest = MAX_PERSISTENCE * self.model.q
+        return lags(name, VARIANCE + series, signal, self.model.q, -widest, widest)
+
+    def _start_series(self, series: int, values: Floats, start: Start) -> None:
+        """Typical α and β, with the intercept that rests m at the sample's mean of ln r̃²."""
+        nonzero = values[values != 0]
+        has_zero_model = series == 0 and self.model.zeros is not None
+        share = len(nonzero) / len(values) if has_zero_model else 1.0
+        log_squares = 2 * np.log(np.abs(nonzero)) + math.log(share)
+        level = log_squares.mean()
+        rule = self._rule_of(series)
+        if rule == MISSING:
+            mean_news = level
+        elif rule == SKIP:
+            mean_news = share * level
+        else:
+            mean_news = share * (level - math.log(share))
+
+        alpha = 0.05 if self.model.p else 0.0
+        beta = 0.9 if self.model.q else 0.0
+        start.values |= {term.name: alpha for term in self._alphas(series)[:1]}
+        start.values |= {term.name: beta for term in self._betas(series)[:1]}
+        prefix = self.prefixes[series]
+        tau = level - special.logsumexp(log_squares) + math.log(len(log_squares))
+        start.values[f"{prefix}omega"] = (1 - beta) * level - alpha * mean_news
+        start.values[f"{prefix}tau"] = max(tau, -29.0)
+        start.values[f"{prefix}sigma_u"] = min(max(log_squares.std(), 0.1), 29.0)
+        first = SIGNALS_EACH * series
+        start.signals[first + LOG_SQUARE] = mean_news
+        start.signals[first + PAST_LATENT] = level
+        start.signals[first + FELL] = 0.5

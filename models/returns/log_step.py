@@ -1,7 +1,7 @@
 """One bar of the log-GARCH models, in their ARMA form.
 
 The latent of a series is m = E ln r̃², which is ln σ² + τ for τ = E ln w². Each series has its own
-three signals and two constants, τ and the deviation of u = ln r̃² − m.
+three signals and two constants, τ and the deviation of u = ln r̃² − m. The returns are series 0.
 Sucarrat and Grønneberg (2016), appendices B and C.
 """
 
@@ -10,76 +10,119 @@ import math
 from zerocast.models.common.arrays import Floats, inlined
 from zerocast.models.components.zeros import LOGIT, ZERO_SIGNALS
 from zerocast.models.core.recursion import StepBuffers
-from zerocast.models.returns.base import (
+from zerocast.models.returns.step import (
     MISSING,
     ORDINARY,
-    SKIP,
     VARIANCE,
     draw_return,
+    is_adjusted,
     observe_move,
     score_return,
 )
 
-LOG_SQUARE, PAST_LATENT, FELL = range(ZERO_SIGNALS, ZERO_SIGNALS + 3)
+# The signals of the returns, after the zero model's. Those of further series follow.
+LOG_SQUARE = ZERO_SIGNALS  # ln r̃²
+PAST_LATENT = ZERO_SIGNALS + 1  # m
+FELL = ZERO_SIGNALS + 2  # [r < 0]
 SIGNALS_EACH = 3
-TAU, DEVIATION = 2, 3
+
+# The constants of the returns, after those of the law of w. Those of further series follow.
+TAU = 2
+DEVIATION = 3
 CONSTANTS_EACH = 2
-RETURN_DENSITY, ARMA, OTHER_SCALES = range(3)
-"""What is maximized. The step finds one of these in its second option."""
+
+# What is maximized. The step finds one of these goals in its second option.
+RETURN_DENSITY = 0
+ARMA = 1
+OTHER_SCALES = 2
+
 _LOWEST_LOG_SQUARE = -60.0
-
-
-@inlined
-def _observe_series(bar: StepBuffers, series: int, p_nonzero: float) -> float:
-    """Fill one series' signals, and return its part of a quasi-likelihood."""
-    e, s, c = VARIANCE + series, SIGNALS_EACH * series, CONSTANTS_EACH * series
-    value, latent, rule = bar.observed[series], bar.latent[e], MISSING if series else bar.option[0]
-    log_pi, by_logit = (0.0, 0.0) if series else (math.log(p_nonzero), 1 - p_nonzero)
-    log_square = max(2 * math.log(abs(value)), _LOWEST_LOG_SQUARE) if value else 0.0
-    is_missing, is_adjusted = value == 0 and rule == MISSING, value != 0 and rule <= SKIP
-    bar.signal[s + LOG_SQUARE] = latent if is_missing else log_square + is_adjusted * log_pi
-    bar.slope[s + LOG_SQUARE, e], bar.slope[s + LOG_SQUARE, LOGIT] = (
-        is_missing,
-        is_adjusted * by_logit,
-    )
-    bar.signal[s + PAST_LATENT], bar.slope[s + PAST_LATENT, e] = latent, 1.0
-    bar.signal[s + FELL] = 0.5 if is_missing else 1.0 * (value < 0)
-
-    at, goal, u = len(bar.latent) + c, bar.option[1], log_square + log_pi - latent
-    bar.score[e] = bar.score[at + TAU] = bar.score[at + DEVIATION] = 0.0
-    if value == 0 and rule != ORDINARY:
-        return 0.0
-    if goal == ARMA:
-        deviation = bar.constant[c + DEVIATION]
-        z = u / deviation
-        bar.score[e], bar.score[at + DEVIATION] = z / deviation, (z * z - 1) / deviation
-        bar.score[LOGIT] -= z / deviation * by_logit
-        return -math.log(deviation) - z * z / 2
-    if goal == OTHER_SCALES and series:
-        w2 = math.exp(u + bar.constant[c + TAU])
-        bar.score[e], bar.score[at + TAU] = (w2 - 1) / 2, (1 - w2) / 2
-        return (bar.constant[c + TAU] - latent - w2) / 2
-    return 0.0
 
 
 @inlined
 def observe(bar: StepBuffers) -> float:
     p_nonzero, log_indicator = observe_move(bar)
-    quasi = log_indicator
+    quasi_likelihood = log_indicator
     for series in range(len(bar.observed)):
-        quasi += _observe_series(bar, series, p_nonzero)
+        quasi_likelihood += _observe_series(bar, series, 1.0 if series else p_nonzero)
     if bar.option[1] != RETURN_DENSITY:
-        return quasi
-    variance = math.exp(bar.latent[VARIANCE] - bar.constant[TAU])
-    log_density, by_log_variance = score_return(bar, variance, p_nonzero, log_indicator)
-    bar.score[VARIANCE], bar.score[len(bar.latent) + TAU] = by_log_variance, -by_log_variance
+        return quasi_likelihood
+    log_density, by_log_variance = score_return(bar, _variance(bar), p_nonzero, log_indicator)
+    bar.score[VARIANCE] = by_log_variance
+    bar.score[len(bar.latent) + TAU] = -by_log_variance
     return log_density
 
 
 @inlined
 def draw(bar: StepBuffers, noise: Floats) -> None:
     """The further series are drawn positive, and log-normal."""
-    bar.observed[0] = draw_return(bar, math.exp(bar.latent[VARIANCE] - bar.constant[TAU]), noise)
+    bar.observed[0] = draw_return(bar, _variance(bar), noise)
     for series in range(1, len(bar.observed)):
         u = bar.constant[CONSTANTS_EACH * series + DEVIATION] * noise[1 + series]
         bar.observed[series] = math.exp((bar.latent[VARIANCE + series] + u) / 2)
+
+
+@inlined
+def _variance(bar: StepBuffers) -> float:
+    return math.exp(bar.latent[VARIANCE] - bar.constant[TAU])
+
+
+@inlined
+def _observe_series(bar: StepBuffers, series: int, p_nonzero: float) -> float:
+    """Fill one series' signals, and return its part of a quasi-likelihood."""
+    equation = VARIANCE + series
+    first = SIGNALS_EACH * series
+    value = bar.observed[series]
+    latent = bar.latent[equation]
+    rule = MISSING if series else bar.option[0]
+    log_square = max(2 * math.log(abs(value)), _LOWEST_LOG_SQUARE) if value else 0.0
+    adjusted = log_square + math.log(p_nonzero)
+    by_logit = 1 - p_nonzero
+
+    is_missing = value == 0 and rule == MISSING
+    adjusts = value != 0 and is_adjusted(rule)
+    if is_missing:
+        bar.signal[first + LOG_SQUARE] = latent
+        bar.signal[first + FELL] = 0.5
+    else:
+        bar.signal[first + LOG_SQUARE] = adjusted if adjusts else log_square
+        bar.signal[first + FELL] = value < 0
+    bar.slope[first + LOG_SQUARE, equation] = 1.0 if is_missing else 0.0
+    bar.slope[first + LOG_SQUARE, LOGIT] = by_logit if adjusts else 0.0
+    bar.signal[first + PAST_LATENT] = latent
+    bar.slope[first + PAST_LATENT, equation] = 1.0
+    is_scored = value != 0 or rule == ORDINARY
+    return _score_series(bar, series, is_scored, adjusted - latent, by_logit)
+
+
+@inlined
+def _score_series(
+    bar: StepBuffers, series: int, is_scored: bool, u: float, by_logit: float
+) -> float:
+    """One series' quasi-likelihood, with its scores. `by_logit` is the slope of u by the logit.
+
+    ARMA:          −ln σᵤ − u² / (2 σᵤ²)
+    OTHER_SCALES:  −(ln σ² + w²) / 2,  w² = exp(u + τ), for a further series
+    """
+    equation = VARIANCE + series
+    tau_at = CONSTANTS_EACH * series + TAU
+    deviation_at = CONSTANTS_EACH * series + DEVIATION
+    constants = len(bar.latent)  # Where the scores by the constants begin.
+    goal = bar.option[1]
+    bar.score[equation] = 0.0
+    bar.score[constants + tau_at] = 0.0
+    bar.score[constants + deviation_at] = 0.0
+    if is_scored and goal == ARMA:
+        deviation = bar.constant[deviation_at]
+        z = u / deviation
+        bar.score[equation] = z / deviation
+        bar.score[constants + deviation_at] = (z * z - 1) / deviation
+        bar.score[LOGIT] -= z / deviation * by_logit
+        return -math.log(deviation) - z * z / 2
+    if is_scored and goal == OTHER_SCALES and series:
+        tau = bar.constant[tau_at]
+        w_squared = math.exp(u + tau)
+        bar.score[equation] = (w_squared - 1) / 2
+        bar.score[constants + tau_at] = (1 - w_squared) / 2
+        return (tau - bar.latent[equation] - w_squared) / 2
+    return 0.0

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -17,15 +18,18 @@ from zerocast.models.components.levels import (
     moved,
     observe_levels,
 )
-from zerocast.models.components.tracking import LIMITS, Tracking, Weight
+from zerocast.models.components.scaled import ScaledLaw
+from zerocast.models.components.tracking import LIMITS, Tracking, TrackingDynamics, Weight
 from zerocast.models.components.zeros import LOGIT, nonzero_probability
-from zerocast.models.core.filter_batch import FilterBatch, PredictedState
+from zerocast.models.core.dynamics import Start
+from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context, SampleStats
-from zerocast.models.core.likelihood import Sample
-from zerocast.models.core.model import Start
+from zerocast.models.core.law import PredictedState
 from zerocast.models.core.recursion import HOLD, Step, StepBuffers
+from zerocast.models.core.sample import Sample
 from zerocast.models.distributions.base import require
 from zerocast.models.distributions.tick_returns import WHOLE_FROM, TickReturns
+from zerocast.models.returns.plausibility import doubt_of_returns
 
 UP, LEAN, PART = range(2, 5)
 """The logit of a rise; by how much a rise is larger than a fall; the logit of part of a tick."""
@@ -149,19 +153,35 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
 
     ticks: bool = True
 
-    _forecasts = "returns"
-    _moment = 2
+    def _build(self) -> "TickHurdleDynamics":
+        return TickHurdleDynamics(self)
+
+    def _grid(self, context: Context) -> list[Floats]:
+        if not self.ticks:
+            return [np.zeros(len(context.slots))] * len(GRID)
+        tick, position, off_grid = (np.nan_to_num(context.covariate(name)) for name in GRID)
+        require(tick >= 0, "a tick cannot be negative")
+        return [tick, np.clip(position, -1.5, 1.5), off_grid]
+
+
+class TickHurdleDynamics(TrackingDynamics[TickHurdle]):
+    target = "returns"
+    moment = 2
     _power = 1.0
 
-    @property
-    def _covariate_names(self) -> tuple[str, ...]:
-        return (*self.covariates, *GRID * self.ticks)
+    @cached_property
+    def law(self) -> "TickHurdleLaw":
+        return TickHurdleLaw(self.model)
 
     @property
-    def _step(self) -> Step:
+    def covariate_names(self) -> tuple[str, ...]:
+        return (*self.model.covariates, *GRID * self.model.ticks)
+
+    @property
+    def step(self) -> Step:
         return Step(_observe, _SIGNALS, LIMITS, reads=("tick",))
 
-    def _own_weights(self) -> list[Weight]:
+    def own_weights(self) -> list[Weight]:
         def sided(prefix: str, equation: int, deviation: float) -> list[Weight]:
             sources: dict[str, int | str] = {
                 "sign": LAST_SIGN,
@@ -198,70 +218,67 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
             Weight("tail", None, centre=0.15, deviation=0.08, reach=(0.01, 0.4)),
         ]
 
-    def _constants(self, shapes: Floats) -> Floats:
+    def constants(self, shapes: Floats) -> Floats:
         a, tail = shapes + self._centres[-2:]
         return np.array([a, 1 / (a * tail)])
 
-    def _grid(self, context: Context) -> list[Floats]:
-        if not self.ticks:
-            return [np.zeros(len(context.slots))] * len(GRID)
-        tick, position, off_grid = (np.nan_to_num(context.covariate(name)) for name in GRID)
-        require(tick >= 0, "a tick cannot be negative")
-        return [tick, np.clip(position, -1.5, 1.5), off_grid]
-
-    def _regressors(self, context: Context, calibration: SampleStats) -> dict[str, Floats]:
-        tick, position, off_grid = self._grid(context)
-        tick = tick / self._scale(context, calibration)[:, 0]
+    def regressors(self, context: Context, calibration: SampleStats) -> dict[str, Floats]:
+        tick, position, off_grid = self.model._grid(context)
+        tick = tick / self.scaling.scale(context, calibration)[:, 0]
         named = {"tick": tick, "position": position, "off_grid": off_grid, "reach": position * 0}
-        if "log_spread" in self.covariates:
+        if "log_spread" in self.model.covariates:
             named["reach"] = (
-                position * super()._regressors(context, calibration)["centred:log_spread"]
+                position * super().regressors(context, calibration)["centred:log_spread"]
             )
         inside = (
             (1 - np.minimum(np.abs(position), 1)) * ~np.isnan(context.covariate("position"))
-            if self.ticks
+            if self.model.ticks
             else tick
         )
         # Rounding up adds half a tick or more, which the law itself must then not have.
         coarseness = np.minimum(tick * np.sqrt(calibration["nonzero_share"][context.slots]), 1.0)
         return (
-            super()._regressors(context, calibration)
+            super().regressors(context, calibration)
             | named
             | {"inside": inside, "coarseness": coarseness}
         )
 
-    def _log_jacobian(self, sample: Sample) -> float:
-        has_density = (np.abs(sample.rows.observed[:, 0]) > 0) & (sample.rows.regressors[:, 0] == 0)
-        return float(np.log(sample.scale[has_density]).sum())
-
-    def _start(self, sample: Sample) -> Start:
-        start, moved = super()._start(sample), np.abs(sample.rows.observed[:, 0]) > 0
+    def start(self, sample: Sample) -> Start:
+        start, moved = super().start(sample), np.abs(sample.rows.observed[:, 0]) > 0
         parts = (
             np.abs(sample.rows.observed[moved, 0]) < WHOLE_FROM * sample.rows.regressors[moved, 0]
         )
         start.signals[PART_LOGIT] = special.logit((parts.sum() + 0.1) / (len(parts) + 1))
         return start
 
-    def _draw(
+
+class TickHurdleLaw(ScaledLaw[TickReturns]):
+    def __init__(self, model: TickHurdle) -> None:
+        super().__init__()
+        self.model = model
+
+    def doubt(self, observed: Floats) -> str | None:
+        return doubt_of_returns(observed[:, 0])
+
+    def log_jacobian(self, sample: Sample) -> float:
+        has_density = (np.abs(sample.rows.observed[:, 0]) > 0) & (sample.rows.regressors[:, 0] == 0)
+        return float(np.log(sample.scale[has_density]).sum())
+
+    def draw(
         self, bank: FilterBatch[TickReturns], context: Context, rng: np.random.Generator
     ) -> Floats:
         rows = np.arange(len(context.slots)).reshape(len(bank.states), -1).T
         drawn = np.empty((rows.size, 1))
         for now in rows:
-            known = context.take(now, self._covariate_names)
-            drawn[now, 0] = self._distribution(
+            known = context.take(now, bank.dynamics.covariate_names)
+            drawn[now, 0] = self.distribution(
                 bank.run(np.full((len(now), 1), np.nan), known)
             ).sample(rng=rng)
             bank.run(drawn[now], known)
         return drawn
 
-    def _innovations(
-        self, bank: FilterBatch[TickReturns], size: int, rng: np.random.Generator
-    ) -> Floats:
-        return np.empty((size, 0))
-
-    def _distribution(self, outlook: PredictedState) -> TickReturns:
-        latents, tick = outlook.latents, self._grid(outlook.context)[0]
+    def distribution(self, outlook: PredictedState) -> TickReturns:
+        latents, tick = outlook.latents, self.model._grid(outlook.context)[0]
         down, up = outlook.scales[0] * np.exp(
             [latents[SIZE] - latents[LEAN], latents[SIZE] + latents[LEAN]]
         )
@@ -270,14 +287,14 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
         a, eta = outlook.constants
         return TickReturns(p_zero, up_share, part_share * (tick > 0), down, up, a, eta, tick)
 
-    def _p_zero(self, outlook: PredictedState) -> Floats:
-        return self._distribution(outlook).p_zero
+    def p_zero(self, outlook: PredictedState) -> Floats:
+        return self.distribution(outlook).p_zero
 
-    def _levels(self, outlook: PredictedState) -> dict[str, Floats]:
-        forecast = self._distribution(outlook)
+    def levels(self, outlook: PredictedState) -> dict[str, Floats]:
+        forecast = self.distribution(outlook)
         return {"p_zero": forecast.p_zero, "sigma": forecast.sigma}
 
-    def _residuals(self, outlook: PredictedState, observed: Floats) -> dict[str, Floats]:
-        forecast = self._distribution(outlook)
+    def residuals(self, outlook: PredictedState, observed: Floats) -> dict[str, Floats]:
+        forecast = self.distribution(outlook)
         residual = (observed[:, 0] - forecast.mean) / forecast.sigma
-        return {"residual": residual, **super()._residuals(outlook, observed)}
+        return {"residual": residual, **super().residuals(outlook, observed)}

@@ -3,23 +3,28 @@
 import dataclasses
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from functools import cached_property
+from typing import Literal, TypeVar
 
 import numpy as np
 
-from zerocast.models.common.arrays import Floats
+from zerocast.models.common.arrays import Floats, inlined
 from zerocast.models.common.errors import InputError
 from zerocast.models.common.spec import require_choice
-from zerocast.models.components.scaled import ScaledModel
+from zerocast.models.components.scaled import ScaledDynamics, ScaledLaw, ScaledModel
 from zerocast.models.components.season import Spline
-from zerocast.models.components.zeros import Constant, ZeroModel
-from zerocast.models.core.filter_batch import FilterBatch, PredictedState
+from zerocast.models.components.zeros import LOGIT, Constant, ZeroModel, nonzero_probability
+from zerocast.models.core.dynamics import Stage, Start
+from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context, SampleStats
-from zerocast.models.core.model import Stage, Start
-from zerocast.models.core.recursion import Term
+from zerocast.models.core.law import PredictedState
+from zerocast.models.core.recursion import StepBuffers, Term
 from zerocast.models.distributions.generalized_f import Volume
 from zerocast.models.volume.error_laws import ERROR_LAWS, EXPONENTIAL_QML, MEAN, ErrorLaw
+
+MemT = TypeVar("MemT", bound="MEM")
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,80 +40,111 @@ class MEM(ScaledModel[Volume]):
     covariates: tuple[str, ...] = ()
     season: Spline | None = None
 
-    _forecasts = "volume"
-    _moment = 1
-
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_lags_and_covariates()
+        self._check_lags_and_covariates(self.p, self.q, self.covariates)
         require_choice("errors", self.errors, ERROR_LAWS)
         require_choice("method", self.method, ("ml", "qml"))
 
-    @property
-    def _law(self) -> ErrorLaw:
-        return ERROR_LAWS[self.errors]
+
+class MemDynamics(ScaledDynamics[MemT]):
+    """A subclass gives the equation of μ. This adds the shapes of ε, and the stages of a fit."""
+
+    target = "volume"
+    moment = 1
+
+    @abstractmethod
+    def mean_terms(self) -> list[Term]:
+        """The coefficients of the equation of μ."""
+
+    @abstractmethod
+    def start_mean(self, values: Floats, start: Start) -> None:
+        """Add their starting values and signals, for these scaled volumes."""
+
+    @abstractmethod
+    def mean(self, latent: Floats) -> Floats:
+        """μ, from its latent."""
 
     @property
-    def _is_quasi(self) -> bool:
-        return self.method == "qml"
+    def errors(self) -> ErrorLaw:
+        return ERROR_LAWS[self.model.errors]
 
-    def _scale_terms(self) -> list[Term]:
-        return [*self._mean_terms(), *self._law.terms()]
+    @cached_property
+    def law(self) -> "MemLaw":
+        return MemLaw(self.errors, self.mean)
 
-    def _usable(self, observed: Floats, context: Context) -> Floats:
-        if (negative := np.flatnonzero(observed < 0)).size:
-            value = observed[negative[0], 0]
-            raise InputError(f"volume cannot be negative, but is {value:g} at row {negative[0]}")
+    @property
+    def is_quasi(self) -> bool:
+        return self.model.method == "qml"
+
+    def scale_terms(self) -> list[Term]:
+        return [*self.mean_terms(), *self.errors.terms()]
+
+    def start_scale(self, values: Floats, start: Start) -> None:
+        logs = np.log(values[values > 0])
+        # Three made-up values of variance 1 steady a small sample.
+        variance = (len(logs) * logs.var() + 3.0) / (len(logs) + 3)
+        start.values |= self.errors.first_guess(0.5 * math.log(variance))
+        self.start_mean(values[:, 0], start)
+
+    def stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
+        zeros = self.zero_stage(free)
+        if self.model.method == "ml":
+            return [zeros, Stage(self.step, free)]
+        in_mean = {term.name for term in self.layout.terms if term.equation == MEAN}
+        quasi = dataclasses.replace(self.step, options=(EXPONENTIAL_QML,))
+        return [
+            zeros,
+            Stage(quasi, [name for name in free if name in in_mean]),
+            Stage(self.step, [name for name in free if name in self.errors.coordinates]),
+        ]
+
+    def constants(self, shapes: Floats) -> Floats:
+        return self.errors.constants(shapes)
+
+    def shapes_to_user(self, shapes: Floats) -> Floats:
+        return self.errors.to_user(shapes)
+
+    def shapes_from_user(self, shapes: Floats) -> Floats:
+        return self.errors.from_user(shapes)
+
+
+class MemLaw(ScaledLaw[Volume]):
+    """Zero with probability 1 − π, and else μ / π times a positive error of mean 1."""
+
+    def __init__(self, errors: ErrorLaw, mean: Callable[[Floats], Floats]) -> None:
+        super().__init__()
+        self._errors = errors
+        self._mean = mean
+
+    def usable(self, observed: Floats, context: Context) -> Floats:
+        negative = np.flatnonzero(observed < 0)
+        if negative.size:
+            row = negative[0]
+            raise InputError(f"volume cannot be negative, but is {observed[row, 0]:g} at row {row}")
         return observed
 
-    def _start_scale(self, values: Floats, start: Start) -> None:
-        logs = np.log(values[values > 0])
-        variance = (len(logs) * logs.var() + 3.0) / (len(logs) + 3)
-        start.values |= self._law.first_guess(0.5 * math.log(variance))
-        self._start_mean(values[:, 0], start)
+    def distribution(self, predicted: PredictedState) -> Volume:
+        levels = self.levels(predicted)
+        return self._errors.distribution(levels["p_zero"], levels["mean"], predicted.constants)
 
-    def _stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
-        zeros = self._zero_stage(free)
-        if self.method == "ml":
-            return [zeros, Stage(self._step, free)]
-        in_mean = [t.name for t in self._layout.terms if t.equation == MEAN and t.name in free]
-        quasi = dataclasses.replace(self._step, options=(EXPONENTIAL_QML,))
-        shapes = [name for name in free if name in self._law.coordinates]
-        return [zeros, Stage(quasi, in_mean), Stage(self._step, shapes)]
+    def levels(self, predicted: PredictedState) -> dict[str, Floats]:
+        mean = predicted.scales[0] * self._mean(predicted.latents[MEAN])
+        return {"p_zero": self.p_zero(predicted), "mean": mean}
 
-    def _constants(self, shapes: Floats) -> Floats:
-        return self._law.constants(shapes)
+    def residuals(self, predicted: PredictedState, observed: Floats) -> dict[str, Floats]:
+        error = observed[:, 0] / self.levels(predicted)["mean"]
+        return {"residual": error} | super().residuals(predicted, observed)
 
-    def _shapes_to_user(self, shapes: Floats) -> Floats:
-        return self._law.to_user(shapes)
-
-    def _shapes_from_user(self, shapes: Floats) -> Floats:
-        return self._law.from_user(shapes)
-
-    def _innovations(
-        self, bank: FilterBatch[Volume], size: int, rng: np.random.Generator
+    def innovations(
+        self, batch: FilterBatch[Volume], size: int, rng: np.random.Generator
     ) -> Floats:
-        constants = bank.weights[0, self._layout.coefficients :]
-        return self._law.distribution(0.0, 1.0, constants).sample(size, rng)
+        _, constants = batch.dynamics.layout.split(batch.weights[0])
+        return self._errors.distribution(0.0, 1.0, constants).sample(size, rng)
 
-    def _levels(self, outlook: PredictedState) -> dict[str, Floats]:
-        mean = outlook.scales[0] * self._mean(outlook.latents[MEAN])
-        return {"p_zero": self._p_zero(outlook), "mean": mean}
 
-    def _residuals(self, outlook: PredictedState, observed: Floats) -> dict[str, Floats]:
-        residual = observed[:, 0] / self._levels(outlook)["mean"]
-        return {"residual": residual, **super()._residuals(outlook, observed)}
-
-    def _distribution(self, outlook: PredictedState) -> Volume:
-        levels = self._levels(outlook)
-        return self._law.distribution(levels["p_zero"], levels["mean"], outlook.constants)
-
-    @abstractmethod
-    def _mean_terms(self) -> list[Term]: ...
-
-    @abstractmethod
-    def _start_mean(self, values: Floats, start: Start) -> None: ...
-
-    @abstractmethod
-    def _mean(self, latent: Floats) -> Floats:
-        """μ, from its latent."""
+@inlined
+def draw_volume(bar: StepBuffers, mean: float, noise: Floats) -> float:
+    """μ ε, from a uniform number and a positive error of mean 1."""
+    p_nonzero = nonzero_probability(bar.latent[LOGIT])
+    return mean * noise[1] / p_nonzero if noise[0] < p_nonzero else 0.0

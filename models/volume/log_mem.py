@@ -9,41 +9,27 @@ from zerocast.models.common.arrays import Floats, inlined
 from zerocast.models.common.errors import InputError
 from zerocast.models.common.spec import require_count
 from zerocast.models.components.covariates import WEAK_PRIOR, covariate_terms
+from zerocast.models.components.scaled import MOST_LAGS
 from zerocast.models.components.zeros import (
     LOGIT,
     LOGIT_LIMITS,
     PAST_PI,
     ZERO_SIGNALS,
-    nonzero_probability,
     observe_zero,
 )
+from zerocast.models.core.dynamics import Limit, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
 from zerocast.models.core.inputs import SampleStats
-from zerocast.models.core.model import Limit, Start
 from zerocast.models.core.recursion import Step, StepBuffers, Term, lags
-from zerocast.models.volume.base import MEM
+from zerocast.models.volume.base import MEM, MemDynamics, draw_volume
 from zerocast.models.volume.error_laws import MEAN, score_volume
 
-LOG_ERROR, WAS_ZERO, PAST_LOG_MEAN, PAST_MEAN, _SIGNALS = range(ZERO_SIGNALS, ZERO_SIGNALS + 5)
-
-
-@inlined
-def _observe(bar: StepBuffers) -> float:
-    """Hautsch, Malec and Schienle (2011), equations 17 and 33."""
-    volume, log_mean, signal, slope = bar.observed[0], bar.latent[MEAN], bar.signal, bar.slope
-    p_nonzero, log_indicator = observe_zero(bar)
-    signal[PAST_LOG_MEAN], slope[PAST_LOG_MEAN, MEAN] = log_mean, 1.0
-    signal[PAST_MEAN] = slope[PAST_MEAN, MEAN] = math.exp(log_mean)
-    signal[WAS_ZERO] = volume == 0
-    signal[LOG_ERROR] = math.log(volume) - log_mean if volume else 0.0
-    slope[LOG_ERROR, MEAN] = -1.0 if volume else 0.0
-    return score_volume(bar, log_mean, p_nonzero, log_indicator)
-
-
-@inlined
-def _draw(bar: StepBuffers, noise: Floats) -> None:
-    p_nonzero = nonzero_probability(bar.latent[LOGIT])
-    bar.observed[0] = math.exp(bar.latent[MEAN]) * noise[1] / p_nonzero * (noise[0] < p_nonzero)
+# The signals, after the zero model's.
+LOG_ERROR = ZERO_SIGNALS  # ln ε, or 0 if ε is 0
+WAS_ZERO = ZERO_SIGNALS + 1  # [ε = 0]
+PAST_LOG_MEAN = ZERO_SIGNALS + 2  # ln μ
+PAST_MEAN = ZERO_SIGNALS + 3  # μ
+_SIGNALS = ZERO_SIGNALS + 4
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -65,12 +51,13 @@ class ZeroAugmentedMEM(MEM, name="mem"):
         spill_to_zeros: Lags of μ in the logit of π, with parameters `pi_tau1`, ...
         spill_to_mean: Lags of π in ln μ, with parameters `varrho1`, ...
 
-    >>> model = ZeroAugmentedMEM()
-    >>> truth = dict(omega=0.4, alpha1=0.1, alpha_zero1=-0.05, beta1=0.95, pi_omega=0.5)
-    >>> volumes = model.simulate(truth | dict(a=0.8, m=2.0, eta=6.0), 20_000, rng=1)
-    >>> fit = model.fit(volumes)
-    >>> print(f"{fit.params['beta1']:.2f} {fit.filter().forecast().p_zero:.2f}")
-    0.94 0.37
+    Examples:
+        >>> model = ZeroAugmentedMEM()
+        >>> truth = dict(omega=0.4, alpha1=0.1, alpha_zero1=-0.05, beta1=0.95, pi_omega=0.5)
+        >>> volumes = model.simulate(truth | dict(a=0.8, m=2.0, eta=6.0), 20_000, rng=1)
+        >>> fit = model.fit(volumes)
+        >>> print(f"{fit.params['beta1']:.2f} {fit.filter().forecast().p_zero:.2f}")
+        0.94 0.37
     """
 
     spill_to_zeros: int = 0
@@ -78,51 +65,87 @@ class ZeroAugmentedMEM(MEM, name="mem"):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_count("spill_to_zeros", self.spill_to_zeros, 0, 20)
-        require_count("spill_to_mean", self.spill_to_mean, 0, 20)
+        require_count("spill_to_zeros", self.spill_to_zeros, 0, MOST_LAGS)
+        require_count("spill_to_mean", self.spill_to_mean, 0, MOST_LAGS)
         if self.spill_to_zeros and self.method == "qml":
             raise InputError("spill_to_zeros needs method='ml', because QML fits π without μ")
 
-    @property
-    def _step(self) -> Step:
-        return Step(_observe, _SIGNALS, (LOGIT_LIMITS, (-100.0, 100.0)), _draw, (self._law.kernel,))
+    def _build(self) -> "LogMemDynamics":
+        return LogMemDynamics(self)
 
-    def _mean_terms(self) -> list[Term]:
-        widest = MAX_PERSISTENCE * self.q
+
+class LogMemDynamics(MemDynamics[ZeroAugmentedMEM]):
+    """Hautsch, Malec and Schienle (2011), equations 17 and 33.
+
+    ln μₜ = ω + Σ αₖ ln εₜ₋ₖ + Σ α⁰ₖ [εₜ₋ₖ = 0] + Σ βₖ ln μₜ₋ₖ + Σ ϱₖ πₜ₋ₖ + x'δ
+       hₜ = the zero model's terms + Σ τₖ μₜ₋ₖ
+    """
+
+    @property
+    def step(self) -> Step:
+        limits = (LOGIT_LIMITS, (-100.0, 100.0))
+        return Step(_observe, _SIGNALS, limits, _draw, options=(self.errors.kernel,))
+
+    def mean(self, latent: Floats) -> Floats:
+        return np.exp(latent)
+
+    def mean_terms(self) -> list[Term]:
+        model = self.model
+        widest = MAX_PERSISTENCE * model.q
         return [
             Term("omega", MEAN),
-            *lags("alpha", MEAN, LOG_ERROR, self.p, -2.0, 2.0),
-            *lags("alpha_zero", MEAN, WAS_ZERO, self.p, -10.0, 10.0),
-            *lags("beta", MEAN, PAST_LOG_MEAN, self.q, -widest, widest),
-            *lags("varrho", MEAN, PAST_PI, self.spill_to_mean, shrink=WEAK_PRIOR),
-            *covariate_terms("", MEAN, self.covariates, linear=False),
-            *lags("pi_tau", LOGIT, PAST_MEAN, self.spill_to_zeros, shrink=WEAK_PRIOR),
+            *lags("alpha", MEAN, LOG_ERROR, model.p, -2.0, 2.0),
+            *lags("alpha_zero", MEAN, WAS_ZERO, model.p, -10.0, 10.0),
+            *lags("beta", MEAN, PAST_LOG_MEAN, model.q, -widest, widest),
+            *lags("varrho", MEAN, PAST_PI, model.spill_to_mean, shrink=WEAK_PRIOR),
+            *covariate_terms("", MEAN, model.covariates, linear=False),
+            *lags("pi_tau", LOGIT, PAST_MEAN, model.spill_to_zeros, shrink=WEAK_PRIOR),
         ]
 
-    def _scale_limits(self) -> list[Limit]:
-        betas = {f"beta{k}": 1.0 for k in range(1, self.q + 1)}
-        alphas = {f"alpha{k}": -1.0 for k in range(1, self.p + 1)}
+    def scale_limits(self) -> list[Limit]:
+        betas = {f"beta{k}": 1.0 for k in range(1, self.model.q + 1)}
+        alphas = {f"alpha{k}": -1.0 for k in range(1, self.model.p + 1)}
         # ln ε holds −ln μ, so the filter's own memory is β − α.
         return [Limit(betas, MAX_PERSISTENCE), Limit(betas | alphas, MAX_PERSISTENCE)]
 
-    def _scale_echoes(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
+    def scale_signals(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
         return {PAST_LOG_MEAN: ExpectedSignal(MEAN)}
 
-    def _scale_units(self, shapes: Floats, units: Floats) -> Units:
+    def scale_units(self, shapes: Floats, units: Floats) -> Units:
         in_logs = Unit(offset=math.log(units[0]))
         return Units({MEAN: in_logs}, {PAST_LOG_MEAN: in_logs, PAST_MEAN: Unit(units[0])})
 
-    def _start_mean(self, values: Floats, start: Start) -> None:
+    def start_mean(self, values: Floats, start: Start) -> None:
+        model = self.model
         logs = np.log(values[values > 0])
-        alpha, beta = 0.04 if self.p else 0.0, 0.95 if self.q else 0.0
-        start.signals |= {LOG_ERROR: logs.mean(), PAST_MEAN: 1.0}
+        alpha = 0.04 if model.p else 0.0
+        beta = 0.95 if model.q else 0.0
         start.values |= {"omega": -alpha * logs.sum() / len(values), "alpha1": alpha, "beta1": beta}
+        start.signals |= {LOG_ERROR: logs.mean(), PAST_MEAN: 1.0}
         if len(logs) == len(values):
-            start.fixed |= {f"alpha_zero{k}" for k in range(1, self.p + 1)}
-        moving = {t.name for t in self._layout.terms if t.equation == LOGIT} - start.fixed
-        if self.spill_to_mean and not moving - {"pi_omega"}:
-            start.fixed |= {f"varrho{k}" for k in range(1, self.spill_to_mean + 1)}
+            start.fixed |= {f"alpha_zero{k}" for k in range(1, model.p + 1)}
+        if model.spill_to_mean and not self.estimates_moving_zeros(start):
+            start.fixed |= {f"varrho{k}" for k in range(1, model.spill_to_mean + 1)}
             start.notes.append("a constant p_zero cannot spill into the mean, so varrho is 0")
 
-    def _mean(self, latent: Floats) -> Floats:
-        return np.exp(latent)
+
+@inlined
+def _observe(bar: StepBuffers) -> float:
+    volume = bar.observed[0]
+    log_mean = bar.latent[MEAN]
+    mean = math.exp(log_mean)
+    p_nonzero, log_indicator = observe_zero(bar)
+
+    bar.signal[LOG_ERROR] = math.log(volume) - log_mean if volume else 0.0
+    bar.slope[LOG_ERROR, MEAN] = -1.0 if volume else 0.0
+    bar.signal[WAS_ZERO] = volume == 0
+    bar.signal[PAST_LOG_MEAN] = log_mean
+    bar.slope[PAST_LOG_MEAN, MEAN] = 1.0
+    bar.signal[PAST_MEAN] = mean
+    bar.slope[PAST_MEAN, MEAN] = mean
+    return score_volume(bar, log_mean, p_nonzero, log_indicator)
+
+
+@inlined
+def _draw(bar: StepBuffers, noise: Floats) -> None:
+    bar.observed[0] = draw_volume(bar, math.exp(bar.latent[MEAN]), noise)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,13 +19,15 @@ from zerocast.models.components.levels import (
     moved,
     observe_levels,
 )
-from zerocast.models.components.tracking import LIMITS, Tracking, Weight
+from zerocast.models.components.scaled import ScaledLaw
+from zerocast.models.components.tracking import LIMITS, Tracking, TrackingDynamics, Weight
 from zerocast.models.components.zeros import LOGIT, nonzero_probability
-from zerocast.models.core.filter_batch import FilterBatch, PredictedState
+from zerocast.models.core.dynamics import Start
+from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context, SampleStats
-from zerocast.models.core.likelihood import Sample
-from zerocast.models.core.model import Start
+from zerocast.models.core.law import PredictedState
 from zerocast.models.core.recursion import HOLD, Step, StepBuffers
+from zerocast.models.core.sample import Sample
 from zerocast.models.distributions.base import require
 from zerocast.models.distributions.log_table import SCORES, ZeroAugmentedLogTable, tabulate
 
@@ -85,20 +88,29 @@ class TrackingVolume(Tracking[ZeroAugmentedLogTable], name="tracking_volume"):
     200.0
     """
 
-    _forecasts = "volume"
-    _moment = 1
+    def _build(self) -> "TrackingVolumeDynamics":
+        return TrackingVolumeDynamics(self)
+
+
+class TrackingVolumeDynamics(TrackingDynamics[TrackingVolume]):
+    target = "volume"
+    moment = 1
+    fits_an_approximation = True
     _power = _POWER
-    _fits_an_approximation = True
+
+    @cached_property
+    def law(self) -> "TrackingVolumeLaw":
+        return TrackingVolumeLaw()
 
     @property
-    def _is_quasi(self) -> bool:
+    def is_quasi(self) -> bool:
         return True
 
     @property
-    def _step(self) -> Step:
+    def step(self) -> Step:
         return Step(_observe, OWN_SIGNALS, LIMITS, _draw)
 
-    def _own_weights(self) -> list[Weight]:
+    def own_weights(self) -> list[Weight]:
         width = [Weight("width_omega", SPREAD, deviation=1.0, reach=(-6.0, 2.0))]
         width += [
             Weight(f"width_{name}", SPREAD, source, deviation=0.1)
@@ -106,12 +118,12 @@ class TrackingVolume(Tracking[ZeroAugmentedLogTable], name="tracking_volume"):
         ]
         width += [
             Weight(f"width_mean_{name}", SPREAD, e, deviation=0.1)
-            for e, name in enumerate(self.covariates, MEANS)
+            for e, name in enumerate(self.model.covariates, MEANS)
         ]
         width += [
             Weight(f"width_{name}", SPREAD, name, deviation=0.2)
             for name in ("curve", "evening")
-            if self.season
+            if self.model.season
         ]
         return [
             *self._equation("", SIZE, (0.0, 0.05, 0.05), (0.1, 0.3, 0.35)),
@@ -123,48 +135,47 @@ class TrackingVolume(Tracking[ZeroAugmentedLogTable], name="tracking_volume"):
             *self._equation("pi_", LOGIT, (0.15, 0.35, 0.35), (0.0, 0.1, 0.1)),
         ]
 
-    def _usable(self, observed: Floats, context: Context) -> Floats:
-        require(~(observed < 0), "volume cannot be negative")
-        return observed
-
-    def _start(self, sample: Sample) -> Start:
-        start, logs = super()._start(sample), np.log(sample.values[sample.values > 0])
+    def start(self, sample: Sample) -> Start:
+        start, logs = super().start(sample), np.log(sample.values[sample.values > 0])
         start.signals[MISS] = logs.mean() - start.signals[SIZES]
         start.signals[SCATTER] = math.log(np.abs(logs - logs.mean()).mean() + _LEAST_DEVIATION)
         return start
 
-    def _neutral_calibration(self) -> SampleStats:
-        return super()._neutral_calibration() | {"knots": SCORES[None].copy()}
 
-    def _recalibrate(self, sample: Sample, latents: Floats, constants: Floats) -> SampleStats:
+class TrackingVolumeLaw(ScaledLaw[ZeroAugmentedLogTable]):
+    def usable(self, observed: Floats, context: Context) -> Floats:
+        require(~(observed < 0), "volume cannot be negative")
+        return observed
+
+    def neutral(self) -> SampleStats:
+        return {"knots": SCORES[None].copy()}
+
+    def measure(self, sample: Sample, latents: Floats, constants: Floats) -> SampleStats:
         volumes = sample.rows.observed[:, 0]
         latents, deviations = latents[volumes > 0].T, _LEAST_DEVIATION
         residuals = (np.log(volumes[volumes > 0]) - latents[SIZE]) / (
             deviations + np.exp(latents[SPREAD])
         )
-        return sample.calibration | {"knots": tabulate(residuals)[None]}
+        return {"knots": tabulate(residuals)[None]}
 
-    def _constants(self, shapes: Floats) -> Floats:
-        return shapes
-
-    def _innovations(
+    def innovations(
         self, bank: FilterBatch[ZeroAugmentedLogTable], size: int, rng: np.random.Generator
     ) -> Floats:
         return np.log(
             ZeroAugmentedLogTable(0.0, 1.0, 1.0, bank.calibration["knots"][0]).sample(size, rng)
         )
 
-    def _distribution(self, outlook: PredictedState) -> ZeroAugmentedLogTable:
+    def distribution(self, outlook: PredictedState) -> ZeroAugmentedLogTable:
         scale, width = np.exp(outlook.latents[[SIZE, SPREAD]])
         knots = outlook.calibration["knots"][outlook.context.slots]
         return ZeroAugmentedLogTable(
-            self._p_zero(outlook), outlook.scales[0] * scale, _LEAST_DEVIATION + width, knots
+            self.p_zero(outlook), outlook.scales[0] * scale, _LEAST_DEVIATION + width, knots
         )
 
-    def _levels(self, outlook: PredictedState) -> dict[str, Floats]:
-        forecast = self._distribution(outlook)
+    def levels(self, outlook: PredictedState) -> dict[str, Floats]:
+        forecast = self.distribution(outlook)
         return {"p_zero": forecast.p_zero, "mean": forecast.mean}
 
-    def _residuals(self, outlook: PredictedState, observed: Floats) -> dict[str, Floats]:
-        residual = observed[:, 0] / self._levels(outlook)["mean"]
-        return {"residual": residual, **super()._residuals(outlook, observed)}
+    def residuals(self, outlook: PredictedState, observed: Floats) -> dict[str, Floats]:
+        residual = observed[:, 0] / self.levels(outlook)["mean"]
+        return {"residual": residual, **super().residuals(outlook, observed)}

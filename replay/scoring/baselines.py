@@ -11,8 +11,10 @@ import pandas as pd
 
 from zerocast.models import Spline, TooLittleData, ZeroAdjustedGARCH
 from zerocast.models.common.arrays import Floats, Ints, compiled
-from zerocast.models.components.season import covers_the_day
+from zerocast.models.components.season import covers_the_day, fit_curve, flat_curve, log_curve
+from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.estimation import estimate
+from zerocast.models.core.sample import read_sample
 from zerocast.models.numerics.optimize import FOR_FORECASTS
 from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
@@ -52,9 +54,9 @@ def ewma_volume(past: Past) -> pd.DataFrame:
         if (known := volume[seen] >= 0).sum() < _FEWEST or not (volume[seen] > 0).any():
             continue
         values, when = volume[seen][known], times[seen][known]
-        fitted = _SPLINE._fit(values, when) if covers_the_day(when) else _SPLINE._flat()
+        fitted = fit_curve(_SPLINE, values, when) if covers_the_day(when) else flat_curve(_SPLINE)
         slots = np.zeros(ahead.stop - seen.start, np.int64)
-        curve = np.exp(_SPLINE._log_curve(fitted[None], slots, times[rows]))
+        curve = np.exp(log_curve(_SPLINE, fitted[None], slots, times[rows]))
         level = curve * np.maximum(_ewma(volume[rows] / curve, _LEVEL_SPAN), 1e-3 * values.mean())
         quantiles[ahead] = np.outer(
             level[size:], np.nanquantile(volume[seen] / level[:size], levels)
@@ -82,7 +84,12 @@ def ordinary_garch(past: Past) -> pd.DataFrame:
         if not (is_long or covers_the_day(past.bars["time_of_day"].to_numpy()[seen])):
             continue
         try:
-            fit = estimate(_GARCH, _GARCH._sample(returns[seen], None, None), None, FOR_FORECASTS)
+            fit = estimate(
+                dynamics_of(_GARCH),
+                read_sample(dynamics_of(_GARCH), returns[seen], None, None),
+                None,
+                FOR_FORECASTS,
+            )
         except TooLittleData:
             continue
         forecasts = fit.filter().run(returns[ahead])

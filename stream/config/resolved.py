@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from zerocast.models import InputError, Model
 from zerocast.models.common.spec import require_count
 from zerocast.models.core.choice import candidates
+from zerocast.models.core.dynamics import dynamics_of
 from zerocast.stream.config.covariates import column_and_lag
 from zerocast.stream.market.session import ALWAYS, Session, parse_session
 from zerocast.stream.market.shards import parse_shard, shard_of
@@ -99,7 +100,7 @@ class ResolvedConfig:
     @property
     def longest_lag(self) -> int:
         """The most bars that a covariate reaches back."""
-        names = [name for model in self.models for name in model._covariate_names]
+        names = [name for model in self.models for name in dynamics_of(model).covariate_names]
         return max((column_and_lag(name)[1] for name in names), default=1)
 
     def wants(self, symbol: str) -> bool:

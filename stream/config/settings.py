@@ -22,12 +22,15 @@ from zerocast.models import (
 from zerocast.models.common.spec import (
     Spec,
     from_plain,
+    named_types,
     require_choice,
     require_count,
     suggest,
     to_plain,
+    type_name,
 )
-from zerocast.models.core.choice import candidates
+from zerocast.models.core.choice import candidates, target_of
+from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.quotes.mich import BOOK
 from zerocast.stream.config.covariates import SIGNED, column_and_lag, require_column
 from zerocast.stream.config.resolved import LONGEST_WINDOW, MODEL_SETTINGS, ResolvedConfig
@@ -175,15 +178,15 @@ def _check_levels(setting: str, levels: Any) -> None:
 
 
 def _check_model(setting: str, model: Any) -> None:
-    if getattr(model, "_forecasts", None) != setting:
+    if target_of(model) != setting:
         raise InputError(f"{setting} needs a model of {setting}, not {model!r}")
     if getattr(model, "names", BOOK) != BOOK:
         raise InputError(f"quotes needs a model of the series {BOOK}")
     try:
         for name in getattr(model, "series", ()):
             require_column(name)
-        for name in model._covariate_names:
-            if column_and_lag(name)[0] in SIGNED and name in model._covariates.positive:
+        for name in dynamics_of(model).covariate_names:
+            if column_and_lag(name)[0] in SIGNED and name in dynamics_of(model).positive_covariates:
                 raise InputError(f"{name!r} can be negative, which only a model in logs can take")
     except InputError as error:
         raise InputError(f"{setting}: {error}") from None
@@ -194,17 +197,17 @@ def _base_for(setting: str, current: Any, given: Any) -> Any:
     kind = given.get("type") if isinstance(given, Mapping) else given
     if setting not in _AUTO or not isinstance(given, str | Mapping):
         return current
-    if kind == Choice._name or (
+    if kind == type_name(Choice) or (
         isinstance(current, Choice) and isinstance(given, Mapping) and "models" in given
     ):
         return Choice(_AUTO[setting].models)
-    if isinstance(current, Model) and kind in (None, current._name):
+    if isinstance(current, Model) and kind in (None, type_name(current)):
         return current
     ours, papers = _AUTO[setting].models
     is_ours = isinstance(current, Model) and type(current) is type(ours)
     return (
         ours
-        if kind == ours._name
+        if kind == type_name(ours)
         else current
         if isinstance(current, Model) and not is_ours
         else papers
@@ -214,14 +217,14 @@ def _base_for(setting: str, current: Any, given: Any) -> Any:
 def _merged(current: Any, given: Any) -> Any:
     """A model keeps the arguments that its new type shares. A part with a type starts afresh."""
     if isinstance(current, Choice) and isinstance(given, Mapping):
-        return {"type": Choice._name, "models": current.models, **given}
+        return {"type": type_name(Choice), "models": current.models, **given}
     if isinstance(current, Model) and isinstance(given, str):
         given = {"type": given}
     if not (isinstance(current, Spec) and isinstance(given, Mapping)):
         return given
     if "type" in given and not isinstance(current, Model):
         return given
-    kind: Any = Model._kinds().get(str(given.get("type")), type(current))
+    kind: Any = named_types(Model).get(str(given.get("type")), type(current))
     kept = {key: value for key, value in vars(current).items() if key in kind.__dataclass_fields__}
     changed = {key: _merged(kept.get(key), value) for key, value in given.items()}
-    return {"type": current._name, **kept, **changed}
+    return {"type": type_name(current), **kept, **changed}

@@ -7,8 +7,11 @@ import numpy as np
 
 from zerocast.models import Distribution, Filter, Model
 from zerocast.models.common.arrays import Floats, Ints
+from zerocast.models.common.spec import type_name
+from zerocast.models.core.filter import batch_of, filter_of
 from zerocast.models.core.filter_batch import FilterBatch, PredictedState
 from zerocast.models.core.inputs import Context
+from zerocast.models.core.stored import restore_filter, store_filter
 from zerocast.stream.bars.history import History, Window
 from zerocast.stream.refit.fitting import Current, Fitted
 from zerocast.stream.refit.model_choice import Entry
@@ -60,10 +63,10 @@ class Forecaster:
                 yield Part(
                     self.channel,
                     slots,
-                    bank.model._distribution(outlook),
+                    bank.distribution(outlook),
                     grid,
                     jumps,
-                    bank.model._name,
+                    type_name(bank.model),
                 )
 
     def install(self, slot: int, fitted: Fitted, cutoff: int) -> None:
@@ -110,7 +113,7 @@ class Forecaster:
         if self._bank_of[slot] < 0:
             return None
         bank = self._banks[self._bank_of[slot]]
-        return Filter._of(bank.model, *bank.pick(slot))
+        return filter_of(bank.pick(slot))
 
     def current(self, slot: int, cutoff: int) -> Current | None:
         filter_ = self.filter(slot)
@@ -118,7 +121,7 @@ class Forecaster:
             return None
         entries, since = self._contests[slot]
         return Current(
-            self._rungs[slot], filter_.model, filter_._named_params(), entries, cutoff - since
+            self._rungs[slot], filter_.model, batch_of(filter_).params(), entries, cutoff - since
         )
 
     def _catch_up(self, slots: Ints, history: History, first: int, stop: int) -> None:
@@ -135,10 +138,10 @@ class Forecaster:
         return bank, grid, observed, bank.run(observed, context)
 
     def _place(self, slot: int, plain: dict[str, Any], rung: str, grid: float) -> FilterBatch[Any]:
-        single = Filter._from_plain(plain)._bank
+        single = restore_filter(plain)
         place = self._places.setdefault(single.model, len(self._banks))
         if place == len(self._banks):
-            self._banks.append(FilterBatch(single.model, *single.pick(0)))
+            self._banks.append(single.pick(0))
             self._day_start.append(single.states.copy())
         bank = self._banks[place]
         bank.put(slot, single)
@@ -157,7 +160,7 @@ class Forecaster:
                 {
                     "slot": slot,
                     "rung": rung,
-                    "filter": filter_._to_plain(),
+                    "filter": store_filter(batch_of(filter_)),
                     "day_start": day_start,
                     "contest": self._contests[slot],
                 }

@@ -5,11 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zerocast.models import Filter, Model, TooLittleData
+from zerocast.models import Model, TooLittleData
 from zerocast.models.common.arrays import Floats
-from zerocast.models.common.spec import Spec
+from zerocast.models.common.spec import Spec, to_plain
 from zerocast.models.core.choice import candidates
+from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.estimation import estimate, preset, require_enough
+from zerocast.models.core.filter import batch_of
+from zerocast.models.core.filter_batch import FilterBatch
+from zerocast.models.core.sample import read_sample
+from zerocast.models.core.stored import is_same_model, restore_filter, store_filter
 from zerocast.models.numerics.optimize import EXACT, FOR_FORECASTS
 from zerocast.stream.bars.history import Window
 from zerocast.stream.refit import model_choice as contest
@@ -52,8 +57,8 @@ class Fitted:
     contest: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
-    def of(cls, state: Filter[Any], *details: Any) -> "Fitted":
-        return replace(cls(state._to_plain(), *details), params=state._named_params())
+    def of(cls, state: FilterBatch[Any], *details: Any) -> "Fitted":
+        return replace(cls(store_filter(state), *details), params=state.params())
 
 
 RefitResult = dict[str, Fitted]
@@ -93,7 +98,10 @@ class _Refit:
         padded = np.vstack([typical, np.zeros(len(typical)), observed])
         known = {name: np.r_[1.0, 1.0, values] for name, values in covariates.items()}
         return Fitted.of(
-            preset(simple, simple._sample(padded, None, known)), PRESET, self._grid, failure
+            preset(dynamics_of(simple), read_sample(dynamics_of(simple), padded, None, known)),
+            PRESET,
+            self._grid,
+            failure,
         )
 
     def _choose(self) -> Fitted | None:
@@ -101,8 +109,9 @@ class _Refit:
         if len(models) == 1:
             return self._fit(models[0], FULL, None)
         entries = self._current.contest if self._current else []
-        if [entry["model"] for entry in entries] != [repr(model) for model in models]:
-            entries = [contest.new_entry() | {"model": repr(model)} for model in models]
+        stored = [entry["model"] for entry in entries]
+        if len(stored) != len(models) or not all(map(is_same_model, stored, models)):
+            entries = [contest.new_entry() | {"model": to_plain(model)} for model in models]
         if self._current:
             entries = contest.judge(self._channel, entries, self._window, self._current.bars_since)
         fits = [
@@ -117,12 +126,12 @@ class _Refit:
         observed, covariates = self._inputs(model)
         current, is_exact = self._current, self._request.with_summaries
         try:
-            sample = model._sample(observed, self._window.time_of_day, covariates)
-            require_enough(model, sample, self._channel.nonzero_per_parameter)
-            start = Filter._from_plain(earlier)._named_params() if earlier else None
-            if current and current[:2] == (rung, model._settled(sample)):
+            sample = read_sample(dynamics_of(model), observed, self._window.time_of_day, covariates)
+            require_enough(dynamics_of(model), sample, self._channel.nonzero_per_parameter)
+            start = restore_filter(earlier).params() if earlier else None
+            if current and current[:2] == (rung, dynamics_of(model).settled(sample).model):
                 start = current.params
-            fit = estimate(model, sample, start, EXACT if is_exact else FOR_FORECASTS)
+            fit = estimate(dynamics_of(model), sample, start, EXACT if is_exact else FOR_FORECASTS)
         except TooLittleData:
             return None
         if not fit.converged or fit.persistence > 1:
@@ -133,7 +142,7 @@ class _Refit:
         known = {name: values[-1] for name, values in covariates.items()}
         fit.filter().forecast(time_of_day=0.5, covariates=known)
         return Fitted.of(
-            fit.filter(), rung, self._grid, None, str(fit.summary()) if is_exact else None
+            batch_of(fit.filter()), rung, self._grid, None, str(fit.summary()) if is_exact else None
         )
 
     def _inputs(self, model: Model[Any]) -> tuple[Floats, dict[str, Any]]:

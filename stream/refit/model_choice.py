@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from zerocast.models import Filter
 from zerocast.models.common.arrays import Floats
+from zerocast.models.core.filter_batch import FilterBatch
+from zerocast.models.core.inputs import Context
+from zerocast.models.core.stored import restore_filter
 from zerocast.stream.bars.history import Window
 from zerocast.stream.targets.channels import Target
 
@@ -27,7 +29,7 @@ def judge(channel: Target, entries: Sequence[Entry], window: Window, new_bars: i
     if len(entries) < 2 or not all(entry["filter"] for entry in entries):
         return list(entries)
     window = window.last(new_bars)
-    losses = np.array([_losses(channel, Filter._from_plain(e["filter"]), window) for e in entries])
+    losses = np.array([_losses(channel, restore_filter(e["filter"]), window) for e in entries])
     losses = losses[:, np.isfinite(losses).all(axis=0)]
     if not losses[0].any():
         return list(entries)
@@ -62,9 +64,10 @@ def new_entry() -> Entry:
     return {"filter": None, "lead": 0.0, "variance": 0.0, "bars": 0}
 
 
-def _losses(channel: Target, state: Filter[Any], window: Window) -> Floats:
+def _losses(channel: Target, state: FilterBatch[Any], window: Window) -> Floats:
     observed, covariates = channel.inputs(state.model, window, np.full(len(window.times), np.nan))
-    forecasts = state.run(observed, time_of_day=window.time_of_day, covariates=covariates)
+    context = Context.of_one_series(len(observed), window.time_of_day, covariates)
+    forecasts = state.distribution(state.run(observed, context))
     levels = np.array(channel.judged_levels)[:, None]
     misses = observed[:, 0] - np.array([forecasts.quantile(float(level)) for level in levels[:, 0]])
     return np.maximum(levels * misses, (levels - 1) * misses).sum(axis=0)

@@ -8,7 +8,9 @@ import numpy as np
 
 from zerocast.models import ACM, MICH, Model, ZeroAdjustedGARCH, ZeroAugmentedMEM
 from zerocast.models.common.arrays import Floats
+from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.filter_batch import PredictedState
+from zerocast.models.distributions.internal import log_mass, quote_pits
 from zerocast.stream.bars.aggregate import Records
 from zerocast.stream.bars.covariates import read_column, read_covariates
 from zerocast.stream.bars.history import FIELDS, Window
@@ -42,7 +44,7 @@ class Target(ABC):
         """A model's observations and covariates."""
         further = [read_column(window, name, 0) for name in getattr(model, "series", ())]
         observed = np.column_stack([window.now(self.field), *further])
-        return observed, read_covariates(window, model._covariate_names)
+        return observed, read_covariates(window, dynamics_of(model).covariate_names)
 
     def choose_grid(self, window: Window, tick_size: float) -> float:
         return math.nan
@@ -93,7 +95,7 @@ class Volume(Target):
         self, forecast: Any, bars: Records, before: Records, grid: Floats, uniform: Floats
     ) -> Columns:
         volume = bars["volume"].copy()
-        cell = forecast._log_mass(np.where(volume > 1, volume - 0.5, 0.0), volume + 0.5)
+        cell = log_mass(forecast, np.where(volume > 1, volume - 0.5, 0.0), volume + 0.5)
         on_grid = bars["whole_volume"] & (volume > 0)
         score = np.where(on_grid, cell, forecast.logpdf(volume))
         return {"volume_pit": forecast.pit(volume, uniform[:, 0]), "volume_log_score": score}
@@ -147,7 +149,7 @@ class Returns(Target):
         edges = [
             np.log1p(np.maximum(np.copysign(tick, value) * n, -1 + 1e-15)) for n in (inner, outer)
         ]
-        cell = forecast._log_mass(np.minimum(*edges), np.maximum(*edges))
+        cell = log_mass(forecast, np.minimum(*edges), np.maximum(*edges))
         score = np.where((tick > 0) & ((value != 0) | ~has_mass), cell, forecast.logpdf(value))
         return pits | {"return_log_score": score}
 
@@ -202,7 +204,7 @@ class Quotes(Target):
         bid, ask = in_ticks(bars["bid_move"], grid), in_ticks(bars["ask_move"], grid)
         changes = np.where(bars["book_was_sound"], [bid, ask], np.nan).T
         score = forecast.logpdf(changes)
-        pits = forecast._pits(changes, uniform, np.exp(score))
+        pits = quote_pits(forecast, changes, uniform, np.exp(score))
         return {
             "bid_change": bid,
             "ask_change": ask,

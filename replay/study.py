@@ -29,7 +29,8 @@ from zerocast.models import (
 )
 from zerocast.models import diagnostics as tests
 from zerocast.models.core.fit import evidence_of
-from zerocast.models.diagnostics.moments import Errors
+from zerocast.models.diagnostics.mean_errors import MeanErrors
+from zerocast.models.diagnostics.moments import moment_test_of
 from zerocast.models.diagnostics.serial import normal_scores
 from zerocast.models.distributions.internal import take
 from zerocast.replay.report import calibration_charts as calibration
@@ -110,8 +111,10 @@ class _Work:
         found = self._test_residuals(
             "volume", "Volume", fit, volume, {"volume": volume, "adjusted": adjusted}, 1
         )
-        errors = Errors.of_model(volume, fit.model, None, self._known["time_of_day"], None)
-        found |= {f"moments, set {number}": errors.test(number) for number in range(1, 13)}
+        errors = MeanErrors.of(volume, fit.model, None, self._known["time_of_day"], None)
+        found |= {
+            f"moments, set {number}": moment_test_of(errors, number) for number in range(1, 13)
+        }
         if self._bootstrap:
             found["specification"] = tests.specification_test(
                 volume, fit.model, bootstrap=self._bootstrap, rng=0, **self._known

@@ -1,20 +1,18 @@
-"""The gamma-kernel density of positive values. Hautsch, Malec and Schienle (2011), section 2.3.
-
-On the scale of √x the kernel is about equally wide everywhere. So the values are gathered on nodes
-that are even on that scale, and the cost does not grow with their number squared.
-"""
+"""The gamma-kernel density of positive values. Hautsch, Malec and Schienle (2011), section 2.3."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from zerocast.models.common.arrays import Floats
+from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.common.errors import TooLittleData
-from zerocast.models.diagnostics.series import FEWEST, complete, require_level
-from zerocast.models.distributions.base import require
+from zerocast.models.diagnostics.scores import HasDensity
+from zerocast.models.diagnostics.series import FEWEST, as_level, complete
+from zerocast.models.distributions.arguments import require
 
 _NODES = 800
 _BANDWIDTHS = np.geomspace(0.003, 1.0, 18)
@@ -25,7 +23,22 @@ _BEYOND_THE_LAST_POINT = 1.5
 
 @dataclass(frozen=True, eq=False)
 class KernelDensity:
-    """The density of the positive values at `x`, with a pointwise band from `lower` to `upper`."""
+    """The density of the positive values, as `kernel_density` returns it.
+
+    Attributes:
+        x: Where it was evaluated.
+        density: Its value at each x. It integrates to 1, without the mass at zero.
+        lower: The lower edge of the pointwise band.
+        upper: The upper edge.
+        bandwidth: In the unit of the values.
+        p_zero: The share of zeros.
+        note: What qualifies the bandwidth, if its search ended on an edge.
+
+    Examples:
+        >>> estimate = kernel_density(np.arange(100) % 4, bandwidth=0.1, x=[1.0, 2.0])
+        >>> estimate.p_zero, bool((estimate.lower < estimate.density).all())
+        (0.25, True)
+    """
 
     x: Floats
     density: Floats
@@ -33,97 +46,172 @@ class KernelDensity:
     upper: Floats
     bandwidth: float
     p_zero: float
+    note: str = ""
 
 
 def kernel_density(
-    values: Any,
-    start: Any = None,
+    values: ArrayLike,
+    start: HasDensity | None = None,
     *,
     bandwidth: float | None = None,
-    x: Any = None,
+    x: ArrayLike | None = None,
     confidence: float = 0.95,
 ) -> KernelDensity:
     """Estimate the density of values with a mass at zero.
 
+        f(x) = mean over the positive values v of K(v; x / b + 1, b) g(x) / g(v)
+
+    K is the gamma density with that shape and scale, b the bandwidth, and g the start's density.
+
     Args:
-        start: A parametric distribution with a `logpdf`, whose errors the kernel then corrects
-            (equation 11). Without one, it is the plain estimate (equation 9).
+        values: Zeros and positive numbers.
+        start: One parametric distribution with a `logpdf`, whose errors the kernel then corrects
+            (equation 11). Without one, g is 1 and this is the plain estimate (equation 9).
         bandwidth: In the unit of the values. By default, by least-squares cross-validation.
         x: Where to evaluate it. By default, 200 points up to the 99th percentile.
+        confidence: The coverage of the pointwise band.
+
+    Returns:
+        The estimate and its band.
+
+    Raises:
+        InputError: A value is negative, or `start` is not a single distribution.
+        TooLittleData: Fewer than 20 values are positive.
+
+    Examples:
+        >>> values = np.random.default_rng(1).exponential(size=4000)
+        >>> kernel_density(values, x=[1.0]).density.round(1)  # exp(−1)
+        array([0.4])
     """
-    require_level(confidence)
-    require(start is None or hasattr(start, "logpdf"), "start must be a distribution with a logpdf")
-    (values,) = complete(values=values)
-    require(values >= 0, "the values must not be negative")
-    if len(positive := values[values > 0]) < FEWEST:
+    confidence = as_level(confidence, "confidence")
+    if start is not None:
+        require(hasattr(start, "logpdf"), "start must be a distribution with a logpdf")
+        require(
+            np.size(start.logpdf(np.ones(1))) == 1,
+            "start must be one distribution, the law of all the values, and not an array of them",
+        )
+    (known,) = complete(values=values)
+    require(known >= 0, "the values must not be negative")
+    positive = known[known > 0]
+    if len(positive) < FEWEST:
         raise TooLittleData(f"too little data: a density needs {FEWEST} positive values")
     if x is None:
         x = np.quantile(positive, 0.99) * np.linspace(0, 1, 201)[1:] ** 2
-    (x,) = complete(x=x)
-    require(x > 0, "x must be positive")
+    (points,) = complete(x=x)
+    require(points > 0, "x must be positive")
+    note = ""
     if bandwidth is None:
-        bandwidth = Smoother(positive, start).cross_validate()
+        bandwidth, note = Smoother(positive, start).cross_validate()
     require(0 < bandwidth < math.inf, "the bandwidth must be positive")
-    ratio, moments = _log_density(start, positive), []
-    for point, log_start in zip(x, _log_density(start, x), strict=True):
-        terms = np.exp(_log_kernel(point, positive, bandwidth) + log_start - ratio)
-        moments.append((terms.mean(), terms.std() / math.sqrt(len(terms))))
-    density, error = np.reshape(moments, (-1, 2)).T
-    half = special.ndtri((1 + confidence) / 2) * error
-    lower, p_zero = np.maximum(density - half, 0.0), 1 - len(positive) / len(values)
-    return KernelDensity(x, density, lower, density + half, float(bandwidth), p_zero)
+    density, error = _estimate(points, positive, start, bandwidth)
+    half_width = special.ndtri((1 + confidence) / 2) * error
+    return KernelDensity(
+        x=points,
+        density=density,
+        lower=np.maximum(density - half_width, 0.0),
+        upper=density + half_width,
+        bandwidth=float(bandwidth),
+        p_zero=1 - len(positive) / len(known),
+        note=note,
+    )
 
 
-def _log_kernel(x: Any, values: Floats, bandwidth: float) -> Floats:
+def _estimate(
+    points: Floats, positive: Floats, start: HasDensity | None, bandwidth: float
+) -> tuple[Floats, Floats]:
+    """The density at each point, and its standard error."""
+    start_at_points = _log_density(start, points)
+    start_at_values = _log_density(start, positive)
+    density = np.empty(len(points))
+    error = np.empty(len(points))
+    for i, point in enumerate(points):
+        log_terms = _log_kernel(point, positive, bandwidth) + start_at_points[i] - start_at_values
+        terms = np.exp(log_terms)
+        density[i] = terms.mean()
+        error[i] = terms.std() / math.sqrt(len(terms))
+    return density, error
+
+
+def _log_kernel(x: Numbers, values: Floats, bandwidth: float) -> Floats:
     """The gamma density of shape x / b + 1 and scale b: equation 10, divided by b."""
-    shape, scaled = x / bandwidth, values / bandwidth
+    shape = x / bandwidth
+    scaled = values / bandwidth
     return shape * np.log(scaled) - scaled - (special.gammaln(shape + 1) + math.log(bandwidth))
 
 
-def _log_density(start: Any, x: Floats) -> Floats:
+def _log_density(start: HasDensity | None, x: Floats) -> Floats:
+    """Of the start's positive part."""
     if start is None:
         return np.zeros(len(x))
     logs = start.logpdf(x) - np.log1p(-getattr(start, "p_zero", 0.0))
     return np.maximum(logs, -300.0)
 
 
-class Smoother:
-    """Positive values on the nodes. Integrals leave out the outermost 0.2% at each end."""
+class ChosenBandwidth(NamedTuple):
+    bandwidth: float
+    note: str
 
-    def __init__(self, positive: Floats, start: Any) -> None:
-        self._size, self._mean = len(positive), positive.mean()
+
+class Smoother:
+    """Positive values gathered on nodes, so that the cost does not grow with their number squared.
+
+    The nodes are even on the scale of √x, where the kernel is about equally wide everywhere.
+    Integrals leave out the outermost 0.2% at each end.
+    """
+
+    def __init__(self, positive: Floats, start: HasDensity | None) -> None:
+        self._size = len(positive)
+        self._mean = positive.mean()
+        self._has_start = start is not None
         low, high = np.sqrt(np.quantile(positive, [_LEFT_OUT, 1 - _LEFT_OUT]))
         step = _BEYOND_THE_LAST_POINT * high / _NODES
         roots = step * (np.arange(_NODES) + 0.5)
-        self._nodes, self._inner = roots**2, (roots > low - step) & (roots < high + step)
+        self._nodes = roots**2
+        self._inner = (roots > low - step) & (roots < high + step)
         self._widths = (2 * step * roots)[self._inner]
-        self.start = np.exp(_log_density(start, self._nodes[self._inner]))
-        place = np.maximum(np.sqrt(positive) / step - 0.5, 0.0)
-        near = place < _NODES - 1
-        node, part = place[near].astype(int), place[near] % 1
+        self._start = np.exp(_log_density(start, self._nodes[self._inner]))
+        places = np.maximum(np.sqrt(positive) / step - 0.5, 0.0)
+        near = places < _NODES - 1
+        self._counts = _gathered(places[near], 1.0)
+        self._weights = _gathered(places[near], np.exp(-_log_density(start, positive[near])))
 
-        def gathered(weights: Any) -> Any:
-            below = np.bincount(node, weights * (1 - part), _NODES)
-            return below + np.bincount(node + 1, weights * part, _NODES)
-
-        self._counts = gathered(1.0)
-        self._weights = gathered(np.exp(-_log_density(start, positive[near])))
-
-    def cross_validate(self) -> float:
-        """Equation 15. The parametric start is not refitted without each value."""
-        scores, counts = [], self._counts[self._inner]
-        for bandwidth in (bandwidths := self._mean * _BANDWIDTHS):
-            density, x = self._density(bandwidth), self._nodes[self._inner]
-            others = self._size * density - np.exp(_log_kernel(x, x, bandwidth))
-            fit = counts @ others / (self._size * (self._size - 1))
-            scores.append(self._widths @ density**2 - 2 * fit)
-        return float(bandwidths[np.argmin(scores)])
+    def cross_validate(self) -> ChosenBandwidth:
+        """The bandwidth with the least `_criterion`, and a note if none tried lies beyond it."""
+        bandwidths = self._mean * _BANDWIDTHS
+        best = int(np.argmin([self._criterion(bandwidth) for bandwidth in bandwidths]))
+        note = ""
+        if best == 0:
+            note = (
+                "the search for a bandwidth ended on its lower edge, as it does where values "
+                "heap on round lots"
+            )
+        elif best == len(bandwidths) - 1:
+            note = "the search for a bandwidth ended on its upper edge"
+            if self._has_start:
+                note += ", as it does where the parametric law needs no correction"
+        return ChosenBandwidth(float(bandwidths[best]), note)
 
     def distance(self, bandwidth: float) -> float:
         """The integrated squared gap between the estimate and the parametric start."""
-        return float(self._widths @ (self._density(bandwidth) - self.start) ** 2)
+        return float(self._widths @ (self._density(bandwidth) - self._start) ** 2)
+
+    def _criterion(self, bandwidth: float) -> float:
+        """∫ f² − 2 mean f₋ᵢ(vᵢ): equation 15. The start is not refitted without each value."""
+        density = self._density(bandwidth)
+        x = self._nodes[self._inner]
+        from_others = self._size * density - np.exp(_log_kernel(x, x, bandwidth))
+        left_out = self._counts[self._inner] @ from_others / (self._size * (self._size - 1))
+        return float(self._widths @ density**2 - 2 * left_out)
 
     def _density(self, bandwidth: float) -> Floats:
         used = self._weights > 0
         logs = _log_kernel(self._nodes[self._inner, None], self._nodes[used], bandwidth)
-        return self.start * (np.exp(np.maximum(logs, -500.0)) @ self._weights[used]) / self._size
+        return self._start * (np.exp(np.maximum(logs, -500.0)) @ self._weights[used]) / self._size
+
+
+def _gathered(places: Floats, weights: Numbers) -> Floats:
+    """Each weight, shared between the two nodes around its place."""
+    node = places.astype(int)
+    part = places % 1
+    below = np.bincount(node, weights * (1 - part), _NODES)
+    return below + np.bincount(node + 1, weights * part, _NODES)

@@ -1,78 +1,128 @@
-"""The loss of each forecast, lower being better, and the comparison of two series of losses."""
+"""The loss of each forecast, lower being better. A missing outcome gives NaN."""
 
-import math
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from zerocast.models.common.arrays import Floats
+from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.common.errors import InputError
 from zerocast.models.common.spec import require_choice
-from zerocast.models.core.hypothesis import HypothesisTest
-from zerocast.models.core.inputs import as_floats
-from zerocast.models.diagnostics.series import (
-    FEWEST,
-    complete,
-    lined_up,
-    long_run_covariance,
-    require_level,
-)
-from zerocast.models.distributions.base import require
-from zerocast.models.distributions.zero_adjusted import Side
-
-_NODES = 128
+from zerocast.models.diagnostics.series import as_level, as_numbers, as_risk_level, lined_up
+from zerocast.models.distributions.arguments import Side, require
 
 
-def log_loss(outcomes: Any, forecasts: Any) -> Floats:
-    """Minus the log of the probability, or the density, that the forecasts gave the outcomes."""
-    require(hasattr(forecasts, "logpdf"), "forecasts must be a distribution with a logpdf")
-    _require_one_each(outcomes := as_floats(outcomes, "outcomes"), forecasts)
-    return -forecasts.logpdf(outcomes)
+class HasDensity(Protocol):
+    """A forecast of ours, a frozen distribution of scipy's, or the like."""
+
+    def logpdf(self, x: Numbers, /) -> Numbers: ...
 
 
-def _require_one_each(outcomes: Floats, forecasts: Any) -> None:
-    """Only our own distributions tell their number."""
-    count = np.size(getattr(forecasts, "p_zero", 0.0))
-    if outcomes.ndim == 1 and 1 not in (count, len(outcomes)) and count != len(outcomes):
-        raise InputError(f"there are {len(outcomes):,} outcomes, but {count:,} forecasts")
+def log_loss(outcomes: ArrayLike, forecasts: HasDensity) -> Floats:
+    """Give minus the log of the probability, or the density, that forecasts gave the outcomes.
 
+    Args:
+        outcomes: What happened.
+        forecasts: One forecast for all the outcomes, or one for each: anything with a `logpdf`.
 
-def pinball_loss(outcomes: Any, quantiles: Any, level: float) -> Floats:
-    require_level(level)
-    outcomes, quantiles = lined_up(outcomes=outcomes, quantiles=quantiles)
-    return np.maximum(level * (outcomes - quantiles), (level - 1) * (outcomes - quantiles))
+    Returns:
+        The loss of each outcome.
 
+    Raises:
+        InputError: `forecasts` is no distribution, or there are more or fewer than outcomes.
 
-def brier_loss(happened: Any, probability: Any) -> Floats:
-    happened, probability = lined_up(happened=happened, probability=probability)
-    require(~((probability < 0) | (probability > 1)), "a probability must lie between 0 and 1")
-    return (probability - happened) ** 2
-
-
-def crps(outcomes: Any, forecasts: Any) -> Floats:
-    """The continuous ranked probability score, to about four digits.
-
-    `forecasts` is a distribution with `cdf` and `quantile`, or a row of draws for each outcome.
+    Examples:
+        >>> from zerocast.models import ZeroAdjustedNormal
+        >>> log_loss([0.0, 2.0], ZeroAdjustedNormal(p_zero=0.5, sigma=1.0)).round(3)
+        array([0.693, 2.959])
     """
-    (outcomes,) = lined_up(outcomes=outcomes)
-    if not hasattr(forecasts, "quantile") or hasattr(forecasts, "iloc"):
-        draws = np.sort(np.atleast_2d(as_floats(forecasts, "draws")), axis=1)
-        require(len(draws) in (1, len(outcomes)), "each outcome needs one row of draws")
-        levels, misses = (
-            (np.arange(draws.shape[1]) + 0.5) / draws.shape[1],
-            outcomes[:, None] - draws,
-        )
-        return 2 * np.maximum(levels * misses, (levels - 1) * misses).mean(axis=1)
-    _require_one_each(outcomes, forecasts)
-    # Twice the pinball loss over all levels. It is smooth on each side of the outcome's own level,
-    # and the cosine crowds the nodes into the tails.
-    own, total = forecasts.cdf(np.nan_to_num(outcomes)), np.zeros(len(outcomes))
-    for angle in (np.arange(_NODES) + 0.5) * math.pi / _NODES:
-        for low, width in ((0.0, own), (own, 1 - own)):
-            level = np.clip(low + width * (1 - math.cos(angle)) / 2, 1e-15, 1 - 1e-15)
-            miss = outcomes - forecasts.quantile(level)
-            total += width * math.sin(angle) * np.maximum(level * miss, (level - 1) * miss)
-    return total * math.pi / _NODES
+    require(hasattr(forecasts, "logpdf"), "forecasts must be a distribution with a logpdf")
+    values = as_numbers(outcomes, "outcomes")
+    require_one_each(values, forecasts)
+    return -forecasts.logpdf(values)
+
+
+def pinball_loss(outcomes: ArrayLike, quantiles: ArrayLike, level: float) -> Floats:
+    """Give the loss that the true quantile minimizes.
+
+        loss = (level − 1{y < q}) (y − q)
+
+    Args:
+        outcomes: What happened, y.
+        quantiles: The forecast quantiles, q. That of a long position's VaR is minus the VaR.
+        level: The quantiles' probability, in either tail.
+
+    Returns:
+        The loss of each outcome.
+
+    Raises:
+        InputError: The columns differ in length, or the level is not between 0 and 1.
+
+    Examples:
+        >>> pinball_loss([100, 300], quantiles=200, level=0.75)
+        array([25., 75.])
+    """
+    level = as_level(level)
+    values, forecast = lined_up(outcomes=outcomes, quantiles=quantiles)
+    return pinball(values - forecast, level)
+
+
+def brier_loss(happened: ArrayLike, probability: ArrayLike) -> Floats:
+    """Give the squared error of the probability of an event, such as a zero.
+
+    Args:
+        happened: True or 1 where the event came.
+        probability: The chance that was forecast for it.
+
+    Returns:
+        The loss of each outcome.
+
+    Raises:
+        InputError: The columns differ in length, or a probability is not between 0 and 1.
+
+    Examples:
+        >>> brier_loss([True, False], 0.75)
+        array([0.0625, 0.5625])
+    """
+    events, chances = lined_up(happened=happened, probability=probability)
+    require(~((chances < 0) | (chances > 1)), "a probability must lie between 0 and 1")
+    return (chances - events) ** 2
+
+
+def var_es_loss(
+    returns: ArrayLike, var: ArrayLike, es: ArrayLike, level: float, side: Side = "long"
+) -> Floats:
+    """Give the FZ0 loss of Patton, Ziegel and Chen (2019), which the true VaR and ES minimize.
+
+        FZ0 = (VaR + (loss − VaR)⁺ / level) / ES + ln ES − 1
+
+    Args:
+        returns: What happened.
+        var: The forecast value at risk, as a positive loss.
+        es: The forecast expected shortfall, likewise.
+        level: The chance of the tail, at most 0.5. A "99% VaR" has the level 0.01.
+        side: "long" loses on a fall, and "short" on a rise.
+
+    Returns:
+        The loss of each outcome.
+
+    Raises:
+        InputError: The columns differ in length, an ES is not positive, or the level is above 0.5.
+
+    Examples:
+        >>> var_es_loss([0.0, -0.9], var=0.8, es=1.0, level=0.05).round(3)
+        array([-0.2,  1.8])
+    """
+    level = as_risk_level(level)
+    gains, limits, shortfalls = lined_up(returns=returns, var=var, es=es)
+    require(~(shortfalls <= 0), "ES must be a positive loss")
+    excess = np.maximum(as_losses(gains, side) - limits, 0.0)
+    return (limits + excess / level) / shortfalls + np.log(shortfalls) - 1
+
+
+def pinball(misses: Floats, level: Numbers) -> Floats:
+    """The pinball loss of outcomes that lie `misses` above their quantiles."""
+    return np.maximum(level * misses, (level - 1) * misses)
 
 
 def as_losses(returns: Floats, side: Side) -> Floats:
@@ -80,30 +130,8 @@ def as_losses(returns: Floats, side: Side) -> Floats:
     return -returns if side == "long" else returns
 
 
-def var_es_loss(returns: Any, var: Any, es: Any, level: float, side: Side = "long") -> Floats:
-    """The FZ0 loss of Patton, Ziegel and Chen (2019), which the true VaR and ES minimize."""
-    require_level(level)
-    returns, var, es = lined_up(returns=returns, var=var, es=es)
-    require(~(es <= 0), "ES must be a positive loss")
-    excess = np.maximum(as_losses(returns, side) - var, 0.0)
-    return (var + excess / level) / es + np.log(es) - 1
-
-
-def diebold_mariano_test(
-    losses: Any, rival_losses: Any, *, kernel: str = "bartlett", bandwidth: float | None = None
-) -> HypothesisTest:
-    """Whether two forecasts have the same mean loss. A negative statistic favours the first.
-
-    The variance is robust to autocorrelation, by `kernel`: bartlett, parzen or quadratic_spectral.
-    """
-    name, null = "Diebold-Mariano test", "both forecasts have the same mean loss"
-    ours, theirs = complete(losses=losses, rival_losses=rival_losses)
-    if len(gaps := ours - theirs) < FEWEST:
-        return HypothesisTest._undecided(name, null, f"it needs {FEWEST} bars")
-    details = {"bars": len(gaps), "loss": float(ours.mean()), "rival_loss": float(theirs.mean())}
-    if not gaps.any():
-        return HypothesisTest._normal(name, null, 0.0, **details)
-    gaps /= np.abs(gaps).max()
-    variance = long_run_covariance((gaps - gaps.mean())[:, None], kernel, bandwidth).item()
-    z = gaps.mean() / math.sqrt(max(variance, 1e-30) / len(gaps))
-    return HypothesisTest._normal(name, null, z, **details)
+def require_one_each(outcomes: Floats, forecasts: object) -> None:
+    """Only our own distributions tell their number."""
+    count = np.size(getattr(forecasts, "p_zero", 0.0))
+    if outcomes.ndim == 1 and 1 not in (count, len(outcomes)) and count != len(outcomes):
+        raise InputError(f"there are {len(outcomes):,} outcomes, but {count:,} forecasts")

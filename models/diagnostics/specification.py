@@ -1,10 +1,12 @@
 """The semiparametric specification test. Hautsch, Malec and Schienle (2011), sections 2.3-2.4."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from rich.console import Console
 from rich.progress import track
 
@@ -30,57 +32,84 @@ _EFFORT = Effort(tolerance=1e-3)
 
 
 def specification_test(
-    volumes: Any,
+    volumes: ArrayLike,
     model: Model[Any] | None = None,
     *,
     bootstrap: int = 1000,
     rng: Seed = None,
-    time_of_day: Any = None,
-    covariates: Any = None,
+    time_of_day: ArrayLike | None = None,
+    covariates: Mapping[str, ArrayLike] | None = None,
     progress: bool = True,
 ) -> HypothesisTest:
-    """Whether the positive errors of a MEM follow its law, by their bias-corrected kernel density.
+    """Test whether the positive errors of a MEM follow its law.
+
+        statistic = n √b ∫ (f(x) − g(x))² dx
+
+    Here g is the fitted density, f its correction by `kernel_density`, and b the bandwidth. The
+    p-value comes from samples that are drawn from the fitted model, and fitted again.
 
     Args:
+        volumes: Zeros and positive numbers, oldest first.
         model: By default `ZeroAugmentedMEM()`. With `p=0, q=0`, the values are independent.
-        bootstrap: How many samples are drawn from the fitted model, and fitted again. They keep the
-            bandwidth of the data.
+        bootstrap: How many samples are drawn. They keep the bandwidth of the data.
+        rng: A numpy generator or a seed.
+        time_of_day: As in `Model.fit`.
+        covariates: As in `Model.fit`.
         progress: Show a bar, in a terminal or a notebook.
+
+    Returns:
+        The test. Its details are `bandwidth` and `bootstrap_samples`. Its note says if the fit did
+        not converge, or if the search for the bandwidth ended on an edge.
+
+    Raises:
+        InputError: The model is no MEM, or the volumes are not what it takes.
+
+    Examples:
+        >>> volumes = np.random.default_rng(1).lognormal(size=1000)
+        >>> model = ZeroAugmentedMEM(errors="exponential")
+        >>> specification_test(volumes, model, bootstrap=19, rng=1).p_value
+        0.05
     """
     model = require_mem(ZeroAugmentedMEM() if model is None else model)
-    name, null = "Specification test", f"the positive errors follow the law {model.errors}"
+    name = "Specification test"
+    null = f"the positive errors follow the law {model.errors}"
     require_count("bootstrap", bootstrap, 1, 10**6)
+    dynamics = dynamics_of(model)
     try:
-        sample = read_sample(dynamics_of(model), volumes, time_of_day, covariates)
+        sample = read_sample(dynamics, volumes, time_of_day, covariates)
         if sample.nonzero < _FEWEST_POSITIVE:
             return HypothesisTest._undecided(name, null, f"it needs {_FEWEST_POSITIVE} trades")
-        fit = estimate(dynamics_of(model), sample, None, _EFFORT)
+        fit = estimate(dynamics, sample, None, _EFFORT)
     except TooLittleData as error:
         return HypothesisTest._undecided(name, null, str(error).partition(": ")[2])
-    bandwidth = Smoother(*positive_errors(fit)).cross_validate()
-    statistic, generator, console = (
-        _statistic(fit, bandwidth),
-        np.random.default_rng(rng),
-        Console(stderr=True),
-    )
-    hidden = not (progress and (console.is_terminal or console.is_jupyter))
-    larger = drawn = 0
-    for _ in track(range(bootstrap), name, console=console, transient=True, disable=hidden):
+    bandwidth, edge_note = Smoother(*positive_errors(fit)).cross_validate()
+    statistic = _statistic(fit, bandwidth)
+    generator = np.random.default_rng(rng)
+    drawn = []
+    for _ in _rounds(bootstrap, name, progress):
         path = batch_of(fit.filter()).draw(sample.context, generator)[:, 0]
         try:
             again = read_sample(
-                dynamics_of(model), np.where(sample.seen, path, np.nan), time_of_day, covariates
+                dynamics, np.where(sample.seen, path, np.nan), time_of_day, covariates
             )
-            refit = estimate(dynamics_of(model), again, dict(fit.params), _EFFORT)
+            refit = estimate(dynamics, again, dict(fit.params), _EFFORT)
         except TooLittleData:
             continue
-        larger, drawn = larger + (_statistic(refit, bandwidth) >= statistic), drawn + 1
-    details = {"bandwidth": bandwidth, "bootstrap_samples": drawn}
-    note = "" if fit.converged else f"the fit {fit.status}"
-    return HypothesisTest(name, null, statistic, (larger + 1) / (drawn + 1), None, details, note)
+        drawn.append(_statistic(refit, bandwidth))
+    p_value = (sum(each >= statistic for each in drawn) + 1) / (len(drawn) + 1)
+    details = {"bandwidth": bandwidth, "bootstrap_samples": len(drawn)}
+    fit_note = "" if fit.converged else f"the fit {fit.status}"
+    note = "; ".join(filter(None, [fit_note, edge_note]))
+    return HypothesisTest(name, null, statistic, p_value, None, details, note)
 
 
-def require_mem(model: Any) -> MEM:
+def _rounds(count: int, title: str, progress: bool) -> Iterable[int]:
+    console = Console(stderr=True)
+    shown = progress and (console.is_terminal or console.is_jupyter)
+    return track(range(count), title, console=console, transient=True, disable=not shown)
+
+
+def require_mem(model: object) -> MEM:
     if not isinstance(model, MEM):
         raise InputError(f"this test takes a ZeroAugmentedMEM or a LinearMEM, not {model!r}")
     return model
@@ -88,7 +117,8 @@ def require_mem(model: Any) -> MEM:
 
 def positive_errors(fit: Fit[Any]) -> tuple[Floats, Volume]:
     """Each volume that is not zero over its own expectation, and the law of those."""
-    forecasts, volumes = fit.forecasts, evidence_of(fit).sample.observed[:, 0]
+    forecasts = fit.forecasts
+    volumes = evidence_of(fit).sample.observed[:, 0]
     errors = (volumes * (1 - forecasts.p_zero) / forecasts.mean)[volumes > 0]
     return errors, replace(forecasts._take(0), p_zero=0.0, mean=1.0)
 

@@ -26,7 +26,7 @@ from zerocast.models.distributions.limits_of_f import ZeroAugmentedGamma, ZeroAu
 from zerocast.models.distributions.log_table import ZeroAugmentedLogTable
 from zerocast.models.distributions.on_ticks import OnTicks
 from zerocast.models.distributions.quote_changes import QuoteChanges
-from zerocast.models.distributions.tick_returns import TickReturns
+from zerocast.models.distributions.tick_returns import BookReturns, TickReturns
 from zerocast.models.distributions.zero_adjusted import ZeroAdjustedNormal, ZeroAdjustedT
 from zerocast.models.distributions.zero_or_not import ZeroOrNot
 from zerocast.models.quotes.mich import MICH
@@ -43,6 +43,7 @@ __all__ = [
     "ACM",
     "MICH",
     "Autologistic",
+    "BookReturns",
     "Choice",
     "Constant",
     "ConvergenceWarning",

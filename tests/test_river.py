@@ -167,7 +167,7 @@ def test_what_pandas_calls_missing_is_passed_over_and_a_seed_may_be_none():
         (lambda: VolumeForecaster().learn_one("many"), "must be a number"),
         (lambda: DensityRegressor(GARCH).learn_one({"news": -1}, 1), "'news' is negative"),
         (
-            lambda: DensityRegressor(TrackingVolume()).learn_one(dict.fromkeys("abcde", 1), 1),
+            lambda: DensityRegressor(TrackingVolume()).learn_one(dict.fromkeys("abcdefghi", 1), 1),
             "number of covariates",
         ),
         (lambda: EmptyBarClassifier().learn_one({}, 200), "True for an empty bar"),

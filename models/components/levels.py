@@ -1,78 +1,134 @@
-"""Moving averages, from fast to slow, of how often a value is not zero and of its size."""
+"""The moving averages of the default models: how often a value is not zero, and how large it is.
+
+No parameter moves an average, so they are always stable and need no derivatives. Each is carried
+from bar to bar as a latent and a signal of the same number. They are held so that a state of
+zeros means even odds and a size of 1.
+"""
 
 import math
 
-from zerocast.models.common.arrays import inlined
-from zerocast.models.components.zeros import LOGIT, nonzero_probability
+from zerocast.models.common.arrays import Numbers, inlined
 from zerocast.models.core.recursion import StepBuffers
 
-BAR_SPANS = (5.0, 25.0, 150.0, 1000.0)
-MOVE_SPANS = (3.0, 15.0, 80.0, 500.0)
+SHARE_SPANS = (5.0, 25.0, 150.0, 1000.0)
+"""In bars."""
+SIZE_SPANS = (3.0, 15.0, 80.0, 500.0)
 """In non-zero values."""
-SPEEDS = len(BAR_SPANS)
-# The latents. A model's own equations lie between these and the averages.
-SIZE, SPREAD = 1, 2
-SHARES, SIZES, MEANS = 7, 7 + SPEEDS, 7 + 2 * SPEEDS
-MOST_COVARIATES = 4
-LATENTS = MEANS + MOST_COVARIATES
-# The signals: each average under the number of its latent, and then what the equations read.
-SHARE_GAPS, SIZE_GAPS, OWN_SIGNALS = LATENTS, LATENTS + SPEEDS, LATENTS + 2 * SPEEDS
-"""Each gap is an average less the slowest. The last in each group is the slowest itself."""
-MEAN_SPAN = 15.0
+SPEEDS = 4
+FAST, MEDIUM, SLOW, SLOWEST = range(SPEEDS)
+MOST_MEANS = 32
 
-GAIN, _KEPT = 0.004, 0.9998
+# Latent 0 is the logit of a non-zero value, and 2 to 8 are a model's own.
+# A saved state lists the signals in the order of their numbers, so that order must stay.
+LOG_SIZE = 1
+LAST_TIME = 9
+"""The time of day of the last bar that was observed."""
+OPENING_SHARE = 10
+"""The slowest share as it stood at the last open."""
+SHARES = 11
+"""The first of the shares, each less a half."""
+LOG_SIZES = SHARES + SPEEDS
+MEANS = LOG_SIZES + SPEEDS
+"""The first of the covariates' means, which are the last latents."""
+
+# Signals alone: what the equations read of the averages.
+SHARE_GAPS = MEANS + MOST_MEANS
+USUAL_LOGIT = SHARE_GAPS + SLOWEST
+SIZE_GAPS = SHARE_GAPS + SPEEDS
+USUAL_LOG_SIZE = SIZE_GAPS + SLOWEST
+OWN_SIGNALS = SIZE_GAPS + SPEEDS
+
+OFFSET_GAIN = 0.004
+_OFFSET_KEPT = 0.9998
 _RAREST = 3e-4
-_LARGEST_NEWS = 8.0
+_LARGEST_RATIO = 8.0
+_KEPT_OVERNIGHT = 2 / 3
 
 
 @inlined
-def _logit(share: float) -> float:
+def logit(share: float) -> float:
     return math.log(share / (1 - share))
 
 
 @inlined
-def moved(average: float, value: float, span: float) -> float:
+def ewma(average: float, value: float, span: float) -> float:
     return average + 2 * (value - average) / (span + 1)
 
 
 @inlined
-def correct(bar: StepBuffers, offset: int, equation: int, error: float, slope: float) -> None:
-    """Online recalibration: an offset gathers an equation's errors, and slowly lets go of them.
+def least_share(time: Numbers, last_time: Numbers, opening_share: Numbers) -> Numbers:
+    """The floor under the share of non-zero values at a new day's open, and 0 within a day.
 
-    `slope` is that of the error by the equation.
+    A day that is locked at its price limit says little about the next one.
     """
-    bar.signal[offset] = _KEPT * bar.latent[offset] + GAIN * error
-    bar.slope[offset, offset], bar.slope[offset, equation] = _KEPT, GAIN * slope
+    return _KEPT_OVERNIGHT * opening_share * (time < last_time)
 
 
 @inlined
-def observe_levels(bar: StepBuffers, size: float, power: float) -> float:
-    """Move the averages, those of `size ** power`, and return the indicator's log probability.
+def track_offset(bar: StepBuffers, offset: int, error: float) -> None:
+    """Online recalibration: an offset gathers errors, and slowly lets go of them.
 
-    No parameter moves an average, so they are always stable and have no slopes. All are held
-    so that a state of zeros means even odds and a size of 1.
+        offset' = 0.9998 offset + 0.004 error
+
+    The caller adds the error's derivatives, times `OFFSET_GAIN`, to the offset's slopes.
     """
-    latent, signal, slowest = bar.latent, bar.signal, SPEEDS - 1
-    for k in range(SPEEDS):
-        news = 0.5 - _RAREST if size else _RAREST - 0.5
-        signal[SHARES + k] = moved(latent[SHARES + k], news, BAR_SPANS[k])
-    usual = min(max(signal[SHARES + slowest] + 0.5, _RAREST), 1 - _RAREST)
-    signal[SHARE_GAPS + slowest] = _logit(usual)
-    for k in range(slowest):
-        # A short average is drawn toward the usual share, the more so the rarer one outcome is.
-        weight = BAR_SPANS[k] / (BAR_SPANS[k] + 3 / min(usual, 1 - usual) ** 0.5)
-        share = usual + weight * (min(max(signal[SHARES + k] + 0.5, 0.0), 1.0) - usual)
-        signal[SHARE_GAPS + k] = _logit(share) - signal[SHARE_GAPS + slowest]
+    bar.signal[offset] = _OFFSET_KEPT * bar.latent[offset] + OFFSET_GAIN * error
+    bar.slope[offset, offset] = _OFFSET_KEPT
+
+
+@inlined
+def track_levels(bar: StepBuffers, size: float, power: float, time: float) -> None:
+    """Move all the averages past one bar, whose value has this absolute size."""
+    floor = least_share(time, bar.latent[LAST_TIME], bar.latent[OPENING_SHARE])
+    _track_shares(bar, size != 0, floor)
+    _track_sizes(bar, size, power)
+    for mean in range(MEANS, len(bar.latent)):
+        bar.signal[mean] = bar.latent[mean]
+    if time < bar.latent[LAST_TIME]:
+        bar.signal[OPENING_SHARE] = bar.signal[SHARES + SLOWEST] + 0.5
+    else:
+        bar.signal[OPENING_SHARE] = bar.latent[OPENING_SHARE]
+    bar.signal[LAST_TIME] = time
+
+
+@inlined
+def _track_shares(bar: StepBuffers, is_nonzero: bool, floor: float) -> None:
+    """Track the shares s of non-zero values, and their gaps g from the slowest one, u.
+
+        s' = s + λ(I − s),  λ = 2 / (span + 1),  I = 0.9997 or 0.0003
+        g = logit(u + w(s − u)) − logit(u),  w = span / (span + 3 / √min(u, 1 − u))
+
+    So a short average is drawn toward the usual share, the more so the rarer one outcome is.
+    """
+    news = 0.5 - _RAREST if is_nonzero else _RAREST - 0.5
+    for speed in range(SPEEDS):
+        share = max(bar.latent[SHARES + speed], floor - 0.5)
+        bar.signal[SHARES + speed] = ewma(share, news, SHARE_SPANS[speed])
+    usual = min(max(bar.signal[SHARES + SLOWEST] + 0.5, _RAREST), 1 - _RAREST)
+    bar.signal[USUAL_LOGIT] = logit(usual)
+    doubt = 3 / math.sqrt(min(usual, 1 - usual))
+    for speed in range(SLOWEST):
+        share = min(max(bar.signal[SHARES + speed] + 0.5, 0.0), 1.0)
+        trust = SHARE_SPANS[speed] / (SHARE_SPANS[speed] + doubt)
+        shrunk = usual + trust * (share - usual)
+        bar.signal[SHARE_GAPS + speed] = logit(shrunk) - bar.signal[USUAL_LOGIT]
+
+
+@inlined
+def _track_sizes(bar: StepBuffers, size: float, power: float) -> None:
+    """Track the levels m of the non-zero sizes y, and their gaps from the slowest level.
+
+    M = exp(power × m)
+    M' = M + λ(min(y^power, 8M) − M),  λ = 2 / (span + 1)
+    """
     log_size = math.log(size) if size else 0.0
-    for k in range(SPEEDS):
-        signal[SIZES + k] = latent[SIZES + k]
+    for speed in range(SPEEDS):
+        level = bar.latent[LOG_SIZES + speed]
         if size:
-            ratio = min(math.exp(power * (log_size - latent[SIZES + k])), _LARGEST_NEWS)
-            signal[SIZES + k] += math.log(moved(1.0, ratio, MOVE_SPANS[k])) / power
-    for k in range(SPEEDS):
-        signal[SIZE_GAPS + k] = signal[SIZES + k] - (k < slowest) * signal[SIZES + slowest]
-    for k in range(MOST_COVARIATES):
-        signal[MEANS + k] = latent[MEANS + k]
-    p_nonzero = nonzero_probability(latent[LOGIT])
-    bar.score[LOGIT] = (size != 0) - p_nonzero
-    return math.log(p_nonzero if size else 1 - p_nonzero)
+            ratio = min(math.exp(power * (log_size - level)), _LARGEST_RATIO)
+            level += math.log(ewma(1.0, ratio, SIZE_SPANS[speed])) / power
+        bar.signal[LOG_SIZES + speed] = level
+    usual = bar.signal[LOG_SIZES + SLOWEST]
+    bar.signal[USUAL_LOG_SIZE] = usual
+    for speed in range(SLOWEST):
+        bar.signal[SIZE_GAPS + speed] = bar.signal[LOG_SIZES + speed] - usual

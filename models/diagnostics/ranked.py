@@ -13,8 +13,9 @@ from zerocast.models.diagnostics.scores import pinball, require_one_each
 from zerocast.models.diagnostics.series import as_numbers, lined_up
 from zerocast.models.distributions.arguments import require
 from zerocast.models.distributions.integer_hurdle import IntegerHurdle
+from zerocast.models.distributions.move_sizes import WHOLE_FROM, Landing
 from zerocast.models.distributions.on_ticks import OnTicks
-from zerocast.models.distributions.tick_returns import WHOLE_FROM, TickReturns
+from zerocast.models.distributions.tick_returns import BookReturns, TickReturns, landings
 
 _NODES = 128
 _TERMS = 48
@@ -105,15 +106,38 @@ def _of_tick_returns(outcomes: Floats, forecasts: TickReturns) -> Floats:
     """
     p_up = (1 - forecasts.p_zero) * forecasts.up_share
     p_down = (1 - forecasts.p_zero) * (1 - forecasts.up_share)
-    squares = p_up**2 * _Moves(forecasts, forecasts.scale_up).area_of_square()
-    squares = squares + p_down**2 * _Moves(forecasts, forecasts.scale_down).area_of_square()
+    squares = p_up**2 * _AllMoves(forecasts, is_fall=False).area_of_square()
+    squares = squares + p_down**2 * _AllMoves(forecasts, is_fall=True).area_of_square()
     size = np.abs(outcomes)
-    own = _Moves(forecasts, np.where(outcomes < 0, forecasts.scale_down, forecasts.scale_up))
+    own = _AllMoves(forecasts, is_fall=outcomes < 0)
     return squares + size - 2 * np.where(outcomes < 0, p_down, p_up) * own.area_up_to(size)
 
 
+class _AllMoves:
+    """The ordinary moves in one direction, mixed with those that end at a quote."""
+
+    def __init__(self, forecasts: TickReturns, is_fall: Numbers) -> None:
+        scale = np.where(is_fall, forecasts.scale_down, forecasts.scale_up)
+        self._ordinary = _Moves(forecasts, scale)
+        self._quotes: tuple[Landing, ...] = ()
+        if isinstance(forecasts, BookReturns):
+            self._quotes = landings(forecasts, is_fall)
+        self._ordinary_share = 1 - sum(quote.share for quote in self._quotes)
+
+    def area_of_square(self) -> Floats:
+        total = self._ordinary_share**2 * self._ordinary.area_of_square()
+        for quote in self._quotes:
+            with_ordinary = self._ordinary_share * self._ordinary.area_up_to(quote.size)
+            total = total + quote.share * (with_ordinary + self.area_up_to(quote.size))
+        return total
+
+    def area_up_to(self, size: Floats) -> Floats:
+        at_quotes = sum(quote.share * np.minimum(quote.size, size) for quote in self._quotes)
+        return self._ordinary_share * self._ordinary.area_up_to(size) + at_quotes
+
+
 class _Moves:
-    """The moves of a `TickReturns` in one direction. One exceeds x with the chance
+    """The ordinary moves in one direction. One exceeds x with the chance
 
         part_share (1 − x / widest)⁺ + (1 − part_share) G(x rounded down to whole ticks)
 

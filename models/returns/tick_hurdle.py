@@ -1,133 +1,58 @@
-"""The default model of returns: a hurdle model on the grid of ticks."""
+"""The default model of returns. `docs/models/tick-hurdle.md` has its equations."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from zerocast.models.common.arrays import Floats, Numbers, inlined
+from zerocast.models.common.arrays import Floats
 from zerocast.models.components.levels import (
-    GAIN,
-    OWN_SIGNALS,
-    SIZE,
+    LAST_TIME,
+    LOG_SIZE,
+    MEANS,
+    MEDIUM,
+    OPENING_SHARE,
     SIZE_GAPS,
-    SIZES,
-    correct,
-    moved,
-    observe_levels,
+    least_share,
+    logit,
 )
 from zerocast.models.components.scaled import ScaledLaw
-from zerocast.models.components.tracking import LIMITS, Tracking, TrackingDynamics, Weight
-from zerocast.models.components.zeros import LOGIT, nonzero_probability
+from zerocast.models.components.tracking import Tracking, TrackingDynamics
+from zerocast.models.components.weights import Weight, carried
+from zerocast.models.components.zeros import LOGIT
 from zerocast.models.core.dynamics import Start
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context, SampleStats
 from zerocast.models.core.law import PredictedState
-from zerocast.models.core.recursion import HOLD, Step, StepBuffers
+from zerocast.models.core.recursion import Step
 from zerocast.models.core.sample import Sample
 from zerocast.models.distributions.base import require
-from zerocast.models.distributions.tick_returns import WHOLE_FROM, TickReturns
+from zerocast.models.distributions.move_sizes import WHOLE_FROM
+from zerocast.models.distributions.tick_returns import BookReturns, TickReturns
+from zerocast.models.returns import book
 from zerocast.models.returns.plausibility import doubt_of_returns
+from zerocast.models.returns.tick_hurdle_step import (
+    LAST_MOVE,
+    LAST_PART,
+    LAST_SIGN,
+    LEAN,
+    PART,
+    PART_LOGIT,
+    READS,
+    SIGNALS,
+    TICK,
+    TILT,
+    UP,
+    USUAL_PART,
+    observe,
+    odds_of_moves,
+)
 
-UP, LEAN, PART = range(2, 5)
-"""The logit of a rise; by how much a rise is larger than a fall; the logit of part of a tick."""
-LAST_SIGN, LAST_MOVE, LAST_PART, PART_LOGIT, _SIGNALS = range(OWN_SIGNALS, OWN_SIGNALS + 5)
-SIZE_LEVEL = SIZES + 2
-_PART_SHARE, _TILT = 5, 6
-"""The usual logit of part of a tick; and what a rise's log odds gain, and a fall's lose."""
-_SPAN, _RAREST_PART, _TILT_PACE = 200.0, 0.002, 2.0
-GRID = ("tick", "position", "off_grid")
-
-
-@inlined
-def _log_survival(
-    size: float, log_scale: float, a: float, eta: float
-) -> tuple[float, float, float, float]:
-    """Of Burr's law, with its derivatives by the log scale, a and η."""
-    if size <= 0:
-        return 0.0, 0.0, 0.0, 0.0
-    log_ratio = math.log(size) - log_scale
-    odds = math.exp(min(a * log_ratio, 200.0)) / eta
-    share, growth = odds / (1 + odds), math.log1p(odds)
-    return -eta * growth, eta * share * a, -eta * share * log_ratio, share - growth
-
-
-@inlined
-def _score_size(bar: StepBuffers, size: float, tick: float, sign: float) -> float:
-    a, eta, at = bar.constant[0], bar.constant[1], len(bar.latent)
-    log_scale = bar.latent[SIZE] + sign * bar.latent[LEAN]
-    lower = tick * (math.floor(size / tick + 1 - WHOLE_FROM) - 1) if tick else size
-    value, by_scale, by_a, by_eta = _log_survival(lower, log_scale, a, eta)
-    if tick:
-        beyond, its_scale, its_a, its_eta = _log_survival(lower + tick, log_scale, a, eta)
-        cell = -math.expm1(min(beyond - value, -1e-12))
-        rest = (1 - cell) / cell
-        value, by_scale = value + math.log(cell), by_scale + rest * (by_scale - its_scale)
-        by_a, by_eta = by_a + rest * (by_a - its_a), by_eta + rest * (by_eta - its_eta)
-    else:  # The density is the survival, times a (size / scale)^a / (size (1 + odds)).
-        log_ratio, share, more = math.log(size) - log_scale, by_scale / (eta * a), 1 + 1 / eta
-        by_a, by_eta = more * by_a + 1 / a + log_ratio, by_eta + share / eta
-        value, by_scale = more * value + math.log(a / size) + a * log_ratio, more * by_scale - a
-    bar.score[SIZE], bar.score[LEAN] = by_scale, sign * by_scale
-    bar.score[at], bar.score[at + 1] = by_a, by_eta
-    return value
-
-
-@inlined
-def _score_choice(bar: StepBuffers, latent: int, happened: bool) -> float:
-    chance = nonzero_probability(bar.latent[latent])
-    bar.score[latent] = happened - chance
-    return math.log(chance if happened else 1 - chance)
-
-
-@inlined
-def _tilted(logit: Numbers, up: Numbers, tilt: Numbers) -> tuple[Numbers, Numbers]:
-    """The logits of a move and of a rise. Both change, as the odds of no move stay."""
-    return logit + np.logaddexp(up + tilt, -tilt) - np.logaddexp(up, 0.0), up + 2 * tilt
-
-
-@inlined
-def _observe_direction(bar: StepBuffers, size: float, sign: float) -> float:
-    """Of a fall, no move or a rise. The tilt gathers the errors in their expected sign."""
-    untilted = nonzero_probability(bar.latent[UP])
-    bar.latent[LOGIT], bar.latent[UP] = _tilted(
-        bar.latent[LOGIT], bar.latent[UP], bar.latent[_TILT]
-    )
-    log_density = observe_levels(bar, size, 1.0)
-    log_density += _score_choice(bar, UP, sign > 0) if size else 0.0
-    moves, rises = (size != 0) - bar.score[LOGIT], nonzero_probability(bar.latent[UP])
-    expected = moves * (2 * rises - 1)
-    bar.score[_TILT] = (sign if size else 0.0) - expected
-    bar.score[UP] += bar.score[LOGIT] * (rises - untilted)
-    correct(bar, _TILT, LOGIT, _TILT_PACE * bar.score[_TILT], -_TILT_PACE * (1 - moves) * expected)
-    slope, pace = bar.slope[_TILT], _TILT_PACE * GAIN
-    slope[UP] = slope[LOGIT] * (rises - untilted) - pace * 2 * moves * rises * (1 - rises)
-    slope[_TILT] -= pace * (moves - expected * expected)
-    return log_density
-
-
-@inlined
-def _observe(bar: StepBuffers) -> float:
-    size, sign, tick = abs(bar.observed[0]), math.copysign(1.0, bar.observed[0]), bar.known[0]
-    for i in range(len(bar.score)):
-        bar.score[i] = 0.0
-    log_density, is_part = _observe_direction(bar, size, sign), size < WHOLE_FROM * tick
-    bar.signal[LAST_MOVE] = sign * min(size * math.exp(-bar.latent[SIZE_LEVEL]), 3.0)
-    bar.signal[LAST_SIGN] = bar.signal[LAST_PART] = bar.signal[PART_LOGIT] = HOLD
-    if size == 0:
-        return log_density
-    bar.signal[LAST_SIGN] = sign
-    if tick:
-        usual = nonzero_probability(bar.latent[_PART_SHARE])
-        usual = moved(usual, min(max(1.0 * is_part, _RAREST_PART), 1 - _RAREST_PART), _SPAN)
-        bar.signal[LAST_PART], bar.signal[PART_LOGIT] = (
-            is_part - usual,
-            math.log(usual / (1 - usual)),
-        )
-        log_density += _score_choice(bar, PART, is_part)
-    return log_density + (0.0 if is_part else _score_size(bar, size, tick, sign))
+_GRID_COLUMNS = ("tick", "position", "off_grid")
+_FARTHEST_POSITION = 1.5
+_ALMOST_ONE = 1 - 1e-15
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -135,166 +60,253 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
     """Whether the price moves, which way, and by part of a tick or by how many whole ones.
 
     Each follows moving averages and the last move. The size in ticks is Burr's law rounded up, so
-    where ticks are fine or absent, the model is continuous.
+    where ticks are fine or absent, the model is continuous. Five moves are enough for a fit.
 
     Args:
-        ticks: Read the covariates `tick`, one price step as a return; `position`, the last price
-            from −1 at the bid to 1 at the ask; and `off_grid`, 1 if it lay between ticks. NaN
-            stands for no grid, and for no quotes.
-        covariates: Up to four columns. Each enters by itself, and through its recent mean.
+        covariates: Up to eight columns. Each enters by itself, and through its moving means.
         season: A time-of-day curve. With it come terms for the bursts at the open and the close.
+        spans: The spans of each covariate's moving means, in bars. Up to three.
+        daily: Tell one day from the next, which needs `time_of_day`. A day without moves, such as
+            one locked at its price limit, then does not carry over to the next.
+        ticks: Read the covariates `tick`, one price step in the unit of the returns; `position`,
+            the last price from −1 at the bid to 1 at the ask; and `off_grid`, 1 if it lay between
+            ticks. NaN stands for no grid, and for no quotes.
+        book: Give the last bid and ask a mass of their own, and forecast `BookReturns`. It reads
+            the covariates `to_bid` and `to_ask`, the returns that would end at those quotes, and
+            `imbalance`, the bid's size less the ask's, over their sum. Each may be NaN.
 
-    >>> bounce = [0, 0.001, 0, 0, -0.001] * 100
-    >>> known = {"tick": 0.001, "position": np.nan, "off_grid": 0}
-    >>> forecast = TickHurdle().fit(bounce, covariates=known).filter().forecast(covariates=known)
-    >>> forecast.value_at_risk(0.05), forecast.value_at_risk(0.05, "short")
-    (0.0, 0.001)
+    Raises:
+        InputError: An argument is of the wrong kind, or out of its range.
+
+    Examples:
+        >>> bounce = [0, 0.001, 0, 0, -0.001] * 100
+        >>> known = {"tick": 0.001, "position": np.nan, "off_grid": 0}
+        >>> fit = TickHurdle().fit(bounce, covariates=known)
+        >>> forecast = fit.filter().forecast(covariates=known)
+        >>> forecast.value_at_risk(0.05), forecast.value_at_risk(0.05, "short")
+        (0.0, 0.001)
     """
 
     ticks: bool = True
+    book: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # Quotes have a mass only on a grid. So `ticks = false` alone switches the default's off.
+        object.__setattr__(self, "book", self.book and self.ticks)
 
     def _build(self) -> "TickHurdleDynamics":
         return TickHurdleDynamics(self)
 
-    def _grid(self, context: Context) -> list[Floats]:
-        if not self.ticks:
-            return [np.zeros(len(context.slots))] * len(GRID)
-        tick, position, off_grid = (np.nan_to_num(context.covariate(name)) for name in GRID)
-        require(tick >= 0, "a tick cannot be negative")
-        return [tick, np.clip(position, -1.5, 1.5), off_grid]
+
+class Grid(NamedTuple):
+    """The ticks, and the last price's place among them. What is unknown is 0."""
+
+    tick: Floats
+    position: Floats
+    inside: Floats
+    """1 midway between the quotes, and 0 at either."""
+    off_grid: Floats
 
 
 class TickHurdleDynamics(TrackingDynamics[TickHurdle]):
+    """Equations for the size of a move, and for the logits of a move, a rise and part of a tick."""
+
     target = "returns"
     moment = 2
-    _power = 1.0
+    power = 1.0
 
     @cached_property
     def law(self) -> "TickHurdleLaw":
-        return TickHurdleLaw(self.model)
+        return TickHurdleLaw(self)
 
     @property
     def covariate_names(self) -> tuple[str, ...]:
-        return (*self.model.covariates, *GRID * self.model.ticks)
+        names = list(self.model.covariates)
+        if self.model.ticks:
+            names += _GRID_COLUMNS
+        if self.model.book:
+            names += book.COLUMNS
+        return tuple(names)
 
     @property
     def step(self) -> Step:
-        return Step(_observe, _SIGNALS, LIMITS, reads=("tick",))
+        limits = self.latent_limits(own_means=int(self.model.book))
+        return Step(observe, SIGNALS, limits, reads=READS)
 
     def own_weights(self) -> list[Weight]:
-        def sided(prefix: str, equation: int, deviation: float) -> list[Weight]:
-            sources: dict[str, int | str] = {
-                "sign": LAST_SIGN,
-                "move": LAST_MOVE,
-                "position": "position",
-                "reach": "reach",
-            }
-            return [
-                Weight(prefix + name, equation, source, 0.0, deviation)
-                for name, source in sources.items()
-            ]
-
-        inside: list[tuple[str, int | str]] = [
-            ("inside", "inside"),
-            ("off_grid", "off_grid"),
-            ("part", LAST_PART),
-        ]
+        bounce = -0.6 if self.model.book else 0.0
         return [
-            *self._equation("", SIZE, (0.0, 0.1, 0.1), (0.1, 0.3, 0.35)),
-            Weight("coarseness", SIZE, "coarseness", -1.0, 1.0),
-            *(Weight(name, SIZE, source, deviation=0.3) for name, source in inside),
-            *self._equation("pi_", LOGIT, (0.05, 0.25, 0.35), (0.0, 0.1, 0.1)),
-            *(Weight(f"pi_{name}", LOGIT, source, deviation=0.7) for name, source in inside),
-            Weight("pi_position", LOGIT, "position", deviation=0.3),
-            *sided("up_", UP, 0.5),
-            *sided("lean_", LEAN, 0.03),
-            Weight("part_omega", PART, deviation=1.0),
-            Weight("part_size", PART, SIZE_GAPS + 1, deviation=0.5),
-            *(Weight(f"part_{name}", PART, source, deviation=2.0) for name, source in inside),
-            Weight("_offset", _TILT, _TILT, 1.0),
-            Weight("_part", PART, PART_LOGIT, 1.0),
-            Weight("_part_share", _PART_SHARE, PART_LOGIT, 1.0),
-            Weight("a", None, centre=1.2, deviation=0.3, reach=(0.4, 4.0)),
-            Weight("tail", None, centre=0.15, deviation=0.08, reach=(0.01, 0.4)),
+            *self.equation("", LOG_SIZE, shares=(0.0, 0.1, 0.1), sizes=(0.1, 0.3, 0.35)),
+            Weight("coarseness", LOG_SIZE, "coarseness", centre=-1.0, sd=1.0),
+            *_between_ticks("", LOG_SIZE, sd=0.3),
+            *self.equation("pi_", LOGIT, shares=(0.05, 0.25, 0.35), sizes=(0.0, 0.1, 0.1)),
+            *_between_ticks("pi_", LOGIT, sd=0.7),
+            Weight("pi_position", LOGIT, "position", sd=0.3),
+            *_sided("up_", UP, sd=0.5, bounce=bounce),
+            *_sided("lean_", LEAN, sd=0.03),
+            Weight("part_omega", PART, sd=1.0),
+            Weight("part_size", PART, SIZE_GAPS + MEDIUM, sd=0.5),
+            *_between_ticks("part_", PART, sd=2.0),
+            *self._book_weights,
+            carried("_offset", TILT),
+            Weight("_part", PART, PART_LOGIT, centre=1.0),
+            Weight("_part_share", USUAL_PART, PART_LOGIT, centre=1.0),
+            Weight("a", None, centre=1.2, sd=0.3, lower=0.4, upper=4.0),
+            Weight("tail", None, centre=0.15, sd=0.08, lower=0.01, upper=0.4),
         ]
 
     def constants(self, shapes: Floats) -> Floats:
-        a, tail = shapes + self._centres[-2:]
+        """Burr's a and η. The parameter `tail` is 1 / (a η), the inverse of the tail index."""
+        a, tail = shapes + self.layout.split(self.centres)[1]
         return np.array([a, 1 / (a * tail)])
 
+    def read_tick(self, context: Context) -> Floats:
+        if not self.model.ticks:
+            return np.zeros(len(context.slots))
+        tick = np.nan_to_num(context.covariate("tick"))
+        require(tick >= 0, "a tick cannot be negative")
+        return tick
+
     def regressors(self, context: Context, calibration: SampleStats) -> dict[str, Floats]:
-        tick, position, off_grid = self.model._grid(context)
-        tick = tick / self.scaling.scale(context, calibration)[:, 0]
-        named = {"tick": tick, "position": position, "off_grid": off_grid, "reach": position * 0}
-        if "log_spread" in self.model.covariates:
-            named["reach"] = (
-                position * super().regressors(context, calibration)["centred:log_spread"]
-            )
-        inside = (
-            (1 - np.minimum(np.abs(position), 1)) * ~np.isnan(context.covariate("position"))
-            if self.model.ticks
-            else tick
-        )
-        # Rounding up adds half a tick or more, which the law itself must then not have.
-        coarseness = np.minimum(tick * np.sqrt(calibration["nonzero_share"][context.slots]), 1.0)
-        return (
-            super().regressors(context, calibration)
-            | named
-            | {"inside": inside, "coarseness": coarseness}
-        )
+        named = super().regressors(context, calibration)
+        grid = self._read_grid(context)
+        scale = self.scaling.scale(context, calibration)[:, 0]
+        usual_move = scale / np.sqrt(calibration["nonzero_share"][context.slots])
+        named |= {
+            "tick": grid.tick / scale,
+            "position": grid.position,
+            "inside": grid.inside,
+            "off_grid": grid.off_grid,
+            "reach": grid.position * named.get("centred:log_spread", 0.0),
+            # Rounding up adds half a tick or more, which the law itself must then not have.
+            "coarseness": np.minimum(grid.tick / usual_move, 1.0),
+        }
+        if not self.model.book:
+            return named | dict.fromkeys(("to_bid", "to_ask"), np.zeros(len(scale)))
+        return named | book.book_regressors(context, grid.tick, grid.position, scale, usual_move)
 
     def start(self, sample: Sample) -> Start:
-        start, moved = super().start(sample), np.abs(sample.rows.observed[:, 0]) > 0
-        parts = (
-            np.abs(sample.rows.observed[moved, 0]) < WHOLE_FROM * sample.rows.regressors[moved, 0]
-        )
-        start.signals[PART_LOGIT] = special.logit((parts.sum() + 0.1) / (len(parts) + 1))
+        start = super().start(sample)
+        sizes = np.abs(sample.rows.observed[:, 0])
+        moved = sizes > 0
+        is_part = sizes[moved] < WHOLE_FROM * sample.rows.regressors[moved, TICK]
+        start.signals[PART_LOGIT] = logit((is_part.sum() + 0.1) / (len(is_part) + 1))
+        if self.model.book and not self._read_quotes(sample.context).known.any():
+            start.fixed |= {weight.name for weight in self._book_weights}
+            start.notes.append("the sample has no quotes, so the book's weights are their priors'")
         return start
+
+    @cached_property
+    def _book_weights(self) -> list[Weight]:
+        if not self.model.book:
+            return []
+        return book.book_weights(self.model.covariates, MEANS + len(self.means))
+
+    def _read_quotes(self, context: Context) -> book.Quotes:
+        return book.read_quotes(context, self.read_tick(context))
+
+    def _read_grid(self, context: Context) -> Grid:
+        tick = self.read_tick(context)
+        if not self.model.ticks:
+            return Grid(tick, tick, tick, tick)
+        position = np.clip(context.covariate("position"), -_FARTHEST_POSITION, _FARTHEST_POSITION)
+        inside = np.maximum(1 - np.abs(position), 0.0)
+        off_grid = context.covariate("off_grid")
+        return Grid(tick, np.nan_to_num(position), np.nan_to_num(inside), np.nan_to_num(off_grid))
+
+
+def _between_ticks(prefix: str, latent: int, sd: float) -> list[Weight]:
+    """Signs that trades print inside the spread, or off the grid."""
+    return [
+        Weight(f"{prefix}inside", latent, "inside", sd=sd),
+        Weight(f"{prefix}off_grid", latent, "off_grid", sd=sd),
+        Weight(f"{prefix}part", latent, LAST_PART, sd=sd),
+    ]
+
+
+def _sided(prefix: str, latent: int, sd: float, bounce: float = 0.0) -> list[Weight]:
+    """What tells a rise from a fall."""
+    return [
+        Weight(f"{prefix}sign", latent, LAST_SIGN, sd=sd),
+        Weight(f"{prefix}move", latent, LAST_MOVE, sd=sd),
+        Weight(f"{prefix}position", latent, "position", centre=bounce, sd=sd),
+        Weight(f"{prefix}reach", latent, "reach", sd=sd),
+    ]
 
 
 class TickHurdleLaw(ScaledLaw[TickReturns]):
-    def __init__(self, model: TickHurdle) -> None:
+    """Turns the odds of each kind of move into `TickReturns` or `BookReturns`."""
+
+    def __init__(self, dynamics: TickHurdleDynamics) -> None:
         super().__init__()
-        self.model = model
+        self._dynamics = dynamics
 
     def doubt(self, observed: Floats) -> str | None:
         return doubt_of_returns(observed[:, 0])
 
     def log_jacobian(self, sample: Sample) -> float:
-        has_density = (np.abs(sample.rows.observed[:, 0]) > 0) & (sample.rows.regressors[:, 0] == 0)
+        """Only a move on no grid has a density, and so a unit."""
+        moved = np.abs(sample.rows.observed[:, 0]) > 0
+        has_density = moved & (sample.rows.regressors[:, TICK] == 0)
         return float(np.log(sample.scale[has_density]).sum())
 
     def draw(
-        self, bank: FilterBatch[TickReturns], context: Context, rng: np.random.Generator
+        self, batch: FilterBatch[TickReturns], context: Context, rng: np.random.Generator
     ) -> Floats:
-        rows = np.arange(len(context.slots)).reshape(len(bank.states), -1).T
-        drawn = np.empty((rows.size, 1))
-        for now in rows:
-            known = context.take(now, bank.dynamics.covariate_names)
-            drawn[now, 0] = self.distribution(
-                bank.run(np.full((len(now), 1), np.nan), known)
-            ).sample(rng=rng)
-            bank.run(drawn[now], known)
+        """Bar by bar, for all paths at once."""
+        rows_by_bar = np.arange(len(context.slots)).reshape(len(batch.states), -1).T
+        drawn = np.empty((rows_by_bar.size, 1))
+        for rows in rows_by_bar:
+            known = context.take(rows, self._dynamics.covariate_names)
+            predicted = batch.run(np.full((len(rows), 1), np.nan), known)
+            drawn[rows, 0] = self.distribution(predicted).sample(rng=rng)
+            batch.run(drawn[rows], known)
         return drawn
 
-    def distribution(self, outlook: PredictedState) -> TickReturns:
-        latents, tick = outlook.latents, self.model._grid(outlook.context)[0]
-        down, up = outlook.scales[0] * np.exp(
-            [latents[SIZE] - latents[LEAN], latents[SIZE] + latents[LEAN]]
+    def distribution(self, predicted: PredictedState) -> TickReturns:
+        latents = predicted.latents
+        context = predicted.context
+        tick = self._dynamics.read_tick(context)
+        has_book = self._dynamics.model.book
+        to_bid = to_ask = np.zeros(len(tick))
+        if has_book:
+            to_bid, to_ask, _ = book.read_quotes(context, tick)
+
+        odds = odds_of_moves(latents, to_bid, to_ask)
+        falls = odds.fall + odds.bid * (to_bid < 0) + odds.ask * (to_ask < 0)
+        rises = odds.rise + odds.bid * (to_bid > 0) + odds.ask * (to_ask > 0)
+        time = self._dynamics.clock(context)
+        floor = least_share(time, latents[LAST_TIME], latents[OPENING_SHARE])
+        a, eta = predicted.constants
+        ordinary = {
+            "p_zero": np.minimum(1 / (1 + falls + rises), 1 - floor),
+            "up_share": np.minimum(rises / (falls + rises), _ALMOST_ONE),
+            "part_share": np.where(tick > 0, special.expit(latents[PART]), 0.0),
+            "scale_down": predicted.scales[0] * np.exp(latents[LOG_SIZE] - latents[LEAN]),
+            "scale_up": predicted.scales[0] * np.exp(latents[LOG_SIZE] + latents[LEAN]),
+            "a": a,
+            "eta": eta,
+            "tick": tick,
+        }
+        if not has_book:
+            return TickReturns(**ordinary)
+        return BookReturns(
+            **ordinary,
+            to_bid=to_bid,
+            to_ask=to_ask,
+            bid_share=odds.bid / np.where(to_bid < 0, falls, rises),
+            ask_share=odds.ask / np.where(to_ask < 0, falls, rises),
         )
-        moves, rises = _tilted(latents[LOGIT], latents[UP], latents[_TILT])
-        p_zero, up_share, part_share = special.expit([-moves, rises, latents[PART]])
-        a, eta = outlook.constants
-        return TickReturns(p_zero, up_share, part_share * (tick > 0), down, up, a, eta, tick)
 
-    def p_zero(self, outlook: PredictedState) -> Floats:
-        return self.distribution(outlook).p_zero
+    def p_zero(self, predicted: PredictedState) -> Floats:
+        return self.distribution(predicted).p_zero
 
-    def levels(self, outlook: PredictedState) -> dict[str, Floats]:
-        forecast = self.distribution(outlook)
+    def levels(self, predicted: PredictedState) -> dict[str, Floats]:
+        forecast = self.distribution(predicted)
         return {"p_zero": forecast.p_zero, "sigma": forecast.sigma}
 
-    def residuals(self, outlook: PredictedState, observed: Floats) -> dict[str, Floats]:
-        forecast = self.distribution(outlook)
+    def residuals(self, predicted: PredictedState, observed: Floats) -> dict[str, Floats]:
+        forecast = self.distribution(predicted)
         residual = (observed[:, 0] - forecast.mean) / forecast.sigma
-        return {"residual": residual, **super().residuals(outlook, observed)}
+        return {"residual": residual, **super().residuals(predicted, observed)}

@@ -1,4 +1,4 @@
-"""The default model of volume."""
+"""The default model of volume. `docs/models/tracking-volume.md` has its equations."""
 
 import math
 from dataclasses import dataclass
@@ -6,97 +6,82 @@ from functools import cached_property
 
 import numpy as np
 
-from zerocast.models.common.arrays import Floats, inlined
+from zerocast.models.common.arrays import Floats
 from zerocast.models.components.levels import (
-    MEANS,
+    LOG_SIZE,
+    MEDIUM,
     OWN_SIGNALS,
     SHARE_GAPS,
-    SIZE,
     SIZE_GAPS,
-    SIZES,
-    SPREAD,
-    correct,
-    moved,
-    observe_levels,
+    USUAL_LOG_SIZE,
 )
 from zerocast.models.components.scaled import ScaledLaw
-from zerocast.models.components.tracking import LIMITS, Tracking, TrackingDynamics, Weight
-from zerocast.models.components.zeros import LOGIT, nonzero_probability
+from zerocast.models.components.tracking import Tracking, TrackingDynamics
+from zerocast.models.components.weights import Weight, carried
+from zerocast.models.components.zeros import LOGIT
 from zerocast.models.core.dynamics import Start
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context, SampleStats
 from zerocast.models.core.law import PredictedState
-from zerocast.models.core.recursion import HOLD, Step, StepBuffers
+from zerocast.models.core.recursion import Step
 from zerocast.models.core.sample import Sample
 from zerocast.models.distributions.base import require
 from zerocast.models.distributions.log_table import SCORES, ZeroAugmentedLogTable, tabulate
+from zerocast.models.volume.tracking_step import (
+    BIAS,
+    LOG_MAD,
+    LOG_SD,
+    MIN_SD,
+    OFFSET,
+    POWER,
+    READS,
+    TODAY,
+    TRADED_TODAY,
+    draw,
+    observe,
+)
 
-MISS, SCATTER, OFFSET = 3, 4, 5
-"""Averages of how far ln volume lies from its recent level, and of its scatter, in logs."""
-_POWER, _SPAN = 0.5, 300.0
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
-_LEAST_DEVIATION = 0.02
-
-
-@inlined
-def _observe(bar: StepBuffers) -> float:
-    volume = bar.observed[0]
-    log_density = observe_levels(bar, volume, _POWER)
-    bar.score[SIZE] = bar.score[SPREAD] = 0.0
-    bar.signal[MISS], bar.signal[SCATTER] = bar.latent[MISS], bar.latent[SCATTER]
-    bar.signal[OFFSET] = HOLD
-    if volume:
-        miss = min(max(math.log(volume) - bar.latent[SIZES + 1], -6.0), 6.0)
-        scatter = moved(
-            math.exp(bar.latent[SCATTER]), abs(miss - bar.latent[MISS]) + _LEAST_DEVIATION, _SPAN
-        )
-        bar.signal[MISS], bar.signal[SCATTER] = (
-            moved(bar.latent[MISS], miss, _SPAN),
-            math.log(scatter),
-        )
-        deviation = _LEAST_DEVIATION + math.exp(bar.latent[SPREAD])
-        z = (math.log(volume) - bar.latent[SIZE]) / deviation
-        bar.score[SIZE], bar.score[SPREAD] = (
-            z / deviation,
-            (z * z - 1) * (1 - _LEAST_DEVIATION / deviation),
-        )
-        bounded = math.tanh(z / 2)
-        correct(bar, OFFSET, SIZE, 2 * bounded, (bounded * bounded - 1) / deviation)
-        bar.slope[OFFSET, SPREAD] = bar.slope[OFFSET, SIZE] * z * (deviation - _LEAST_DEVIATION)
-        log_density -= math.log(volume * deviation) + z * z / 2 + _LOG_ROOT_TWO_PI
-    return log_density
-
-
-@inlined
-def _draw(bar: StepBuffers, noise: Floats) -> None:
-    size = bar.latent[SIZE] + (_LEAST_DEVIATION + math.exp(bar.latent[SPREAD])) * noise[1]
-    bar.observed[0] = math.exp(size) * (noise[0] < nonzero_probability(bar.latent[LOGIT]))
+_MOST_BARS_IN_A_DAYS_LEVEL = 2000.0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class TrackingVolume(Tracking[ZeroAugmentedLogTable], name="tracking_volume"):
     """The chance of a trade, and the centre and width of ln volume, follow moving averages.
 
-    It is fitted as if ln volume were normal, and then takes the law of its residuals.
+    It is fitted under a working law for ln volume, and then forecasts with the law of its own
+    residuals. Five bars with a trade are enough for a fit.
 
     Args:
-        covariates: Up to four columns. Each enters by itself, and through its recent mean.
+        covariates: Up to eight columns. Each enters by itself, and through its moving means.
         season: A time-of-day curve. With it come terms for the bursts at the open and the close.
+        spans: The spans of each covariate's moving means, in bars. Up to three.
+        daily: Tell one day from the next, which needs `time_of_day`. The centre then follows the
+            day's level so far, and a day without trades does not carry over to the next.
+        skewed: Fit under a law that leans to the left, in place of the normal. Odd lots then sway
+            the weights less, and the large trades that the upper quantiles are about more.
 
-    >>> fit = TrackingVolume().fit([0, 100, 0, 0, 400, 200, 0, 0, 0, 100] * 30)
-    >>> round(fit.filter().forecast().quantile(0.8), -2)
-    200.0
+    Raises:
+        InputError: An argument is of the wrong kind, or out of its range.
+
+    Examples:
+        >>> fit = TrackingVolume().fit([0, 100, 0, 0, 400, 200, 0, 0, 0, 100] * 30)
+        >>> round(fit.filter().forecast().quantile(0.8), -2)
+        200.0
     """
+
+    skewed: bool = False
 
     def _build(self) -> "TrackingVolumeDynamics":
         return TrackingVolumeDynamics(self)
 
 
 class TrackingVolumeDynamics(TrackingDynamics[TrackingVolume]):
+    """Three equations: for the centre of ln volume, its log width, and the logit of a trade."""
+
     target = "volume"
     moment = 1
     fits_an_approximation = True
-    _power = _POWER
+    power = POWER
 
     @cached_property
     def law(self) -> "TrackingVolumeLaw":
@@ -108,41 +93,56 @@ class TrackingVolumeDynamics(TrackingDynamics[TrackingVolume]):
 
     @property
     def step(self) -> Step:
-        return Step(_observe, OWN_SIGNALS, LIMITS, _draw)
+        limits = list(self.latent_limits())
+        limits[TRADED_TODAY] = (0.0, _MOST_BARS_IN_A_DAYS_LEVEL)
+        options = (float(self.model.skewed),)
+        return Step(observe, OWN_SIGNALS, tuple(limits), draw, options, reads=READS)
 
     def own_weights(self) -> list[Weight]:
-        width = [Weight("width_omega", SPREAD, deviation=1.0, reach=(-6.0, 2.0))]
-        width += [
-            Weight(f"width_{name}", SPREAD, source, deviation=0.1)
-            for name, source in (("size", SIZE_GAPS + 1), ("share", SHARE_GAPS + 1))
-        ]
-        width += [
-            Weight(f"width_mean_{name}", SPREAD, e, deviation=0.1)
-            for e, name in enumerate(self.model.covariates, MEANS)
-        ]
-        width += [
-            Weight(f"width_{name}", SPREAD, name, deviation=0.2)
-            for name in ("curve", "evening")
-            if self.model.season
-        ]
         return [
-            *self._equation("", SIZE, (0.0, 0.05, 0.05), (0.1, 0.3, 0.35)),
-            Weight("miss", SIZE, MISS, 0.8, 0.2),
-            *width,
-            Weight("width_scatter", SPREAD, SCATTER, 0.8, 0.2),
-            *(Weight(f"_{latent}", latent, latent, 1.0) for latent in (MISS, SCATTER, OFFSET)),
-            Weight("_offset", SIZE, OFFSET, 1.0),
-            *self._equation("pi_", LOGIT, (0.15, 0.35, 0.35), (0.0, 0.1, 0.1)),
+            *self._centre(),
+            *self._width(),
+            *self.equation("pi_", LOGIT, shares=(0.15, 0.35, 0.35), sizes=(0.0, 0.1, 0.1)),
+            carried("_3", BIAS),
+            carried("_4", LOG_MAD),
+            carried("_5", OFFSET),
         ]
 
     def start(self, sample: Sample) -> Start:
-        start, logs = super().start(sample), np.log(sample.values[sample.values > 0])
-        start.signals[MISS] = logs.mean() - start.signals[SIZES]
-        start.signals[SCATTER] = math.log(np.abs(logs - logs.mean()).mean() + _LEAST_DEVIATION)
+        start = super().start(sample)
+        logs = np.log(sample.values[sample.values > 0])
+        start.signals[BIAS] = logs.mean() - start.signals[USUAL_LOG_SIZE]
+        start.signals[LOG_MAD] = math.log(np.abs(logs - logs.mean()).mean() + MIN_SD)
         return start
+
+    def _centre(self) -> list[Weight]:
+        weights = self.equation("", LOG_SIZE, shares=(0.0, 0.05, 0.05), sizes=(0.1, 0.3, 0.35))
+        weights.append(Weight("miss", LOG_SIZE, BIAS, centre=0.8, sd=0.2))
+        weights.append(Weight("_offset", LOG_SIZE, OFFSET, centre=1.0))
+        if self.model.daily:
+            weights.append(Weight("today", LOG_SIZE, TODAY, centre=0.1, sd=0.15))
+            weights.append(carried("_day:level", TODAY))
+            weights.append(carried("_day:count", TRADED_TODAY))
+        return weights
+
+    def _width(self) -> list[Weight]:
+        weights = [
+            Weight("width_omega", LOG_SD, sd=1.0, lower=-6.0, upper=2.0),
+            Weight("width_size", LOG_SD, SIZE_GAPS + MEDIUM, sd=0.1),
+            Weight("width_share", LOG_SD, SHARE_GAPS + MEDIUM, sd=0.1),
+        ]
+        for mean in self.means[: len(self.model.covariates)]:
+            weights.append(Weight(f"width_{mean.name}", LOG_SD, mean.latent, sd=0.1))
+        if self.model.season:
+            weights.append(Weight("width_curve", LOG_SD, "curve", sd=0.2))
+            weights.append(Weight("width_evening", LOG_SD, "evening", sd=0.2))
+        weights.append(Weight("width_scatter", LOG_SD, LOG_MAD, centre=0.8, sd=0.2))
+        return weights
 
 
 class TrackingVolumeLaw(ScaledLaw[ZeroAugmentedLogTable]):
+    """A table of the fit's standardized residuals gives ln volume its shape."""
+
     def usable(self, observed: Floats, context: Context) -> Floats:
         require(~(observed < 0), "volume cannot be negative")
         return observed
@@ -152,30 +152,29 @@ class TrackingVolumeLaw(ScaledLaw[ZeroAugmentedLogTable]):
 
     def measure(self, sample: Sample, latents: Floats, constants: Floats) -> SampleStats:
         volumes = sample.rows.observed[:, 0]
-        latents, deviations = latents[volumes > 0].T, _LEAST_DEVIATION
-        residuals = (np.log(volumes[volumes > 0]) - latents[SIZE]) / (
-            deviations + np.exp(latents[SPREAD])
-        )
-        return {"knots": tabulate(residuals)[None]}
+        traded = volumes > 0
+        errors = np.log(volumes[traded]) - latents[traded, LOG_SIZE]
+        sds = MIN_SD + np.exp(latents[traded, LOG_SD])
+        return {"knots": tabulate(errors / sds)[None]}
 
     def innovations(
-        self, bank: FilterBatch[ZeroAugmentedLogTable], size: int, rng: np.random.Generator
+        self, batch: FilterBatch[ZeroAugmentedLogTable], size: int, rng: np.random.Generator
     ) -> Floats:
-        return np.log(
-            ZeroAugmentedLogTable(0.0, 1.0, 1.0, bank.calibration["knots"][0]).sample(size, rng)
-        )
+        standard = ZeroAugmentedLogTable(0.0, 1.0, 1.0, batch.calibration["knots"][0])
+        return np.log(standard.sample(size, rng))
 
-    def distribution(self, outlook: PredictedState) -> ZeroAugmentedLogTable:
-        scale, width = np.exp(outlook.latents[[SIZE, SPREAD]])
-        knots = outlook.calibration["knots"][outlook.context.slots]
+    def distribution(self, predicted: PredictedState) -> ZeroAugmentedLogTable:
         return ZeroAugmentedLogTable(
-            self.p_zero(outlook), outlook.scales[0] * scale, _LEAST_DEVIATION + width, knots
+            p_zero=self.p_zero(predicted),
+            scale=predicted.scales[0] * np.exp(predicted.latents[LOG_SIZE]),
+            width=MIN_SD + np.exp(predicted.latents[LOG_SD]),
+            knots=predicted.calibration["knots"][predicted.context.slots],
         )
 
-    def levels(self, outlook: PredictedState) -> dict[str, Floats]:
-        forecast = self.distribution(outlook)
+    def levels(self, predicted: PredictedState) -> dict[str, Floats]:
+        forecast = self.distribution(predicted)
         return {"p_zero": forecast.p_zero, "mean": forecast.mean}
 
-    def residuals(self, outlook: PredictedState, observed: Floats) -> dict[str, Floats]:
-        residual = observed[:, 0] / self.levels(outlook)["mean"]
-        return {"residual": residual, **super().residuals(outlook, observed)}
+    def residuals(self, predicted: PredictedState, observed: Floats) -> dict[str, Floats]:
+        residual = observed[:, 0] / self.distribution(predicted).mean
+        return {"residual": residual, **super().residuals(predicted, observed)}

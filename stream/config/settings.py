@@ -39,7 +39,7 @@ _PER_SYMBOL = ("tick_size", "price", "splits", *MODEL_SETTINGS)
 _AUTO = {
     "volume": Choice(
         [
-            TrackingVolume(covariates=("log_trades",), season=Spline()),
+            TrackingVolume(covariates=("log_trades",), season=Spline(), daily=True),
             ZeroAugmentedMEM(p=2, zeros=ACM(p=2), season=Spline()),
         ]
     ),
@@ -48,6 +48,7 @@ _AUTO = {
             TickHurdle(
                 covariates=("log_trades", "log_volume", "log_quotes", "log_spread"),
                 season=Spline(6),
+                daily=True,
             ),
             ZeroAdjustedGARCH(zeros=ACM(), innovations="t", season=Spline()),
         ]

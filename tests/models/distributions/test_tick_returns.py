@@ -31,7 +31,7 @@ def test_tick_returns_are_burrs_law_rounded_up(tick, part_share):
     assert (forecast.mean, forecast.sigma) == pytest.approx(
         (quantiles.mean(), quantiles.std()), rel=3e-3
     )
-    for level in (0.01, 0.2, 0.3, 0.6):
+    for level in (0.01, 0.2, 0.3, 0.5):
         for side, losses in (("long", -quantiles), ("short", quantiles[::-1])):
             worst = np.maximum(losses[level > LEVELS], 0)
             assert forecast.value_at_risk(level, side) == pytest.approx(worst[-1], abs=1e-3)

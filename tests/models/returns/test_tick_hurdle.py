@@ -111,6 +111,7 @@ def test_the_forecasts_and_the_likelihood_are_those_of_a_plain_loop():
     returns, known = returns_and_covariates()
     model = TickHurdle(covariates=["log_spread"], season=Spline(4))
     fit = model.fit(returns, time_of_day=TIMES, covariates=known)
+    assert fit.converged
     expected = plain_loop(fit, returns, known)
 
     for name, values in zip(FIELDS, expected, strict=True):

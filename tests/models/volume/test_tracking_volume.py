@@ -72,6 +72,7 @@ def test_the_forecasts_and_the_likelihood_are_those_of_a_plain_loop():
     volumes, news = volumes_and_news()
     model = TrackingVolume(covariates=["news"], season=Spline(4))
     fit = model.fit(volumes, time_of_day=TIMES, covariates={"news": news})
+    assert fit.converged
     p_zero, centre, sd = plain_loop(fit, volumes, news)
 
     np.testing.assert_allclose(fit.forecasts.p_zero, p_zero, rtol=1e-9)

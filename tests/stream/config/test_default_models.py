@@ -77,3 +77,39 @@ def test_the_papers_models_are_selected_by_name():
     assert Config.from_dict({"volume": {"models": ["mem", "linear_mem"]}}).volume.models[0].p == 1
     with pytest.raises(InputError, match="needs a model of volume"):
         Config.from_dict({"volume": {"models": ["mem", "garch"]}})
+
+
+def busy_days(days):
+    """A trade in each bar, and a move in four of five."""
+    rng = np.random.default_rng(0)
+    opens = pd.date_range("2024-03-04 10:00", periods=days, tz="UTC")
+    stamps = opens.repeat(720) + pd.to_timedelta(np.tile(np.arange(720) * 15 + 1, days), "s")
+    steps = rng.integers(-2, 3, len(stamps))
+    sizes = np.ceil(rng.gamma(4, 300, len(stamps)))
+    return pd.DataFrame({"ts": stamps, "step": steps, "size": sizes})
+
+
+def forecasts_of(trades, **models):
+    ticks = trades.assign(price=(50 + 0.01 * trades["step"].cumsum()).round(2)).drop(columns="step")
+    return backtest(ticks, session=HOURS, quotes=None, **models).forecasts
+
+
+def test_the_chance_of_a_zero_rises_though_no_window_had_one():
+    trades = busy_days(4)
+    trades["step"] = trades["step"].replace(0, 1) * np.resize([1, -1], len(trades))
+    is_gone = (trades.index >= 3 * 720 + 200) & (np.random.default_rng(1).random(len(trades)) < 0.7)
+    p_zero = forecasts_of(trades[~is_gone])[["volume_p_zero", "return_p_zero"]]
+    assert (p_zero.iloc[-530] < 0.001).all()
+    assert (p_zero[-460:-400].mean() > 0.2).all()
+    np.testing.assert_allclose(p_zero[-100:].mean(), 0.7, atol=0.12)
+
+
+@pytest.mark.parametrize("locked_days", [1, 2])
+def test_a_day_locked_at_its_limit_does_not_leave_a_var_of_zero(locked_days):
+    trades = busy_days(4 + locked_days)
+    trades.loc[3 * 720 + 20 : len(trades) - 721, "step"] = 0
+    forecasts = forecasts_of(trades, volume=None)
+    assert forecasts["return_p_zero"].iloc[-730] > 0.8
+    next_day = forecasts[-720:]
+    assert (next_day["return_var_01"] > 0).all()
+    assert (next_day["log_return"] < -next_day["return_var_01"])[:80].sum() <= 2

@@ -14,9 +14,8 @@ from scipy import stats
 
 from zerocast.models.diagnostics import diebold_mariano_test, uniformity_test
 from zerocast.replay import backtest
-from zerocast.replay.scoring.baselines import Past
 from zerocast.replay.scoring.losses import losses
-from zerocast.replay.scoring.record import Record
+from zerocast.replay.scoring.symbol_results import SymbolResults
 
 PAPERS = {"volume": "mem", "returns": "garch", "quotes": None}
 LOSSES = {
@@ -29,14 +28,13 @@ LOSSES = {
 }
 
 
-def arch_forecasts(record: Record) -> pd.DataFrame:
+def arch_forecasts(record: SymbolResults) -> pd.DataFrame:
     """GARCH(1, 1)-t with zero mean on rescaled returns, refitted when the model is."""
     returns, rows = record.bars["log_return"].reset_index(drop=True), record.rows
-    refits = record._places[rows["params_id"].ne(rows["params_id"].shift()).to_numpy(bool)]
     table = pd.DataFrame(
         index=returns.index, columns=["return_var_01", "return_var_05"], dtype=float
     )
-    for seen, ahead in Past(record.bars, refits, record.config).periods():
+    for seen, ahead in record.past.periods():
         past, both = returns[seen].dropna(), returns[seen.start : ahead.stop].dropna()
         if ahead.stop <= len(returns) - len(from_third_day(rows)) or not past.std() > 0:
             continue
@@ -58,7 +56,7 @@ def measure(name: str, market: str, settings: dict) -> dict[str, dict]:
     ticks, settings = derive(market, read(name), {"session": SETS[name][1], **settings})
     with warnings.catch_warnings(action="ignore"):
         ours, papers = backtest(ticks, **settings), backtest(ticks, **settings | PAPERS)
-        (record,) = ours._records(list(ours.bars["symbol"].unique()), {"papers": papers})
+        (record,) = ours._results(list(ours.bars["symbol"].unique()), {"papers": papers})
         rivals = {**record.rivals, "arch": arch_forecasts(record)}
     scored = from_third_day(record.rows)
     own, found = losses(scored, record.config), {}

@@ -1,58 +1,66 @@
 """The in-sample studies of a data set, as figures and as a report."""
 
+import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from zerocast.models import InputError
 from zerocast.models.common.spec import require_count, suggest
-from zerocast.replay.driver import backtest
-from zerocast.replay.report.page import Page
+from zerocast.replay.driver import replay_frame
 from zerocast.replay.report.study_page import study_page
-from zerocast.replay.scoring.assessment import as_plain
-from zerocast.replay.study import Study, study
+from zerocast.replay.scoring.summarizer import Summarizer
+from zerocast.replay.study.findings import Study
+from zerocast.replay.study.symbol import study_symbol
 from zerocast.stream import Config
+from zerocast.stream.config.resolved import MODEL_SETTINGS
 from zerocast.stream.config.settings import with_settings
+from zerocast.stream.engine.core import EngineCore
 
-_KEPT = ("bars", "missing_bars", "trades", "volume", "idle_days")
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
-
-def without_models(config: Config) -> Config:
-    off = {"volume": None, "returns": None, "quotes": None}
-    overrides = {
-        s: {k: v for k, v in own.items() if k not in off} for s, own in config.overrides.items()
-    }
-    return config.updated(off | {"overrides": overrides, "clock": "ticks"})
+MOST_BOOTSTRAP_SAMPLES = 10**6
+_OF_THE_BARS = ("bars", "missing_bars", "trades", "volume", "idle_days")
 
 
 class Diagnosis:
-    """What `zerocast diagnose` writes. `diagnose` returns one.
+    """What `zerocast diagnose` writes. `diagnose` returns one, and has an example.
 
     Attributes:
         summary: What `summary.json` holds.
     """
 
     def __init__(self, of_bars: Mapping[str, Any], studies: Iterable[Study]) -> None:
-        self._studies = {each.symbol: each for each in studies}
-        symbols = {
-            symbol: {name: of_bars["symbols"][symbol][name] for name in _KEPT}
-            | {
-                "studied_bars": each.bars,
-                "verdict": [finding._asdict() for finding in each.findings],
-            }
-            | {"statistics": each.statistics, "fits": each.fits, "tests": as_plain(each.tests)}
-            | {"risk_ratios": each.risk_ratios}
-            for symbol, each in self._studies.items()
-        }
-        self.summary = {**of_bars, "symbols": symbols}
+        self._studies = {study.symbol: study for study in studies}
+        entries = {}
+        for symbol, study in self._studies.items():
+            counts = {name: of_bars["symbols"][symbol][name] for name in _OF_THE_BARS}
+            entries[symbol] = counts | study.figures()
+        self.summary: dict[str, Any] = {**of_bars, "symbols": entries}
 
     def report(self) -> str:
-        """The text of `report.html`."""
-        return self._page().to_html()
+        """Draw the studies' tables and charts.
 
-    def plots(self, symbol: str) -> dict[str, Any]:
-        """The report's charts of one symbol, as plotly figures by name."""
+        Returns:
+            The text of `report.html`.
+        """
+        charts = {symbol: study.charts for symbol, study in self._studies.items()}
+        return study_page(self.summary, charts).to_html()
+
+    def plots(self, symbol: str) -> dict[str, "Figure"]:
+        """Draw the report's charts of one symbol.
+
+        Args:
+            symbol: Any symbol that has bars.
+
+        Returns:
+            Plotly figures by name, such as "volume_autocorrelation" and "volume_pit".
+
+        Raises:
+            InputError: The symbol has no bars.
+        """
         if symbol not in self._studies:
             raise InputError(f"no bars of {symbol!r}; {suggest(symbol, self._studies)}")
         return {chart.key: chart.to_plotly() for chart in self._studies[symbol].charts}
@@ -60,22 +68,54 @@ class Diagnosis:
     def __repr__(self) -> str:
         return f"<Diagnosis of {len(self._studies):,} symbols>"
 
-    def _page(self) -> Page:
-        return study_page(self.summary, {s: each.charts for s, each in self._studies.items()})
-
 
 def diagnose(
     ticks: pd.DataFrame, config: Config | None = None, *, bootstrap: int = 199, **settings: Any
 ) -> Diagnosis:
     """Study each symbol's last `refit_window` of bars in sample, as the papers do.
 
-    It takes the ticks and settings of `backtest`. `bootstrap` is the number of samples for the
-    specification test, and 0 leaves that out.
+    Args:
+        ticks: Rows of `ts, symbol, price, size, bid, ask`, in any order.
+        config: The settings. Its models are not used, since the study fits the papers' own.
+        bootstrap: The number of samples for the specification test. 0 leaves that test out.
+        **settings: Changes to single settings, as in `session="XNYS"`.
+
+    Returns:
+        Summary statistics, rival specifications ranked by SIC, and tests of the best.
+
+    Raises:
+        InputError: The ticks cannot be read, or a setting is unknown or invalid.
+
+    Warns:
+        UserWarning: For each of the summary's warnings, such as rows that were left out.
+
+    Example:
+        >>> from zerocast.replay import Market, simulate_ticks
+        >>> hour = "10:00-11:00 UTC"
+        >>> ticks = simulate_ticks([Market("A")], days=1, session=hour, seed=1)
+        >>> study = diagnose(ticks, session=hour, interval="1min", bootstrap=0)
+        >>> study.summary["symbols"]["A"]["studied_bars"]
+        60
     """
-    require_count("bootstrap", bootstrap, 0, 10**6)
+    require_count("bootstrap", bootstrap, 0, MOST_BOOTSTRAP_SAMPLES)
     config = without_models(with_settings(config, settings))
-    run = backtest(ticks, config)
-    studies = (
-        study(symbol, bars, config, bootstrap) for symbol, bars in run.bars.groupby("symbol")
-    )
-    return Diagnosis(run._unjudged, studies)
+    engine = EngineCore(config)
+    output = replay_frame(engine, ticks)
+    summarizer = Summarizer(config)
+    summarizer.add(output.bars, output.events)
+    summary = summarizer.summary(engine.counts)
+    for warning in summary["warnings"]:
+        warnings.warn(warning, stacklevel=2)
+    by_symbol = output.bars.groupby("symbol")
+    studies = [study_symbol(symbol, bars, config, bootstrap) for symbol, bars in by_symbol]
+    return Diagnosis(summary, studies)
+
+
+def without_models(config: Config) -> Config:
+    """The settings under which an engine only makes bars."""
+    overrides = {
+        symbol: {name: value for name, value in own.items() if name not in MODEL_SETTINGS}
+        for symbol, own in config.overrides.items()
+    }
+    no_models = dict.fromkeys(MODEL_SETTINGS)
+    return config.updated({**no_models, "overrides": overrides, "clock": "ticks"})

@@ -1,85 +1,94 @@
-"""From a run's records to its verdicts and its report."""
+"""From each symbol's results to its verdict and its charts."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
 from zerocast.replay.report.chart import Chart
 from zerocast.replay.report.replay_charts import replay_charts
 from zerocast.replay.report.replay_page import worst_first
-from zerocast.replay.scoring.assessment import as_plain, compare, risk_tests, run_tests
-from zerocast.replay.scoring.record import Record
-from zerocast.replay.scoring.verdict import UNKNOWN, Finding, judge, judge_risk
+from zerocast.replay.scoring.assessment import (
+    as_plain,
+    calibration_tests,
+    compare_with_rivals,
+    risk_tests,
+)
+from zerocast.replay.scoring.summary import SymbolEntry
+from zerocast.replay.scoring.symbol_results import SymbolResults
+from zerocast.replay.scoring.verdict import judge, judge_risk
 
-MOST_CHARTED = 20
-_UNDER_WAY = 16
+_MOST_CHARTED = 20
+_MOST_UNDER_WAY = 16
 
 
 class Evaluation(NamedTuple):
+    """A symbol's charts, and the `figures` that complete its entry in the summary."""
+
     symbol: str
     figures: dict[str, Any]
     charts: list[Chart]
 
 
-def evaluate(record: Record, with_charts: bool) -> Evaluation:
-    tests, comparisons = run_tests(record), compare(record)
-    findings = judge(tests, comparisons, record.config) or [
-        Finding("All", UNKNOWN, "No bar was forecast and scored.", "Give it more history.")
-    ]
-    rivals = {
-        name: judge_risk(risk_tests(record, of), record.config)
-        for name, of in record.rivals.items()
-    }
+def evaluate(results: SymbolResults, with_charts: bool) -> Evaluation:
+    """Test a symbol's forecasts, compare them with the rivals', and grade them."""
+    config = results.config
+    tests = calibration_tests(results)
+    comparisons = compare_with_rivals(results)
+    rival_verdicts = {}
+    for name, forecasts in results.rivals.items():
+        findings = judge_risk(risk_tests(results, forecasts), config)
+        if findings:
+            rival_verdicts[name] = [finding._asdict() for finding in findings]
     figures = {
-        "judged_bars": len(record.forecasts),
-        "verdict": [finding._asdict() for finding in findings],
+        "judged_bars": len(results.forecasts),
+        "verdict": [finding._asdict() for finding in judge(tests, comparisons, config)],
         "tests": as_plain(tests),
         "comparisons": as_plain(comparisons),
-        "rival_verdicts": {
-            name: [f._asdict() for f in each] for name, each in rivals.items() if each
-        },
+        "rival_verdicts": rival_verdicts,
     }
-    return Evaluation(record.symbol, figures, replay_charts(record, tests) if with_charts else [])
+    charts = replay_charts(results, tests) if with_charts else []
+    return Evaluation(results.symbol, figures, charts)
 
 
 def add_verdicts(
-    summary: dict[str, Any],
-    records: Callable[[list[str]], Iterable[Record]],
-    executor: Executor | None,
+    entries: Mapping[str, SymbolEntry],
+    results: Iterable[SymbolResults],
+    with_charts: bool,
+    executor: Executor | None = None,
 ) -> dict[str, list[Chart]]:
-    """Judge each symbol of the summary, and return the charts of those that the report shows."""
-    symbols = summary["symbols"]
-    charts = judge_each(symbols, records(list(symbols)), len(symbols) <= MOST_CHARTED, executor)
-    return charts or judge_each(symbols, records(to_chart(symbols)), True, executor)
-
-
-def judge_each(
-    symbols: dict[str, Any], records: Iterable[Record], with_charts: bool, executor: Executor | None
-) -> dict[str, list[Chart]]:
-    """Add each record's figures to its symbol's entry."""
+    """Complete the entry of each symbol in `results`, and return its charts if they are wanted."""
     charts = {}
-    for evaluation in _each(records, with_charts, executor):
-        symbols[evaluation.symbol] |= evaluation.figures
+    for evaluation in _evaluations(results, with_charts, executor):
+        entries[evaluation.symbol].update(evaluation.figures)
         if with_charts:
             charts[evaluation.symbol] = evaluation.charts
     return charts
 
 
-def to_chart(symbols: dict[str, Any]) -> list[str]:
-    return list(symbols) if len(symbols) <= MOST_CHARTED else worst_first(symbols)[:MOST_CHARTED]
+def are_all_charted(symbols: int) -> bool:
+    """Whether a report of so many symbols has the charts of each."""
+    return symbols <= _MOST_CHARTED
 
 
-def _each(
-    records: Iterable[Record], with_charts: bool, executor: Executor | None
+def charted_symbols(entries: Mapping[str, SymbolEntry]) -> list[str]:
+    """Those whose charts a report shows. Among many, they are known only once all are judged."""
+    if are_all_charted(len(entries)):
+        return list(entries)
+    return worst_first(entries)[:_MOST_CHARTED]
+
+
+def _evaluations(
+    results: Iterable[SymbolResults], with_charts: bool, executor: Executor | None
 ) -> Iterator[Evaluation]:
+    if executor is None:
+        yield from (evaluate(each, with_charts) for each in results)
+        return
+    # `Executor.map` would load every symbol's tables at once.
     under_way: deque[Future[Evaluation]] = deque()
-    for record in records:
-        if executor is None:
-            yield evaluate(record, with_charts)
-            continue
-        under_way.append(executor.submit(evaluate, record, with_charts))
-        if len(under_way) >= _UNDER_WAY:
+    for each in results:
+        under_way.append(executor.submit(evaluate, each, with_charts))
+        if len(under_way) >= _MOST_UNDER_WAY:
             yield under_way.popleft().result()
     for future in under_way:
         yield future.result()

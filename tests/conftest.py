@@ -7,7 +7,7 @@ import zmq
 from helpers import ZEROCAST
 from hypothesis import HealthCheck, settings
 
-from zerocast.adapters.parallel.workers import compile_models
+from zerocast.adapters.parallel.compilation import compile_models
 from zerocast.stream import Config
 
 settings.register_profile(

@@ -19,12 +19,11 @@ from helpers import NO_MODELS, frame, trade, wait_for
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from zerocast.adapters.batch import steps as shares
 from zerocast.adapters.cli import main
-from zerocast.adapters.parallel import cluster
-from zerocast.adapters.parallel.task_runner import LocalTeam
+from zerocast.adapters.parallel import cluster, dask_link
+from zerocast.adapters.parallel.task_runner import LocalRunner
 from zerocast.adapters.parallel.workers import refit_pool
-from zerocast.adapters.store import results
+from zerocast.adapters.store import tables
 from zerocast.models import InputError
 from zerocast.replay import Market, backtest, evaluation, simulate_ticks
 from zerocast.replay.clock_summary import OF_THE_CLOCK, Landmarks, heartbeats, with_heartbeats
@@ -93,8 +92,8 @@ def assert_same_results(folder, expected):
     assert sorted(str(path.relative_to(folder)) for path in folder.rglob("*.*")) == names
     for name in names:
         if name.endswith(".parquet"):
-            tables = (pd.read_parquet(each / name) for each in (folder, expected))
-            pd.testing.assert_frame_equal(*tables, check_exact=True)
+            both = (pd.read_parquet(each / name) for each in (folder, expected))
+            pd.testing.assert_frame_equal(*both, check_exact=True)
         else:
             assert (folder / name).read_bytes() == (expected / name).read_bytes(), name
 
@@ -121,8 +120,7 @@ def test_local_processes_give_the_results_of_one(market, source, tmp_path):
 
 @pytest.mark.parametrize("limit", [50, 2])
 def test_many_symbols_are_counted_charted_and_limited_alike(limit, tmp_path, monkeypatch):
-    for module in (evaluation, shares):
-        monkeypatch.setattr(module, "MOST_CHARTED", 2)
+    monkeypatch.setattr(evaluation, "_MOST_CHARTED", 2)
     rows = [trade(f"10:{n % 7:02}:{n:02}", symbol=f"S{n % 4}") for n in range(60)]
     rows += [trade("10:01:00", price=-1), trade("11:00:00"), trade("2099-01-05 10:00:00")]
     frame(*rows).to_csv(tmp_path / "ticks.csv", index=False)
@@ -174,15 +172,14 @@ def test_landmarks_stand_in_for_the_ticks_of_other_symbols(rows):
 
 
 def test_tables_are_merged_across_batches(tmp_path, monkeypatch):
-    monkeypatch.setattr(results, "_ROWS_IN_A_GROUP", 300)
+    monkeypatch.setattr(tables, "_ROWS_IN_A_GROUP", 300)
     rng, parts = np.random.default_rng(0), []
     for part, size in enumerate((0, 2_500, 4_000, 7)):
         starts = pd.to_datetime(np.sort(rng.integers(0, 40, size)), utc=True).as_unit("ns")
         names = pd.array([f"{n}.{part}" for n in range(size)], "str")
         parts.append(pd.DataFrame({"symbol": names, "start": starts}))
         parts[-1].to_parquet(tmp_path / str(part))
-    with (tmp_path / "all").open("wb") as file:
-        results.merge_tables([tmp_path / str(part) for part in range(4)], file)
+    tables.merge_tables([tmp_path / str(part) for part in range(4)], tmp_path / "all")
     expected = pd.concat(parts).sort_values(["start", "symbol"], ignore_index=True)
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "all"), expected)
 
@@ -196,14 +193,14 @@ def die_until(marker, attempts):
 
 
 def test_a_local_task_is_tried_again_once(tmp_path):
-    team = LocalTeam(2, False, list)
+    team = LocalRunner(2, False, list)
     assert team.run([partial(die_until, tmp_path / "a", 2), int], list) == ["done", 0]
     with pytest.raises(InputError, match="died twice"):
         team.run([partial(die_until, tmp_path / "b", 3)], list)
 
 
 def test_a_cluster_that_is_not_there_is_one_clear_error(market, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(cluster, "_TO_ANSWER", 0.3)
+    monkeypatch.setattr(dask_link, "SECONDS_TO_ANSWER", 0.3)
     address, ticks = unused_address(), str(market / "ticks.parquet")
     for command in (["replay", ticks, "--out"], ["fit", ticks, "--state"]):
         assert main([*command, str(tmp_path / command[0]), "--cluster", address]) == 2
@@ -211,7 +208,7 @@ def test_a_cluster_that_is_not_there_is_one_clear_error(market, tmp_path, capsys
         assert f"the cluster at {address} cannot be reached" in line
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert main(["replay", ticks, "--out", str(tmp_path), "--cluster", address]) == 2
-    assert "zerocast[dask]" in capsys.readouterr().err
+    assert "needs Dask" in capsys.readouterr().err
 
 
 def test_a_real_cluster_through_the_death_of_a_worker_and_of_the_scheduler(
@@ -237,7 +234,7 @@ def test_a_real_cluster_through_the_death_of_a_worker_and_of_the_scheduler(
         killer.join()
         assert_same_results(tmp_path / "killed", market / "single")
 
-    team = cluster.ClusterTeam(dask.address)
+    team = cluster.ClusterRunner(dask.address)
     with pytest.raises(InputError, match="cannot see"):
         team.require_access([Path(tmp_path / "nowhere")])
     ticks = pd.read_parquet(market / "ticks.parquet")

@@ -69,7 +69,7 @@ def test_the_verdict_passes_a_true_model_and_fails_a_false_one():
 
 
 def test_the_rivals_are_what_plain_pandas_gives(result):
-    (record,) = result._records([ODD], {})
+    (record,) = result._results([ODD], {})
     bars, rivals, skipped = result.bars, record.rivals, len(result.bars) - len(result.forecasts)
     returns = bars["log_return"].dropna()
     window = returns.rolling(500, min_periods=50)
@@ -83,7 +83,7 @@ def test_the_rivals_are_what_plain_pandas_gives(result):
     below = (result.forecasts["volume"] <= rivals["EWMA"]["volume_q75"]).mean()
     assert below == pytest.approx(0.75, abs=0.03)
 
-    past, last = record._context[:1440].dropna(subset="bid_change"), record.rows.iloc[-1]
+    past, last = record.known_bars[:1440].dropna(subset="bid_change"), record.rows.iloc[-1]
     same = past[past["spread"] == last["spread"]]
     hits = [
         (t[["bid_change", "ask_change"]] == last[["bid_change", "ask_change"]]).all(axis=1)
@@ -96,7 +96,7 @@ def test_the_rivals_are_what_plain_pandas_gives(result):
 
 def test_no_rival_sees_the_future(ticks, result):
     early = backtest(ticks[ticks["ts"] < "2024-03-05 11:00Z"], session=HOURS)
-    (ours,), (theirs,) = (each._records([ODD], {}) for each in (early, result))
+    (ours,), (theirs,) = (each._results([ODD], {}) for each in (early, result))
     assert len(ours.rivals) == 4
     for name, table in ours.rivals.items():
         pd.testing.assert_frame_equal(table[:-1], theirs.rivals[name][: len(table) - 1])

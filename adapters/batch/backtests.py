@@ -1,183 +1,176 @@
-"""A replay of files, shared out among the cores of a machine or the workers of a cluster."""
+"""A replay of files, shared out among the cores of a machine or the workers of a cluster.
 
-import contextlib
+It has three stages: the files are read into partitions, each partition is forecast and judged by
+an engine of its own, and the parts are merged.
+"""
+
+import copy
 import itertools
-import os
-import shutil
-import tempfile
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeVar
 
-from zerocast.adapters.batch.partition import Deal, deal, divide, likely_symbols, warnings_of
-from zerocast.adapters.batch.steps import (
-    TABLES,
-    Dealt,
-    Progress,
-    Run,
-    Share,
-    conclude,
-    merge_parts,
-    replay_share,
-)
+from zerocast.adapters.batch.partition import Partition, Partitioning, partition
+from zerocast.adapters.batch.stages import OnProgress, Stages
+from zerocast.adapters.batch.tick_files import TickFile
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.parallel.task_runner import TaskRunner
-from zerocast.adapters.store.atomic import sync_folder
-from zerocast.adapters.store.csv_export import export_csv
-from zerocast.replay.clock_summary import heartbeats
+from zerocast.adapters.store.csv_export import write_as_csv
+from zerocast.adapters.store.results import (
+    REPORT,
+    SUMMARY,
+    InputNotes,
+    ResultPart,
+    ResultSpec,
+    write_part,
+    write_summary_and_report,
+)
+from zerocast.adapters.store.staging import publish, staging
+from zerocast.adapters.store.tables import FORECASTS, TABLES, merge_tables
+from zerocast.replay.clock_summary import OF_THE_CLOCK, with_heartbeats
+from zerocast.replay.driver import replay
+from zerocast.replay.scoring.summary import Headlines
 from zerocast.stream import Config
-from zerocast.stream.config.settings import resolved
+from zerocast.stream.engine.core import EngineCore
 
-SCRATCH = ".unfinished"
-_STEPS = 100
-Task = Callable[[Path, Progress], Any]
-"""It gets an empty folder of its own, anew each time that it is tried."""
+_Result = TypeVar("_Result")
 
 
 def run_backtests(
-    team: TaskRunner,
+    runner: TaskRunner,
     dataset: Dataset,
     config: Config,
-    rivals: Mapping[str, Config],
+    compared: Mapping[str, Config],
     folder: Path,
-    on_progress: Progress,
+    on_progress: OnProgress,
     as_csv: bool,
-) -> dict[str, Any]:
-    """Write the results of `config` and of each rival, and return the headlines of the first.
+) -> Headlines:
+    """Write the results of `config` into the folder, and each other's into `compare/NAME`.
 
-    A run that fails leaves earlier results as they are.
+    The other configurations run first, because the main one is judged beside their forecasts.
     """
-    shutil.rmtree(scratch := folder.absolute() / SCRATCH, ignore_errors=True)
-    scratch.mkdir()
-    try:
-        team.require_access([scratch, dataset.files[0].path, dataset.files[-1].path])
-        job = _Job(team, dataset, scratch, on_progress, 1 + len(rivals))
-        theirs = dict(zip(rivals, job.results([Run(r, {}) for r in rivals.values()]), strict=True))
-        others = {name: files[1] for name, (files, _) in theirs.items()}
-        ((ours, headlines),) = job.results([Run(config, others)])
+    with staging(folder) as scratch:
+        runner.require_access([scratch, dataset.files[0].path, dataset.files[-1].path])
+        stages = Stages(runner, scratch, on_progress)
+        backtests = _Backtests(dataset, stages)
+        specs = [ResultSpec(other) for other in compared.values()]
+        finished = backtests.run(specs, share_of_the_rest=len(specs) / (len(specs) + 1))
+        theirs = dict(zip(compared, finished, strict=True))
+        their_forecasts = {name: each.files[FORECASTS] for name, each in theirs.items()}
+        (ours,) = backtests.run([ResultSpec(config, their_forecasts)], share_of_the_rest=1.0)
+        files = list(ours.files.values())
         if as_csv:
-            ours += team.run([partial(_as_csv, ours[:2], scratch)], lambda: None)[0]
-        for name, (files, _) in theirs.items():
-            _move(files, folder / "compare" / name)
-        _move(ours, folder)
-        return headlines
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+            (csv_files,) = stages.run([partial(_as_csv, [ours.files[name] for name in TABLES])])
+            files += csv_files
+        for name, each in theirs.items():
+            publish(each.files.values(), folder / "compare" / name)
+        publish(files, folder)
+    assert ours.headlines is not None
+    return ours.headlines
 
 
-class _Job:
-    def __init__(
-        self, team: TaskRunner, dataset: Dataset, scratch: Path, on_progress: Progress, runs: int
-    ) -> None:
-        self._team, self._dataset, self._scratch = team, dataset, scratch
-        self._on_progress, self._runs, self._spent = on_progress, runs, 0.0
-        self._dealt: dict[Any, Dealt] = {}
+class _Written(NamedTuple):
+    """Files in the scratch folder, by name. With the summary among them, its headlines."""
 
-    def results(self, runs: Sequence[Run]) -> list[tuple[list[Path], dict[str, Any]]]:
-        """Of each run: its four files, and its headlines."""
-        dealt = [(run, self._shares(run.config)) for run in runs]
-        tasks = [partial(replay_share, run, share) for run, each in dealt for share in each.shares]
-        done = iter(self._run(tasks, (1 - self._spent) * len(runs) / self._runs))
-        self._runs -= len(runs)
-        endings: list[Task] = []
-        for run, (shares, left_out, warnings) in dealt:
-            parts = list(itertools.islice(done, len(shares)))
-            folders = [part.folder for part in parts]
-            endings += [partial(conclude, run, left_out, warnings, parts)]
-            endings += [partial(merge_parts, name, folders) for name in TABLES]
-        ended = self._run(endings, 0.0)
-        return [
-            ([bars, forecasts, *files], headlines)
-            for (files, headlines), bars, forecasts in zip(*[iter(ended)] * 3, strict=True)
+    files: dict[str, Path]
+    headlines: Headlines | None = None
+
+
+class _Replayed(NamedTuple):
+    part: ResultPart
+    notes: InputNotes
+
+
+class _Backtests:
+    """Backtests of one data set. Configurations that read it alike have it read only once."""
+
+    def __init__(self, dataset: Dataset, stages: Stages) -> None:
+        self._dataset = dataset
+        self._stages = stages
+        self._partitionings: dict[Hashable, Partitioning] = {}
+
+    def run(self, specs: Sequence[ResultSpec], share_of_the_rest: float) -> list[_Written]:
+        """Run some side by side, over a share of what remains of the progress bar."""
+        partitionings = [self._partitioning(spec.config) for spec in specs]
+        replays = [
+            [partial(_replay_partition, spec, each) for each in partitioning.partitions]
+            for spec, partitioning in zip(specs, partitionings, strict=True)
         ]
+        replayed = self._run_groups(replays, share_of_the_rest * self._stages.remaining)
+        merges = [
+            _merging_tasks(spec, partitioning, own)
+            for spec, partitioning, own in zip(specs, partitionings, replayed, strict=True)
+        ]
+        return [_together(written) for written in self._run_groups(merges, 0.0)]
 
-    def _shares(self, config: Config) -> Dealt:
-        """Configurations that read the files alike have them read only once."""
-        reading = config.tz, config.symbols, config.shard, config.max_symbols
-        if reading not in self._dealt:
-            undivided = Dealt([Share(self._dataset)], Counter(), [])
-            self._dealt[reading] = self._divided(config) or undivided
-        return self._dealt[reading]
+    def _partitioning(self, config: Config) -> Partitioning:
+        how_it_reads = config.tz, config.symbols, config.shard, config.max_symbols
+        if how_it_reads not in self._partitionings:
+            self._partitionings[how_it_reads] = partition(self._dataset, config, self._stages)
+        return self._partitionings[how_it_reads]
 
-    def _divided(self, config: Config) -> Dealt | None:
-        dataset, size = self._dataset, self._team.size
-        likely = len(set(config.symbols or itertools.chain(*likely_symbols(dataset))))
-        if size == 1 or (likely == 1 and (config.symbols or all(f.symbols for f in dataset.files))):
-            return None
-        most = likely if size < likely < 2 * size else size
-        for parts in (divide(dataset, most), [dataset]):
-            tasks = [partial(deal, part, config, -(-most // len(parts))) for part in parts]
-            deals: list[Deal] = self._run(tasks, (1 - self._spent) / 5, needs_models=False)
-            hands = sorted((hand for each in deals for hand in each.hands), key=lambda h: -h.rows)
-            symbols = [
-                symbol
-                for hand in hands
-                for symbol in hand.symbols
-                if resolved(config).wants(symbol)
-            ]
-            if len(set(symbols)) == len(symbols):
-                break
-            for hand in hands:  # The files' names misled us.
-                hand.path.unlink()
-        # Which symbols come too late for the limit is known only to an engine that sees them all.
-        if not hands or len(symbols) > config.max_symbols:
-            return None
-        stamps = heartbeats([each.landmarks for each in deals], resolved(config).session)
-        return Dealt(
-            [Share(hand, stamps, len(symbols)) for hand in hands],
-            sum((Counter(each.left_out) for each in deals), Counter[str]()),
-            warnings_of(dataset, parts, deals, config),
-        )
-
-    def _run(self, tasks: Sequence[Task], weight: float, needs_models: bool = True) -> list[Any]:
-        """`weight` is their share of the progress bar."""
-        if not tasks:
-            return []
-        self._spent += weight
-        stage, shown = Path(tempfile.mkdtemp(dir=self._scratch)), 0.0
-        gauges = [stage / f"{number}.progress" for number in range(len(tasks))]
-
-        def show() -> None:
-            nonlocal shown
-            done = sum(path.stat().st_size for path in gauges) / _STEPS / len(tasks)
-            self._on_progress(weight * (done - shown))
-            shown = done
-
-        for path in gauges:
-            path.touch()
-        attempts = [partial(_attempt, *each) for each in zip(tasks, gauges, strict=True)]
-        return self._team.run(attempts, show, needs_models)
+    def _run_groups(
+        self, groups: Sequence[Sequence[Callable[[Path, OnProgress], _Result]]], weight: float
+    ) -> list[list[_Result]]:
+        """All the groups' tasks as one stage, with the results grouped in the same way."""
+        results = iter(self._stages.run([task for group in groups for task in group], weight))
+        return [list(itertools.islice(results, len(group))) for group in groups]
 
 
-def _attempt(task: Task, gauge: Path) -> Any:
-    """The length of the file `gauge` shows how far the task is, wherever that runs."""
-    done = 0.0
-
-    def advance(share: float) -> None:
-        nonlocal done
-        before, done = done, done + share * _STEPS
-        if int(done) > int(before):
-            with contextlib.suppress(OSError):
-                os.truncate(gauge, int(done))
-
-    return task(Path(tempfile.mkdtemp(dir=gauge.parent)), advance)
-
-
-def _as_csv(tables: Sequence[Path], scratch: Path) -> list[Path]:
-    folder = Path(tempfile.mkdtemp(dir=scratch))
-    for table in tables:
-        try:
-            (folder / table.name).hardlink_to(table)
-        except OSError:
-            shutil.copyfile(table, folder / table.name)
-    export_csv(folder)
-    return sorted(folder.glob("*.csv"))
+def _replay_partition(
+    spec: ResultSpec, own: Partition, folder: Path, on_progress: OnProgress
+) -> _Replayed:
+    engine = EngineCore(spec.config)
+    source = copy.deepcopy(own.ticks)  # Reading changes a data set.
+    if isinstance(source, TickFile):
+        batches = with_heartbeats(source.read(on_progress), own.heartbeats)
+    else:
+        batches = source.read(spec.config, on_progress)
+    part = write_part(spec, replay(engine, batches), folder, symbols_in_all=own.symbols_in_all)
+    if isinstance(source, TickFile):
+        return _Replayed(part, InputNotes(dict(engine.counts)))
+    return _Replayed(part, InputNotes({**engine.counts, **+source.left_out}, source.warnings))
 
 
-def _move(files: Sequence[Path], folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for file in files:
-        file.replace(folder / file.name)
-    sync_folder(folder)
+def _merging_tasks(
+    spec: ResultSpec, partitioning: Partitioning, replayed: Sequence[_Replayed]
+) -> list[Callable[[Path, OnProgress], _Written]]:
+    parts = [each.part for each in replayed]
+    notes = _added_up([partitioning.notes, *(each.notes for each in replayed)])
+    merges = [partial(_merge, [part.folder / name for part in parts]) for name in TABLES]
+    return [partial(_summarize, spec, parts, notes), *merges]
+
+
+def _added_up(notes: Sequence[InputNotes]) -> InputNotes:
+    counts: Counter[str] = Counter()
+    for each in notes:
+        for name, count in each.counts.items():
+            # Every partition has the same clock, and so counts the same things about it.
+            if not (name in OF_THE_CLOCK and counts[name]):
+                counts[name] += count
+    return InputNotes(counts, [warning for each in notes for warning in each.warnings])
+
+
+def _summarize(
+    spec: ResultSpec, parts: Sequence[ResultPart], notes: InputNotes, folder: Path, _: OnProgress
+) -> _Written:
+    headlines = write_summary_and_report(spec, parts, notes, folder)
+    return _Written({name: folder / name for name in (REPORT, SUMMARY)}, headlines)
+
+
+def _merge(tables: Sequence[Path], folder: Path, _: OnProgress) -> _Written:
+    merged = folder / tables[0].name
+    merge_tables(tables, merged)
+    return _Written({merged.name: merged})
+
+
+def _together(written: Sequence[_Written]) -> _Written:
+    summary, *tables = written
+    files = {name: path for each in (*tables, summary) for name, path in each.files.items()}
+    return _Written(files, summary.headlines)
+
+
+def _as_csv(tables: Sequence[Path], folder: Path, _: OnProgress) -> list[Path]:
+    return write_as_csv(tables, folder)

@@ -1,145 +1,180 @@
-"""Tick files dealt out into shares of whole symbols, each for an engine of its own."""
+"""A data set divided into partitions of whole symbols, each for an engine of its own."""
 
 import contextlib
 import copy
 import heapq
-from collections.abc import Callable, Iterator
+import math
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 from scipy.sparse import coo_array, csgraph
 
+from zerocast.adapters.batch.stages import OnProgress, Stages
+from zerocast.adapters.batch.tick_files import TickFile, TickFileWriter
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.files.source import Findings
-from zerocast.replay.clock_summary import Landmarks
+from zerocast.adapters.store.results import InputNotes
+from zerocast.models.common.arrays import Ints
+from zerocast.replay.clock_summary import Landmarks, heartbeats
 from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
-from zerocast.stream.market.ticks import VALUES, Ticks
 
-_SCHEMA = pa.schema(
-    {
-        "ts": pa.int64(),
-        "code": pa.int32(),
-        "values": pa.list_(pa.float64(), len(VALUES)),
-        "kind": pa.int8(),
-    }
-)
+_READING_SHARE_OF_THE_TIME = 0.2
 
 
-class Hand(NamedTuple):
-    """One share's ticks, in a scratch file."""
+class Partition(NamedTuple):
+    """One engine's input: some symbols' ticks, or else the whole data set.
 
-    path: Path
-    rows: int
-    symbols: list[str]
+    Attributes:
+        heartbeats: Stamps that move its clock as the other partitions' ticks would.
+        symbols_in_all: Those of all partitions together.
+    """
 
-    def read(self, on_progress: Callable[[float], None]) -> Iterator[Ticks]:
-        symbols = tuple(self.symbols)
-        with pa.OSFile(str(self.path)) as file:
-            for batch in pa.ipc.open_stream(file):
-                # Copies, because numba would compile everything again for read-only arrays.
-                ts, code = (np.array(batch[name], np.int64) for name in ("ts", "code"))
-                values = np.array(batch["values"].values).reshape(len(ts), len(VALUES))
-                yield Ticks(ts, code, symbols, values, np.array(batch["kind"]))
-                on_progress(len(ts) / self.rows)
+    ticks: TickFile | Dataset
+    heartbeats: Sequence[int] = ()
+    symbols_in_all: int = 0
 
 
-class Deal(NamedTuple):
-    """What came of reading some files."""
+class Partitioning(NamedTuple):
+    """All the partitions, and what was found in the files while they were made."""
 
-    hands: list[Hand]
-    landmarks: Landmarks
-    left_out: dict[str, int]
-    warnings: list[str]
+    partitions: list[Partition]
+    notes: InputNotes
+
+
+def partition(dataset: Dataset, config: Config, stages: Stages) -> Partitioning:
+    """Read the files once, and divide their ticks among about as many partitions as can run."""
+    undivided = Partitioning([Partition(dataset)], InputNotes({}))
+    count = _partitions_worth_making(dataset, config, stages.size)
+    if count == 1:
+        return undivided
+    subsets = _subsets_by_symbol(dataset, count)
+    readings = _read_side_by_side(subsets, config, count, stages)
+    symbols = _wanted_symbols(readings, config)
+    if len(set(symbols)) < len(symbols):
+        # The files' names misled us, and a symbol is in two subsets. One reader has to see it all.
+        for file in _tick_files(readings):
+            file.path.unlink()
+        subsets = [dataset]
+        readings = _read_side_by_side(subsets, config, count, stages)
+        symbols = _wanted_symbols(readings, config)
+    files = _tick_files(readings)
+    # Which symbols come too late for the limit is known only to an engine that sees them all.
+    if not files or len(symbols) > config.max_symbols:
+        return undivided
+    stamps = heartbeats([reading.clock for reading in readings], resolved(config).session)
+    left_out: Counter[str] = Counter()
+    for reading in readings:
+        left_out.update(reading.notes.counts)
+    notes = InputNotes(left_out, _warnings(dataset, subsets, readings, config))
+    return Partitioning([Partition(file, stamps, len(symbols)) for file in files], notes)
+
+
+class _SubsetReading(NamedTuple):
+    """What came of reading some of the files."""
+
+    tick_files: list[TickFile]
+    clock: Landmarks
+    notes: InputNotes
     findings: list[Findings]
 
 
-def likely_symbols(dataset: Dataset) -> list[tuple[str, ...]]:
+def _partitions_worth_making(dataset: Dataset, config: Config, at_once: int) -> int:
+    likely = set(config.symbols) or {name for names in _likely_symbols(dataset) for name in names}
+    is_certain = bool(config.symbols) or all(file.symbols for file in dataset.files)
+    if at_once == 1 or (len(likely) == 1 and is_certain):
+        return 1
+    # Three symbols on two cores end sooner as three partitions than as two and one.
+    return len(likely) if at_once < len(likely) < 2 * at_once else at_once
+
+
+def _likely_symbols(dataset: Dataset) -> list[tuple[str, ...]]:
     """Of each file. Where only reading can tell, its name is the guess."""
     return [file.symbols or (file.named_symbol,) for file in dataset.files]
 
 
-def divide(dataset: Dataset, most: int) -> list[Dataset]:
-    """Into parts of about equal size, such that no symbol is likely to be in two."""
+def _subsets_by_symbol(dataset: Dataset, most: int) -> list[Dataset]:
+    """Subsets of the files, of about equal size, such that no symbol is likely to be in two."""
     if dataset.session_is_assumed:  # Whether a session is missing shows only in all the ticks.
         return [dataset]
-    files, likely, nodes = dataset.files, likely_symbols(dataset), dict[str, int]()
-    links = [
-        (number, nodes.setdefault(symbol, len(files) + len(nodes)))
-        for number, symbols in enumerate(likely)
-        for symbol in symbols
-    ]
-    graph = coo_array((np.ones(len(links)), np.transpose(links)), (len(files) + len(nodes),) * 2)
-    group_of = csgraph.connected_components(graph, directed=False)[1][: len(files)]
-    sizes = np.bincount(group_of, [file.path.stat().st_size + 1 for file in files])
-    loads, part_of = [(0.0, part) for part in range(min(most, len(sizes)))], {}
+    group_of_file = _groups_that_share_symbols(dataset)
+    sizes = np.bincount(group_of_file, [file.path.stat().st_size + 1 for file in dataset.files])
+    # The largest group goes first, and each goes to the subset that has the least so far.
+    loads = [(0.0, number) for number in range(min(most, len(sizes)))]
+    subset_of_group = {}
     for group in np.argsort(-sizes, kind="stable").tolist():
-        load, part_of[group] = loads[0]
-        heapq.heapreplace(loads, (load + sizes[group], part_of[group]))
-    parts = [copy.copy(dataset) for _ in loads]
-    for part in parts:
-        part.files = []
-    for file, group in zip(files, group_of.tolist(), strict=True):
-        parts[part_of[group]].files.append(file)
-    return parts
+        load, number = loads[0]
+        subset_of_group[group] = number
+        heapq.heapreplace(loads, (load + sizes[group], number))
+    subsets = [copy.copy(dataset) for _ in loads]
+    for subset in subsets:
+        subset.files = []
+    for file, group in zip(dataset.files, group_of_file.tolist(), strict=True):
+        subsets[subset_of_group[group]].files.append(file)
+    return subsets
 
 
-def deal(
-    dataset: Dataset, config: Config, count: int, folder: Path, on_progress: Callable[[float], None]
-) -> Deal:
-    """Read the files once, and give each new symbol to the next of `count` hands."""
-    dataset, landmarks = copy.deepcopy(dataset), Landmarks()  # Reading changes a dataset.
-    paths, rows = [folder / f"{hand}.arrow" for hand in range(count)], [0] * count
-    names: list[list[str]] = [[] for _ in paths]
-    places: dict[str, tuple[int, int]] = {}
-    wanted = 0
-    with contextlib.ExitStack() as stack:
-        writers = [stack.enter_context(_writer(path)) for path in paths]
-        for batch in dataset.read(config, on_progress):
-            landmarks.note(batch)
-            for symbol in batch.symbols:
-                if symbol not in places:
-                    hand, wanted = wanted % count, wanted + resolved(config).wants(symbol)
-                    places[symbol] = hand, len(names[hand])
-                    names[hand].append(symbol)
-            hands, codes = np.array([*map(places.get, batch.symbols), (0, -1)], np.int32).T
-            columns = [batch.ts, codes[batch.code], _as_rows(batch.values), batch.kind]
-            table, sizes = pa.record_batch(columns, _SCHEMA), [len(batch)]
-            if count > 1:
-                hand_of = hands[batch.code].astype(np.uint16)
-                table = table.take(hand_of.argsort(kind="stable"))
-                sizes = np.bincount(hand_of).tolist()
-            for hand in np.flatnonzero(sizes).tolist():
-                writers[hand].write(table[: sizes[hand]])
-                table, rows[hand] = table[sizes[hand] :], rows[hand] + sizes[hand]
-    dealt = [hand for hand in map(Hand, paths, rows, names) if hand.rows]
-    findings = [file.findings for file in dataset.files]
-    return Deal(dealt, landmarks, +dataset.left_out, dataset.warnings, findings)
+def _groups_that_share_symbols(dataset: Dataset) -> Ints:
+    """For each file, its connected component in the graph that links files to their symbols."""
+    file_count = len(dataset.files)
+    node_of_symbol: dict[str, int] = {}
+    links = []
+    for number, symbols in enumerate(_likely_symbols(dataset)):
+        for symbol in symbols:
+            node = node_of_symbol.setdefault(symbol, file_count + len(node_of_symbol))
+            links.append((number, node))
+    nodes = file_count + len(node_of_symbol)
+    graph = coo_array((np.ones(len(links)), np.transpose(links)), (nodes, nodes))
+    _, components = csgraph.connected_components(graph, directed=False)
+    return components[:file_count]
 
 
-def warnings_of(
-    dataset: Dataset, parts: list[Dataset], deals: list[Deal], config: Config
-) -> list[str]:
+def _read_side_by_side(
+    subsets: list[Dataset], config: Config, count: int, stages: Stages
+) -> list[_SubsetReading]:
+    files_each = math.ceil(count / len(subsets))
+    tasks = [partial(_read_subset, subset, config, files_each) for subset in subsets]
+    return stages.run(tasks, _READING_SHARE_OF_THE_TIME * stages.remaining, needs_models=False)
+
+
+def _read_subset(
+    subset: Dataset, config: Config, count: int, folder: Path, on_progress: OnProgress
+) -> _SubsetReading:
+    subset = copy.deepcopy(subset)  # Reading changes a data set.
+    clock = Landmarks()
+    with contextlib.closing(TickFileWriter(folder, count, resolved(config))) as writer:
+        for batch in subset.read(config, on_progress):
+            clock.note(batch)
+            writer.write(batch)
+    notes = InputNotes(+subset.left_out, subset.warnings)
+    return _SubsetReading(writer.files(), clock, notes, [file.findings for file in subset.files])
+
+
+def _tick_files(readings: list[_SubsetReading]) -> list[TickFile]:
+    """The largest first, so that no long task starts last."""
+    files = [file for reading in readings for file in reading.tick_files]
+    return sorted(files, key=lambda file: -file.rows)
+
+
+def _wanted_symbols(readings: list[_SubsetReading], config: Config) -> list[str]:
+    wants = resolved(config).wants
+    return [symbol for file in _tick_files(readings) for symbol in file.symbols if wants(symbol)]
+
+
+def _warnings(
+    dataset: Dataset, subsets: list[Dataset], readings: list[_SubsetReading], config: Config
+) -> Sequence[str]:
     """In the words that reading all the files together would have given."""
-    if len(deals) == 1:
-        return deals[0].warnings
-    for part, each in zip(parts, deals, strict=True):
-        for file, findings in zip(part.files, each.findings, strict=True):
+    if len(readings) == 1:
+        return readings[0].notes.warnings
+    for subset, reading in zip(subsets, readings, strict=True):
+        for file, findings in zip(subset.files, reading.findings, strict=True):
             file.findings = findings
     whole = copy.copy(dataset)
     whole.warnings = []
     whole._review(config)
     return whole.warnings
-
-
-@contextlib.contextmanager
-def _writer(path: Path) -> Iterator[Any]:
-    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-    with pa.OSFile(str(path), "w") as file, pa.ipc.new_stream(file, _SCHEMA, options=options) as w:
-        yield w
-
-
-def _as_rows(values: Any) -> Any:
-    return pa.FixedSizeListArray.from_arrays(np.ravel(values), len(VALUES))

@@ -5,7 +5,8 @@ import io
 import sys
 from collections.abc import Sequence
 
-from zerocast.adapters.cli.parser import build_parser, one_line
+from zerocast.adapters.cli.parser import build_parser
+from zerocast.adapters.text import one_line
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

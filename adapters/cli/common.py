@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
-from zerocast.adapters.cli.parser import one_line
 from zerocast.adapters.files.dataset import Dataset
-from zerocast.adapters.parallel.workers import compile_models
+from zerocast.adapters.parallel.compilation import compile_models
 from zerocast.adapters.settings.options import Settings
+from zerocast.adapters.text import one_line
 from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.market.session import ALWAYS

@@ -18,12 +18,11 @@ from zerocast.adapters.feeds.settings import FeedSettings
 from zerocast.adapters.live.driver import LiveDriver
 from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.state.records import apply
-from zerocast.adapters.store.results import write_results
+from zerocast.adapters.store.results import InputNotes, ResultSpec, write_results
 from zerocast.adapters.transport.player import Feed
 from zerocast.adapters.transport.publisher import Publisher
 from zerocast.adapters.transport.security import Security
 from zerocast.replay import Market, simulate_ticks
-from zerocast.replay.scoring.summary import headlines
 from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.engine.core import EngineCore
@@ -73,14 +72,16 @@ def run(options: argparse.Namespace) -> None:
         threads = stack.enter_context(ThreadPoolExecutor(2))
         stack.callback(stop.set)
         feed.wait_for_subscriber()
-        showing = threads.submit(watch.show, screen, stop, None)
+        showing = threads.submit(watch.show, screen, stop, print_lines=False)
         driver = LiveDriver(
             engine, lambda record, ticks: apply(record, engine, ticks), [connection], publisher
         )
         outputs = _until_fed(driver, engine, feed, threads.submit(feed.run, [ticks]))
-        summary = write_results(folder, config, outputs, lambda: engine.counts, pool)
+        headlines = write_results(
+            ResultSpec(config), outputs, lambda: InputNotes(engine.counts), folder, executor=pool
+        )
     showing.result()
-    print_headlines(headlines(summary), folder)
+    print_headlines(headlines, folder)
 
 
 def _simulate(config: Config) -> Ticks:

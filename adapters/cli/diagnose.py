@@ -1,64 +1,82 @@
 """`zerocast diagnose`."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from zerocast.adapters.cli.common import progress_bar, read_settings, say, with_session_of
+from zerocast.adapters.cli.common import progress_bar, read_settings, say, warn, with_session_of
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.parallel.workers import refit_pool
-from zerocast.adapters.store.atomic import replacing
-from zerocast.adapters.store.results import joined, no_bars, write_page, write_summary
+from zerocast.adapters.store.results import REPORT, SUMMARY, no_bars, write_report
+from zerocast.adapters.store.staging import publish, staging
+from zerocast.adapters.store.tables import in_larger_pieces
 from zerocast.models import InputError
 from zerocast.models.common.spec import require_count
-from zerocast.replay.diagnosis import Diagnosis, without_models
+from zerocast.replay.diagnosis import MOST_BOOTSTRAP_SAMPLES, Diagnosis, without_models
 from zerocast.replay.driver import replay
-from zerocast.replay.scoring.summary import Summarizer
-from zerocast.replay.study import study
+from zerocast.replay.scoring.summarizer import Summarizer
+from zerocast.replay.scoring.summary import Summary
+from zerocast.replay.study.findings import Study
+from zerocast.replay.study.symbol import study_symbol
+from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.engine.core import EngineCore
 
 
 def run(options: argparse.Namespace) -> None:
-    settings, dataset = read_settings(options), Dataset(options.paths)
-    require_count("--bootstrap", options.bootstrap, 0, 10**6)
+    settings = read_settings(options)
+    dataset = Dataset(options.paths)
+    require_count("--bootstrap", options.bootstrap, 0, MOST_BOOTSTRAP_SAMPLES)
     folder = Path(settings.run.required("out"))
     folder.mkdir(parents=True, exist_ok=True)
     config = without_models(with_session_of(dataset, settings).config())
-    engine, summarizer, bars = EngineCore(config), Summarizer(config), pd.DataFrame()
+    bars, summary = _latest_bars(dataset, config)
+    studies = _study_each(bars, config, options.bootstrap, settings.run.processes)
+
+    # The data set's own warnings were printed as they arose.
+    further_warnings = summary["warnings"]
+    diagnosis = Diagnosis(summary | {"warnings": [*dataset.warnings, *further_warnings]}, studies)
+    with staging(folder) as scratch:
+        publish(write_report(scratch, diagnosis.report(), diagnosis.summary), folder)
+    for study in studies:
+        for finding in study.findings:
+            say(f"{study.symbol}: {finding.forecast}: {finding.grade}. {finding.text}")
+    for warning in further_warnings:
+        warn(warning)
+    say(f"Wrote {SUMMARY} and {REPORT} to {folder}")
+
+
+def _latest_bars(dataset: Dataset, config: Config) -> tuple[pd.DataFrame, Summary]:
+    """Each symbol's last bars, and the summary of all."""
+    engine = EngineCore(config)
+    summarizer = Summarizer(config)
+    # Twice the window leaves room for days that turn out to be idle.
+    kept = 2 * resolved(config).window_bars
+    bars = pd.DataFrame()
     with progress_bar("Reading") as advance:
-        for output in joined(config, replay(engine, dataset.read(config, advance))):
-            summarizer.add(output)
-            # Twice the window leaves room for days that turn out to be idle.
-            bars = (
-                pd.concat([bars, output.bars])
-                .groupby("symbol")
-                .tail(2 * resolved(config).window_bars)
-            )
+        for output in in_larger_pieces(config, replay(engine, dataset.read(config, advance))):
+            summarizer.add(output.bars, output.events)
+            bars = pd.concat([bars, output.bars]).groupby("symbol").tail(kept)
     summary = summarizer.summary({**engine.counts, **+dataset.left_out})
     if not summary["symbols"]:
         raise InputError(no_bars(summary["ticks"], config))
-    jobs = [(symbol, own, config, options.bootstrap) for symbol, own in bars.groupby("symbol")]
-    with refit_pool(settings.run.processes * (len(jobs) > 1)) as pool:
+    return bars, summary
+
+
+def _study_each(bars: pd.DataFrame, config: Config, bootstrap: int, processes: int) -> list[Study]:
+    tasks = [
+        partial(study_symbol, symbol, own, config, bootstrap)
+        for symbol, own in bars.groupby("symbol")
+    ]
+    with refit_pool(processes if len(tasks) > 1 else 0) as pool:
         if pool is None:
             say("Fitting and testing the models; the first run also compiles them")
-            studies = [study(*job) for job in jobs]
-        else:
-            with progress_bar("Studying") as advance:
-                studies = []
-                for each in pool.map(study, *zip(*jobs, strict=True)):
-                    studies.append(each)
-                    advance(1 / len(jobs))
-    unsaid = summary["warnings"]
-    summary["warnings"] = [*dataset.warnings, *unsaid]
-    diagnosis = Diagnosis(summary, studies)
-    with replacing(folder / "summary.json") as figures, replacing(folder / "report.html") as page:
-        write_page(page, diagnosis._page())
-        write_summary(figures, diagnosis.summary)
-    for each in studies:
-        for finding in each.findings:
-            say(f"{each.symbol}: {finding.forecast}: {finding.grade}. {finding.text}")
-    for warning in unsaid:
-        say(f"Warning: {warning}")
-    say(f"Wrote summary.json and report.html to {folder}")
+            return [task() for task in tasks]
+        studies = []
+        with progress_bar("Studying") as advance:
+            for future in [pool.submit(task) for task in tasks]:
+                studies.append(future.result())
+                advance(1 / len(tasks))
+        return studies

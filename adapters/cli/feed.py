@@ -13,8 +13,8 @@ from zerocast.adapters.cli.common import (
     stop_on_signal,
     with_session_of,
 )
-from zerocast.adapters.cli.tables import describe_counts
 from zerocast.adapters.files.dataset import Dataset
+from zerocast.adapters.text import describe_counts
 from zerocast.adapters.transport.player import Feed
 from zerocast.adapters.transport.security import Security
 from zerocast.models import InputError

@@ -11,13 +11,13 @@ from zerocast.adapters.cli.common import (
     say,
     with_session_of,
 )
-from zerocast.adapters.cli.tables import describe_counts
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.live.logs import start_logging
 from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.keeper import DurableEngine
 from zerocast.adapters.store.results import no_bars
+from zerocast.adapters.text import describe_counts
 from zerocast.models import InputError
 from zerocast.replay.scoring.summary import split_counts
 from zerocast.stream import Event

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from zerocast.adapters.cli.common import progress_bar, read_settings, say, warn, with_session_of
-from zerocast.adapters.cli.tables import describe_counts
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.files.survey import Survey
 from zerocast.adapters.store.results import no_bars
+from zerocast.adapters.text import describe_counts
 from zerocast.stream.market.ticks import VALUES, Ticks
 from zerocast.stream.market.times import iso
 from zerocast.stream.parsing.candles import duration_text

@@ -6,10 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-
-def one_line(text: str) -> str:
-    """Users' text with line breaks and terminal codes spelt out."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+from zerocast.adapters.text import one_line
 
 
 class _Parser(argparse.ArgumentParser):

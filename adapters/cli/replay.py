@@ -15,63 +15,95 @@ from zerocast.adapters.cli.common import (
 )
 from zerocast.adapters.cli.tables import print_headlines
 from zerocast.adapters.files.dataset import Dataset
-from zerocast.adapters.parallel.cluster import ClusterTeam
-from zerocast.adapters.parallel.task_runner import LocalTeam, TaskRunner
+from zerocast.adapters.parallel.cluster import ClusterRunner
+from zerocast.adapters.parallel.task_runner import LocalRunner, TaskRunner
 from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.settings.options import RunSettings, Settings
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.playback import History
-from zerocast.adapters.store.csv_export import export_csv
-from zerocast.adapters.store.results import write_results
+from zerocast.adapters.store.results import InputNotes, ResultSpec, write_results
 from zerocast.models import InputError
-from zerocast.replay.scoring.record import require_comparable
-from zerocast.replay.scoring.summary import headlines
+from zerocast.replay.scoring.summary import Headlines
+from zerocast.replay.scoring.symbol_results import require_comparable
 from zerocast.stream import Config
 
 
 def run(options: argparse.Namespace) -> None:
     settings = read_settings(options)
-    if (state := StateFolder(options.paths[0])).snapshots():
-        _replay_state(state, settings, options)
-        return
+    state = StateFolder(options.paths[0])
+    if state.snapshots():
+        headlines = _replay_state(state, settings, options)
+    else:
+        headlines = _replay_files(settings, options)
+    print_headlines(headlines, _out(settings))
+
+
+def _out(settings: Settings) -> Path:
+    return Path(settings.run.required("out"))
+
+
+def _replay_files(settings: Settings, options: argparse.Namespace) -> Headlines:
     # A cluster's workers have working directories of their own.
     paths = [path.absolute() for path in options.paths] if settings.run.cluster else options.paths
-    dataset, folder = Dataset(paths), Path(settings.run.required("out"))
+    dataset = Dataset(paths)
+    folder = _out(settings)
     folder.mkdir(parents=True, exist_ok=True)
     config = with_session_of(dataset, settings).config(clock="ticks")
     dataset.on_warning = None  # Workers read the files, and the summary has their warnings.
-    rivals = {path.stem: settings.changed_by(path, config) for path in options.compare}
-    if len(rivals) < len(options.compare):
-        raise InputError("the files to compare are told apart by name, so their names must differ")
-    for name, rival in rivals.items():
-        require_comparable(name, rival, config)
-    rivals = {name: rival.updated({"clock": "ticks"}) for name, rival in rivals.items()}
-    with contextlib.closing(_team(settings.run, config)) as team, progress_bar("Replaying") as bar:
-        outcome = run_backtests(team, dataset, config, rivals, folder, bar, options.csv)
-    print_headlines(outcome, folder)
+    compared = _compared(options.compare, settings, config)
+    with (
+        contextlib.closing(_runner(settings.run, config)) as runner,
+        progress_bar("Replaying") as advance,
+    ):
+        return run_backtests(runner, dataset, config, compared, folder, advance, options.csv)
 
 
-def _team(run: RunSettings, config: Config) -> TaskRunner:
+def _compared(paths: list[Path], settings: Settings, config: Config) -> dict[str, Config]:
+    """The configuration that each file of `--compare` makes, by the file's name."""
+    compared = {}
+    for path in paths:
+        if path.stem in compared:
+            raise InputError(
+                "the files to compare are told apart by name, so their names must differ"
+            )
+        other = settings.changed_by(path, config)
+        require_comparable(path.stem, other, config)
+        compared[path.stem] = other.updated({"clock": "ticks"})
+    return compared
+
+
+def _runner(run: RunSettings, config: Config) -> TaskRunner:
     if run.cluster:
-        team = ClusterTeam(run.cluster)
-        say(f"Running on the cluster at {run.cluster}, {team.size} tasks at a time")
-        return team
-    return LocalTeam(run.processes, run.workers is None, partial(compile_with_notice, config))
+        runner = ClusterRunner(run.cluster)
+        say(f"Running on the cluster at {run.cluster}, {runner.size} tasks at a time")
+        return runner
+    load_models = partial(compile_with_notice, config)
+    return LocalRunner(run.processes, may_exceed=run.workers is None, load_models=load_models)
 
 
-def _replay_state(state: StateFolder, settings: Settings, options: argparse.Namespace) -> None:
-    history, folder = History(state), Path(settings.run.required("out"))
+def _replay_state(state: StateFolder, settings: Settings, options: argparse.Namespace) -> Headlines:
+    history = History(state)
+    folder = _out(settings)
     if len(options.paths) > 1 or options.compare:
         raise InputError("a state folder is replayed alone, as it was published")
-    settings.resuming(state.chosen_settings() or {})
+    settings.resuming(state.chosen_settings() or {})  # It refuses another interval or session.
     say("Replaying what was published, under the settings that were in force")
-    workers = refit_pool(settings.run.processes, None, settings.run.cluster, fall_back=False)
-    with progress_bar("Replaying") as advance, workers as pool:
+    spec = ResultSpec(history.config)
+    symbols = tuple(settings.config().symbols)
+    if symbols:
+        # The other symbols' ticks moved the clock, so the engine still has to see them.
+        spec = ResultSpec(history.config.updated({"symbols": symbols}), symbols=symbols)
+        say("Keeping the chosen symbols only. The counts of ticks are those of all symbols.")
+    with (
+        progress_bar("Replaying") as advance,
+        refit_pool(settings.run.processes, None, settings.run.cluster, fall_back=False) as pool,
+    ):
         compile_with_notice(history.config)
-        outputs = history.outputs(pool, advance)
-        summary = write_results(folder, history.config, outputs, history.counts, pool)
-    if options.csv:
-        export_csv(folder)
-    print_headlines(headlines(summary), folder)
-    for problem in history.problems:
-        say(f"Warning: {problem}")
+        return write_results(
+            spec,
+            history.outputs(pool, advance),
+            lambda: InputNotes(history.counts(), history.problems),
+            folder,
+            executor=pool,
+            as_csv=options.csv,
+        )

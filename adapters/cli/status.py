@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from zerocast.adapters.cli.common import read_settings, say
-from zerocast.adapters.cli.tables import describe_counts
 from zerocast.adapters.state.folder import StateFolder
+from zerocast.adapters.text import describe_counts
 from zerocast.models import InputError
 from zerocast.stream.market.times import EARLIEST, iso
 

@@ -1,20 +1,38 @@
 """Scores as a terminal table."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from zerocast.adapters.cli.common import out, say
-from zerocast.adapters.cli.parser import one_line
-from zerocast.stream.targets.channels import level_name
+from zerocast.adapters.cli.common import out, say, warn
+from zerocast.adapters.store.results import REPORT, SUMMARY
+from zerocast.adapters.store.tables import TABLES
+from zerocast.adapters.text import describe_counts, one_line
+from zerocast.replay.scoring.columns import LONG
+from zerocast.replay.scoring.summary import Headlines
+
+_MOST_RISK_LEVELS = 2
 
 
-def print_headlines(summary: Mapping[str, Any], folder: Path) -> None:
-    levels = summary["risk_levels"][:2]
+def print_headlines(headlines: Headlines, folder: Path) -> None:
+    out.print(_scores(headlines))
+    if headlines.more_symbols:
+        say(f"{headlines.more_symbols:,} more symbols are in {SUMMARY}")
+    say(f"Ticks: {describe_counts(headlines.ticks)}")
+    if headlines.books:
+        say(f"Bars with unusual quotes: {describe_counts(headlines.books)}")
+    if idle := headlines.idle_days:
+        say(f"Days with no tick for a symbol, left out of its refits and scores: {idle:,}")
+    for warning in headlines.warnings:
+        warn(warning)
+    say(f"Verdicts on the forecasts: {describe_counts(headlines.grades)}")
+    say(f"Wrote {', '.join(TABLES)}, {SUMMARY} and {REPORT} to {folder}")
+
+
+def _scores(headlines: Headlines) -> Table:
+    levels = headlines.risk_levels[:_MOST_RISK_LEVELS]
     table = new_table(
         "Forecasts",
         "Volume\npinball",
@@ -23,36 +41,22 @@ def print_headlines(summary: Mapping[str, Any], folder: Path) -> None:
         *(f"{100 * level:g}% VaR\nbreached" for level in levels),
         "Quote\nlog loss",
     )
-    for symbol, entry in summary["symbols"].items():
+    for symbol, entry in headlines.symbols.items():
         scores = entry["scores"]
         table.add_row(
             Text(one_line(symbol)),
             f"{entry['forecasts']:,}",
             amount(scores.get("volume_pinball")),
-            *(cell(scores.get(f"{name}_brier"), ".4f") for name in ("volume", "return")),
-            *(cell(scores.get(f"return_var_{level_name(q)}_breach_rate"), ".2%") for q in levels),
+            cell(scores.get("volume_brier"), ".4f"),
+            cell(scores.get("return_brier"), ".4f"),
+            *(cell(scores.get(f"{LONG.var(level)}_breach_rate"), ".2%") for level in levels),
             cell(scores.get("quotes_log_loss"), ".3f"),
         )
-    out.print(table)
-    if more := summary["more_symbols"]:
-        say(f"{more:,} more symbols are in summary.json")
-    say(f"Ticks: {describe_counts(summary['ticks'])}")
-    if summary["books"]:
-        say(f"Bars with unusual quotes: {describe_counts(summary['books'])}")
-    if idle := summary["idle_days"]:
-        say(f"Days with no tick for a symbol, left out of its refits and scores: {idle:,}")
-    for warning in summary["warnings"]:
-        say(f"Warning: {warning}")
-    say(f"Verdicts on the forecasts: {describe_counts(summary['grades'])}")
-    say(f"Wrote bars.parquet, forecasts.parquet, summary.json and report.html to {folder}")
-
-
-def describe_counts(counts: Mapping[str, int]) -> str:
-    ordered = sorted(counts.items(), key=lambda item: -item[1])
-    return ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in ordered if n) or "none"
+    return table
 
 
 def new_table(*titles: str) -> Table:
+    """A table with a column of symbols, and then columns of figures."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     table.add_column("Symbol", overflow="fold")
     for title in titles:
@@ -60,9 +64,12 @@ def new_table(*titles: str) -> Table:
     return table
 
 
-def cell(value: Any, form: str) -> str:
-    return format(value, form) if isinstance(value, int | float) else "-"
+def cell(value: object, form: str, scale: float = 1) -> str:
+    """A number times `scale` in a format, or a dash for anything else."""
+    return format(scale * value, form) if isinstance(value, int | float) else "-"
 
 
-def amount(value: Any) -> str:
-    return cell(value, ",.0f" if isinstance(value, int | float) and value >= 100 else ".3g")
+def amount(value: object) -> str:
+    """A volume, with three digits if it is small and else in whole units."""
+    is_large = isinstance(value, int | float) and value >= 100
+    return cell(value, ",.0f" if is_large else ".3g")

@@ -2,7 +2,6 @@
 
 import argparse
 import threading
-from collections.abc import Callable
 
 from rich.live import Live
 
@@ -13,17 +12,22 @@ from zerocast.adapters.transport.sockets import Socket, receive
 from zerocast.adapters.transport.subscriber import read_message, topics
 
 _SECONDS_BETWEEN_FRAMES = 0.15
+_MOST_MESSAGES_IN_A_FRAME = 100_000
+_LINES_AROUND_THE_ROWS = 9
+_FEEDS = ""
+"""The symbol of the status messages that are about a feed."""
 
 
 def run(options: argparse.Namespace) -> None:
     settings = read_settings(options)
-    keys = settings.run.key, settings.run.server_key
+    address = settings.run.publish
+    symbols = settings.config().symbols
     with (
         stop_on_signal() as stop,
-        connect(settings.run.publish, settings.config().symbols, *keys) as socket,
+        connect(address, symbols, settings.run.key, settings.run.server_key) as socket,
     ):
-        say(f"Watching {settings.run.publish}. Ctrl-C stops.")
-        show(socket, stop, on_line=None if out.is_terminal else say)
+        say(f"Watching {address}. Ctrl-C stops.")
+        show(socket, stop, print_lines=not out.is_terminal)
 
 
 def connect(
@@ -32,25 +36,27 @@ def connect(
     key: str | None = None,
     server_key: str | None = None,
 ) -> Socket:
-    wanted = topics("forecast", symbols or None) + topics(
-        "status", (*symbols, "") if symbols else None
-    )
+    """Subscribe to the forecasts and statuses of some symbols, or of all."""
+    if symbols:
+        wanted = topics("forecast", symbols) + topics("status", (*symbols, _FEEDS))
+    else:
+        wanted = topics("forecast", None) + topics("status", None)
     return subscriber.connect(address, wanted, key, server_key)
 
 
-def show(socket: Socket, stop: threading.Event, on_line: Callable[[str], None] | None) -> None:
+def show(socket: Socket, stop: threading.Event, print_lines: bool) -> None:
     """Keep a table up to date until stopped. Outside a terminal, it is printed once at the end."""
-    board, last_round = Board(), False
+    board = Board()
+    is_last_frame = False
     with Live(board.table(0), console=out, auto_refresh=False) as screen:
-        while not last_round:
-            last_round = stop.wait(_SECONDS_BETWEEN_FRAMES)
-            for frames in receive(socket, 100_000):
-                if message := read_message(frames):
-                    line = board.update(message)
-                    if on_line:
-                        on_line(line)
-            for line in board.newly_stale() if on_line else ():
-                on_line(line)  # type: ignore[misc]
-            screen.update(board.table(most=max(out.height - 9, 1)), refresh=True)
+        while not is_last_frame:
+            is_last_frame = stop.wait(_SECONDS_BETWEEN_FRAMES)
+            messages = map(read_message, receive(socket, _MOST_MESSAGES_IN_A_FRAME))
+            lines = [board.update(message) for message in messages if message]
+            if print_lines:
+                for line in (*lines, *board.newly_stale()):
+                    say(line)
+            rows = max(out.height - _LINES_AROUND_THE_ROWS, 1)
+            screen.update(board.table(rows), refresh=True)
     if not out.is_terminal:
         out.line()

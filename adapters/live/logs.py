@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import msgspec
 import numpy as np
 
-from zerocast.adapters.cli.parser import one_line
+from zerocast.adapters.text import one_line
 from zerocast.stream import Event
 from zerocast.stream.market.ticks import NUMBER, VALUES, Ticks
 from zerocast.stream.market.times import iso

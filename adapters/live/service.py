@@ -10,15 +10,16 @@ from typing import Any
 import msgspec
 import zmq
 
-from zerocast.adapters.cli.tables import describe_counts
 from zerocast.adapters.feeds.connection import Connection
 from zerocast.adapters.live.driver import LiveDriver
 from zerocast.adapters.live.health import Calibration, Metrics, take_status
 from zerocast.adapters.live.logs import Rejects, log
-from zerocast.adapters.parallel.workers import compile_models, refit_pool
+from zerocast.adapters.parallel.compilation import compile_models
+from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.settings.options import Settings
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.keeper import DurableEngine
+from zerocast.adapters.text import describe_counts
 from zerocast.adapters.transport.publisher import Publisher
 from zerocast.adapters.transport.security import Security
 from zerocast.stream.config.settings import resolved

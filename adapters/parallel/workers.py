@@ -1,51 +1,19 @@
-"""The processes that refits run in, and compilation ahead of the first bar."""
+"""Where refits run: in local processes, or on a cluster with those to fall back on."""
 
 import contextlib
-import multiprocessing
+import importlib
 import os
-import signal
-from collections import deque
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import (
-    BrokenExecutor,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-    ThreadPoolExecutor,
-    wait,
-)
+from concurrent.futures import Executor, Future
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from zerocast.adapters.parallel.cluster import ClusterPool
-from zerocast.adapters.parallel.task_runner import follow_parent
-from zerocast.models.core.choice import target_of
-from zerocast.models.core.dynamics import dynamics_of
-from zerocast.models.core.estimation import compile_loops
-from zerocast.stream import Config
-from zerocast.stream.config.settings import resolved
-from zerocast.stream.engine.core import EngineCore
-from zerocast.stream.forecast.output import EngineOutput
-from zerocast.stream.market.ticks import Ticks
-from zerocast.stream.market.times import SECOND
-from zerocast.stream.targets.channels import TARGETS
+from zerocast.adapters.parallel.supervisor import Supervisor
 
-
-def compile_models(config: Config) -> None:
-    """Run a little of everything, so that numba compiles it, or loads it, now and only once."""
-    rng, size = np.random.default_rng(0), 400
-    bid = 100 + rng.integers(-1, 2, size).cumsum() / 100
-    values = {"price": bid, "size": rng.integers(1, 100, size), "bid": bid, "ask": bid + 0.01}
-    stamps = 1_700_000_000 * SECOND + SECOND * rng.integers(1, 3, size).cumsum()
-    settings = {target_of(model) for model in resolved(config).models}
-    for model in (*resolved(config).models, *(c.simple for c in TARGETS if c.setting in settings)):
-        compile_loops(dynamics_of(model))
-    models = {channel.setting: getattr(config, channel.setting) for channel in TARGETS}
-    engine = EngineCore(Config(interval="1s", warmup_bars=500, **models))
-    engine.push(Ticks.of(stamps, 0, ["-"], **values))
-    _ = EngineOutput.join(engine.config, engine.finish()).forecasts
+_SECONDS_BETWEEN_TIMEOUT_CHECKS = 0.1
+_NICENESS = 5
 
 
 @contextlib.contextmanager
@@ -56,106 +24,66 @@ def refit_pool(
     *,
     fall_back: bool = True,
 ) -> Iterator[Executor | None]:
-    """With no processes and no cluster, refits run in the caller, and no timeout applies.
+    """An executor for an engine's refits, whose processes are killed at the end.
 
-    Local processes stand in for a cluster that is out. Without `fall_back`, it must be up at first.
+    Args:
+        processes: With 0 and no cluster, it yields None: refits run in the caller, with no timeout.
+        timeout: The seconds after which a refit is given up. None or 0 means never.
+        cluster: The address of a Dask scheduler. Local processes stand in while it is out.
+        fall_back: Whether the cluster may be out from the start.
+
+    Raises:
+        WorkerError: The cluster is out, and `fall_back` is False.
     """
     if processes == 0 and not cluster:
         yield None
         return
     with contextlib.ExitStack() as stack:
-        pool: Executor = _Pool(processes or 1, timeout or None)
-        stack.callback(pool.shutdown, cancel_futures=True)
+        pool: Executor = stack.enter_context(_LocalPool(processes or 1, timeout))
         if cluster:
-            pool = ClusterPool(cluster, pool, timeout or None, must_be_up=not fall_back)
-            stack.callback(pool.shutdown)
+            pool = stack.enter_context(ClusterPool(cluster, pool, timeout, not fall_back))
         yield pool
 
 
-class _Worker:
-    """One process, which is replaced when it dies or is killed."""
-
-    _is_dead: bool
-
-    def __init__(self) -> None:
-        self._start()
-
-    def run(self, timeout: float | None, work: Callable[[], Any]) -> Any:
-        if self._is_dead:
-            self._start()
-        try:
-            self._ready.result()
-            future = self._pool.submit(work)
-            if not wait([future], timeout).done:
-                self.stop()
-                raise TimeoutError(f"no result within {timeout:g} s")
-            return future.result()
-        except BrokenExecutor:
-            self._pool.shutdown(wait=False)
-            self._is_dead = True
-            raise
-
-    def stop(self) -> None:
-        # The standard library has no public way to end work that is under way.
-        for process in list((self._pool._processes or {}).values()):
-            process.kill()
-        self._is_dead = True
-        self._pool.shutdown(wait=False)
-
-    def _start(self) -> None:
-        # Forking would copy ZeroMQ's threads and sockets.
-        self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare_worker)
-        with _interrupts_held():
-            self._ready, self._is_dead = self._pool.submit(int), False
-
-
-class _Pool(Executor):
-    """A worker's death or hang costs only its own task. After a death, that is tried once more."""
+class _LocalPool(Executor):
+    """A supervisor that runs in a thread of its own. Its shutdown waits for no task."""
 
     def __init__(self, processes: int, timeout: float | None) -> None:
-        self._threads, self._timeout = ThreadPoolExecutor(processes), timeout
-        self._workers = [_Worker()]  # The first starts before a refit has to wait for it.
-        self._idle = deque(self._workers)
+        # A fork would copy ZeroMQ's threads and sockets.
+        self._supervisor = Supervisor(
+            processes, start_method="spawn", reuse=True, timeout=timeout, prepare=_prepare_worker
+        )
+        self._supervisor.start_worker()
+        self._lock = threading.Lock()
         self._is_stopping = False
+        self._thread = threading.Thread(target=self._supervise, daemon=True)
+        self._thread.start()
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        return self._threads.submit(self._run, partial(fn, *args, **kwargs))
+        with self._lock:
+            if self._is_stopping:
+                raise RuntimeError("cannot take a task after shutdown")
+            return self._supervisor.submit(partial(fn, *args, **kwargs))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        self._is_stopping = True
-        self._threads.shutdown(wait=False, cancel_futures=True)
-        for worker in self._workers:
-            worker.stop()
+        self._stop_taking_tasks()
+        self._supervisor.wake()
+        self._thread.join()
 
-    def _run(self, work: Callable[[], Any]) -> Any:
+    def _supervise(self) -> None:
         try:
-            worker = self._idle.pop()
-        except IndexError:
-            self._workers.append(worker := _Worker())
-        try:
-            return worker.run(self._timeout, work)
-        except BrokenExecutor:
-            if self._is_stopping:
-                raise
-            return worker.run(self._timeout, work)
+            while not self._is_stopping:
+                self._supervisor.step(_SECONDS_BETWEEN_TIMEOUT_CHECKS)
         finally:
-            self._idle.append(worker)
+            self._stop_taking_tasks()
+            self._supervisor.close()
 
-
-@contextlib.contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """A new process inherits this, so Ctrl-C cannot break into its imports with a traceback."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+    def _stop_taking_tasks(self) -> None:
+        with self._lock:
+            self._is_stopping = True
 
 
 def _prepare_worker() -> None:
-    follow_parent()
     if hasattr(os, "nice"):
-        os.nice(5)
+        os.nice(_NICENESS)  # Bars come before refits.
+    importlib.import_module("zerocast.stream")

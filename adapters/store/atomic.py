@@ -17,6 +17,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 @contextlib.contextmanager
 def writing_beside(path: Path) -> Iterator[BinaryIO]:
+    """Write a hidden file that `put_in_place` later renames to `path`. An error removes it."""
     try:
         with _partial(path).open("w+b") as file:
             yield file
@@ -28,6 +29,7 @@ def writing_beside(path: Path) -> Iterator[BinaryIO]:
 
 
 def put_in_place(path: Path) -> None:
+    """Let what `writing_beside` wrote take the place of `path`."""
     _partial(path).replace(path)
     sync_folder(path.parent)
 

@@ -3,51 +3,101 @@
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import BinaryIO
+from typing import NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from zerocast.adapters.store.tables import BARS, FORECASTS
+from zerocast.replay.scoring.symbol_results import (
+    MOST_BARS,
+    RefitDetails,
+    SymbolResults,
+    split_by_symbol,
+)
+from zerocast.stream import Config
+
 _ROWS_AT_ONCE = 200_000
 _ROWS_IN_A_BATCH = 100_000
 
 
-def in_groups(sizes: Mapping[str, int]) -> list[list[str]]:
+def read_by_symbol(
+    folder: Path,
+    bars_of: Mapping[str, int],
+    config: Config,
+    refits: Mapping[str, list[RefitDetails]],
+    compared: Mapping[str, Path],
+) -> Iterator[SymbolResults]:
+    """The results of some symbols, after one pass over each file.
+
+    Args:
+        folder: Holds the tables, and takes the temporary files.
+        bars_of: The symbols that are wanted, and how many bars each has.
+        config: The settings of the run.
+        refits: Each symbol's.
+        compared: The table of forecasts of each other configuration.
+    """
+    groups = _in_groups(bars_of)
+    bars = _read_groups(folder / BARS, groups, folder)
+    forecasts = _read_groups(folder / FORECASTS, groups, folder)
+    others = {name: _read_groups(path, groups, folder) for name, path in compared.items()}
+    for group, own_bars, own_forecasts in zip(groups, bars, forecasts, strict=True):
+        theirs = {name: next(tables) for name, tables in others.items()}
+        yield from split_by_symbol(group, config, own_bars, own_forecasts, refits, theirs)
+
+
+def _in_groups(rows_of: Mapping[str, int]) -> list[list[str]]:
+    """Successive symbols, so many in a group that their rows fit into memory together."""
     groups: list[list[str]] = []
-    rows = _ROWS_AT_ONCE
-    for symbol, size in sizes.items():
-        if rows + size > _ROWS_AT_ONCE:
-            groups, rows = [*groups, []], 0
+    rows = 0
+    for symbol, size in rows_of.items():
+        if not groups or rows + size > _ROWS_AT_ONCE:
+            groups.append([])
+            rows = 0
         groups[-1].append(symbol)
         rows += size
     return groups
 
 
-def read_groups(
-    source: Path | BinaryIO, groups: list[list[str]], most_rows: int, scratch: Path
-) -> Iterator[pd.DataFrame]:
-    """The last `most_rows` of each group, after one pass over the file."""
-    file = pq.ParquetFile(source, pre_buffer=False)
+class _SpilledBatch(NamedTuple):
+    offset: int
+    size: int
+    rows: int
+
+
+def _read_groups(path: Path, groups: list[list[str]], scratch: Path) -> Iterator[pd.DataFrame]:
+    """At least the last `MOST_BARS` rows of each group, sorted out through a temporary file."""
+    file = pq.ParquetFile(path, pre_buffer=False)
+    spilled: list[list[_SpilledBatch]] = [[] for _ in groups]
+    with tempfile.TemporaryFile(dir=scratch) as spill:
+        for number, batch in _batches_by_group(file, groups):
+            data = batch.serialize()
+            spilled[number].append(_SpilledBatch(spill.tell(), data.size, len(batch)))
+            spill.write(data)
+        for places in spilled:
+            latest_first = []
+            rows = 0
+            while places and rows < MOST_BARS:
+                place = places.pop()
+                spill.seek(place.offset)
+                data = spill.read(place.size)
+                latest_first.append(pa.ipc.read_record_batch(data, file.schema_arrow))
+                rows += place.rows
+            yield pa.Table.from_batches(latest_first[::-1], file.schema_arrow).to_pandas()
+
+
+def _batches_by_group(
+    file: pq.ParquetFile, groups: list[list[str]]
+) -> Iterator[tuple[int, pa.RecordBatch]]:
+    """The file's rows in batches of one group each, with that group's number."""
     symbols = pa.array([symbol for group in groups for symbol in group], pa.string())
     group_of = pa.array([number for number, group in enumerate(groups) for _ in group], pa.int32())
-    pieces: list[list[tuple[int, int, int]]] = [[] for _ in groups]
-    with tempfile.TemporaryFile(dir=scratch) as spill:
-        for batch in file.iter_batches(_ROWS_IN_A_BATCH):
-            numbers = group_of.take(pc.index_in(batch["symbol"], symbols))
-            order = pc.sort_indices(numbers)  # Stable, with the symbols that no group has last.
-            batch, first = batch.take(order), 0
-            for entry in pc.value_counts(numbers.take(order).drop_null()).to_pylist():
-                data = batch.slice(first, entry["counts"]).serialize()
-                pieces[entry["values"]].append((spill.tell(), data.size, entry["counts"]))
-                spill.write(data)
-                first += entry["counts"]
-        for group in pieces:
-            batches, rows = [], 0
-            while group and rows < most_rows:
-                offset, size, count = group.pop()
-                spill.seek(offset)
-                batches.append(pa.ipc.read_record_batch(spill.read(size), file.schema_arrow))
-                rows += count
-            yield pa.Table.from_batches(batches[::-1], file.schema_arrow).to_pandas()
+    for batch in file.iter_batches(_ROWS_IN_A_BATCH):
+        numbers = group_of.take(pc.index_in(batch["symbol"], symbols))
+        order = pc.sort_indices(numbers)  # It is stable, and puts the symbols of no group last.
+        rest = batch.take(order)
+        for group in pc.value_counts(numbers.take(order).drop_null()).to_pylist():
+            yield group["values"], rest[: group["counts"]]
+            rest = rest[group["counts"] :]

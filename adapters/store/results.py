@@ -1,132 +1,153 @@
-"""The folder that a replay leaves."""
+"""The folder that a replay leaves.
 
-import tempfile
+Results are made in two steps. `write_part` writes and judges the symbols of one engine, and
+`write_summary_and_report` joins any number of such parts. All that is large passes from the first
+to the second through files, so each may run in any process or on any machine.
+"""
+
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from functools import partial
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from zerocast.adapters.store.atomic import replacing
-from zerocast.adapters.store.by_symbol import in_groups, read_groups
+from zerocast.adapters.store.by_symbol import read_by_symbol
+from zerocast.adapters.store.csv_export import export_csv
+from zerocast.adapters.store.staging import publish, staging
+from zerocast.adapters.store.tables import TABLES, write_tables
 from zerocast.models import InputError
-from zerocast.replay.evaluation import add_verdicts
-from zerocast.replay.report.page import Page
+from zerocast.replay.evaluation import add_verdicts, are_all_charted, charted_symbols
+from zerocast.replay.report.chart import Chart
 from zerocast.replay.report.replay_page import replay_page
-from zerocast.replay.scoring.record import MOST_BARS, Record
-from zerocast.replay.scoring.summary import FORMAT_VERSION, Summarizer
+from zerocast.replay.scoring.summary import (
+    FailedRefit,
+    Headlines,
+    Summary,
+    SymbolEntry,
+    summarize,
+)
+from zerocast.replay.scoring.symbol_results import RefitDetails, SymbolResults
 from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
-from zerocast.stream.forecast.batch import TEXTS
 from zerocast.stream.forecast.output import EngineOutput
-from zerocast.stream.market.times import EARLIEST, LATEST
 
-_ROWS_IN_A_GROUP = 50_000
-_BLOCKS_IN_A_GROUP = 2_000
+SUMMARY = "summary.json"
+REPORT = "report.html"
+
+
+@dataclass(frozen=True)
+class ResultSpec:
+    """What the results are of.
+
+    Attributes:
+        compared: The table of forecasts of each other configuration, by its name.
+        symbols: Only these are kept of the engine's output. Empty means all.
+    """
+
+    config: Config
+    compared: Mapping[str, Path] = field(default_factory=dict)
+    symbols: tuple[str, ...] = ()
+
+
+class InputNotes(NamedTuple):
+    """What became of a run's input. It is complete only once all has been read."""
+
+    counts: Mapping[str, int]
+    warnings: Sequence[str] = ()
+
+
+class ResultPart(NamedTuple):
+    """One engine's symbols. Their tables, entries and refits are in the folder."""
+
+    folder: Path
+    charts: dict[str, list[Chart]]
 
 
 def write_results(
+    spec: ResultSpec,
+    outputs: Iterable[EngineOutput],
+    notes: Callable[[], InputNotes],
     folder: Path,
-    config: Config,
-    outputs: Iterable[EngineOutput],
-    counts: Callable[[], Mapping[str, int]],
+    *,
     executor: Executor | None = None,
-) -> dict[str, Any]:
-    """Of one engine in this process. A run that fails leaves earlier results as they are."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with (
-        replacing(folder / "summary.json") as summary_file,
-        replacing(folder / "report.html") as report_file,
-        replacing(folder / "bars.parquet") as bars,
-        replacing(folder / "forecasts.parquet") as forecasts,
-    ):
-        summarizer = write_tables(config, outputs, bars, forecasts, folder)
-        summary = summarizer.summary(counts())
-        if not summary["symbols"]:
-            raise InputError(no_bars(summary["ticks"], config))
-        tables = Tables(config, bars, forecasts, {}, summarizer.refits, folder)
-        charts = add_verdicts(summary, partial(tables.records, summary["symbols"]), executor)
-        write_page(report_file, replay_page(summary, charts))
-        write_summary(summary_file, summary)
-    return summary
+    as_csv: bool = False,
+) -> Headlines:
+    """Take both steps for one engine in this process. `notes` is called when its outputs end."""
+    with staging(folder) as scratch:
+        part = write_part(spec, outputs, scratch, executor=executor)
+        headlines = write_summary_and_report(spec, [part], notes(), scratch)
+        files = [scratch / name for name in (*TABLES, REPORT, SUMMARY)]
+        if as_csv:
+            files += export_csv(scratch)
+        publish(files, folder)
+    return headlines
 
 
-def write_tables(
-    config: Config,
+def write_part(
+    spec: ResultSpec,
     outputs: Iterable[EngineOutput],
-    bars: BinaryIO,
-    forecasts: BinaryIO,
-    scratch: Path,
-) -> Summarizer:
-    summarizer, nothing = Summarizer(config), EngineOutput(config, [], [])
-    with tempfile.TemporaryFile(dir=scratch) as draft:
-        with _writer(bars, nothing.bars) as closed, _writer(draft, nothing.scored) as unscored:
-            for output in joined(config, outputs):
-                summarizer.add(output)
-                _append(closed, output.bars)
-                _append(unscored, output.scored)
-        with _writer(forecasts, nothing.scored) as scored:
-            for batch in pq.ParquetFile(draft, pre_buffer=False).iter_batches(_ROWS_IN_A_GROUP):
-                _append(scored, summarizer.score(batch.to_pandas()))
-    return summarizer
+    folder: Path,
+    *,
+    symbols_in_all: int = 0,
+    executor: Executor | None = None,
+) -> ResultPart:
+    """Write one engine's tables into an empty folder, and judge its symbols.
+
+    Args:
+        spec: What the results are of.
+        outputs: All that the engine gives.
+        folder: The part's own.
+        symbols_in_all: Those of all parts together, if there are others.
+        executor: Where the symbols are judged. By default, in the caller.
+    """
+    summarizer = write_tables(spec.config, outputs, folder, spec.symbols)
+    entries = summarizer.entries()
+    results = _read_back(spec, folder, entries, summarizer.refits)
+    with_charts = are_all_charted(max(len(entries), symbols_in_all))
+    charts = add_verdicts(entries, results, with_charts, executor)
+    _save(folder / "entries", entries)
+    _save(folder / "failures", summarizer.failures)
+    _save(folder / "refits", summarizer.refits)
+    return ResultPart(folder, charts)
 
 
-def merge_tables(parts: Sequence[Path], file: BinaryIO) -> None:
-    """Tables in order of time as one, by `start` and then `symbol`, in bounded memory."""
-    readers = [pq.ParquetFile(part, pre_buffer=False) for part in parts]
-    schema, size = readers[0].schema_arrow, max(_ROWS_IN_A_GROUP // len(parts), 1_000)
-    unread = {reader.iter_batches(size): EARLIEST for reader in readers}
-    """The last start that each has given. It may have more rows of that bar."""
-    waiting, frontier = schema.empty_table(), EARLIEST
-    with _writer_of(file, schema) as writer:
-        while unread:
-            for batches in [each for each, last in unread.items() if last <= frontier]:
-                if (batch := next(batches, None)) is None:
-                    del unread[batches]
-                else:
-                    unread[batches] = batch["start"][-1].value
-                    waiting = pa.concat_tables([waiting, pa.table(batch)])
-            frontier = min(unread.values(), default=LATEST)
-            if len(waiting) < 2 * _ROWS_IN_A_GROUP and unread:
-                continue
-            is_whole = pc.less(waiting["start"].cast(pa.int64()), frontier)
-            if len(ready := waiting.filter(is_whole)):
-                writer.write_table(ready.sort_by([("start", "ascending"), ("symbol", "ascending")]))
-                waiting = waiting.filter(pc.invert(is_whole))
+def write_summary_and_report(
+    spec: ResultSpec, parts: Sequence[ResultPart], notes: InputNotes, folder: Path
+) -> Headlines:
+    """Write `SUMMARY` and `REPORT` of all the parts into the folder.
+
+    Raises:
+        InputError: No part has any bar.
+    """
+    entries_by_part = [_load(part.folder / "entries") for part in parts]
+    entries = {symbol: entry for own in entries_by_part for symbol, entry in own.items()}
+    failures: list[FailedRefit] = []
+    for part in parts:
+        failures += _load(part.folder / "failures")
+    summary = summarize(spec.config, Counter(notes.counts), entries, failures, notes.warnings)
+    if not entries and spec.symbols:
+        raise InputError(f"there are no bars of {', '.join(spec.symbols)}")
+    if not entries:
+        raise InputError(no_bars(summary["ticks"], spec.config))
+
+    charted = charted_symbols(summary["symbols"])
+    charts: dict[str, list[Chart]] = {}
+    for part, own in zip(parts, entries_by_part, strict=True):
+        wanted = {symbol: own[symbol] for symbol in charted if symbol in own}
+        charts |= _charts_of(spec, part, wanted)
+    write_report(folder, replay_page(summary, charts).to_html(), summary)
+    return Headlines.of(summary)
 
 
-class Tables(NamedTuple):
-    """What a run has written, to be read back symbol by symbol."""
-
-    config: Config
-    bars: Path | BinaryIO
-    forecasts: Path | BinaryIO
-    others: Mapping[str, Path]
-    """The forecasts of each configuration to compare with."""
-    refits: Mapping[str, list[dict[str, Any]]]
-    scratch: Path
-
-    def records(self, entries: Mapping[str, Any], symbols: Iterable[str]) -> Iterator[Record]:
-        groups = in_groups({symbol: entries[symbol]["bars"] for symbol in symbols})
-        sources = [self.bars, self.forecasts, *self.others.values()]
-        tables = (read_groups(source, groups, MOST_BARS, self.scratch) for source in sources)
-        for group, bars, forecasts, *theirs in zip(groups, *tables, strict=True):
-            rivals = dict(zip(self.others, theirs, strict=True))
-            yield from Record.each(group, self.config, bars, forecasts, self.refits, rivals)
-
-
-def write_page(file: BinaryIO, page: Page) -> None:
-    file.write(page.to_html().encode(errors="backslashreplace"))
-
-
-def write_summary(file: BinaryIO, summary: Mapping[str, Any]) -> None:
-    file.write(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+def write_report(folder: Path, html: str, summary: Summary) -> list[Path]:
+    """Write `REPORT` and `SUMMARY`, and return both files."""
+    (folder / REPORT).write_bytes(html.encode(errors="backslashreplace"))
+    (folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+    return [folder / REPORT, folder / SUMMARY]
 
 
 def no_bars(counts: Mapping[str, int], config: Config) -> str:
@@ -140,27 +161,34 @@ def no_bars(counts: Mapping[str, int], config: Config) -> str:
     return f"the files hold no usable tick: {reasons}" if reasons else "the files hold no ticks"
 
 
-def joined(config: Config, outputs: Iterable[EngineOutput]) -> Iterator[EngineOutput]:
-    group, rows = [], 0
-    for output in outputs:
-        group.append(output)
-        rows += output.rows
-        if rows >= _ROWS_IN_A_GROUP or len(group) >= _BLOCKS_IN_A_GROUP:
-            yield EngineOutput.join(config, group)
-            group, rows = [], 0
-    yield EngineOutput.join(config, group)
+def _charts_of(
+    spec: ResultSpec, part: ResultPart, entries: Mapping[str, SymbolEntry]
+) -> dict[str, list[Chart]]:
+    """Among many symbols, the charts are drawn only now that the worst are known."""
+    if all(symbol in part.charts for symbol in entries):
+        return {symbol: part.charts[symbol] for symbol in entries}
+    refits = _load(part.folder / "refits")
+    for symbol in entries:
+        for refit in refits.get(symbol, ()):
+            refit["ts"] = pd.Timestamp(refit["ts"], tz="UTC")
+    results = _read_back(spec, part.folder, entries, refits)
+    return add_verdicts(entries, results, with_charts=True)
 
 
-def _writer(file: BinaryIO, empty: pd.DataFrame) -> pq.ParquetWriter:
-    inferred = pa.Schema.from_pandas(empty, preserve_index=False)
-    fields = [f.with_type(pa.string()) if f.name in TEXTS else f for f in inferred]
-    return _writer_of(file, pa.schema(fields, {"zerocast_format_version": str(FORMAT_VERSION)}))
+def _read_back(
+    spec: ResultSpec,
+    folder: Path,
+    entries: Mapping[str, SymbolEntry],
+    refits: Mapping[str, list[RefitDetails]],
+) -> Iterator[SymbolResults]:
+    bars_of = {symbol: entry["bars"] for symbol, entry in entries.items()}
+    return read_by_symbol(folder, bars_of, spec.config, refits, spec.compared)
 
 
-def _writer_of(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
-    return pq.ParquetWriter(file, schema, use_dictionary=list(TEXTS))
+def _save(path: Path, plain: object) -> None:
+    """As MessagePack, which unlike JSON keeps NaN and infinity. Stamps become nanoseconds."""
+    path.write_bytes(msgspec.msgpack.encode(plain, enc_hook=lambda stamp: stamp.value))
 
 
-def _append(writer: pq.ParquetWriter, frame: pd.DataFrame) -> None:
-    if len(frame):
-        writer.write_table(pa.Table.from_pandas(frame, writer.schema, preserve_index=False))
+def _load(path: Path) -> Any:
+    return msgspec.msgpack.decode(path.read_bytes())

@@ -2,28 +2,42 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from importlib import resources
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jinja2
 
 from zerocast.replay.report.chart import Chart
-from zerocast.replay.scoring.verdict import GRADES, Finding
+from zerocast.replay.scoring.remarks import GRADES
+from zerocast.replay.scoring.verdict import Finding
+
+_DASH = "\N{EN DASH}"
 
 
 class Cell(NamedTuple):
+    """A cell with more than text.
+
+    Attributes:
+        order: What a sortable table sorts by, if not the text.
+        style: Its CSS classes.
+    """
+
     text: str
-    order: Any = None
-    """What a sortable table sorts by, if not the text."""
+    order: float | None = None
     style: str = ""
     link: str = ""
 
 
+Cells: TypeAlias = list[Cell | str]
+
+
 @dataclass(frozen=True)
-class Table:
+class PageTable:
+    """A table of a page. A folded one opens on a click."""
+
     title: str
     caption: str
     head: Sequence[str]
@@ -34,69 +48,66 @@ class Table:
 
 @dataclass(frozen=True)
 class Section:
+    """What a page shows of one symbol."""
+
     symbol: str
     subtitle: str
     findings: Sequence[Finding]
-    tables: Sequence[Table] = ()
+    tables: Sequence[PageTable] = ()
     charts: Sequence[Chart] = ()
 
 
 @dataclass(frozen=True)
 class Page:
+    """A whole report.
+
+    Attributes:
+        overview: A table of all symbols, above the sections.
+        data: The tables at the end, which say what was done with the data.
+    """
+
     title: str
     subtitle: str
     sections: Sequence[Section]
     warnings: Sequence[str] = ()
-    overview: Table | None = None
-    data: Sequence[Table] = field(default_factory=list)
+    overview: PageTable | None = None
+    data: Sequence[PageTable] = ()
 
     def to_html(self) -> str:
-        charts = [chart for section in self.sections for chart in section.charts]
+        figures = [chart.figure for section in self.sections for chart in section.charts]
         # Inside a script, only "<" can end the element or begin a comment.
-        figures = json.dumps([c.figure for c in charts], separators=(",", ":")).replace(
-            "<", "\\u003c"
-        )
-        plotly = resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
-        return _template().render(page=self, figures=figures, plotly=plotly if charts else "")
+        as_json = json.dumps(figures, separators=(",", ":")).replace("<", "\\u003c")
+        plotly = _read("plotly", "package_data/plotly.min.js") if figures else ""
+        return _template().render(page=self, figures=as_json, plotly=plotly)
 
 
-def figure_cell(value: Any, form: str = ".4g") -> Cell:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return Cell("\N{EN DASH}", -1e300, "number")
-    form = ",.0f" if form == ".4g" and 1e4 <= abs(value) < 1e12 else form
+def figure_cell(value: float | None, form: str = ".4g") -> Cell:
+    """A number in a format, or a dash that sorts before all numbers."""
+    if value is None or math.isnan(value):
+        return Cell(_DASH, -1e300, "number")
+    if form == ".4g" and 1e4 <= abs(value) < 1e12:
+        form = ",.0f"
     return Cell(format(value, form), value, "number")
 
 
-def p_cell(p_value: float | None) -> Cell:
+def p_value_cell(p_value: float | None) -> Cell:
     if p_value is not None and p_value < 0.001:
         return Cell("< 0.001", p_value, "number")
     return figure_cell(p_value, ".3f")
 
 
 def grade_cell(grade: str | None) -> Cell:
-    return Cell(grade, GRADES.index(grade), _style(grade)) if grade else Cell("\N{EN DASH}", -1)
+    if grade is None:
+        return Cell(_DASH, -1)
+    return Cell(grade, GRADES.index(grade), _style_of(grade))
 
 
-def tests_table(tests: Iterable[tuple[str, Mapping[str, Any]]], is_folded: bool) -> Table:
-    """From what each test is of, and its `to_dict`."""
-    rows: list[list[Cell | str]] = []
-    for subject, test in tests:
-        remark = test["note"] or (f"{test['zone']} zone" if "zone" in test else test["null"])
-        figures = [
-            figure_cell(test["statistic"]),
-            figure_cell(test["df"], "d"),
-            p_cell(test["p_value"]),
-        ]
-        rows.append([subject, test["name"], *figures, remark])
-    head = ["Of", "Test", "Statistic", "df", "p-value", "Null hypothesis, or result"]
-    caption = (
-        "A small p-value speaks against the null. On many bars, it does so for a tiny flaw too."
-    )
-    return Table("All tests", caption, head, rows, is_folded)
+def _style_of(grade: str) -> str:
+    return f"grade grade{GRADES.index(grade) if grade in GRADES else 0}"
 
 
-def _style(grade: str) -> str:
-    return f"grade grade{GRADES.index(grade)}" if grade in GRADES else "grade grade0"
+def _read(package: str, name: str) -> str:
+    return resources.files(package).joinpath(name).read_text("utf-8")
 
 
 @cache
@@ -104,7 +115,5 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.globals |= {"style_of": _style, "Cell": Cell}
-    return environment.from_string(
-        resources.files(__package__).joinpath("page.html").read_text("utf-8")
-    )
+    environment.globals |= {"style_of": _style_of, "Cell": Cell}
+    return environment.from_string(_read("zerocast.replay.report", "page.html"))

@@ -7,23 +7,23 @@ from typing import Any
 from zerocast.replay.report.chart import Chart
 from zerocast.replay.report.page import (
     Cell,
+    Cells,
     Page,
+    PageTable,
     Section,
-    Table,
     figure_cell,
     grade_cell,
-    p_cell,
-    tests_table,
+    p_value_cell,
 )
-from zerocast.replay.scoring.verdict import GRADES, Finding
+from zerocast.replay.report.tables import data_tables, tests_table
+from zerocast.replay.scoring.columns import TITLES
+from zerocast.replay.scoring.remarks import GRADES
+from zerocast.replay.scoring.summary import Summary, SymbolEntry
+from zerocast.replay.scoring.verdict import RIVAL_SIGNIFICANT, Finding
 
-Summary = Mapping[str, Any]
-_OVERVIEW_FROM = 5
+_FEWEST_SYMBOLS_FOR_AN_OVERVIEW = 5
 _MOST_VERDICTS = 500
-_SUBJECTS = {
-    "volume": "Volume",
-    "return": "Returns",
-    "quotes": "Bid and ask",
+_SUBJECTS = TITLES | {
     "volume_p_zero": "Chance of no trade",
     "return_p_zero": "Chance of no move",
     "volume_brier": "Chance of no trade: Brier",
@@ -33,80 +33,47 @@ _SUBJECTS = {
     "return_log_loss": "Returns: log loss",
     "quotes_log_loss": "Bid and ask: log loss",
 }
-
-
-def worst_first(symbols: Summary) -> list[str]:
-    def grades(symbol: str) -> list[int]:
-        return sorted((GRADES.index(f["grade"]) for f in symbols[symbol]["verdict"]), reverse=True)
-
-    return sorted(symbols, key=grades, reverse=True)
+_RISK_KEY = re.compile(r"return_(?P<short>short_)?var_(?P<digits>\d+)_?(?P<loss>.*)")
+_RISK_SUBJECTS = {"": "VaR", "pinball": "VaR: pinball", "fz_loss": "VaR and ES: FZ0"}
 
 
 def replay_page(summary: Summary, charts: Mapping[str, Sequence[Chart]]) -> Page:
-    symbols, settings = summary["symbols"], summary["settings"]
-    is_long = len(symbols) >= _OVERVIEW_FROM
-    shown = worst_first(symbols)[:_MOST_VERDICTS] if is_long else list(symbols)
+    """The report of a summary that has its verdicts. Symbols with `charts` are shown in full."""
+    entries = summary["symbols"]
+    settings = summary["settings"]
+    shown = list(entries)
+    overview = None
+    if len(entries) >= _FEWEST_SYMBOLS_FOR_AN_OVERVIEW:
+        shown = worst_first(entries)[:_MOST_VERDICTS]
+        overview = _overview(entries, shown)
     subtitle = (
-        "Forecasts one bar ahead, each made from earlier ticks alone. Bars of "
-        f"{settings['interval']}, "
-        f"session {settings['session']}. summary.json has the same figures."
+        "Forecasts one bar ahead, each made from earlier ticks alone. "
+        f"Bars of {settings['interval']}, session {settings['session']}. "
+        "summary.json has the same figures."
     )
-    if len(charts) < len(symbols):
+    if len(charts) < len(entries):
         subtitle += f" Charts are drawn for the {len(charts)} symbols with the worst verdicts."
     return Page(
-        "zerocast backtest",
-        subtitle,
-        [_section(symbol, symbols[symbol], charts.get(symbol)) for symbol in shown],
-        summary["warnings"],
-        _overview(symbols, shown) if is_long else None,
-        data_tables(summary),
+        title="zerocast backtest",
+        subtitle=subtitle,
+        sections=[_section(symbol, entries[symbol], charts.get(symbol)) for symbol in shown],
+        warnings=summary["warnings"],
+        overview=overview,
+        data=data_tables(summary),
     )
 
 
-def data_tables(summary: Summary) -> list[Table]:
-    def counts(title: str, caption: str, head: str, found: Mapping[str, int]) -> Table:
-        ordered = sorted(found.items(), key=lambda item: -item[1])
-        rows: Any = [[name.replace("_", " "), figure_cell(count, ",")] for name, count in ordered]
-        return Table(title, caption, [head, "Count"], rows)
+def worst_first(entries: Mapping[str, SymbolEntry]) -> list[str]:
+    """The symbols by their worst grade, then by their second worst, and so on."""
 
-    totals = ("bars", "missing_bars", "warm_up_bars", "idle_days", "refits", "failed_refits")
-    names = tuple(
-        name for name in totals if all(name in entry for entry in summary["symbols"].values())
-    )
-    bars: Any = [
-        [symbol, *(figure_cell(entry[n], ",") for n in names)]
-        for symbol, entry in summary["symbols"].items()
-    ]
-    failures = [
-        [each["symbol"], each["ts"], each["message"]] for each in summary.get("failed_refits", ())
-    ]
-    tables = [
-        counts(
-            "Rows", "Each row was used, or left out for the reason given.", "Rows", summary["ticks"]
-        ),
-        counts(
-            "Unusual quotes",
-            "Locked, crossed and one-sided books are not scored or learned.",
-            "Bars",
-            summary["books"],
-        ),
-        Table(
-            "Bars by symbol",
-            "Missing bars lie in an outage or a halt, and an idle day has no tick. Neither is "
-            "scored or learned.",
-            ["Symbol", *(name.replace("_", " ").capitalize() for name in names)],
-            bars,
-            is_folded=len(bars) > 20,
-            is_sortable=True,
-        ),
-        Table(
-            "Failed refits", "", ["Symbol", "Time", "What happened"], failures, len(failures) > 10
-        ),
-    ]
-    return [table for table in tables if table.rows]
+    def grades(symbol: str) -> list[int]:
+        ranks = [GRADES.index(finding["grade"]) for finding in entries[symbol]["verdict"]]
+        return sorted(ranks, reverse=True)
+
+    return sorted(entries, key=grades, reverse=True)
 
 
-def _section(symbol: str, entry: Summary, charts: Sequence[Chart] | None) -> Section:
+def _section(symbol: str, entry: SymbolEntry, charts: Sequence[Chart] | None) -> Section:
     subtitle = f"{entry['forecasts']:,} bars forecast."
     if entry["judged_bars"] < entry["forecasts"]:
         subtitle += f" The last {entry['judged_bars']:,} are judged."
@@ -115,82 +82,84 @@ def _section(symbol: str, entry: Summary, charts: Sequence[Chart] | None) -> Sec
         return Section(symbol, subtitle, findings)
     tests = [
         (_subject(name, kind), test)
-        for name, each in entry["tests"].items()
-        for kind, test in each.items()
+        for name, by_kind in entry["tests"].items()
+        for kind, test in by_kind.items()
     ]
-    rivals: Any = [
-        [name, finding["forecast"], grade_cell(finding["grade"]), finding["text"]]
-        for name, verdict in entry["rival_verdicts"].items()
-        for finding in verdict
-    ]
-    tables = [
-        _comparisons(entry["comparisons"]),
-        Table(
-            "The rivals' risk",
-            "Judged as the model's is.",
-            ["Rival", "Forecast", "Verdict", "Why"],
-            rivals,
-        ),
-        tests_table(tests, is_folded=True),
-    ]
+    tables = [_comparisons(entry), _rivals_risk(entry), tests_table(tests, is_folded=True)]
     return Section(symbol, subtitle, findings, [table for table in tables if table.rows], charts)
 
 
-def _subject(name: str, kind: str = "") -> str:
-    if match := re.fullmatch(r"return_(short_)?var_(\d+)_?(.*)", name):
-        what = {"": "VaR", "pinball": "VaR: pinball", "fz_loss": "VaR and ES: FZ0"}[match[3]]
-        return f"{'Short' if match[1] else 'Long'} {100 * float(f'0.{match[2]}'):g}% {what}"
-    if name == "quotes" and (part := re.sub("_?(uniformity|ljung_box)", "", kind)):
-        return part.replace("_", " ").capitalize()
-    return _SUBJECTS[name]
+def _subject(key: str, kind: str = "") -> str:
+    """The title of what a test or a loss is of, from its keys in the summary."""
+    risk = _RISK_KEY.fullmatch(key)
+    if risk:
+        position = "Short" if risk["short"] else "Long"
+        level = float(f"0.{risk['digits']}")
+        return f"{position} {100 * level:g}% {_RISK_SUBJECTS[risk['loss']]}"
+    part_of_the_quotes = re.sub("_?(uniformity|ljung_box)", "", kind)
+    if key == "quotes" and part_of_the_quotes:
+        return part_of_the_quotes.replace("_", " ").capitalize()
+    return _SUBJECTS[key]
 
 
-def _comparisons(found: Summary) -> Table:
-    rows: list[list[Cell | str]] = []
-    for name, rivals in found.items():
-        for rival, test in rivals.items():
-            ours, theirs = test["loss"], test["rival_loss"]
-            gap = (
-                f"{ours - theirs:+.3f}"
-                if name.endswith("_loss") or not theirs
-                else f"{ours / theirs - 1:+.1%}"
-            )
-            style = "" if test["p_value"] >= 0.05 else " better" if ours < theirs else " worse"
-            figures = [figure_cell(ours), figure_cell(theirs), Cell(gap, None, f"number{style}")]
-            rows.append(
-                [
-                    _subject(name),
-                    rival,
-                    *figures,
-                    p_cell(test["p_value"]),
-                    figure_cell(test["bars"], ","),
-                ]
-            )
+def _comparisons(entry: SymbolEntry) -> PageTable:
+    rows: list[Cells] = [
+        [
+            _subject(loss),
+            rival,
+            figure_cell(test["loss"]),
+            figure_cell(test["rival_loss"]),
+            _difference(loss, test),
+            p_value_cell(test["p_value"]),
+            figure_cell(test["bars"], ","),
+        ]
+        for loss, by_rival in entry["comparisons"].items()
+        for rival, test in by_rival.items()
+    ]
     head = ["Loss", "Rival", "Model's", "Rival's", "Difference", "p-value", "Bars"]
     caption = (
         "Lower is better. A difference is coloured where the Diebold-Mariano test finds it at 5%."
     )
-    return Table("Beside the rivals, on the same bars", caption, head, rows)
+    return PageTable("Beside the rivals, on the same bars", caption, head, rows)
 
 
-def _overview(symbols: Summary, shown: list[str]) -> Table:
-    titles = list(
-        dict.fromkeys(f["forecast"] for entry in symbols.values() for f in entry["verdict"])
-    )
-    links, rows = {symbol: f"#verdict{place}" for place, symbol in enumerate(shown)}, []
-    for symbol in worst_first(symbols):
-        entry = symbols[symbol]
-        grades = {finding["forecast"]: finding["grade"] for finding in entry["verdict"]}
-        figures = [
-            figure_cell(entry["forecasts"], ","),
-            figure_cell(entry["scores"].get("return_zero_share"), ".0%"),
+def _difference(loss: str, test: Mapping[str, Any]) -> Cell:
+    ours = test["loss"]
+    theirs = test["rival_loss"]
+    # Log and FZ0 losses have no natural zero, so their ratio would mean nothing.
+    has_ratio = theirs and not loss.endswith("_loss")
+    text = f"{ours / theirs - 1:+.1%}" if has_ratio else f"{ours - theirs:+.3f}"
+    if not test["p_value"] < RIVAL_SIGNIFICANT:
+        return Cell(text, style="number")
+    return Cell(text, style="number better" if ours < theirs else "number worse")
+
+
+def _rivals_risk(entry: SymbolEntry) -> PageTable:
+    rows: list[Cells] = [
+        [rival, finding["forecast"], grade_cell(finding["grade"]), finding["text"]]
+        for rival, verdict in entry["rival_verdicts"].items()
+        for finding in verdict
+    ]
+    head = ["Rival", "Forecast", "Verdict", "Why"]
+    return PageTable("The rivals' risk", "Judged as the model's is.", head, rows)
+
+
+def _overview(entries: Mapping[str, SymbolEntry], shown: Sequence[str]) -> PageTable:
+    grades = {
+        symbol: {finding["forecast"]: finding["grade"] for finding in entry["verdict"]}
+        for symbol, entry in entries.items()
+    }
+    titles = list(dict.fromkeys(title for own in grades.values() for title in own))
+    links = {symbol: f"#verdict{place}" for place, symbol in enumerate(shown)}
+    rows = [
+        [
+            Cell(symbol, link=links.get(symbol, "")),
+            figure_cell(entries[symbol]["forecasts"], ","),
+            figure_cell(entries[symbol]["scores"].get("return_zero_share"), ".0%"),
+            *(grade_cell(grades[symbol].get(title)) for title in titles),
         ]
-        rows.append(
-            [
-                Cell(symbol, link=links.get(symbol, "")),
-                *figures,
-                *(grade_cell(grades.get(title)) for title in titles),
-            ]
-        )
+        for symbol in worst_first(entries)
+    ]
     head = ["Symbol", "Bars", "No move", *titles]
-    return Table("Overview", "Worst first. Click a title to sort.", head, rows, is_sortable=True)
+    caption = "Worst first. Click a title to sort."
+    return PageTable("Overview", caption, head, rows, is_sortable=True)

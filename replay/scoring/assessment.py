@@ -1,93 +1,113 @@
-"""The tests of one symbol's forecasts, and their losses beside the rivals'."""
+"""The statistical tests of one symbol's forecasts, and their losses beside the rivals'."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from zerocast.models import HypothesisTest
-from zerocast.models import diagnostics as tests
+from zerocast.models import HypothesisTest, diagnostics
 from zerocast.models.diagnostics.serial import normal_scores
-from zerocast.replay.scoring.losses import losses
-from zerocast.replay.scoring.record import Record
-from zerocast.stream.targets.channels import level_name
+from zerocast.replay.scoring.columns import (
+    POSITIONS,
+    QUOTE_PITS,
+    RETURN,
+    SERIES_WITH_ZEROS,
+    SeriesWithZeros,
+)
+from zerocast.replay.scoring.losses import losses, scored_outcomes
+from zerocast.replay.scoring.symbol_results import SymbolResults
 
-Tests = dict[str, dict[str, HypothesisTest]]
+Tests: TypeAlias = dict[str, dict[str, HypothesisTest]]
 """By the forecast that is tested, and then by the kind of test."""
-QUOTE_PITS = ("bid", "ask", "ask_given_bid", "bid_given_ask")
+
+QUOTE_LAGS = 10
+_COMPARED_LOSSES = ("_loss", "_pinball", "_brier")
 
 
-def run_tests(record: Record) -> Tests:
-    rows, found = record.rows, {}
-    for name, outcome in (("volume", "volume"), ("return", "log_return")):
-        if record.has(pit := f"{name}_pit"):
-            scored = rows[rows[pit].notna()]
-            found[name] = _pit_tests(scored[pit])
-            p_zero, is_zero = scored[f"{name}_p_zero"], scored[outcome] == 0
-            surprise = (is_zero - p_zero) / np.sqrt(p_zero * (1 - p_zero)).replace(0.0, np.nan)
-            found[f"{name}_p_zero"] = {
-                "reliability": tests.reliability_test(is_zero, p_zero),
-                "ljung_box": tests.ljung_box_test(surprise),
+def calibration_tests(results: SymbolResults) -> Tests:
+    """Test each forecast that the model made and that was scored."""
+    rows = results.rows
+    tests = {}
+    for series in SERIES_WITH_ZEROS:
+        if results.has(series.pit):
+            scored = rows[rows[series.pit].notna()]
+            tests[series.name] = {
+                "uniformity": diagnostics.uniformity_test(scored[series.pit]),
+                "independence": diagnostics.independence_test(scored[series.pit]),
             }
-    found |= risk_tests(record, rows)
-    if record.has("bid_pit"):
-        pits = rows[[f"{name}_pit" for name in QUOTE_PITS]].dropna()
-        spread = rows["spread"] + rows["ask_change"] - rows["bid_change"] - rows["spread_mean"]
-        found["quotes"] = {
-            **{
-                f"{name}_uniformity": tests.uniformity_test(pits[f"{name}_pit"])
-                for name in QUOTE_PITS
-            },
-            "ljung_box": tests.ljung_box_test(
-                normal_scores(pits[["bid_pit", "ask_given_bid_pit"]]), 10
-            ),
-            "spread_ljung_box": tests.ljung_box_test(spread[pits.index]),
-        }
-    return found
+            tests[series.p_zero] = _zero_tests(scored, series)
+    tests |= risk_tests(results, rows)
+    if results.has("bid_pit"):
+        tests["quotes"] = _quote_tests(rows)
+    return tests
 
 
-def risk_tests(record: Record, of: pd.DataFrame) -> Tests:
-    """Of the model's VaR and ES, or of a rival's."""
-    rows, found = record.rows, {}
-    returns = rows["log_return"].where(rows["return_pit"].notna())
-    for level in record.config.risk_levels if record.has("return_pit") else ():
-        for prefix, gain in (("return", returns), ("return_short", -returns)):
-            if (name := f"{prefix}_var_{level_name(level)}") not in of:
+def risk_tests(results: SymbolResults, forecasts: pd.DataFrame) -> Tests:
+    """Test the VaR and ES of `forecasts`, which are the model's own rows or a rival's."""
+    if not results.has(RETURN.pit):
+        return {}
+    returns = pd.Series(scored_outcomes(results.rows, RETURN))
+    tick = results.rows["tick"]
+    tests = {}
+    for level in results.config.risk_levels:
+        for position in POSITIONS:
+            if position.var(level) not in forecasts:
                 continue
-            es = of[f"{prefix}_es_{level_name(level)}"]
-            given: Any = (gain, of[name], level)
-            found[name] = {
-                "kupiec": tests.kupiec_test(*given, tick=rows["tick"]),
-                "christoffersen": tests.christoffersen_test(
-                    *given, tick=rows["tick"], coverage=False
+            gain = position.sign * returns
+            var = forecasts[position.var(level)]
+            es = forecasts[position.es(level)]
+            tests[position.var(level)] = {
+                "kupiec": diagnostics.kupiec_test(gain, var, level, tick=tick),
+                "christoffersen": diagnostics.christoffersen_test(
+                    gain, var, level, tick=tick, coverage=False
                 ),
-                "dynamic_quantile": tests.dynamic_quantile_test(*given, tick=rows["tick"]),
-                "shortfall": tests.shortfall_test(gain, of[name], es.where(es > 0), level),
-                "traffic_light": tests.traffic_light(*given, tick=rows["tick"]),
+                "dynamic_quantile": diagnostics.dynamic_quantile_test(gain, var, level, tick=tick),
+                "shortfall": diagnostics.shortfall_test(gain, var, es.where(es > 0), level),
+                "traffic_light": diagnostics.traffic_light(gain, var, level, tick=tick),
             }
-    return found
+    return tests
 
 
-def compare(record: Record) -> Tests:
+def compare_with_rivals(results: SymbolResults) -> Tests:
     """Diebold-Mariano tests by loss and by rival, each on the bars that both forecast."""
-    ours = losses(record.rows, record.config)
-    found: Tests = {name: {} for name in ours if name.endswith(("_loss", "_pinball", "_brier"))}
-    for rival, forecasts in record.rivals.items():
-        theirs = losses(record.rows, record.config, forecasts)
-        for name in theirs.columns.intersection(list(found)):
-            if "bars" in (test := tests.diebold_mariano_test(ours[name], theirs[name])).details:
-                found[name][rival] = test
-    return {name: rivals for name, rivals in found.items() if rivals}
+    ours = losses(results.rows, results.config)
+    tests: Tests = {loss: {} for loss in ours if loss.endswith(_COMPARED_LOSSES)}
+    for rival, forecasts in results.rivals.items():
+        theirs = losses(results.rows, results.config, forecasts)
+        for loss in theirs.columns.intersection(list(tests)):
+            test = diagnostics.diebold_mariano_test(ours[loss], theirs[loss])
+            if "bars" in test.details:
+                tests[loss][rival] = test
+    return {loss: by_rival for loss, by_rival in tests.items() if by_rival}
 
 
-def as_plain(found: Tests) -> dict[str, Any]:
+def as_plain(tests: Tests) -> dict[str, dict[str, dict[str, Any]]]:
+    """The tests as `summary.json` holds them."""
     return {
-        name: {kind: test.to_dict() for kind, test in each.items()} for name, each in found.items()
+        subject: {kind: test.to_dict() for kind, test in by_kind.items()}
+        for subject, by_kind in tests.items()
     }
 
 
-def _pit_tests(pits: pd.Series) -> dict[str, HypothesisTest]:
+def _zero_tests(scored: pd.DataFrame, series: SeriesWithZeros) -> dict[str, HypothesisTest]:
+    p_zero = scored[series.p_zero]
+    is_zero = scored[series.outcome] == 0
+    deviation = np.sqrt(p_zero * (1 - p_zero)).replace(0.0, np.nan)
     return {
-        "uniformity": tests.uniformity_test(pits),
-        "independence": tests.independence_test(pits),
+        "reliability": diagnostics.reliability_test(is_zero, p_zero),
+        "ljung_box": diagnostics.ljung_box_test((is_zero - p_zero) / deviation),
     }
+
+
+def _quote_tests(rows: pd.DataFrame) -> dict[str, HypothesisTest]:
+    pits = rows[[f"{name}_pit" for name in QUOTE_PITS]].dropna()
+    tests = {
+        f"{name}_uniformity": diagnostics.uniformity_test(pits[f"{name}_pit"])
+        for name in QUOTE_PITS
+    }
+    # Under a true model, the bid's PIT and that of the ask given the bid are independent.
+    scores = normal_scores(pits[["bid_pit", "ask_given_bid_pit"]])
+    tests["ljung_box"] = diagnostics.ljung_box_test(scores, QUOTE_LAGS)
+    spread_error = rows["spread"] + rows["ask_change"] - rows["bid_change"] - rows["spread_mean"]
+    tests["spread_ljung_box"] = diagnostics.ljung_box_test(spread_error[pits.index])
+    return tests

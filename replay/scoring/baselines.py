@@ -4,7 +4,7 @@ Each is refitted when the model was, on the same window. Their columns are named
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,154 +16,214 @@ from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.estimation import estimate
 from zerocast.models.core.sample import read_sample
 from zerocast.models.numerics.optimize import FOR_FORECASTS
-from zerocast.stream import Config
-from zerocast.stream.config.settings import resolved
-from zerocast.stream.targets.channels import Returns, level_name
+from zerocast.replay.scoring.columns import POSITIONS, volume_quantile
+from zerocast.replay.scoring.losses import zero_indicator
+from zerocast.stream.config.resolved import ResolvedConfig
+from zerocast.stream.targets.channels import Returns
 
-_LEVEL_SPAN, _NO_TRADE_SPAN, _NO_MOVE_SPAN = 100, 60, 100
-_HISTORY = 500
-_FEWEST, _LONG_ENOUGH = 50, 1_500
-_POOLED_COUNTS, _LAPLACE_COUNTS = 100, 200
-_GARCH, _SPLINE = ZeroAdjustedGARCH(zeros=None, innovations="t"), Spline()
+# The spans of the EWMAs, in bars.
+_LEVEL_SPAN = 100
+_NO_TRADE_SPAN = 60
+_NO_MOVE_SPAN = 100
+
+_HISTORICAL_RETURNS = 500
+_FEWEST_BARS = 50
+_FEWEST_BARS_FOR_GARCH = 1_500
+_POOLED_COUNTS = 100
+_LAPLACE_COUNTS = 200
+
+_GARCH = ZeroAdjustedGARCH(zeros=None, innovations="t")
+_SPLINE = Spline()
 
 
 class Past(NamedTuple):
-    """Bars with a `time_of_day` and a last `spread`, and the rows at which parameters change."""
+    """A symbol's `known_bars`, and the rows at which the model's parameters changed."""
 
     bars: pd.DataFrame
     refits: Ints
-    config: Config
+    config: ResolvedConfig
 
     def periods(self) -> Iterator[tuple[slice, slice]]:
-        """The rows that each fit sees, and those that it forecasts."""
-        stops = [*self.refits[1:].tolist(), len(self.bars)]
-        for first, stop in zip(self.refits.tolist(), stops, strict=False):
-            yield (
-                slice(max(first - resolved(self.config).window_bars, 0), first),
-                slice(first, stop),
-            )
+        """For each fit, the rows that it sees and the rows that it forecasts."""
+        firsts = self.refits.tolist()
+        stops = [*firsts[1:], len(self.bars)]
+        for first, stop in zip(firsts, stops, strict=False):
+            yield slice(max(first - self.config.window_bars, 0), first), slice(first, stop)
 
 
 def ewma_volume(past: Past) -> pd.DataFrame:
-    """A time-of-day curve, times an EWMA, times the past quantiles of volume over both."""
-    volume, times = (past.bars[name].to_numpy() for name in ("volume", "time_of_day"))
-    levels = past.config.volume_quantiles
+    """Quantiles of the volume v from a time-of-day curve s and an EWMA.
+
+    level[t] = s[t] · EWMA(v / s)[t - 1]
+    quantile[t] = level[t] · (that quantile of v / level over the window)
+    """
+    volume = past.bars["volume"].to_numpy()
+    times = past.bars["time_of_day"].to_numpy()
+    levels = past.config.settings.volume_quantiles
     quantiles = np.full((len(volume), len(levels)), np.nan)
     for seen, ahead in past.periods():
-        rows, size = slice(seen.start, ahead.stop), seen.stop - seen.start
-        if (known := volume[seen] >= 0).sum() < _FEWEST or not (volume[seen] > 0).any():
+        is_known = volume[seen] >= 0
+        observed = volume[seen][is_known]
+        if len(observed) < _FEWEST_BARS or not observed.any():
             continue
-        values, when = volume[seen][known], times[seen][known]
-        fitted = fit_curve(_SPLINE, values, when) if covers_the_day(when) else flat_curve(_SPLINE)
-        slots = np.zeros(ahead.stop - seen.start, np.int64)
-        curve = np.exp(log_curve(_SPLINE, fitted[None], slots, times[rows]))
-        level = curve * np.maximum(_ewma(volume[rows] / curve, _LEVEL_SPAN), 1e-3 * values.mean())
-        quantiles[ahead] = np.outer(
-            level[size:], np.nanquantile(volume[seen] / level[:size], levels)
-        )
-    table = pd.DataFrame(quantiles, columns=[f"volume_q{level_name(level)}" for level in levels])
-    return table.assign(volume_p_zero=_ewma(1 - np.sign(volume), _NO_TRADE_SPAN))
+        both = slice(seen.start, ahead.stop)
+        curve = _time_of_day_curve(observed, times[seen][is_known], times[both])
+        lowest = 1e-3 * observed.mean()
+        level = curve * np.maximum(_ewma(volume[both] / curve, _LEVEL_SPAN), lowest)
+        level_seen, level_ahead = np.split(level, [seen.stop - seen.start])
+        quantiles[ahead] = np.outer(level_ahead, np.nanquantile(volume[seen] / level_seen, levels))
+    table = pd.DataFrame(quantiles, columns=[volume_quantile(level) for level in levels])
+    return table.assign(volume_p_zero=_ewma(zero_indicator(volume), _NO_TRADE_SPAN))
 
 
 def historical_simulation(past: Past) -> pd.DataFrame:
-    """The lower quantile of the last 500 returns, and the mean of those up to it."""
-    returns = past.bars["log_return"].to_numpy(copy=True)
-    levels = np.array(past.config.risk_levels, np.float64)
-    risks = np.hstack([_rolling_risk(sign * returns, levels, _HISTORY) for sign in (1, -1)])
-    table = pd.DataFrame(risks, columns=Returns().column_names(past.config)[2:])
-    return table.assign(return_p_zero=_ewma(1 - np.abs(np.sign(returns)), _NO_MOVE_SPAN))
+    """VaR as the lower quantile of the last 500 returns, and ES as the mean of those up to it."""
+    returns = past.bars["log_return"].to_numpy()
+    levels = past.config.settings.risk_levels
+    table = {}
+    for position in POSITIONS:
+        gains = position.sign * returns
+        var, es = _rolling_risk(gains, np.array(levels, np.float64), _HISTORICAL_RETURNS)
+        for column, level in enumerate(levels):
+            table[position.var(level)] = var[:, column]
+            table[position.es(level)] = es[:, column]
+    table["return_p_zero"] = _ewma(zero_indicator(returns), _NO_MOVE_SPAN)
+    return pd.DataFrame(table)
 
 
 def ordinary_garch(past: Past) -> pd.DataFrame:
     """GARCH(1, 1)-t, to which a zero is a return like any other."""
-    returns, names = past.bars["log_return"].to_numpy(), Returns().column_names(past.config)
+    returns = past.bars["log_return"].to_numpy()
+    times = past.bars["time_of_day"].to_numpy()
+    settings = past.config.settings
+    garch = dynamics_of(_GARCH)
+    names = Returns().column_names(settings)
     table = np.full((len(returns), len(names)), np.nan)
     for seen, ahead in past.periods():
         # Its users would not fit it on an hour or two, as the warm-up does.
-        is_long = seen.stop - seen.start >= _LONG_ENOUGH
-        if not (is_long or covers_the_day(past.bars["time_of_day"].to_numpy()[seen])):
+        if len(returns[seen]) < _FEWEST_BARS_FOR_GARCH and not covers_the_day(times[seen]):
             continue
         try:
             fit = estimate(
-                dynamics_of(_GARCH),
-                read_sample(dynamics_of(_GARCH), returns[seen], None, None),
-                None,
-                FOR_FORECASTS,
+                garch, read_sample(garch, returns[seen], None, None), None, FOR_FORECASTS
             )
         except TooLittleData:
             continue
         forecasts = fit.filter().run(returns[ahead])
-        table[ahead] = np.transpose(Returns().columns(forecasts, returns[ahead], past.config))
+        table[ahead] = np.transpose(Returns().columns(forecasts, returns[ahead], settings))
     return pd.DataFrame(table, columns=names).drop(columns="return_p_zero")
 
 
 def table_of_counts(past: Past) -> pd.DataFrame:
-    """Frequencies by last spread, drawn toward the pooled ones, and those toward a Laplace law."""
-    bid, ask, spread = (
-        past.bars[name].to_numpy() for name in ("bid_change", "ask_change", "spread")
-    )
-    sound, scores = (spread > 0) & (spread + ask - bid > 0), np.full(len(bid), np.nan)
-    outcome = pd.factorize(np.nan_to_num(bid + 1j * ask))[0]
-    state = pd.factorize(np.nan_to_num(spread))[0]
-    both = pd.factorize(outcome + 1j * state)[0]
+    """The chance of a pair x of bid and ask changes after the spread s, from counts n.
+
+    Rare cells are drawn toward the pooled frequencies, and those toward a discrete Laplace law:
+
+        pooled(x) = (n(x) + 200 · laplace(x)) / (n + 200)
+        p(x | s) = (n(x, s) + 100 · pooled(x)) / (n(s) + 100)
+    """
+    bid = past.bars["bid_change"].to_numpy()
+    ask = past.bars["ask_change"].to_numpy()
+    spread = past.bars["spread"].to_numpy()
+    spread_change = ask - bid
+    is_sound = (spread > 0) & (spread + spread_change > 0)
+    pair = _codes(bid, ask)
+    state = _codes(spread, spread)
+    pair_in_state = _codes(pair, state)
+    scores = np.full(len(bid), np.nan)
     for seen, ahead in past.periods():
-        if len(old := seen.start + np.flatnonzero(sound[seen])) < _FEWEST:
+        old = seen.start + np.flatnonzero(is_sound[seen])
+        new = ahead.start + np.flatnonzero(is_sound[ahead])
+        if len(old) < _FEWEST_BARS:
             continue
-        new = ahead.start + np.flatnonzero(sound[ahead])
-        counts = [
-            np.bincount(key[old], minlength=key.max() + 1)[key[new]]
-            for key in (outcome, state, both)
-        ]
-        laplace = np.exp(sum(_log_laplace(moves[new], moves[old]) for moves in (bid, ask - bid)))
-        pooled = (counts[0] + _LAPLACE_COUNTS * laplace) / (len(old) + _LAPLACE_COUNTS)
-        share = (counts[2] + _POOLED_COUNTS * pooled) / (counts[1] + _POOLED_COUNTS)
-        scores[new] = np.log(np.maximum(share, 1e-300))
+        laplace = np.exp(
+            _log_laplace(bid[new], bid[old]) + _log_laplace(spread_change[new], spread_change[old])
+        )
+        pooled = (_count(pair, old, new) + _LAPLACE_COUNTS * laplace) / (len(old) + _LAPLACE_COUNTS)
+        hits = _count(pair_in_state, old, new) + _POOLED_COUNTS * pooled
+        trials = _count(state, old, new) + _POOLED_COUNTS
+        scores[new] = np.log(np.maximum(hits / trials, 1e-300))
     return pd.DataFrame({"quotes_log_score": scores})
 
 
-RIVALS: dict[str, tuple[str, Callable[[Past], pd.DataFrame]]] = {
-    "EWMA": ("volume_pit", ewma_volume),
-    "historical simulation": ("return_pit", historical_simulation),
-    "ordinary GARCH": ("return_pit", ordinary_garch),
-    "the table of counts": ("quotes_log_score", table_of_counts),
+class Baseline(NamedTuple):
+    """A simple forecast, and the column that shows whether the model forecasts the same thing."""
+
+    forecast: Callable[[Past], pd.DataFrame]
+    needs: str
+
+
+BASELINES = {
+    "EWMA": Baseline(ewma_volume, "volume_pit"),
+    "historical simulation": Baseline(historical_simulation, "return_pit"),
+    "ordinary GARCH": Baseline(ordinary_garch, "return_pit"),
+    "the table of counts": Baseline(table_of_counts, "quotes_log_score"),
 }
-"""Each with the column that shows whether the model forecasts the same thing."""
 
 
 def _ewma(values: Floats, span: int) -> Floats:
-    """Of the values before each."""
+    """For each row, the EWMA of the values before it."""
     return pd.Series(values).ewm(span=span, ignore_na=True).mean().shift().to_numpy()
 
 
-def _log_laplace(moves: Floats, earlier: Floats) -> Any:
-    size = max(float(np.abs(earlier).mean()), 0.05)
-    decay = (np.hypot(1, size) - 1) / size
+def _time_of_day_curve(volume: Floats, times: Floats, wanted: Floats) -> Floats:
+    """At the `wanted` times. It is flat until the `times` cover the day."""
+    fitted = fit_curve(_SPLINE, volume, times) if covers_the_day(times) else flat_curve(_SPLINE)
+    slots = np.zeros(len(wanted), np.int64)
+    return np.exp(log_curve(_SPLINE, fitted[None], slots, wanted))
+
+
+def _codes(first: Floats | Ints, second: Floats | Ints) -> Ints:
+    """A number from 0 for each distinct pair."""
+    return pd.factorize(np.nan_to_num(first + 1j * second))[0]
+
+
+def _count(codes: Ints, old: Ints, new: Ints) -> Ints:
+    """For each of the `new` rows, how many `old` rows have its code."""
+    return np.bincount(codes[old], minlength=codes.max() + 1)[codes[new]]
+
+
+def _log_laplace(moves: Floats, earlier: Floats) -> Floats:
+    """ln p(k) = ln((1 - q) / (1 + q)) + |k| ln q, with the q that gives the earlier mean of |k|."""
+    mean_size = max(float(np.abs(earlier).mean()), 0.05)
+    decay = (np.hypot(1, mean_size) - 1) / mean_size
     return np.log((1 - decay) / (1 + decay)) + np.abs(moves) * np.log(decay)
 
 
 @compiled
-def _rolling_risk(returns: Floats, levels: Floats, window: int) -> Floats:
-    risks = np.full((len(returns), 2 * len(levels)), np.nan)
-    ordered, arrived, count = np.empty(window), np.empty(window), 0
-    for row in range(len(returns)):
+def _rolling_risk(gains: Floats, levels: Floats, window: int) -> tuple[Floats, Floats]:
+    """VaR and ES at each level from the last `window` gains before each row, NaN aside."""
+    var = np.full((len(gains), len(levels)), np.nan)
+    es = np.full((len(gains), len(levels)), np.nan)
+    by_size = np.empty(window)
+    by_arrival = np.empty(window)
+    count = 0
+    for row in range(len(gains)):
         size = min(count, window)
-        for k in range(len(levels) if size >= _FEWEST else 0):
-            last, total = int(levels[k] * (size - 1)), 0.0
-            for at in range(last + 1):
-                total += ordered[at]
-            risks[row, 2 * k], risks[row, 2 * k + 1] = -ordered[last], -total / (last + 1)
-        value = returns[row]
-        if np.isnan(value):
+        if size >= _FEWEST_BARS:
+            for column in range(len(levels)):
+                last = int(levels[column] * (size - 1))
+                total = 0.0
+                for place in range(last + 1):
+                    total += by_size[place]
+                var[row, column] = -by_size[last]
+                es[row, column] = -total / (last + 1)
+        gain = gains[row]
+        if np.isnan(gain):
             continue
-        at = 0 if count >= window else size
-        while at < size and ordered[at] != arrived[count % window]:
-            at += 1
-        while at > 0 and ordered[at - 1] > value:
-            ordered[at] = ordered[at - 1]
-            at -= 1
-        while at < size - 1 and ordered[at + 1] < value:
-            ordered[at] = ordered[at + 1]
-            at += 1
-        ordered[at] = arrived[count % window] = value
+        # The new gain takes a free place, or that of the oldest, and then slides into order.
+        place = size
+        if count >= window:
+            place = 0
+            while by_size[place] != by_arrival[count % window]:
+                place += 1
+        while place > 0 and by_size[place - 1] > gain:
+            by_size[place] = by_size[place - 1]
+            place -= 1
+        while place < size - 1 and by_size[place + 1] < gain:
+            by_size[place] = by_size[place + 1]
+            place += 1
+        by_size[place] = gain
+        by_arrival[count % window] = gain
         count += 1
-    return risks
+    return var, es

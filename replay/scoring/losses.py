@@ -1,40 +1,80 @@
-"""Each row's losses. Lower is better."""
+"""Each forecast's losses. Lower is better."""
 
 import numpy as np
 import pandas as pd
 
+from zerocast.models.common.arrays import Floats
 from zerocast.models.diagnostics import brier_loss, pinball_loss, var_es_loss
+from zerocast.replay.scoring.columns import (
+    POSITIONS,
+    RETURN,
+    SERIES_WITH_ZEROS,
+    VOLUME,
+    SeriesWithZeros,
+    volume_quantile,
+)
 from zerocast.stream import Config
-from zerocast.stream.targets.channels import level_name
 
-_ROUNDING = 1e-9
+BREACH_MARGIN = 1 + 1e-9
+"""A loss breaches the VaR if it exceeds this multiple of it, so that rounding decides no tie."""
 
 
-def losses(forecasts: pd.DataFrame, config: Config, of: pd.DataFrame | None = None) -> pd.DataFrame:
-    """Losses and breaches, with NaN where a row is not scored.
+def losses(rows: pd.DataFrame, config: Config, rival: pd.DataFrame | None = None) -> pd.DataFrame:
+    """The losses and breaches of some forecasts, with NaN where a row is not scored.
 
-    `of` has a rival's forecasts of the same rows, which are then scored in their place.
+    Args:
+        rows: The model's forecasts, beside what came.
+        config: Names the levels of the quantiles and of VaR.
+        rival: Other forecasts of the same rows, to be scored in the model's place. A loss is left
+            out if the rival lacks its columns.
     """
-    volume = forecasts["volume"].where(forecasts["volume_pit"].notna()).to_numpy()
-    returns = forecasts["log_return"].where(forecasts["return_pit"].notna()).to_numpy()
-    of, table = forecasts if of is None else of, {}
-    for name, outcome in (("volume", volume), ("return", returns)):
-        if f"{name}_p_zero" in of:
-            table[f"{name}_zero_share"] = is_zero = 1 - np.abs(np.sign(outcome))
-            table[f"{name}_brier"] = brier_loss(is_zero, of[f"{name}_p_zero"])
-    quantiles = {level: f"volume_q{level_name(level)}" for level in config.volume_quantiles}
-    if quantiles and set(quantiles.values()) <= set(of):
-        each = [pinball_loss(volume, of[name], level) for level, name in quantiles.items()]
-        table["volume_pinball"] = np.mean(each, axis=0)
-    for side, gain in (("return", returns), ("return_short", -returns)):
-        for level in config.risk_levels:
-            if (name := f"{side}_var_{level_name(level)}") not in of:
-                continue
-            var, es = of[name].to_numpy(), of[f"{side}_es_{level_name(level)}"].to_numpy()
-            table[f"{name}_pinball"] = pinball_loss(gain, -var, level)
-            table[f"{name}_breach_rate"] = np.heaviside(-gain - var * (1 + _ROUNDING), 0.0)
-            table[f"{name}_fz_loss"] = var_es_loss(gain, var, np.where(es > 0, es, np.nan), level)
+    forecasts = rows if rival is None else rival
+    table = {}
+    for series in SERIES_WITH_ZEROS:
+        if series.p_zero in forecasts:
+            is_zero = zero_indicator(scored_outcomes(rows, series))
+            table[f"{series.name}_zero_share"] = is_zero
+            table[f"{series.name}_brier"] = brier_loss(is_zero, forecasts[series.p_zero])
+    table |= _volume_losses(scored_outcomes(rows, VOLUME), forecasts, config)
+    table |= _risk_losses(scored_outcomes(rows, RETURN), forecasts, config)
     for name in ("volume", "return", "quotes"):
-        if (score := f"{name}_log_score") in of:
-            table[f"{name}_log_loss"] = -of[score].where(forecasts[score].notna()).to_numpy()
-    return pd.DataFrame(table, forecasts.index)
+        score = f"{name}_log_score"
+        if score in forecasts:
+            table[f"{name}_log_loss"] = -forecasts[score].where(rows[score].notna()).to_numpy()
+    return pd.DataFrame(table, rows.index)
+
+
+def scored_outcomes(rows: pd.DataFrame, series: SeriesWithZeros) -> Floats:
+    """What came, with NaN where the bar is missing or the model was not scored."""
+    is_scored = rows[series.pit].notna() & ~rows["missing"]
+    return rows[series.outcome].where(is_scored).to_numpy()
+
+
+def zero_indicator(values: Floats) -> Floats:
+    """1 at a zero and 0 elsewhere. NaN stays NaN."""
+    return 1 - np.abs(np.sign(values))
+
+
+def _volume_losses(volume: Floats, forecasts: pd.DataFrame, config: Config) -> dict[str, Floats]:
+    levels = config.volume_quantiles
+    if not levels or any(volume_quantile(level) not in forecasts for level in levels):
+        return {}
+    each = [pinball_loss(volume, forecasts[volume_quantile(level)], level) for level in levels]
+    return {"volume_pinball": np.mean(each, axis=0)}
+
+
+def _risk_losses(returns: Floats, forecasts: pd.DataFrame, config: Config) -> dict[str, Floats]:
+    table = {}
+    for position in POSITIONS:
+        gain = position.sign * returns
+        for level in config.risk_levels:
+            name = position.var(level)
+            if name not in forecasts:
+                continue
+            var = forecasts[name].to_numpy()
+            es = forecasts[position.es(level)].to_numpy()
+            table[f"{name}_pinball"] = pinball_loss(gain, -var, level)
+            table[f"{name}_breach_rate"] = np.heaviside(-gain - var * BREACH_MARGIN, 0.0)
+            # The FZ0 loss takes the log of the ES.
+            table[f"{name}_fz_loss"] = var_es_loss(gain, var, np.where(es > 0, es, np.nan), level)
+    return table

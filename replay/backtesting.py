@@ -1,0 +1,161 @@
+"""A backtest of a DataFrame, in memory."""
+
+import copy
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from zerocast.models import InputError
+from zerocast.models.common.spec import suggest
+from zerocast.replay.driver import replay_frame
+from zerocast.replay.evaluation import add_verdicts, are_all_charted, charted_symbols, evaluate
+from zerocast.replay.report.replay_page import replay_page
+from zerocast.replay.scoring.summarizer import Summarizer
+from zerocast.replay.scoring.symbol_results import (
+    SymbolResults,
+    require_comparable,
+    split_by_symbol,
+)
+from zerocast.stream import Config, Event
+from zerocast.stream.config.settings import with_settings
+from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.forecast.output import EngineOutput
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+class Backtest:
+    """What `zerocast replay` writes, and what happened along the way. `backtest` returns one.
+
+    Attributes:
+        bars: The rows of `bars.parquet`, with each bar's symbols in order of appearance.
+        forecasts: The rows of `forecasts.parquet`, in the same order.
+        events: Warm-ups, refits, outages and idle days.
+
+    Example:
+        >>> from zerocast.replay import Market, simulate_ticks
+        >>> hour = "10:00-11:00 UTC"
+        >>> ticks = simulate_ticks([Market("A")], days=1, session=hour, seed=1)
+        >>> result = backtest(ticks, session=hour, quotes=None)
+        >>> result.summary["symbols"]["A"]["bars"]
+        240
+        >>> result.plots("A")["volume"].layout.title.text
+        'Volume and its forecast'
+        >>> "<h2>Verdict</h2>" in result.report()
+        True
+    """
+
+    def __init__(self, config: Config, output: EngineOutput, counts: Mapping[str, int]) -> None:
+        summarizer = Summarizer(config)
+        summarizer.add(output.bars, output.events)
+        self.bars: pd.DataFrame = output.bars
+        self.forecasts: pd.DataFrame = summarizer.score(output.scored)
+        self.events: list[Event] = output.events
+        self._config = config
+        self._refits = summarizer.refits
+        self._unjudged = summarizer.summary(counts)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds. The tests are run when it is first read."""
+        summary = copy.deepcopy(self._unjudged)
+        entries = summary["symbols"]
+        add_verdicts(entries, self._results(entries, {}), with_charts=False)
+        return summary
+
+    def report(self, compare: "Mapping[str, Backtest] | None" = None) -> str:
+        """Judge the forecasts, and draw their charts.
+
+        Args:
+            compare: Other backtests of the same ticks, by name. Each becomes a rival.
+
+        Returns:
+            The text of `report.html`.
+
+        Raises:
+            InputError: Another backtest has another interval or session, or a baseline's name.
+        """
+        compare = compare or {}
+        for name, other in compare.items():
+            require_comparable(name, other._config, self._config)
+        summary = copy.deepcopy(self._unjudged)
+        entries = summary["symbols"]
+        if not are_all_charted(len(entries)):
+            add_verdicts(entries, self._results(entries, compare), with_charts=False)
+        charted = self._results(charted_symbols(entries), compare)
+        charts = add_verdicts(entries, charted, with_charts=True)
+        return replay_page(summary, charts).to_html()
+
+    def plots(self, symbol: str) -> dict[str, "Figure"]:
+        """Draw the report's charts of one symbol.
+
+        Args:
+            symbol: Any symbol that has bars.
+
+        Returns:
+            Plotly figures by name, such as "volume", "returns" and "volume_pit".
+
+        Raises:
+            InputError: The symbol has no bars.
+        """
+        known = self._unjudged["symbols"]
+        if symbol not in known:
+            raise InputError(f"no bars of {symbol!r}; {suggest(symbol, known)}")
+        (results,) = self._results([symbol], {})
+        charts = evaluate(results, with_charts=True).charts
+        return {chart.key: chart.to_plotly() for chart in charts}
+
+    def __repr__(self) -> str:
+        return f"<Backtest of {len(self.bars):,} bars, {len(self.forecasts):,} of them forecast>"
+
+    def _results(
+        self, symbols: Iterable[str], compare: "Mapping[str, Backtest]"
+    ) -> Iterator[SymbolResults]:
+        compared = {name: other.forecasts for name, other in compare.items()}
+        return split_by_symbol(
+            symbols, self._config, self.bars, self.forecasts, self._refits, compared
+        )
+
+
+def backtest(
+    ticks: pd.DataFrame,
+    config: Config | None = None,
+    *,
+    executor: Executor | None = None,
+    **settings: Any,
+) -> Backtest:
+    """Forecast and score every bar of a history, exactly as the live engine would have.
+
+    Args:
+        ticks: Rows of `ts, symbol, price, size, bid, ask`, in any order.
+        config: The settings.
+        executor: Where refits run, such as a process pool. By default they run in the caller.
+        **settings: Changes to single settings, as in `session="XNYS"`.
+
+    Returns:
+        The bars, the forecasts, their scores and the report.
+
+    Raises:
+        InputError: The ticks cannot be read, or a setting is unknown or invalid.
+
+    Warns:
+        UserWarning: For each of the summary's warnings, such as rows that were left out.
+
+    Example:
+        >>> from zerocast.replay import Market, simulate_ticks
+        >>> ticks = simulate_ticks([Market("THIN", p_trade=0.2)], days=1, seed=1)
+        >>> result = backtest(ticks, session="XNYS")
+        >>> print(round(result.forecasts["volume_p_zero"].mean(), 1))
+        0.8
+    """
+    engine = EngineCore(with_settings(config, settings | {"clock": "ticks"}), executor)
+    output = replay_frame(engine, ticks)
+    result = Backtest(engine.config, output, engine.counts)
+    for warning in result._unjudged["warnings"]:
+        warnings.warn(warning, stacklevel=2)
+    return result

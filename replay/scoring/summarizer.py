@@ -1,0 +1,165 @@
+"""Each symbol's counts and mean losses, gathered piece by piece in bounded memory."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from zerocast.models.common.arrays import Floats, Mask
+from zerocast.replay.scoring.losses import losses
+from zerocast.replay.scoring.summary import (
+    FailedRefit,
+    Summary,
+    SymbolEntry,
+    earliest_failures,
+    summarize,
+)
+from zerocast.replay.scoring.symbol_results import RefitDetails
+from zerocast.stream import Config, Event
+from zerocast.stream.forecast.batch import SCORES
+
+_MOST_REFITS_KEPT = 100
+
+
+class Summarizer:
+    """Give it every output with `add`, and only then the forecasts with `score`.
+
+    A day is known to be idle only once it is over, so scores cannot be final any sooner.
+
+    Attributes:
+        refits: Each symbol's latest refits, and fewer and fewer of the earlier ones.
+        failures: The earliest refits that failed.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.refits: dict[str, list[RefitDetails]] = defaultdict(list)
+        self.failures: list[FailedRefit] = []
+        self._config = config
+        self._totals: dict[str, Counter[str]] = defaultdict(Counter)
+        self._events: dict[str, Counter[str]] = defaultdict(Counter)
+        self._last_fits: dict[str, dict[str, Any]] = defaultdict(dict)
+        self._idle_days: list[_IdleDay] = []
+        self._losses = _MeansBySymbol()
+
+    def add(self, bars: pd.DataFrame, events: Iterable[Event]) -> None:
+        """Count an output's bars and events."""
+        totals = bars.groupby("symbol", sort=False).agg(
+            bars=("trades", "size"),
+            missing_bars=("missing", "sum"),
+            trades=("trades", "sum"),
+            volume=("volume", "sum"),
+        )
+        for symbol, row in totals.to_dict("index").items():
+            self._totals[symbol].update(row)
+        for event in events:
+            self._note(event)
+        self.failures = earliest_failures(self.failures)
+
+    def score(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+        """Count the losses of some forecasts, and return them with no scores on idle days."""
+        if self._idle_days and len(forecasts):
+            forecasts = forecasts.copy()
+            forecasts.loc[self._is_on_idle_day(forecasts), list(SCORES)] = np.nan
+        table = losses(forecasts, self._config).assign(forecasts=1.0)
+        self._losses.add(forecasts["symbol"], table)
+        return forecasts
+
+    def entries(self) -> dict[str, SymbolEntry]:
+        """Each symbol's entry in the summary, without its verdict."""
+        return {symbol: self._entry(symbol) for symbol in self._totals}
+
+    def summary(self, counts: Mapping[str, int], warnings: Iterable[str] = ()) -> Summary:
+        """The summary of a run with this one summarizer, without verdicts."""
+        return summarize(self._config, counts, self.entries(), self.failures, warnings)
+
+    def _note(self, event: Event) -> None:
+        self._events[event.symbol][event.kind] += 1
+        if event.kind == "refit":
+            self._last_fits[event.symbol] |= event.details
+            kept = self.refits[event.symbol]
+            kept.append({"ts": event.ts, **event.details})
+            if len(kept) > _MOST_REFITS_KEPT:
+                del kept[1 : _MOST_REFITS_KEPT // 2 : 2]
+        elif event.kind == "idle_day":
+            since = pd.Timestamp(event.details["since"])
+            self._idle_days.append(_IdleDay(event.symbol, since, event.ts))
+        elif event.kind == "refit_failed":
+            failure = {"symbol": event.symbol, "ts": event.ts.isoformat(), "message": event.message}
+            self.failures.append(failure)
+
+    def _is_on_idle_day(self, forecasts: pd.DataFrame) -> Mask:
+        keys = forecasts[["symbol", "start"]]
+        days = pd.DataFrame(self._idle_days).astype(keys.dtypes.to_dict()).sort_values("start")
+        latest = pd.merge_asof(keys, days, on="start", by="symbol")
+        return (latest["start"] < latest["until"]).to_numpy()
+
+    def _entry(self, symbol: str) -> SymbolEntry:
+        totals = self._totals[symbol]
+        events = self._events[symbol]
+        counts = self._losses.counts(symbol)
+        scores = self._losses.means(symbol)
+        scores.pop("forecasts", None)
+        return {
+            "bars": totals["bars"],
+            "missing_bars": totals["missing_bars"],
+            "trades": totals["trades"],
+            "volume": totals["volume"],
+            "forecasts": counts["forecasts"],
+            "warm_up_bars": totals["bars"] - counts["forecasts"],
+            "idle_days": events["idle_day"],
+            "refits": events["refit"],
+            "failed_refits": events["refit_failed"],
+            "scored_bars": {
+                target: counts[f"{target}_log_loss"] for target in ("volume", "return", "quotes")
+            },
+            "scores": scores,
+            "last_fit": self._last_fits[symbol] or None,
+        }
+
+
+class _IdleDay(NamedTuple):
+    symbol: str
+    start: pd.Timestamp
+    until: pd.Timestamp
+
+
+class _MeansBySymbol:
+    """The mean of each column for each symbol, NaN aside."""
+
+    def __init__(self) -> None:
+        self._place_of: dict[str, int] = {}
+        self._sums: dict[str, Floats] = defaultdict(lambda: np.empty(0))
+        self._counts: dict[str, Floats] = defaultdict(lambda: np.empty(0))
+
+    def add(self, symbols: pd.Series, table: pd.DataFrame) -> None:
+        earlier_places = np.arange(len(self._place_of))
+        codes, names = pd.factorize(symbols)
+        for name in names:
+            self._place_of.setdefault(name, len(self._place_of))
+        new_places = np.array([self._place_of[name] for name in names], np.int64)[codes]
+        places = np.concatenate([earlier_places, new_places])
+
+        # Terms are added one by one to the sum so far. So how a run is cut into pieces cannot
+        # change a last digit.
+        def added(sums: Floats, terms: Floats | Mask) -> Floats:
+            return np.bincount(places, np.concatenate([sums, terms])).astype(float)
+
+        for name, column in table.items():
+            is_known = column.notna().to_numpy()
+            self._sums[name] = added(self._sums[name], np.where(is_known, column.to_numpy(), 0.0))
+            self._counts[name] = added(self._counts[name], is_known)
+
+    def counts(self, symbol: str) -> Counter[str]:
+        if symbol not in self._place_of:
+            return Counter()
+        place = self._place_of[symbol]
+        return Counter({name: int(counts[place]) for name, counts in self._counts.items()})
+
+    def means(self, symbol: str) -> dict[str, float]:
+        return {
+            name: float(self._sums[name][self._place_of[symbol]] / count)
+            for name, count in self.counts(symbol).items()
+            if count
+        }

@@ -1,8 +1,10 @@
 """Models with known parameters, and data drawn from them."""
 
+import math
 from functools import cache
 
 import numpy as np
+from scipy import special
 
 from zerocast.models import (
     ACM,
@@ -18,6 +20,7 @@ from zerocast.models import (
     ZeroAugmentedMEM,
     ZeroIndicator,
 )
+from zerocast.models.core.dynamics import dynamics_of
 
 ZEROS = {"pi_omega": 0.03, "pi_rho1": 0.12, "pi_zeta1": 0.95}
 VOLUME = {"omega": 0.4, "alpha1": 0.1, "alpha_zero1": -0.08, "beta1": 0.94}
@@ -117,13 +120,28 @@ def sides(*names, **changes):
     return {f"{side}_{name}": value for side in names for name, value in (_SIDE | changes).items()}
 
 
-def known(size):
-    """A time of day and a covariate, for the models that ask."""
-    news = np.random.default_rng(99).gamma(2.0, 2.0, size)
-    return {"time_of_day": np.arange(size) % 390 / 390, "covariates": {"news": news}}
+def known(size, model=None):
+    """A time of day, and a covariate unless the model names none."""
+    keywords = {"time_of_day": np.arange(size) % 390 / 390}
+    if model is None or dynamics_of(model).covariate_names:
+        keywords["covariates"] = {"news": np.random.default_rng(99).gamma(2.0, 2.0, size)}
+    return keywords
 
 
 @cache
 def draw(model, size, seed=0):
     """Observations, and the keywords that go with them."""
-    return model.simulate(TRUTHS[model], size, seed, **known(size)), known(size)
+    return model.simulate(TRUTHS[model], size, seed, **known(size, model)), known(size, model)
+
+
+def walk(model, params):
+    """Each bar's value, the filter's forecast of it, and that forecast's π and surprise."""
+    values = model.simulate(params, 300, rng=1)
+    forecasts = model.filter(params).run(values)
+    for t, value in enumerate(values):
+        pi = 1 - forecasts.p_zero[t]
+        yield value, forecasts._take(t), pi, ((value != 0) - pi) / math.sqrt(pi * (1 - pi))
+
+
+def next_logit(p, pi, surprise):
+    return p["pi_omega"] + p["pi_rho1"] * surprise + p["pi_zeta1"] * special.logit(pi)

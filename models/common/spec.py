@@ -186,8 +186,8 @@ def suggest(word: object, known: Iterable[str]) -> str:
     return f"choose from {', '.join(choices)}" if choices else "none is taken here"
 
 
-def require_count(name: str, value: Any, least: int, most: int) -> None:
-    """Raise InputError unless the value is a whole number in this range, its ends included."""
+def require_count(name: str, value: Any, least: int, most: int) -> int:
+    """The value as an int. Raises InputError unless it is a whole number from least to most."""
     try:
         count = None if isinstance(value, bool | np.bool_) else operator.index(value)
     except TypeError:
@@ -196,6 +196,7 @@ def require_count(name: str, value: Any, least: int, most: int) -> None:
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if not least <= count <= most:
         raise InputError(f"{name} must be from {least} to {most}, not {value!r}")
+    return count
 
 
 def require_choice(name: str, value: object, choices: Iterable[str]) -> None:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from scipy import special
 
-from zerocast.models.common.arrays import Floats
+from zerocast.models.common.arrays import Floats, Ints
 from zerocast.models.common.errors import InputError
 from zerocast.models.common.spec import require_count, shared_property
 from zerocast.models.components.covariates import Covariates, as_names
@@ -177,8 +177,13 @@ class ScaledLaw(Law[Forecast]):
     def __init__(self, has_zero_model: bool = True) -> None:
         self.has_zero_model = has_zero_model
 
+    def logit(self, latents: Floats, calibration: SampleStats, slots: Ints) -> Floats:
+        """That of π, for each forecast."""
+        return latents[LOGIT]
+
     def p_zero(self, predicted: PredictedState) -> Floats:
-        p_zero = plain(special.expit(-predicted.latents[LOGIT]))
+        logit = self.logit(predicted.latents, predicted.calibration, predicted.context.slots)
+        p_zero = plain(special.expit(-logit))
         return p_zero if self.has_zero_model else 0.0 * p_zero
 
     def residuals(self, predicted: PredictedState, observed: Floats) -> dict[str, Floats]:

@@ -249,7 +249,7 @@ class ACM(ZeroModel, name="acm"):
     standardized indicator (I − π) / √(π (1 − π)).
 
     A sample with fewer than 10 zeros, or fewer than 10 other values, cannot show ρ and ζ. They are
-    then set to 0.1 and 0.996, so that the probability still follows a market that changes.
+    then set to 0.1 and 0.998, so that the probability still follows a market that changes.
 
     Args:
         p: Lags of s, with parameters `pi_rho1`, ...
@@ -261,7 +261,7 @@ class ACM(ZeroModel, name="acm"):
         >>> state = ZeroIndicator(zeros=ACM()).fit([100] * 1000).filter()
         >>> p_zero = state.run([0, 100] * 100).p_zero
         >>> print(f"{p_zero[0]:.4f} {p_zero[-1]:.1f}")
-        0.0004 0.4
+        0.0005 0.4
     """
 
     p: int = 1
@@ -284,8 +284,8 @@ class ACM(ZeroModel, name="acm"):
 
     def _prior(self, logit: float) -> dict[str, float]:
         # Such a sample's logit is extreme, so only a weak pull back to it lets π follow the market.
-        # A weaker one still would let a standstill take π, and with it the VaR, to zero.
-        return self._resting_at(logit, rho=0.1, zeta=0.996)
+        # A larger ρ would make too much of one stray zero, whose surprise is huge.
+        return self._resting_at(logit, rho=0.1, zeta=0.998)
 
     def _resting_at(self, logit: float, rho: float, zeta: float) -> dict[str, float]:
         if not self.q:

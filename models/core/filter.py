@@ -199,9 +199,8 @@ class Filter(Generic[Forecast]):
             >>> state.simulate(20, rng=1, paths=100).shape
             (100, 20)
         """
-        count = 1 if paths is None else paths
-        require_count("size", size, 1, 10**9)
-        require_count("paths", count, 1, 10**9)
+        size = require_count("size", size, 1, 10**9)
+        count = 1 if paths is None else require_count("paths", paths, 1, 10**9)
         names = self._batch.dynamics.covariate_names
         bars = oldest_first((), time_of_day, covariates)
         warn_of_unread(covariates, names)

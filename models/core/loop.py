@@ -164,6 +164,8 @@ def _compiled_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
             slot = rows.slots[row] if len(weights) > 1 else 0
             for c in range(len(bar.constant)):
                 bar.constant[c] = weights[slot, coefficients + c]
+            for i in range(len(bar.known)):
+                bar.known[i] = rows.regressors[row, i]
             _predict(tables, rows.regressors, row, weights, states, slot, bar.latent, d)
             for e in range(len(bar.latent)):
                 path.latents[min(row, len(path.latents) - 1), e] = bar.latent[e]
@@ -179,8 +181,6 @@ def _compiled_loop(observe: Observe, draw: Draw) -> Callable[..., None]:
             if is_missing:
                 continue
 
-            for i in range(len(bar.known)):
-                bar.known[i] = rows.regressors[row, i]
             path.log_densities[row] = observe(bar)
             _gather_score(bar.score, d)
             if len(path.scores):

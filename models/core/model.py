@@ -72,7 +72,7 @@ class Model(Spec, ABC, Generic[Forecast]):
 
         Warns:
             ConvergenceWarning: No maximum was reached. `Fit.converged` is then false.
-            UserWarning: The index ran newest first and was turned round, the covariates are
+            UserWarning: The index ran newest first and was turned round, a covariate is
                 ignored, or the data look like prices.
 
         Examples:
@@ -81,7 +81,7 @@ class Model(Spec, ABC, Generic[Forecast]):
             >>> fit.nobs
             8
         """
-        require_count("max_iterations", max_iterations, 1, 10**6)
+        effort = Effort(require_count("max_iterations", max_iterations, 1, 10**6))
         if isinstance(start, Fit):
             start = start.params
         earlier = None if start is None else read_params(start, "start")
@@ -89,7 +89,7 @@ class Model(Spec, ABC, Generic[Forecast]):
         sample = read_sample(self._dynamics, bars.data, bars.time_of_day, bars.covariates)
         warn_of_unread(covariates, self._dynamics.covariate_names)
         warn_of_doubt(self._dynamics, sample.observed)
-        fit = estimate(self._dynamics, sample, earlier, Effort(int(max_iterations)))
+        fit = estimate(self._dynamics, sample, earlier, effort)
         if not fit.converged:
             warnings.warn(f"the fit {fit.status}", ConvergenceWarning, stacklevel=2)
         return fit
@@ -183,7 +183,7 @@ class Model(Spec, ABC, Generic[Forecast]):
             >>> round(float(traded.mean()), 1)
             0.5
         """
-        require_count("size", size, 1, 10**9)
+        size = require_count("size", size, 1, 10**9)
         bars = oldest_first((), time_of_day, covariates)
         warn_of_unread(covariates, self._dynamics.covariate_names)
         rows = np.arange(-_BURN_IN, size)

@@ -67,7 +67,7 @@ class Step:
     only_scored: int = 0
     """How many of the last constants move no signal, and so need no slopes."""
     reads: tuple[str, ...] = ()
-    """The regressors that `observe` finds in `known`."""
+    """The regressors that `observe` and `draw` find in `known`."""
     extra: Callable[[], Any] = int
     """Makes whatever else the step needs, once for each run."""
 

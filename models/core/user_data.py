@@ -5,7 +5,7 @@ turned round, and what is probably an oversight gets a warning.
 """
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from zerocast.models.distributions.base import Seed
 
 # A warning points at the user's line: past `_warn`, the check, and the public method.
 _USERS_FRAME = 4
+_MOST_LISTED = 5
 _TIME_TYPES = ("datetime64", "datetime", "date", "period", "timedelta64")
 
 
@@ -37,7 +38,7 @@ def oldest_first(data: Data, time_of_day: Data | None, covariates: Columns | Non
     An argument without such an index is matched by position, and so follows the first that has
     one. Times in no order may be meant, as where a clock was set back, and only get a warning.
     """
-    columns = dict(covariates) if isinstance(covariates, dict) else {}
+    columns = covariates if isinstance(covariates, Mapping) else {}
     indexed = [data, time_of_day, *columns.values()]
     if isinstance(covariates, pd.DataFrame):
         indexed.append(covariates)
@@ -65,14 +66,15 @@ def oldest_first(data: Data, time_of_day: Data | None, covariates: Columns | Non
 
 
 def warn_of_unread(covariates: Columns | None, read: Collection[str]) -> None:
-    """Warn of covariates that are all ignored. A table may well hold more columns than are read."""
-    if covariates is None or not hasattr(covariates, "items"):
+    """Warn of columns that the model does not name, and so ignores."""
+    if covariates is None or not hasattr(covariates, "keys"):
         return
-    given = [name for name, _ in covariates.items()]
-    if given and not read:
+    unread = [repr(name) for name in covariates.keys() if name not in read]  # noqa: SIM118
+    if unread:
+        listed = ", ".join(unread[:_MOST_LISTED]) + (", ..." if unread[_MOST_LISTED:] else "")
         _warn(
-            f"this model names no covariates, so it ignores {', '.join(map(repr, given))}; "
-            "to use a column, name it in the model's own `covariates`"
+            f"this model ignores the covariates that it does not name: {listed}; "
+            "name them in its own `covariates`, or leave them out"
         )
 
 

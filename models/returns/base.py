@@ -15,7 +15,7 @@ from zerocast.models.common.errors import InputError
 from zerocast.models.common.spec import require_choice
 from zerocast.models.components.scaled import MOST_LAGS, ScaledDynamics, ScaledLaw, ScaledModel
 from zerocast.models.components.season import Spline
-from zerocast.models.components.zeros import LOGIT, Constant, ZeroModel
+from zerocast.models.components.zeros import Constant, ZeroModel
 from zerocast.models.core.dynamics import Start
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import SampleStats
@@ -145,7 +145,8 @@ class ReturnLaw(ScaledLaw[ZeroAdjusted]):
         latents = latents[sample.seen].T
         w = returns / np.sqrt(self._variance(latents, constants))
         if self.has_zero_model:
-            w = (w * np.sqrt(special.expit(latents[LOGIT])))[returns != 0]
+            logit = self.logit(latents, sample.calibration, sample.context.slots[sample.seen])
+            w = (w * np.sqrt(special.expit(logit)))[returns != 0]
         return {"innovations": tabulate(w)[None]}
 
     def distribution(self, predicted: PredictedState) -> ZeroAdjusted:

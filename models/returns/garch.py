@@ -1,25 +1,32 @@
 """The zero-adjusted GARCH."""
 
-import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from zerocast.models.common.arrays import Floats, inlined
+from zerocast.models.common.arrays import Floats, Ints, inlined
 from zerocast.models.components.covariates import covariate_terms
 from zerocast.models.components.zeros import (
+    ACM,
     LOGIT,
     LOGIT_LIMITS,
-    PAST_LOGIT,
     ZERO_SIGNALS,
+    Autologistic,
     observe_indicator,
 )
 from zerocast.models.core.dynamics import Limit, Stage, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
 from zerocast.models.core.inputs import Context, SampleStats
 from zerocast.models.core.recursion import Step, StepBuffers, Term, lags
-from zerocast.models.returns.base import Volatility, VolatilityDynamics
+from zerocast.models.returns.base import ReturnLaw, Volatility, VolatilityDynamics
+from zerocast.models.returns.standstill import (
+    UsualShare,
+    chain_to_logit,
+    held_up,
+    hold_up_logit,
+    low_logits,
+)
 from zerocast.models.returns.step import (
     MISSING,
     SKIP,
@@ -41,9 +48,9 @@ _SIGNALS = ZERO_SIGNALS + 3
 class ZeroAdjustedGARCH(Volatility, name="garch"):
     """A return is σ w I / √π, with σ² = ω + Σ α r̃² + Σ β σ² and the adjusted return r̃ = r √π.
 
-    Sucarrat and Grønneberg (2016). The zero model is fitted first, and σ given it. With `ACM`
-    zeros, a standstill cannot take π far below a quarter of the square of its share in the sample,
-    so that a day locked at a price limit does not leave a VaR of zero.
+    Sucarrat and Grønneberg (2016). The zero model is fitted first, and σ given it. With `ACM` or
+    `Autologistic` zeros, π cannot fall far below a quarter of the square of its share in the
+    sample, so that a day locked at a price limit does not leave a VaR of zero.
 
     Args:
         p: Lags of the squared return, with parameters `alpha1`, ...
@@ -77,6 +84,13 @@ class GarchDynamics(VolatilityDynamics[ZeroAdjustedGARCH]):
 
     σ²ₜ = ω + Σ αₖ r̃²ₜ₋ₖ + Σ γₖ r̃²ₜ₋ₖ [rₜ₋ₖ < 0] + Σ βₖ σ²ₜ₋ₖ + x'δ
     """
+
+    scaling_type = UsualShare
+
+    @cached_property
+    def law(self) -> ReturnLaw:
+        kind = HeldUpLaw if self._follows_standstills else ReturnLaw
+        return kind(self.model, self.variance)
 
     @property
     def step(self) -> Step:
@@ -132,34 +146,34 @@ class GarchDynamics(VolatilityDynamics[ZeroAdjustedGARCH]):
         start.signals |= {SQUARE: 1.0, FALL_SQUARE: 0.5, PAST_VARIANCE: 1.0}
 
     def regressors(self, context: Context, calibration: SampleStats) -> dict[str, Floats]:
-        share = calibration["nonzero_share"]
-        # The share is 1 where no sample has shown what is usual, and then no logit counts as low.
-        low_logit = np.where(share < 1, special.logit(share * share / 4), -np.inf)
-        return super().regressors(context, calibration) | {"low_logit": low_logit[context.slots]}
+        low = np.full(len(context.slots), -np.inf)
+        if self._follows_standstills:
+            low = low_logits(calibration)[context.slots]
+        return super().regressors(context, calibration) | {"low_logit": low}
 
     def stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
         zeros = self.zero_stage(free, _observe_zeros)
         return [zeros, Stage(self.step, [name for name in free if name not in zeros.free])]
 
+    @property
+    def _follows_standstills(self) -> bool:
+        return isinstance(self.model.zeros, ACM | Autologistic)
 
-@inlined
-def _hold_up_logit(bar: StepBuffers) -> None:
-    """Remember a logit h below `low` as low − tanh(low − h), which meets h smoothly at `low`.
 
-    A price that stands still far longer than is usual for it is locked or pegged, and will move
-    again at once. Were π to follow it down, the VaR would be 0 when it does.
-    """
-    depth = bar.known[0] - bar.latent[LOGIT]
-    if depth > 0:
-        bend = math.tanh(depth)
-        bar.signal[PAST_LOGIT] = bar.known[0] - bend
-        bar.slope[PAST_LOGIT, LOGIT] = 1 - bend * bend
+class HeldUpLaw(ReturnLaw):
+    """With the floor under π that the step also puts there."""
+
+    def logit(self, latents: Floats, calibration: SampleStats, slots: Ints) -> Floats:
+        low = low_logits(calibration)[slots]
+        logit = latents[LOGIT]
+        return held_up(logit, low.item() if isinstance(logit, float) else low)
 
 
 @inlined
 def _observe_zeros(bar: StepBuffers) -> float:
+    by_own_logit = hold_up_logit(bar)
     log_indicator = observe_indicator(bar)
-    _hold_up_logit(bar)
+    chain_to_logit(bar, by_own_logit)
     return log_indicator
 
 
@@ -168,8 +182,8 @@ def _observe(bar: StepBuffers) -> float:
     value = bar.observed[0]
     variance = bar.latent[VARIANCE]
     rule = bar.option[0]
+    by_own_logit = hold_up_logit(bar)
     p_nonzero, log_indicator = observe_move(bar)
-    _hold_up_logit(bar)
 
     if value == 0 and rule == MISSING:
         # The adjusted return is missing. Its expected square stands in, half of it as a fall.
@@ -192,9 +206,13 @@ def _observe(bar: StepBuffers) -> float:
 
     log_density, by_log_variance = score_return(bar, variance, p_nonzero, log_indicator)
     bar.score[VARIANCE] = by_log_variance / variance
+    chain_to_logit(bar, by_own_logit)
     return log_density
 
 
 @inlined
 def _draw(bar: StepBuffers, noise: Floats) -> None:
+    own_logit = bar.latent[LOGIT]
+    hold_up_logit(bar)
     bar.observed[0] = draw_return(bar, bar.latent[VARIANCE], noise)
+    bar.latent[LOGIT] = own_logit  # `_observe` comes next, and holds it up itself.

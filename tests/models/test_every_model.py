@@ -20,7 +20,6 @@ from zerocast.models.volume.error_laws import ERROR_LAWS
 from zerocast.replay import Market, backtest, simulate_ticks
 
 SIZE = 1500
-COVARIATES = ["spread", "tick", "position", "off_grid"]
 # Each applies to the models that have all its fields.
 VARIANTS = [
     {},
@@ -73,16 +72,18 @@ def bars():
 
 class Case:
     def __init__(self, model, bars):
-        self.model, self.bars = model, bars
+        self.model = model
         columns = {"returns": ["log_return"], "quotes": ["bid_change", "ask_change"]}
         columns = [*columns.get(target_of(model), ["volume"]), *getattr(model, "series", ())]
         self.frame = bars[columns].set_axis(bars["start"]).squeeze()
         self.data = self.frame.to_numpy(copy=True)
+        self.times = bars["time_of_day"].to_numpy()
+        self.columns = {name: bars[name].to_numpy() for name in dynamics_of(model).covariate_names}
         self.fit = model.fit(self.frame[:SIZE], **self.known(slice(SIZE)))
 
     def known(self, rows):
-        bars = self.bars.iloc[rows]
-        return {"time_of_day": bars["time_of_day"], "covariates": bars[COVARIATES]}
+        covariates = {name: column[rows] for name, column in self.columns.items()}
+        return {"time_of_day": self.times[rows], "covariates": covariates}
 
     def run(self, state, rows, data=None):
         data = self.data if data is None else data
@@ -166,7 +167,10 @@ def test_the_unit_does_not_matter(case, unit):
             return
         unit = 1.0  # Quotes are counted in ticks, so only the second half applies.
     else:
-        known["covariates"] = known["covariates"] * [1 / unit, unit, 1, 1]
+        factors = {"spread": 1 / unit, "tick": unit}
+        known["covariates"] = {
+            name: column * factors.get(name, 1) for name, column in known["covariates"].items()
+        }
     fit = case.model.fit(unit * case.data[:SIZE], **known)
     ratios = fit.fitted.filter(regex="mean|sigma|scale|p_zero") / case.fit.fitted.reset_index(
         drop=True

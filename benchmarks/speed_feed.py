@@ -21,9 +21,9 @@ from zerocast.adapters.feeds.settings import FeedSettings
 from zerocast.adapters.settings.options import Settings
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.keeper import DurableEngine
-from zerocast.adapters.state.records import TicksReceived
 from zerocast.adapters.transport.security import Security
 from zerocast.adapters.transport.wire import Frames, TickEncoder
+from zerocast.stream.engine.inputs import TicksReceived
 from zerocast.stream.market.ticks import Ticks
 
 _MESSAGES, _UNTIMED, _SYMBOLS, _ROUNDS = 204_800, 20_480, 500, 3
@@ -102,7 +102,7 @@ def _ours(connection: Connection) -> Iterator[None]:
             while keeper.engine.counts.get("used", 0) < total:
                 connection.socket.poll()
                 ticks = decoder.decode(connection.read(_UNTIMED)[0], 0)
-                deque(keeper.apply(TicksReceived.of(ticks, None, {}), ticks), maxlen=0)
+                deque(keeper.apply(TicksReceived(ticks)), maxlen=0)
             yield
         keeper.close()
 

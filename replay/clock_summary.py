@@ -1,83 +1,101 @@
 """The clock of a whole history, for an engine that gets only some of its symbols."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from zerocast.models.common.arrays import Ints
-from zerocast.stream.market.session import Session
-from zerocast.stream.market.ticks import Ticks
-from zerocast.stream.market.times import DAY, EARLIEST, LATEST, SECOND
+from zerocast.stream.config.resolved import ResolvedConfig
+from zerocast.stream.ingest.silence import cell_length
+from zerocast.stream.market.ticks import ELSEWHERE, REFUSED, Ticks
 
 OF_THE_CLOCK = ("far_ahead", "unconfirmed_last_stamp")
-"""The counts that every share makes alike, and that therefore do not add up."""
-_MINUTE = 60 * SECOND
-_MINUTES_A_DAY = DAY // _MINUTE
-_FEW = 64
+"""The counts that every partition makes alike, and that therefore do not add up."""
+_STAMPS_AT_ONCE = 200_000
 
 
 @dataclass
-class Landmarks:
+class ClockSummary:
     """All that ticks in order of time tell the clock.
 
-    No such tick is late, and each confirms the one before. So it only matters which days begin, and
-    what the last two stamps are: they end the last bar, and show whether the very last one is wild.
+    No such tick is late, and each confirms the one before. So it only matters which cells of time
+    hold a tick, and what the last two stamps are: they end the last bar, and show whether the very
+    last one is wild.
+
+    Attributes:
+        runs: Rows of the first cell and the stop, for each run of cells that all hold a tick.
     """
 
-    minutes: dict[int, int] = field(default_factory=dict)
-    """By UTC day, a bit for each minute that has a tick. Markets open and close on the minute."""
+    runs: list[Ints] = field(default_factory=list)
     lasts: list[int] = field(default_factory=list)
 
-    def note(self, ticks: Ticks) -> None:
-        if not len(ticks := _between(ticks, EARLIEST, LATEST)):
+    def note(self, ticks: Ticks, config: ResolvedConfig) -> None:
+        stamps = _sound_stamps(ticks, config)
+        if not len(stamps):
             return
-        # Faults are rare, so the rows that matter are tried first.
-        lasts = _sound_stamps(ticks[-_FEW:])
-        self.lasts = [
-            *self.lasts,
-            *(lasts if len(lasts) > 1 else _sound_stamps(ticks))[-2:].tolist(),
-        ][-2:]
-        firsts = ticks[np.append(0, np.flatnonzero(np.diff(ticks.ts // _MINUTE)) + 1)]
-        stamps = firsts.ts if len(_sound_stamps(firsts)) == len(firsts) else _sound_stamps(ticks)
-        for minute in np.unique(stamps // _MINUTE).tolist():
-            day, bit = divmod(minute, _MINUTES_A_DAY)
-            self.minutes[day] = self.minutes.get(day, 0) | 1 << bit
+        self.lasts = [*self.lasts, *stamps[-2:].tolist()][-2:]
+        cells = stamps // cell_length(config.interval_ns)
+        breaks = np.flatnonzero(np.diff(cells) > 1)
+        firsts = cells[np.append(0, breaks + 1)]
+        stops = cells[np.append(breaks, -1)] + 1
+        self.runs.append(np.column_stack([firsts, stops]))
+
+    @classmethod
+    def merge(cls, parts: Sequence["ClockSummary"]) -> "ClockSummary":
+        lasts = sorted(stamp for part in parts for stamp in part.lasts)[-2:]
+        if not lasts:
+            return cls()
+        runs = np.concatenate([each for part in parts for each in part.runs])
+        runs = runs[np.argsort(runs[:, 0])]
+        reached = np.maximum.accumulate(runs[:, 1])
+        breaks = np.flatnonzero(runs[1:, 0] > reached[:-1])
+        firsts = runs[np.append(0, breaks + 1), 0]
+        stops = reached[np.append(breaks, -1)]
+        return cls([np.column_stack([firsts, stops])], lasts)
+
+    def stamps(self, config: ResolvedConfig) -> Iterator[Ints]:
+        """Of a merged summary, in pieces: those that stand in for all ticks but the very last."""
+        if len(self.lasts) < 2:
+            return
+        firsts, stops = self.runs[0].T
+        ends = np.cumsum(stops - firsts)
+        for first in range(0, int(ends[-1]), _STAMPS_AT_ONCE):
+            places = np.arange(first, min(first + _STAMPS_AT_ONCE, ends[-1]))
+            run = ends.searchsorted(places, "right")
+            stamps = (stops[run] - (ends[run] - places)) * cell_length(config.interval_ns)
+            yield stamps[stamps < self.lasts[0]]
+        yield np.array(self.lasts[:1])
 
 
-def heartbeats(parts: Sequence[Landmarks], session: Session) -> list[int]:
-    """The few stamps that move a clock to the same effect as the ticks of all the parts."""
-    lasts = sorted(stamp for part in parts for stamp in part.lasts)[-2:]
-    days: dict[int, int] = {}
-    for day, bits in (entry for part in parts for entry in part.minutes.items()):
-        days[day] = days.get(day, 0) | bits
-    stamps = []
-    for day, bits in sorted(days.items()):
-        spans = (session.spans(day * DAY, (day + 1) * DAY - 1)[:, :2] - day * DAY) // _MINUTE
-        for start, end in spans.clip(0, _MINUTES_A_DAY).tolist():
-            if inside := bits & (1 << end) - (1 << start):
-                stamps.append(day * DAY + ((inside & -inside).bit_length() - 1) * _MINUTE)
-    return [*(stamp for stamp in stamps if len(lasts) > 1 and stamp < lasts[0]), *lasts]
-
-
-def with_heartbeats(batches: Iterable[Ticks], stamps: Sequence[int]) -> Iterator[Ticks]:
-    """A share's ticks, and the `heartbeats` that stand in for all the others."""
-    due, has_last = deque(stamps[:-1]), False
+def with_the_clock(
+    batches: Iterable[Ticks], summary: ClockSummary, config: ResolvedConfig
+) -> Iterator[Ticks]:
+    """A partition's ticks, among stamps that move its clock as all the other ticks would."""
+    pieces, due = summary.stamps(config), np.empty(0, np.int64)
+    has_last = False
     for batch in batches:
-        has_last |= any(len(_sound_stamps(_between(batch, s, s + 1))) for s in stamps[-1:])
-        while due and (cut := int(batch.ts.searchsorted(due[0]))) < len(batch):
-            yield from [batch[:cut]] * (cut > 0)
-            yield Ticks.heartbeat(due.popleft())
-            batch = batch[cut:]
-        yield batch
-    # A heartbeat beside the last tick itself would confirm it.
-    yield from map(Ticks.heartbeat, due if has_last else [*due, *stamps[-1:]])
+        has_last |= bool(np.isin(summary.lasts[-1:], _sound_stamps(batch, config)).any())
+        while len(batch):
+            if not len(due) and (piece := next(pieces, None)) is not None:
+                due = piece
+                continue
+            reach = min(due[-1], batch.ts[-1]) if len(due) else batch.ts[-1]
+            others = int(due.searchsorted(reach, "right"))
+            own = int(batch.ts.searchsorted(reach, "right"))
+            yield Ticks.join([_elsewhere(due[:others]), batch[:own]]).in_order()
+            due, batch = due[others:], batch[own:]
+    yield _elsewhere(due)
+    yield from map(_elsewhere, pieces)
+    # A stamp beside the last tick itself would confirm it.
+    if not has_last:
+        yield _elsewhere(np.array(summary.lasts[-1:], np.int64))
 
 
-def _between(ticks: Ticks, start: int, end: int) -> Ticks:
-    return ticks[slice(*ticks.ts.searchsorted([start, end]))]
+def _elsewhere(stamps: Ints) -> Ticks:
+    return Ticks.of(stamps, -1, (), ELSEWHERE)
 
 
-def _sound_stamps(ticks: Ticks) -> Ints:
-    return ticks.ts[~np.any(list(ticks.faults().values()), axis=0)]
+def _sound_stamps(ticks: Ticks, config: ResolvedConfig) -> Ints:
+    is_faulty = np.any(list(ticks.faults(config.signed).values()), axis=0)
+    return ticks.ts[~is_faulty & (ticks.kind != REFUSED)]

@@ -148,7 +148,7 @@ def _bar_times(config: ResolvedConfig, start: int, days: int) -> _BarTimes:
     opens = opens[opens >= start][:days]
     if len(opens) < days:
         raise InputError(f"the calendar does not have {days} trading days from that start")
-    timeline = Timeline(config.settings)
+    timeline = Timeline(config.session, config.interval_ns, lateness=0)
     timeline.place(opens, opens)
     ranges = []
     while bars := timeline.upcoming(10**9):

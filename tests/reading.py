@@ -13,7 +13,7 @@ from zerocast.stream.parsing.options import ReadOptions
 
 
 def as_table(ticks):
-    table = pd.DataFrame(ticks.values, columns=VALUES)
+    table = pd.DataFrame(ticks.values[:, :4], columns=VALUES[:4])
     table.insert(0, "symbol", [ticks.symbols[code] for code in ticks.code])
     table.insert(0, "ts", pd.to_datetime(ticks.ts, utc=True))
     return table

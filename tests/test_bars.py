@@ -90,12 +90,12 @@ def test_daily_bars_run_from_close_to_close_across_lunch_and_weekend():
     assert set(clock_times(bars["end"], "Asia/Hong_Kong")) == {"16:00:00"}
 
 
-def test_quotes_alone_give_returns_of_the_mid_and_an_empty_side_keeps_its_value():
+def test_quotes_alone_give_returns_of_the_mid_and_a_side_that_is_left_out_keeps_its_value():
     ticks = frame(
         quote("10:00:01", 10.00, 10.03),
         quote("10:00:16", bid=10.01),
         quote("10:00:31", 10.00, 10.04),
-        quote("10:00:46", 0, 10.01),
+        quote("10:00:46", ask=10.01),
     )
     bars, _ = run(ticks)
     assert_column(bars, "bid_change", [NAN, 1, -1, 0])
@@ -237,7 +237,7 @@ def test_sessions_know_half_days_lunch_and_summer_time(
         ("XNYS", "2024-07-04 10:00"),
         ("XHKG", "2024-03-04 12:30"),
         (f"Sun-Thu 18:00-17:00 {NEW_YORK}", "2024-03-08 18:30"),
-        ("XSAU", "2015-03-04 11:00"),
+        ("XSAU", "2015-03-06 11:00"),
     ],
 )
 def test_a_closed_market_has_no_bar(session, stamp):

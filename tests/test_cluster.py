@@ -26,10 +26,11 @@ from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.store import tables
 from zerocast.models import InputError
 from zerocast.replay import Market, backtest, evaluation, simulate_ticks
-from zerocast.replay.clock_summary import OF_THE_CLOCK, Landmarks, heartbeats, with_heartbeats
+from zerocast.replay.clock_summary import OF_THE_CLOCK, ClockSummary, with_the_clock
 from zerocast.replay.driver import replay
 from zerocast.stream import Config, Engine
 from zerocast.stream.config.settings import resolved
+from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.parsing.frames import read_frame
 
@@ -156,16 +157,16 @@ def test_landmarks_stand_in_for_the_ticks_of_other_symbols(rows):
     )
     config = Config(session=HOUR, interval="5min", max_jump="10min", **NO_MODELS)
     ticks = read_frame(table, resolved(config).zone).in_order()
-    whole = Engine(config)
+    whole, parsed = EngineCore(config), resolved(config)
     bars = EngineOutput.join(config, replay(whole, [ticks])).bars
     owned = [ticks[ticks.code == code] for code in range(len(ticks.symbols))]
-    noted = [Landmarks() for _ in owned]
-    for own, landmarks in zip(owned, noted, strict=True):
-        landmarks.note(own[:1])
-        landmarks.note(own[1:])
-    stamps = heartbeats(noted, resolved(config).session)
+    noted = [ClockSummary() for _ in owned]
+    for own, summary in zip(owned, noted, strict=True):
+        summary.note(own[:1], parsed)
+        summary.note(own[1:], parsed)
+    clock = ClockSummary.merge(noted)
     for symbol, own in zip(ticks.symbols, owned, strict=True):
-        engine, batches = Engine(config), with_heartbeats([own[:2], own[2:]], stamps)
+        engine, batches = EngineCore(config), with_the_clock([own[:2], own[2:]], clock, parsed)
         found = EngineOutput.join(config, replay(engine, batches)).bars
         pd.testing.assert_frame_equal(found, bars[bars["symbol"] == symbol].reset_index(drop=True))
         assert all(engine.counts.get(name) == whole.counts.get(name) for name in OF_THE_CLOCK)

@@ -119,8 +119,9 @@ def test_saving_and_resuming_changes_nothing(tmp_path_factory, seed, shares):
     def restart(engine):
         snapshot = Snapshot(0, 0, False, tmp_path_factory.mktemp("state"))
         with snapshot.path.open("wb") as file:
-            write_snapshot(file, SETTINGS, engine)
-        return snapshot.engine(None)
+            write_snapshot(file, SETTINGS, engine._core)
+        engine._core = snapshot.engine(None)
+        return engine
 
     # The first cuts fall while the first stamp is held, and while a refit is under way.
     ticks = feed(seed)

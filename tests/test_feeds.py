@@ -17,6 +17,7 @@ from zerocast.adapters.feeds.settings import FORMATS, FeedSettings
 from zerocast.adapters.feeds.watchdog import Watchdog
 from zerocast.adapters.live import system_clock
 from zerocast.stream import Config, Engine
+from zerocast.stream.ingest.feed_records import FeedRecord
 from zerocast.stream.market.ticks import NUMBER, Ticks
 
 SECOND, NOW, NAN = 10**9, at("10:00"), np.nan
@@ -109,7 +110,7 @@ def test_symbols_past_the_limit_are_counted():
 
 
 def watched(seconds, *, lag=0.0, beats=False, timeout=None):
-    watchdog = Watchdog(Config(), timeout, NOW)
+    watchdog = Watchdog(Config(), timeout, NOW, FeedRecord())
     for now in range(NOW, NOW + seconds * SECOND + 1, SECOND):
         stamp = now - int(lag * SECOND)
         watchdog.hear(Ticks.heartbeat(stamp) if beats else Ticks.of([stamp], 0, "A"), now, False)

@@ -272,10 +272,13 @@ def test_on_the_wall_clock_a_slow_refit_holds_up_no_bar():
     assert (late.params_id, late.volume_mean) == (on_time["params_id"], on_time["volume_mean"])
 
 
-def test_a_symbol_that_a_restart_leaves_out_has_missing_bars():
+def test_a_symbol_that_a_restart_leaves_out_gets_no_output_and_keeps_its_state():
     ticks, first = market(Market("A"), Market("B"), days=1), Engine(session=HOUR, quotes=None)
     first.feed(ticks[:700])
     resumed = Engine(session=HOUR, quotes=None, symbols=["A"])
     resumed._core.restore(first._core.snapshot())
-    missing = resumed.feed(ticks[700:]).bars.groupby("symbol")["missing"].mean()
-    assert missing.to_dict() == {"A": 0, "B": 1}
+    output = resumed.feed(ticks[700:800])
+    assert set(output.bars["symbol"]) == {forecast.symbol for forecast in output.forecasts} == {"A"}
+    again = Engine(session=HOUR, quotes=None)
+    again._core.restore(resumed._core.snapshot())
+    assert {forecast.symbol for forecast in again.feed(ticks[800:820]).forecasts} == {"A", "B"}

@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from zerocast.adapters.parallel.workers import refit_pool
-from zerocast.adapters.state.records import FeedStatus, Resumed, TicksReceived, apply
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Engine
+from zerocast.stream.engine.inputs import FeedStatus, Resumed, TicksReceived
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.ticks import HALT, HEARTBEAT, NUMBER, RESUME, Ticks
 from zerocast.stream.refit.drift import Drift
@@ -27,10 +27,10 @@ def run(*inputs, executor=None, **chosen):
     """Each input is a record or some ticks. Returns all that came out, and the counts."""
     engine = Engine(executor=executor, **{"session": HOUR, **CHEAP, **chosen})
     records = (
-        TicksReceived.of(each, None, {}) if isinstance(each, Ticks) else each for each in inputs
+        TicksReceived(each, None, {}) if isinstance(each, Ticks) else each for each in inputs
     )
     output = EngineOutput.join(
-        engine.config, (o for record in records for o in apply(record, engine))
+        engine.config, (o for record in records for o in engine._core.apply(record))
     )
     return output, dict(engine.counts)
 
@@ -126,7 +126,7 @@ def test_batches_change_nothing_in_a_stream_with_every_fault(seed, size):
 
 def on_the_wall(ticks, first="10:00", stop="10:59"):
     for now in range(at(first), at(stop), 15 * SECOND):
-        yield TicksReceived.of(
+        yield TicksReceived(
             ticks[(ticks.ts >= now) & (ticks.ts < now + 15 * SECOND)], now + 16 * SECOND, {}
         )
 
@@ -143,7 +143,8 @@ def test_an_outage_that_is_noticed_late_is_unlearned():
         return output.scored.set_index("start")["volume_p_zero"]["2024-03-04 10:51:00Z"]
 
     assert p_zero_after("10:45") == pytest.approx(p_zero_after("10:40"), rel=1e-5)
-    assert p_zero_after(None) > p_zero_after("10:45") + 0.05
+    # Ten minutes of silence are out of proportion, so they are unlearned even if nobody tells.
+    assert p_zero_after(None) == pytest.approx(p_zero_after("10:40"), rel=1e-5)
 
 
 def test_a_declared_split_does_not_poison_the_window():
@@ -253,6 +254,6 @@ def test_on_the_wall_clock_a_hanging_refit_holds_up_no_bar():
 def test_on_the_wall_clock_a_stamp_is_ahead_only_of_its_own_arrival():
     start, ticks = at("10:00"), numbered(market()[:2])
     ticks = replace(ticks, ts=np.array([start + 3 * SECOND, start + 5 * SECOND]))
-    heard = TicksReceived.of(ticks, start + 3 * SECOND, {})
+    heard = TicksReceived(ticks, start + 3 * SECOND, {})
     _, counts = run(Resumed(start), heard, clock="wall", max_jump="500ms")
     assert (counts["used"], counts["far_ahead"]) == (1, 1)

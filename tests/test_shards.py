@@ -17,7 +17,7 @@ from zerocast.adapters.transport.wire import TickEncoder
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Config, Engine
 from zerocast.stream.config.settings import resolved
-from zerocast.stream.engine.reshard import regroup
+from zerocast.stream.engine.reshard import reshard
 from zerocast.stream.market.shards import shard_of
 from zerocast.stream.parsing.frames import read_frame
 
@@ -46,6 +46,12 @@ def by_key(forecasts):
     return {(f["symbol"], f["start"]): {k: f[k] for k in f if k not in dropped} for f in plain}
 
 
+def resharded(engines, config):
+    joined = Engine(config)
+    joined._core = reshard([engine._core for engine in engines], config)
+    return joined
+
+
 def shards(count, config=CONFIG):
     return [config.updated({"shard": f"{k}/{count}"}) for k in range(1, count + 1)]
 
@@ -56,7 +62,7 @@ def test_growing_and_shrinking_change_no_forecast(ticks):
     # The first change comes while refits are under way, and the second while ticks wait.
     pieces = cut(ticks, "04 10:05:40", "04 10:21:00.2", "05 10:10:07")
     for count, piece in zip((1, 2, 3, 2), pieces, strict=True):
-        engines = [regroup(engines, each) for each in shards(count, config)]
+        engines = [resharded(engines, each) for each in shards(count, config)]
         found += [forecast for engine in engines for forecast in engine.feed(piece).forecasts]
     expected = Engine(config).feed(ticks).forecasts
     assert len(found) == len(expected) > 1000
@@ -70,7 +76,7 @@ def test_shards_that_began_and_stopped_at_different_times_are_joined(ticks, stop
     first_day, late_start = pd.concat([first_day, until_stop]), ticks["ts"] >= "2024-03-05"
     early.feed(first_day)
     late.feed(pd.concat([until_stop, between])[late_start.loc[[*until_stop.index, *between.index]]])
-    output = regroup([late, early], CONFIG).feed(rest)
+    output = resharded([late, early], CONFIG).feed(rest)
 
     alone = Engine(shards(2)[0])
     expected = by_key(alone.feed(ticks[late_start]).forecasts)

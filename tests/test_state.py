@@ -22,10 +22,11 @@ from zerocast.adapters.state import keeper as keeping
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.journal import Journal, Reader
 from zerocast.adapters.state.keeper import DurableEngine
-from zerocast.adapters.state.records import Delivered, FeedStatus, Resumed, TicksReceived
+from zerocast.adapters.state.records import Delivered
 from zerocast.models import InputError
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Engine
+from zerocast.stream.engine.inputs import FeedStatus, Resumed, TicksReceived
 
 SETTINGS = {"session": HOUR, "clock": "ticks", **CHEAP}
 
@@ -46,7 +47,7 @@ class Life:
 
     def hear(self, ticks, at_once=100):
         for first in range(0, len(ticks), at_once):
-            self.apply(TicksReceived.of(ticks[first : first + at_once], None, {}))
+            self.apply(TicksReceived(ticks[first : first + at_once], None, {}))
         return self
 
     def _note(self, outputs):
@@ -252,7 +253,7 @@ def test_replay_reproduces_a_wall_clock_run_with_slow_refits_an_outage_and_a_cra
                 life.apply(FeedStatus(0, False, now - 30 * 10**9))
                 life.apply(FeedStatus(0, True, now + 30 * 10**9))
             life.apply(
-                TicksReceived.of(ticks[(ticks.ts >= now) & (ticks.ts < now + step)], now + step, {})
+                TicksReceived(ticks[(ticks.ts >= now) & (ticks.ts < now + step)], now + step, {})
             )
             while waiting and now // step % 40 == 0:
                 future, result = waiting.pop()
@@ -277,7 +278,7 @@ def fit(state, frame, capsys):
 
 
 def learned(engine, symbol):
-    history, slots = engine._core.panel.history, np.array([engine._core.intake.slots[symbol]])
+    history, slots = engine.panel.history, np.array([engine.intake.slots[symbol]])
     return history.window(slots, 0, history.count).now("volume")
 
 
@@ -295,7 +296,9 @@ def test_fit_fills_an_outage_and_seeds_a_new_symbol(tmp_path, capsys):
     assert "B: return" in fit(state, frame[~is_a & (stamps < at("10:30", 5))], capsys)
     after = Life(state)
     for symbol in "AB":
-        np.testing.assert_equal(learned(after.engine, symbol)[:355], learned(whole, symbol)[:355])
+        np.testing.assert_equal(
+            learned(after.engine, symbol)[:355], learned(whole._core, symbol)[:355]
+        )
     after.apply(Resumed(0))
     after.hear(ticks[ticks.ts >= at("10:30:20", 5)][:30])
     first = min(key for key in after.sent if key[0] == "B")
@@ -307,7 +310,7 @@ RECORDS = st.lists(
     st.builds(Resumed, st.integers(-(2**63), 2**63 - 1))
     | st.builds(FeedStatus, st.integers(0, 15), st.booleans(), st.integers(0, 2**62))
     | st.integers(0, 40).map(
-        lambda rows: TicksReceived.of(numbered(market()[:rows]), rows, {"late": 1})
+        lambda rows: TicksReceived(numbered(market()[:rows]), rows, {"late": 1})
     ),
     min_size=1,
     max_size=6,
@@ -337,7 +340,7 @@ def test_any_harm_to_a_journal_leaves_a_true_beginning(tmp_path, records, where,
 @given(st.integers(0, 60))
 def test_ticks_come_back_from_a_record_as_they_went_in(rows):
     ticks = numbered(market()[:rows])
-    back = TicksReceived.of(ticks, None, {}).ticks()
+    back = TicksReceived(ticks, None, {}).ticks()
     for name in ("ts", "code", "symbols", "values", "kind", "seq"):
         np.testing.assert_equal(getattr(back, name), getattr(ticks, name))
 

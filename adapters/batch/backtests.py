@@ -29,7 +29,7 @@ from zerocast.adapters.store.results import (
 )
 from zerocast.adapters.store.staging import publish, staging
 from zerocast.adapters.store.tables import FORECASTS, TABLES, merge_tables
-from zerocast.replay.clock_summary import OF_THE_CLOCK, with_heartbeats
+from zerocast.replay.clock_summary import OF_THE_CLOCK, with_the_clock
 from zerocast.replay.driver import replay
 from zerocast.replay.scoring.summary import Headlines
 from zerocast.stream import Config
@@ -125,7 +125,7 @@ def _replay_partition(
     engine = EngineCore(spec.config)
     source = copy.deepcopy(own.ticks)  # Reading changes a data set.
     if isinstance(source, TickFile):
-        batches = with_heartbeats(source.read(on_progress), own.heartbeats)
+        batches = with_the_clock(source.read(on_progress), own.clock, engine.resolved)
     else:
         batches = source.read(spec.config, on_progress)
     part = write_part(spec, replay(engine, batches), folder, symbols_in_all=own.symbols_in_all)

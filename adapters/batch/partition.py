@@ -19,7 +19,7 @@ from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.files.source import Findings
 from zerocast.adapters.store.results import InputNotes
 from zerocast.models.common.arrays import Ints
-from zerocast.replay.clock_summary import Landmarks, heartbeats
+from zerocast.replay.clock_summary import ClockSummary
 from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
 
@@ -30,12 +30,12 @@ class Partition(NamedTuple):
     """One engine's input: some symbols' ticks, or else the whole data set.
 
     Attributes:
-        heartbeats: Stamps that move its clock as the other partitions' ticks would.
+        clock: What moves its clock as the other partitions' ticks would.
         symbols_in_all: Those of all partitions together.
     """
 
     ticks: TickFile | Dataset
-    heartbeats: Sequence[int] = ()
+    clock: ClockSummary = ClockSummary()
     symbols_in_all: int = 0
 
 
@@ -66,19 +66,19 @@ def partition(dataset: Dataset, config: Config, stages: Stages) -> Partitioning:
     # Which symbols come too late for the limit is known only to an engine that sees them all.
     if not files or len(symbols) > config.max_symbols:
         return undivided
-    stamps = heartbeats([reading.clock for reading in readings], resolved(config).session)
+    clock = ClockSummary.merge([reading.clock for reading in readings])
     left_out: Counter[str] = Counter()
     for reading in readings:
         left_out.update(reading.notes.counts)
     notes = InputNotes(left_out, _warnings(dataset, subsets, readings, config))
-    return Partitioning([Partition(file, stamps, len(symbols)) for file in files], notes)
+    return Partitioning([Partition(file, clock, len(symbols)) for file in files], notes)
 
 
 class _SubsetReading(NamedTuple):
     """What came of reading some of the files."""
 
     tick_files: list[TickFile]
-    clock: Landmarks
+    clock: ClockSummary
     notes: InputNotes
     findings: list[Findings]
 
@@ -145,10 +145,10 @@ def _read_subset(
     subset: Dataset, config: Config, count: int, folder: Path, on_progress: OnProgress
 ) -> _SubsetReading:
     subset = copy.deepcopy(subset)  # Reading changes a data set.
-    clock = Landmarks()
+    clock = ClockSummary()
     with contextlib.closing(TickFileWriter(folder, count, resolved(config))) as writer:
         for batch in subset.read(config, on_progress):
-            clock.note(batch)
+            clock.note(batch, resolved(config))
             writer.write(batch)
     notes = InputNotes(+subset.left_out, subset.warnings)
     return _SubsetReading(writer.files(), clock, notes, [file.findings for file in subset.files])

@@ -17,7 +17,6 @@ from zerocast.adapters.feeds.connection import Connection
 from zerocast.adapters.feeds.settings import FeedSettings
 from zerocast.adapters.live.driver import LiveDriver
 from zerocast.adapters.parallel.workers import refit_pool
-from zerocast.adapters.state.records import apply
 from zerocast.adapters.store.results import InputNotes, ResultSpec, write_results
 from zerocast.adapters.transport.player import Feed
 from zerocast.adapters.transport.publisher import Publisher
@@ -73,9 +72,7 @@ def run(options: argparse.Namespace) -> None:
         stack.callback(stop.set)
         feed.wait_for_subscriber()
         showing = threads.submit(watch.show, screen, stop, print_lines=False)
-        driver = LiveDriver(
-            engine, lambda record, ticks: apply(record, engine, ticks), [connection], publisher
-        )
+        driver = LiveDriver(engine, engine.apply, [connection], publisher)
         outputs = _until_fed(driver, engine, feed, threads.submit(feed.run, [ticks]))
         headlines = write_results(
             ResultSpec(config), outputs, lambda: InputNotes(engine.counts), folder, executor=pool

@@ -138,6 +138,14 @@ def build_parser() -> argparse.ArgumentParser:
     reshard.add_argument("--shard", required=True, metavar="K/N", help="the new shard")
     reshard.add_argument("--state", required=True, metavar="DIR", help="its new folder")
 
+    retire = command(
+        "retire",
+        "Take symbols out of a state for good. Stop the service first.",
+        "zerocast retire state OLDCO",
+    )
+    retire.add_argument("folder", type=Path, metavar="DIR", help="the state")
+    retire.add_argument("retired", nargs="+", metavar="SYMBOL", help="the symbols to take out")
+
     keys = command("keys", "Make a pair of CURVE keys.", "zerocast keys keys/desk")
     keys.add_argument("name", type=Path, metavar="NAME", help="of NAME.key and NAME.key_secret")
 

@@ -14,7 +14,7 @@ from zerocast.models import InputError
 from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.engine.core import EngineCore
-from zerocast.stream.engine.reshard import regroup
+from zerocast.stream.engine.reshard import reshard
 from zerocast.stream.market.shards import parse_shard
 
 _OF_THE_BARS = ("_interval", "_session", "_lateness", "clock")
@@ -35,7 +35,7 @@ def run(options: argparse.Namespace) -> None:
         configs, engines = zip(*(_take(old, options.shard) for old in olds), strict=True)
         _check(configs)
         chosen = (olds[0].chosen_settings() or {}) | {"shard": options.shard}
-        engine = regroup(engines, engines[0].config)
+        engine = reshard(engines, engines[0].config)
         keeper = DurableEngine(
             stack.enter_context(new), Settings(RunSettings()).resuming(chosen), None
         )
@@ -51,7 +51,7 @@ def _take(folder: StateFolder, shard: str) -> tuple[Config, EngineCore]:
     )
     deque(keeper.recover(None), maxlen=0)
     config = keeper.engine.config
-    return config, regroup([keeper.engine], config.updated({"shard": shard}))
+    return config, reshard([keeper.engine], config.updated({"shard": shard}))
 
 
 def _check(configs: tuple[Config, ...]) -> None:

@@ -59,6 +59,8 @@ def _lines(status: dict[str, Any]) -> Iterator[str]:
     for feed in status["feeds"] if status["running"] else ():
         figures = f"{feed['messages']:,} messages, the last {feed['silent_for']:,.1f} s ago"
         yield f"The feed {feed['address']} {feed['trouble'] or 'is sound'}: {figures}"
+    for warning in status.get("warnings", ()):
+        yield f"Warning: {warning}"
     yield f"Counts: {describe_counts(status['counts'])}"
     for name, share in status["calibration"].items():
         yield f"  {name.replace('_', ' '):32}{share:7.2%}"

@@ -11,8 +11,8 @@ from zoneinfo import ZoneInfo
 import msgspec
 import numpy as np
 
-from zerocast.stream.market.ticks import NO_SEQ, TICK, Ticks
-from zerocast.stream.market.times import EARLIEST, LATEST
+from zerocast.stream.market.ticks import NO_SEQ, REFUSED, TICK, VALUES, Ticks
+from zerocast.stream.market.times import EARLIEST, LATEST, NO_TIME
 
 MALFORMED = (msgspec.DecodeError, ValueError, RecursionError, OverflowError)
 LONGEST_SYMBOL = 256
@@ -30,6 +30,23 @@ class Row(NamedTuple):
     bid: float | None = math.nan
     ask: float | None = math.nan
     seq: int = NO_SEQ
+    bid_size: float = math.nan
+    ask_size: float = math.nan
+
+
+def refused_row(
+    symbol: str | None = None, ts: int = NO_TIME, seq: int = NO_SEQ, *, is_quote: bool = False
+) -> Row:
+    """Stands for a message that could not be read, with whatever is known of it."""
+    return Row(ts, symbol, REFUSED, bid=0.0 if is_quote else math.nan, seq=seq)
+
+
+def optional_number(value: Any) -> float:
+    """Of a key that a tick can do without. Anything but a number, or its text, is NaN."""
+    try:
+        return math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
 
 
 class Decoder(ABC):
@@ -44,6 +61,7 @@ class Decoder(ABC):
     """
 
     stamps_on_arrival = False
+    hint_when_silent = ""
 
     def __init__(self, zone: ZoneInfo) -> None:
         self.counts: Counter[str] = Counter()
@@ -58,11 +76,13 @@ class Decoder(ABC):
             was_down = self.says_down
             if len(payload) > _MOST_VALUES and _is_too_large(payload):
                 self.counts["too_large"] += 1
+                rows.append(refused_row())
                 continue
             try:
                 rows += self._rows(payload, arrival)
             except MALFORMED as error:
                 self._refuse(error, payload)
+                rows.append(refused_row())
             if self.says_down and not was_down:
                 self.unread = payloads[place + 1 :]
                 break
@@ -113,10 +133,11 @@ def as_ticks(ts: Any, symbols: Any, kind: Any, *columns: Any) -> Ticks:
     names = tuple(name for name in dict.fromkeys(symbols) if name is not None)
     places: dict[str | None, int] = {None: -1} | {name: place for place, name in enumerate(names)}
     code = np.fromiter(map(places.__getitem__, symbols), np.int64, len(ts))
-    values = np.empty((len(ts), 4))
-    for column, numbers in enumerate(columns[:4]):
-        values[:, column] = numbers
-    seq = np.asarray(columns[4], np.int64)
+    price, size, bid, ask, numbers, bid_size, ask_size = columns
+    values = np.empty((len(ts), len(VALUES)))
+    for place, column in enumerate((price, size, bid, ask, bid_size, ask_size)):
+        values[:, place] = column
+    seq = np.asarray(numbers, np.int64)
     return Ticks(np.asarray(ts, np.int64), code, names, values, np.asarray(kind, np.int8), seq)
 
 

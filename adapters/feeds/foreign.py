@@ -9,11 +9,19 @@ from zoneinfo import ZoneInfo
 
 import msgspec
 
-from zerocast.adapters.feeds.decoding import MALFORMED, Decoder, Row, checked_symbol, in_range
-from zerocast.stream.market.ticks import NO_SEQ, NUMBER, TICK
-from zerocast.stream.market.times import NO_TIME, SECOND, epoch_unit
+from zerocast.adapters.feeds.decoding import (
+    MALFORMED,
+    Decoder,
+    Row,
+    checked_symbol,
+    in_range,
+    optional_number,
+    refused_row,
+)
+from zerocast.stream.market.ticks import NO_SEQ, TICK
+from zerocast.stream.market.times import SECOND, epoch_unit
 
-FIELDS = ("ts", "symbol", "price", "size", "bid", "ask", "seq")
+FIELDS = ("ts", "symbol", "price", "size", "bid", "ask", "seq", "bid_size", "ask_size")
 _NUMBER = re.compile(r"-?\d+(\.\d*)?")
 _DWX = re.compile(r"(.+?)(?::\|:(.*)| ([-+.\deE]*(?:;[-+.\deE]+)*))", re.DOTALL)
 _DWX_BAR_FIELDS = 8
@@ -79,6 +87,7 @@ class Cryptofeed(_Stamped):
 
 class DWX(Decoder):
     stamps_on_arrival = True
+    hint_when_silent = " (DWX sends prices only after a TRACK_PRICES command)"
 
     def _rows(self, payload: bytes, arrival: int) -> Iterable[Row]:
         if (match := _DWX.fullmatch(payload[:10_000].decode())) is None:
@@ -134,21 +143,24 @@ class Mapped(_Stamped):
         return self._each(items, lambda item: self._element(item, payload, arrival))
 
     def _element(self, item: Any, payload: bytes, arrival: int) -> list[Row]:
-        void = []
+        refused = refused_row()
         try:
             message = _object(item)
-            ts, symbol, *numbers, seq = (message.get(self._keys.get(f, "")) for f in FIELDS)
+            given = [message.get(self._keys.get(name, "")) for name in FIELDS]
+            ts, symbol, *numbers, seq, bid_size, ask_size = given
             symbol = checked_symbol(
                 self._symbol or (str(symbol) if type(symbol) is int else symbol)
             )
             if seq is not None and not 0 <= _number(seq) < 2**62:
                 raise ValueError("seq must be a whole number from 0")
-            if (seq := NO_SEQ if seq is None else int(seq)) != NO_SEQ:
-                void = [Row(NO_TIME, symbol, NUMBER, seq=seq)]
+            seq = NO_SEQ if seq is None else int(seq)
+            is_quote = numbers[0] is None and numbers[2:] != [None, None]
+            refused = refused_row(symbol, seq=seq, is_quote=is_quote)
             price, size, bid, ask = map(_number, numbers)
             self.stamps_on_arrival = ts is None and not self._needs_stamp
             stamp = arrival if self.stamps_on_arrival else self._stamp(ts)
         except MALFORMED as error:
             self._refuse(error, payload)
-            return void
-        return [Row(stamp, symbol, TICK, price, size, bid, ask, seq)]
+            return [refused]
+        sizes = optional_number(bid_size), optional_number(ask_size)
+        return [Row(stamp, symbol, TICK, price, size, bid, ask, seq, *sizes)]

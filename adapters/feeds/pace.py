@@ -27,7 +27,7 @@ class Pace:
             self._held[feed] = (
                 Ticks.join([self._held[feed], batch]) if len(batch) else self._held[feed]
             )
-            stamps = batch.ts[batch.ts != NO_TIME][-2:].tolist()
+            stamps = batch.trusted_ts[batch.trusted_ts != NO_TIME][-2:].tolist()
             self._last_two[feed] = (*self._last_two[feed], *stamps)[-2:]
         reached = [
             last if last - before <= self._max_jump or before == EARLIEST else before
@@ -38,7 +38,9 @@ class Pace:
         keys: list[Ints] = []
         for feed, held in enumerate(self._held):
             # A row goes no later than those after it, so that a wild stamp blocks nothing.
-            key = np.minimum.accumulate(np.where(held.ts == NO_TIME, LATEST, held.ts)[::-1])[::-1]
+            key = np.minimum.accumulate(
+                np.where(held.trusted_ts == NO_TIME, LATEST, held.ts)[::-1]
+            )[::-1]
             cut = int(key.searchsorted(min(reached, default=2**63 - 1), "right"))
             ready, keys, self._held[feed] = [*ready, held[:cut]], [*keys, key[:cut]], held[cut:]
         return Ticks.join(ready)[np.argsort(np.concatenate(keys), kind="stable")]

@@ -67,7 +67,7 @@ class Survey:
         totals = self.symbols.setdefault(symbol, Totals(int(ticks.ts[0]), 0))
         totals.last = int(ticks.ts[-1])
         self._last = max(self._last, totals.last)
-        price, size, bid, ask = ticks.values.T
+        price, size, bid, ask = ticks.values.T[:4]
         traded, quoted = price > 0, (bid > 0) | (ask > 0)
         totals.trades += int(traded.sum())
         totals.quotes += int(quoted.sum())

@@ -114,7 +114,7 @@ def _extend(runs: list[Run], run: Run, *, is_reversed: bool) -> None:
 
 
 def _widen(spans: Spans, ticks: Ticks) -> None:
-    price, _, bid, ask = ticks.values.T
+    price, _, bid, ask = ticks.values.T[:4]
     for kind, rows in (("trades", price > 0), ("quotes", (bid > 0) | (ask > 0))):
         rows &= ticks.kind == TICK
         ends = pd.Series(ticks.ts[rows]).groupby(ticks.code[rows]).agg(["first", "last"])

@@ -11,19 +11,20 @@ import zmq
 from zerocast.adapters.feeds.connection import Connection
 from zerocast.adapters.feeds.decoding import NO_TICKS
 from zerocast.adapters.feeds.pace import Pace
+from zerocast.adapters.feeds.watchdog import NEVER_SPOKE
 from zerocast.adapters.live.logs import Samples, log_events
 from zerocast.adapters.live.source import Source
 from zerocast.adapters.live.system_clock import SystemClock
-from zerocast.adapters.state.records import FeedStatus, Input, Resumed, TicksReceived
 from zerocast.adapters.transport.publisher import Publisher
 from zerocast.stream import Event
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.engine.inputs import FeedStatus, Input, Resumed, TicksReceived
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.times import EARLIEST, SECOND
 
-Apply = Callable[[Input, Ticks | None], Iterator[EngineOutput]]
+Apply = Callable[[Input], Iterator[EngineOutput]]
 
 _LONGEST_WAIT_MS = 100
 _SECONDS_TO_DRAIN = 10.0
@@ -41,7 +42,8 @@ class LiveDriver:
     ) -> None:
         self.engine, self._apply, self._publisher = engine, apply, publisher
         self.sources = [
-            Source(number, each, engine.config) for number, each in enumerate(connections)
+            Source(number, each, engine.config, engine.intake.feeds[number])
+            for number, each in enumerate(connections)
         ]
         self.delay = 0.0
         """Seconds from the last bar's closing to its last forecast, on the wall clock."""
@@ -55,7 +57,7 @@ class LiveDriver:
 
     def start(self) -> Iterator[EngineOutput]:
         self._publisher.publish(self.engine.open_forecast(), self.stale_until())
-        return self._take(Resumed(time.time_ns() if self._on_wall else 0))
+        return self._take(Resumed(time.time_ns() if self._on_wall else 0, len(self.sources)))
 
     def stale_until(self) -> int:
         return time.time_ns() if self._on_wall else EARLIEST
@@ -79,6 +81,20 @@ class LiveDriver:
     def has_unread(self) -> bool:
         return any(s.decoder.unread or s.connection.socket.poll(0) for s in self.sources)
 
+    def trouble(self, source: Source) -> str | None:
+        """Why a feed is not sound."""
+        intake = self.engine.intake
+        record = intake.feeds[source.number]
+        if not source.connection.is_up:
+            return source.trouble or "is not connected"
+        if record.is_mostly_refused:
+            return "has most of its ticks refused"
+        if not record.has_spoken:
+            return NEVER_SPOKE + source.decoder.hint_when_silent
+        if source.trouble is None and intake.silences.is_silent(source.number):
+            return "has been silent for far longer than usual"
+        return source.trouble
+
     def has_time(self) -> bool:
         """Whether the open bar is in its first half."""
         closing = self.engine.next_closing() if self._on_wall else None
@@ -93,8 +109,8 @@ class LiveDriver:
             log_events(output.events)
             yield output
 
-    def _take(self, record: Input, ticks: Ticks | None = None) -> Iterator[EngineOutput]:
-        return self.publish(self._apply(record, ticks))
+    def _take(self, record: Input) -> Iterator[EngineOutput]:
+        return self.publish(self._apply(record))
 
     def _handle(self, is_last: bool) -> Iterator[EngineOutput]:
         self._publisher.greet()
@@ -116,7 +132,7 @@ class LiveDriver:
                 yield from self._tell(link, message, now)
         for source, batch in zip(self.sources, batches, strict=True):
             if source.has_more and len(batch):  # Our own backlog must not make ticks late.
-                now = min(now, max(int(batch.ts.max()), clock.now))
+                now = min(now, max(int(batch.trusted_ts.max()), clock.now))
         yield from self._hear(ticks, now if self._on_wall else None)
 
     def _wake(self, now: int) -> Iterator[EngineOutput]:
@@ -142,7 +158,7 @@ class LiveDriver:
             or (now and now > self.engine.clock.now + SECOND)
         ):
             counts, self._counts = dict(+self._counts), Counter()
-            yield from self._take(TicksReceived.of(ticks, now, counts), ticks)
+            yield from self._take(TicksReceived(ticks, now, counts))
             self.samples.take(ticks, self.engine.tally)
         if is_closing and closing is not None:
             self.delay = (time.time_ns() - closing) / SECOND

@@ -14,11 +14,13 @@ from zerocast.adapters.live.driver import LiveDriver
 from zerocast.adapters.live.logs import log
 from zerocast.models import InputError
 from zerocast.stream.bars.books import PREFIX
-from zerocast.stream.market.times import EARLIEST, SECOND, iso
+from zerocast.stream.market.session import Session
+from zerocast.stream.market.times import DAY, EARLIEST, SECOND, iso
 from zerocast.stream.targets.channels import Columns
 
 FORMAT_VERSION = 1
 _MEMORY_IN_BARS = 2000
+_NOTICE_OF_A_CALENDARS_END = 60 * DAY
 
 
 class Calibration:
@@ -48,11 +50,18 @@ class Calibration:
         return {name: float(total / count) for name, (total, count) in self._sums.items() if count}
 
 
+def calendar_warnings(session: Session, now: int) -> list[str]:
+    """A warning from two months before a calendar ends, so that there is time to upgrade."""
+    if now < session.known_until - _NOTICE_OF_A_CALENDARS_END:
+        return []
+    return [f"past its end a calendar knows no holidays; give the hours yourself{session.caveat}"]
+
+
 def take_status(
     driver: LiveDriver, sent: int, calibration: Calibration, address: str
 ) -> dict[str, Any]:
     engine, now = driver.engine, time.time_ns()
-    panel, clock = engine.panel, engine.clock.now
+    counted, clock = engine.status(), engine.clock.now
     return {
         "format_version": FORMAT_VERSION,
         "running": True,
@@ -64,16 +73,16 @@ def take_status(
         "publish_delay": driver.delay,
         "forecasts": sent,
         "symbols": {
-            "all": len(panel.symbols),
-            "warming_up": int((~panel.params_ids.astype(bool)).sum()),
-            "missing": int((panel.last_bars["missing"] & panel.last_bars["exists"]).sum()),
+            "all": counted.symbols,
+            "warming_up": counted.warming_up,
+            "missing": counted.missing,
         },
-        "refits_waiting": len(panel.refits.plans),
+        "refits_waiting": counted.refits_waiting,
+        "warnings": calendar_warnings(engine.resolved.session, clock),
         "feeds": [
             {
                 "address": source.connection.address,
-                "trouble": source.trouble
-                or (None if source.connection.is_up else "is not connected"),
+                "trouble": driver.trouble(source),
                 "messages": source.received,
                 "silent_for": (now - source.watchdog.last_heard) / SECOND,
                 "lag": source.watchdog.lag / SECOND,
@@ -169,4 +178,6 @@ _INCIDENTS = (
     "drifts",
     "failed_handshakes",
     "trades_without_size",
+    "auctions",
+    "cancelled",
 )

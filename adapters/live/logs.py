@@ -18,7 +18,7 @@ log = logging.getLogger("zerocast")
 
 _MOST_OF_A_KIND = 10
 _SECONDS_BETWEEN_WARNINGS = 10.0
-_TROUBLE = ("refit_failed", "outage", "feed_down")
+_TROUBLE = ("refit_failed", "outage", "feed_down", "calendar")
 _SAMPLED = ("bad_price", "bad_size", "bad_quote", "no_price_or_quote")
 _WORTH_A_WARNING = {
     "malformed": "malformed messages skipped",
@@ -31,7 +31,7 @@ _WORTH_A_WARNING = {
     "far_ahead": "stamps refused, because they lay far ahead",
     "clock_steps": "steps of the system clock",
     "stalls": "times the service stood still; those bars are missing",
-    "bad_price": "ticks left out for their price",
+    "bad_price": "ticks left out for their price (at or below zero needs return_type = difference)",
     "bad_size": "ticks left out for their size",
     "bad_quote": "ticks left out for their quote",
     "no_price_or_quote": "ticks left out for having no price or quote",

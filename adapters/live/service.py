@@ -1,6 +1,7 @@
 """`zerocast live`, from its start to its stop."""
 
 import contextlib
+import math
 import threading
 import time
 from collections import deque
@@ -27,6 +28,7 @@ from zerocast.stream.market.session import ALWAYS
 from zerocast.stream.market.times import EARLIEST, iso
 
 _SECONDS_BETWEEN_REPORTS = 1.0
+_SECONDS_A_DAY = 86_400
 # Subscribers of a process that was killed need this long to find the new one.
 _SECONDS_TO_RECONNECT = 0.5
 
@@ -110,6 +112,7 @@ class _Reporter:
         self._driver, self._publisher, self._calibration = driver, publisher, calibration
         self._folder, self._metrics = folder, metrics
         self._rejects, self._next = Rejects(driver.engine.counts), 0.0
+        self._warned_at: dict[str, float] = {}
 
     def report(self, is_last: bool) -> None:
         if time.monotonic() < self._next and not is_last:
@@ -119,6 +122,10 @@ class _Reporter:
         status = take_status(
             driver, self._publisher.sent, self._calibration, self._publisher.address
         )
+        for warning in status["warnings"]:
+            if time.monotonic() >= self._warned_at.get(warning, -math.inf) + _SECONDS_A_DAY:
+                self._warned_at[warning] = time.monotonic()
+                log.warning("%s", warning)
         if self._metrics:
             self._metrics.status = status
         # It is only a view, so it is not forced onto the disk, and a failure to write it can pass.

@@ -9,10 +9,10 @@ import numpy as np
 
 from zerocast.adapters.feeds.connection import Connection
 from zerocast.adapters.feeds.watchdog import Watchdog
-from zerocast.adapters.state.records import FeedStatus
 from zerocast.models.common.arrays import Ints, Mask
 from zerocast.stream import Config
-from zerocast.stream.ingest.sequence import voided
+from zerocast.stream.engine.inputs import FeedStatus
+from zerocast.stream.ingest.feed_records import FeedRecord
 from zerocast.stream.market.ticks import NUMBER, Ticks
 from zerocast.stream.market.times import DAY, EARLIEST, NO_TIME, SECOND, parse_duration
 
@@ -23,14 +23,16 @@ _NOTICED_WITHIN = 7 * SECOND
 
 
 class Source:
-    def __init__(self, number: int, connection: Connection, config: Config) -> None:
+    def __init__(
+        self, number: int, connection: Connection, config: Config, record: FeedRecord
+    ) -> None:
         self.number, self.connection = number, connection
         self.received, self.has_more = 0, False
         self.trouble: str | None = None
         """Why it is out."""
         self.decoder, timeout = connection.settings.decoder(config), connection.settings.timeout
         self.watchdog = Watchdog(
-            config, parse_duration(timeout, "timeout") if timeout else None, time.time_ns()
+            config, parse_duration(timeout, "timeout") if timeout else None, time.time_ns(), record
         )
         self._on_wall = config.clock == "wall"
         self._ups = self._downs = self._refusals = 0
@@ -54,9 +56,9 @@ class Source:
         counts += self.decoder.counts
         self.decoder.counts.clear()
         self.watchdog.hear(ticks, now, was_behind or self.has_more)
-        if not self._on_wall and (wild := _far_ahead(ticks.ts, now, clock)).any():
+        if not self._on_wall and (wild := _far_ahead(ticks.trusted_ts, now, clock)).any():
             counts["far_ahead"] += int((wild & (ticks.kind != NUMBER)).sum())
-            ticks = voided(ticks, wild)
+            ticks = ticks.refusing(wild, keep_stamps=False)
         if self.number:
             return replace(ticks, feed=np.full(len(ticks), self.number, np.int8))
         return ticks
@@ -68,7 +70,7 @@ class Source:
         name, connection = f"the feed {self.connection.address}", self.connection
         reconnected, dropped = connection.ups > self._ups > 0, connection.downs > self._downs
         self._ups, self._downs = connection.ups, connection.downs
-        stamps = own.ts[own.ts != NO_TIME]
+        stamps = own.trusted_ts[own.trusted_ts != NO_TIME]
         self._last_stamp = int(stamps[-1]) if len(stamps) else self._last_stamp
         found = (
             self._by_the_wall(now, dropped) if self._on_wall else self._by_ticks(released, clock)
@@ -93,7 +95,10 @@ class Source:
         since = max(self._last_stamp, clock)
         if self.decoder.says_down:
             return _SAYS_DOWN, since
-        if not self.is_waited_for and (released.ts[released.feeds != self.number] > since).any():
+        if (
+            not self.is_waited_for
+            and (released.trusted_ts[released.feeds != self.number] > since).any()
+        ):
             return "is not connected, and the others move on", since
         return None
 

@@ -25,7 +25,9 @@ class Archive:
         self._folder = folder
         self._forecasts: list[Columns] = []
         self._parameters: list[bytes] = []
-        self._written = [_last_number(each) for each in (folder.forecasts, folder.parameters)]
+        self._auctions: list[Columns] = []
+        folders = (folder.forecasts, folder.parameters, folder.auctions)
+        self._written = [_last_number(each) for each in folders]
 
     def add(self, number: int, output: EngineOutput) -> Iterator[Columns]:
         """Yields the columns of each closed block that is new to it."""
@@ -34,6 +36,8 @@ class Archive:
                 self._forecasts.append(columns := block.outcome_columns())
                 self.rows += len(columns["start"])
                 yield columns
+        if number > self._written[2]:
+            self._auctions += output.auction_columns
         for event in output.events if number > self._written[1] else ():
             if event.kind == "refit":
                 head: Any = {"v": FORMAT_VERSION, "symbol": event.symbol, "ts": iso(event.ts.value)}
@@ -41,22 +45,27 @@ class Archive:
 
     def write(self, number: int, clock: int) -> None:
         """What cannot be written is dropped, so that a full disk does not fill the memory too."""
-        forecasts, parameters, name = (
-            self._forecasts,
-            self._parameters,
-            f"{number:012d}_{iso(clock)[:10]}",
-        )
-        self._forecasts, self._parameters, self.rows = [], [], 0
-        if forecasts:
-            table = pa.Table.from_pandas(as_frame(forecasts[0], forecasts), preserve_index=False)
-            table = table.replace_schema_metadata({"zerocast_format_version": str(FORMAT_VERSION)})
-            self._folder.forecasts.mkdir(exist_ok=True)
-            with replacing(self._folder.forecasts / f"{name}.parquet") as file:
-                pq.write_table(table, file, use_dictionary=["symbol", "params_id"])
+        name = f"{number:012d}_{iso(clock)[:10]}"
+        forecasts, self._forecasts = self._forecasts, []
+        parameters, self._parameters = self._parameters, []
+        auctions, self._auctions = self._auctions, []
+        self.rows = 0
+        _write_table(self._folder.forecasts / f"{name}.parquet", forecasts)
+        _write_table(self._folder.auctions / f"{name}.parquet", auctions)
         if parameters:
             self._folder.parameters.mkdir(exist_ok=True)
             with replacing(self._folder.parameters / f"{name}.jsonl") as file:
                 file.writelines(parameters)
+
+
+def _write_table(path: Path, pieces: list[Columns]) -> None:
+    if not pieces:
+        return
+    table = pa.Table.from_pandas(as_frame(pieces[0], pieces), preserve_index=False)
+    table = table.replace_schema_metadata({"zerocast_format_version": str(FORMAT_VERSION)})
+    path.parent.mkdir(exist_ok=True)
+    with replacing(path) as file:
+        pq.write_table(table, file, use_dictionary=["symbol", "params_id"])
 
 
 def _last_number(folder: Path) -> int:

@@ -23,6 +23,7 @@ class StateFolder:
         self.path = path
         self.journal, self.snapshot_folder = path / "journal", path / "snapshots"
         self.forecasts, self.parameters = path / "forecasts", path / "parameters"
+        self.auctions = path / "auctions"
         self.status = path / "status.json"
         self._lock = FileLock(path / "lock", timeout=0.3)  # `status` holds it for an instant.
 
@@ -102,7 +103,7 @@ class StateFolder:
             if snapshot < oldest or not is_needed:
                 snapshot.path.unlink()
             day = snapshot.clock // DAY
-        for folder in (self.journal, self.forecasts, self.parameters):
+        for folder in (self.journal, self.forecasts, self.parameters, self.auctions):
             for path in folder.glob("[0-9]" * 12 + "*"):
                 if int(path.name[:12]) <= oldest.number:
                     path.unlink()

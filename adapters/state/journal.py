@@ -12,10 +12,13 @@ import msgspec
 
 from zerocast.adapters.state.records import Record
 from zerocast.adapters.store.atomic import sync_folder
-from zerocast.models import InputError
+from zerocast.models import InputError, StorageError
 
-_MAGIC, _VERSION = b"zerocast journal ", b"1\n"
-_HEADER = _MAGIC + _VERSION
+FORMAT_VERSION = 2
+_MAGIC = b"zerocast journal "
+_READABLE_HEADERS = [_MAGIC + b"%d\n" % version for version in range(1, FORMAT_VERSION + 1)]
+_HEADER = _READABLE_HEADERS[-1]
+_LONGEST_RECORD = 1 << 28
 _FRAME = struct.Struct("<II")
 """A record's length, and its CRC-32."""
 _ENCODER, _DECODER = msgspec.msgpack.Encoder(), msgspec.msgpack.Decoder(Record)
@@ -82,8 +85,8 @@ class Journal:
         except OSError as error:
             raise self._failure(error) from None
 
-    def _failure(self, error: OSError) -> InputError:
-        return InputError(
+    def _failure(self, error: OSError) -> StorageError:
+        return StorageError(
             f"{self._folder}: cannot write the journal: {error.strerror}. Stopping; the state is "
             "whole. Free some disk space or lower retention, and start again"
         )
@@ -106,6 +109,24 @@ class Reader:
         self.torn: tuple[Path, int] | None = None
         self._files = journal_files(folder)
 
+    def is_damaged(self, is_being_written: bool) -> bool:
+        """Whether it stopped at a fault, and not at a record that a running service is writing."""
+        if self.torn is None:
+            return False
+        path, offset = self.torn
+        if not is_being_written or any(first > self.last for first in self._files):
+            return True
+        with path.open("rb") as file:
+            file.seek(offset)
+            frame = file.read(_FRAME.size)
+            if offset == 0 or len(frame) < _FRAME.size:
+                return offset == 0 and not _HEADER.startswith(frame)
+            length, checksum = _FRAME.unpack(frame)
+            if length > _LONGEST_RECORD:
+                return True
+            payload = file.read(length)
+            return len(payload) == length and _decoded(payload, length, checksum) is None
+
     def __iter__(self) -> Iterator[Record]:
         while self.torn is None and (path := self._files.pop(self.last + 1, None)):
             with path.open("rb") as file:
@@ -113,12 +134,12 @@ class Reader:
                 if (
                     header.startswith(_MAGIC)
                     and header[len(_MAGIC) :].strip().isdigit()
-                    and header[:-1] != _HEADER[:-1]
+                    and header[:-1] + b"\n" not in _READABLE_HEADERS
                 ):
                     raise InputError(
                         f"{path}: the journal is from a newer version; upgrade zerocast"
                     )
-                offset = len(_HEADER) if header == _HEADER else 0
+                offset = len(_HEADER) if header in _READABLE_HEADERS else 0
                 while offset and len(frame := file.read(_FRAME.size)) == _FRAME.size:
                     length, checksum = _FRAME.unpack(frame)
                     payload = file.read(min(length, size - offset))

@@ -11,13 +11,13 @@ from zerocast.adapters.state.archive import Archive
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.journal import Journal, Reader, journal_files
 from zerocast.adapters.state.playback import Refits
-from zerocast.adapters.state.records import Delivered, Input, apply
+from zerocast.adapters.state.records import Delivered, encoded
 from zerocast.adapters.state.snapshots import Damaged, Snapshot, write_snapshot
 from zerocast.adapters.store.atomic import put_in_place, writing_beside
 from zerocast.stream import Config, Event
 from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.engine.inputs import Input
 from zerocast.stream.forecast.output import EngineOutput
-from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.times import DAY, EARLIEST, SECOND, iso
 from zerocast.stream.targets.channels import Columns
 
@@ -90,9 +90,9 @@ class DurableEngine:
         if is_changed or useless or highest > self._journal.last + 1:
             self._change_to(config or self.engine.config, highest)
 
-    def apply(self, record: Input, ticks: Ticks | None = None) -> Iterator[EngineOutput]:
-        number = self._journal.append(record)
-        for output in apply(record, self.engine, ticks):
+    def apply(self, received: Input) -> Iterator[EngineOutput]:
+        number = self._journal.append(encoded(received))
+        for output in self.engine.apply(received):
             yield output
             self._keep(number, output)
             if output.batches:
@@ -125,6 +125,12 @@ class DurableEngine:
         except OSError as error:
             log.warning("cannot write a snapshot or the archive: %s; the journal has it all", error)
         self._journal.close()
+
+    def replace_engine(self, engine: EngineCore) -> None:
+        """Go on with another engine, which no record leads to."""
+        self._archive.write(self._journal.last, self.engine.clock.now)
+        self.engine = engine
+        self.rebase()
 
     def rebase(self, events: Iterable[Event] = ()) -> None:
         """Save an engine that has changed in a way that the journal does not show."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.journal import Journal, Reader, journal_files
-from zerocast.adapters.state.records import Delivered, Input, Record, Refit, apply
+from zerocast.adapters.state.records import Delivered, Record, Refit, StoredInput
 from zerocast.adapters.state.snapshots import Damaged
 from zerocast.models import InputError
 from zerocast.stream import Config
@@ -37,7 +37,7 @@ class Refits:
         """Each output, with the number of the record that it follows from."""
         engine.panel.refits.log, self.is_replaying = self, True
         # An input is applied once the refits that it led to have been read.
-        waiting: tuple[int, Input] | None = None
+        waiting: tuple[int, StoredInput] | None = None
         for number, record in enumerate(records, after + 1):
             if isinstance(record, Refit):
                 self._known[record.symbol, record.cutoff_time, record.now] = record.outcome
@@ -49,9 +49,9 @@ class Refits:
 
 
 def _applied(
-    waiting: tuple[int, Input] | None, engine: EngineCore
+    waiting: tuple[int, StoredInput] | None, engine: EngineCore
 ) -> Iterator[tuple[int, EngineOutput]]:
-    for output in apply(waiting[1], engine) if waiting else ():
+    for output in engine.apply(waiting[1].decoded()) if waiting else ():
         yield waiting[0], output  # type: ignore[index]
 
 
@@ -101,4 +101,9 @@ class History:
                 reached = number
                 yield output
             reached = reader.last
+            if reader.is_damaged(is_being_written=self._folder.is_in_use()):
+                self.problems.append(
+                    f"the journal is damaged after {iso(engine.clock.now)}; what follows is left "
+                    "out, up to the next snapshot"
+                )
         yield from self._engine.abandon()

@@ -1,21 +1,21 @@
-"""What the journal holds: all that the engine takes in, and does not decide by itself."""
+"""The journal's records: the engine's inputs as they are stored, and what else it does not decide.
 
-from collections.abc import Iterator
-from typing import Self
+Each is a MessagePack array, so the order of a record's fields is its format, and not their names.
+"""
+
+from typing import ClassVar
 
 import msgspec
 import numpy as np
 import pyarrow as pa
 
-from zerocast.stream.engine.core import EngineCore
-from zerocast.stream.forecast.output import EngineOutput
+from zerocast.stream.engine.inputs import FeedStatus, Input, Resumed, TicksReceived
 from zerocast.stream.market.ticks import VALUES, Ticks
-from zerocast.stream.market.times import EARLIEST
 from zerocast.stream.refit.fitting import Fitted
 
-_COLUMNS = ("<i8", "<i8", "<f8", "i1", "<i8", "i1")
+_COLUMN_TYPES = ("<i8", "<i8", "<f8", "i1", "<i8", "i1")
 """Of ts, code, values, kind, seq and feed."""
-_ROW_BYTES = 26 + 8 * len(VALUES)
+_BYTES_BESIDE_THE_VALUES = 26
 _COMPRESSED_FROM = 16
 _CODEC = pa.Codec("lz4_raw")
 
@@ -24,8 +24,9 @@ class _Record(msgspec.Struct, array_like=True):
     pass
 
 
-class TicksReceived(_Record, tag=1):
-    """Ticks, then the wall clock's time, and counts of the messages that gave no tick."""
+class _StoredTicks(_Record):
+    width: ClassVar[int]
+    """How many of `VALUES` a row has."""
 
     rows: int
     symbols: tuple[str, ...]
@@ -33,37 +34,48 @@ class TicksReceived(_Record, tag=1):
     now: int | None
     counts: dict[str, int]
 
-    @classmethod
-    def of(cls, ticks: Ticks, now: int | None, counts: dict[str, int]) -> Self:
-        columns = (ticks.ts, ticks.code, ticks.values, ticks.kind, ticks.numbers, ticks.feeds)
-        data = b"".join(
-            np.asarray(c, kind).tobytes() for c, kind in zip(columns, _COLUMNS, strict=True)
-        )
-        if len(ticks) >= _COMPRESSED_FROM:
-            data = _CODEC.compress(data, asbytes=True)
-        return cls(len(ticks), ticks.symbols, data, now, counts)
-
-    def ticks(self) -> Ticks:
+    def decoded(self) -> TicksReceived:
         data, rows = self.columns, self.rows
         if rows >= _COMPRESSED_FROM:
-            data = _CODEC.decompress(data, rows * _ROW_BYTES, asbytes=True)
+            size = rows * (_BYTES_BESIDE_THE_VALUES + 8 * self.width)
+            data = _CODEC.decompress(data, size, asbytes=True)
         columns, offset = [], 0
-        for kind in _COLUMNS:
-            count = rows * (len(VALUES) if kind == "<f8" else 1)
+        for kind in _COLUMN_TYPES:
+            count = rows * (self.width if kind == "<f8" else 1)
             columns.append(np.frombuffer(data, kind, count, offset).copy())
             offset += columns[-1].nbytes
-        ts, code, values, kinds, seq, feed = columns
-        return Ticks(ts, code, self.symbols, values.reshape(rows, len(VALUES)), kinds, seq, feed)
+        ts, code, stored_values, kinds, seq, feed = columns
+        values = np.full((rows, len(VALUES)), np.nan)
+        values[:, : self.width] = stored_values.reshape(rows, self.width)
+        ticks = Ticks(ts, code, self.symbols, values, kinds, seq, feed)
+        return TicksReceived(ticks, self.now, self.counts)
 
 
-class Resumed(_Record, tag=2):
+class TicksWithoutSizes(_StoredTicks, tag=1):
+    """Those of version 1, and any batch that has no sizes at the best quotes."""
+
+    width = 4
+
+
+class TicksWithSizes(_StoredTicks, tag=6):
+    width = 6
+
+
+class StoredResumption(_Record, tag=2):
     now: int
+    feeds: int | None = None
+
+    def decoded(self) -> Resumed:
+        return Resumed(self.now, self.feeds)
 
 
-class FeedStatus(_Record, tag=3):
+class StoredFeedStatus(_Record, tag=3):
     feed: int
     is_up: bool
     since: int
+
+    def decoded(self) -> FeedStatus:
+        return FeedStatus(self.feed, self.is_up, self.since)
 
 
 class Refit(_Record, tag=4):
@@ -81,21 +93,24 @@ class Delivered(_Record, tag=5):
     through: int
 
 
-Input = TicksReceived | Resumed | FeedStatus
-Record = Input | Refit | Delivered
+StoredInput = TicksWithoutSizes | TicksWithSizes | StoredResumption | StoredFeedStatus
+Record = StoredInput | Refit | Delivered
 
 
-def apply(record: Input, engine: EngineCore, ticks: Ticks | None = None) -> Iterator[EngineOutput]:
-    """`ticks` are the record's own, if they are at hand."""
-    if isinstance(record, Resumed):
-        engine.resume(record.now)
-    elif isinstance(record, FeedStatus):
-        (engine.regain_feed if record.is_up else engine.lose_feed)(record.feed, record.since)
-    else:
-        engine.tally.update(record.counts)
-        if record.rows:
-            engine.clock.arrival = EARLIEST if record.now is None else record.now
-            engine.push(record.ticks() if ticks is None else ticks)
-        if record.now is not None:
-            engine.advance(record.now)
-    return engine.drain()
+def encoded(received: Input) -> StoredInput:
+    if isinstance(received, Resumed):
+        return StoredResumption(received.now, received.feeds)
+    if isinstance(received, FeedStatus):
+        return StoredFeedStatus(received.feed, received.is_up, received.since)
+    ticks = received.ticks
+    has_sizes = not np.isnan(ticks.values[:, TicksWithoutSizes.width :]).all()
+    record = TicksWithSizes if has_sizes else TicksWithoutSizes
+    values = ticks.values[:, : record.width]
+    columns = (ticks.ts, ticks.code, values, ticks.kind, ticks.numbers, ticks.feeds)
+    data = b"".join(
+        np.asarray(column, kind).tobytes()
+        for column, kind in zip(columns, _COLUMN_TYPES, strict=True)
+    )
+    if len(ticks) >= _COMPRESSED_FROM:
+        data = _CODEC.compress(data, asbytes=True)
+    return record(len(ticks), ticks.symbols, data, received.now, dict(received.counts))

@@ -17,9 +17,10 @@ from zerocast.models import InputError
 from zerocast.stream import Config
 from zerocast.stream.bars.history import STORED
 from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.engine.migration import from_version_1
 from zerocast.stream.market.times import SECOND
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "state.json"
 _NAME = re.compile(r"(\d{12})_(-?\d+)(_base)?\.zip")
 _DAMAGE = (
@@ -74,18 +75,21 @@ class Snapshot(NamedTuple):
                 member = _Member(archive, *entry.values())
                 return member if "$bars" in entry else np.asarray(member)
 
-            engine = EngineCore(
-                Config.from_dict(self._manifest(archive)["config"] | changes), executor=executor
-            )
-            engine.restore(json.loads(archive.read("engine.json"), object_hook=fetch))
+            manifest = self._manifest(archive)
+            config = Config.from_dict(manifest["config"] | changes)
+            saved = json.loads(archive.read("engine.json"), object_hook=fetch)
+            if manifest["format_version"] == 1:
+                saved = from_version_1(saved, config)
+            engine = EngineCore(config, executor)
+            engine.restore(saved)
             return engine
 
     def _manifest(self, archive: zipfile.ZipFile) -> dict[str, Any]:
         manifest = json.loads(archive.read(_MANIFEST))
-        if (version := manifest["format_version"]) != FORMAT_VERSION:
+        if (version := manifest["format_version"]) not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{self.path}: the state has format version {version}, and this zerocast reads "
-                f"{FORMAT_VERSION}; upgrade zerocast"
+                f"up to {FORMAT_VERSION}; upgrade zerocast"
             )
         return manifest
 

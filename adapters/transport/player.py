@@ -17,7 +17,7 @@ from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.ingest.clock import Clock
 from zerocast.stream.market.ticks import Ticks
-from zerocast.stream.market.times import SECOND
+from zerocast.stream.market.times import NO_TIME, SECOND
 
 _BACKLOG = 100_000
 _PAUSE = 0.02
@@ -59,11 +59,11 @@ class Feed:
     def run(self, batches: Iterable[Ticks]) -> None:
         self._last_due = time.monotonic()
         # Our heartbeats would confirm a wild stamp, so it is refused here as a replay refuses it.
-        clock = Clock(self._config.updated({"clock": "ticks"}), self.left_out)
+        clock = Clock(resolved(self._config.updated({"clock": "ticks"})), self.left_out)
         for batch in batches:
-            invalid = np.any(list(batch.faults().values()), axis=0)
+            invalid = np.any(list(batch.faults(resolved(self._config).signed).values()), axis=0)
             self.left_out["invalid"] += int(invalid.sum())
-            for trusted, _ in clock.admit(batch[~invalid]):
+            for trusted, _ in clock.admit(batch.refusing(invalid, keep_stamps=True)):
                 self._send_batch(trusted)
             if self._stop.is_set():
                 return
@@ -82,7 +82,7 @@ class Feed:
 
     def _send_batch(self, ticks: Ticks) -> None:
         wanted = [not self._config.symbols or s in self._config.symbols for s in ticks.symbols]
-        ticks = ticks[np.array(wanted, np.bool_)[ticks.code]]
+        ticks = ticks[np.array([*wanted, False])[ticks.code] & (ticks.ts != NO_TIME)]
         at, at_once = 0, min(_PAUSE * self._speed * SECOND, 10**17)
         while at < len(ticks) and not self._stop.is_set():
             self._wait_until(int(ticks.ts[at]))

@@ -15,6 +15,7 @@ from zerocast.models.common.code_cache import SourceKeyedCache
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
+Records: TypeAlias = NDArray[np.void]
 Numbers: TypeAlias = Any
 """A float or an array of floats; operations on it broadcast."""
 

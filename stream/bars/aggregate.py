@@ -1,4 +1,4 @@
-"""Ticks to bars: the compiled steps, over one record for each symbol."""
+"""Ticks to bars: the compiled steps, over one `BAR_STATE` for each symbol."""
 
 import math
 from typing import Any
@@ -6,177 +6,41 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from zerocast.models.common.arrays import Floats, Ints, Mask, compiled, inlined
-from zerocast.stream.bars.outliers import tame
-from zerocast.stream.bars.tick_size import best_tick, record_step
-from zerocast.stream.market.ticks import HALT, TICK
-from zerocast.stream.market.times import HOUR, NO_TIME
+from zerocast.models.common.arrays import Floats, Ints, Records, compiled, inlined
+from zerocast.stream.bars.closing import close_bar
+from zerocast.stream.bars.records import AUTO
+from zerocast.stream.bars.tick_size import record_step
+from zerocast.stream.market.placed import Placed
+from zerocast.stream.market.ticks import (
+    ADJUSTMENT,
+    ASK,
+    ASK_SIZE,
+    BID,
+    BID_SIZE,
+    CANCEL,
+    HALT,
+    NO_TRADE,
+    PRICE,
+    REFUSED,
+    RESUME,
+    SIZE,
+    VOLUME_ONLY,
+)
+from zerocast.stream.market.times import HOUR
 
-Records = NDArray[np.void]
-AUTO, TRADE, MID = range(3)
 _STEPS_PER_BAR = 8
-_ON_THE_GRID = 1e-6
+_ROUNDING = 1e-12
 _HALT_IS_STALE = 12 * HOUR
 """A trade so long after a halt shows that the status which lifted it was lost."""
 
 
-def _record(floats: str, ints: str, flags: str) -> np.dtype[np.void]:
-    kinds = ((floats, "f8"), (ints, "i8"), (flags, "?"))
-    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
-
-
-BAR_STATE = _record(
-    # The open bar; the last values of the stretch; what is carried over a close; settings.
-    "open high low close volume bid ask "
-    "stretch_price stretch_bid stretch_ask "
-    "last_trade last_price last_spread tick_size fixed_tick usual_move usual_volume before_jump",
-    "trades quotes ticks steps still moves_seen volumes_seen open_ts close_ts bid_ts ask_ts "
-    "halt_ts price_from",
-    "born halted interrupted unheard has_traded has_quoted fractional",
-)
-BAR = _record(
-    "open high low close volume bid ask log_return bid_move ask_move tick_size "
-    "learned_volume learned_return "
-    # As they stood when the bar closed, and so known to the next forecast.
-    "last_price last_spread price_grid tick off_grid above_bid",
-    "trades quotes ticks still",
-    "exists missing halted is_wild book_was_sound whole_volume",
-)
-CARRIED = (
-    "tick_size",
-    "price_grid",
-    "last_price",
-    "last_spread",
-    "tick",
-    "off_grid",
-    "above_bid",
-    "exists",
-    "missing",
-)
-"""What the next bar needs of the one before."""
-
-
-def as_bytes(records: Records) -> Records:
-    """numpy copies plain bytes many times faster than it copies fields."""
-    return records.view(f"V{records.itemsize}")
-
-
-def new_book(fixed_tick: float | None, price_from: int) -> Records:
-    book = np.zeros(1, BAR_STATE)
-    for name in BAR_STATE.names or ():
-        if BAR_STATE[name].kind == "f" and name != "volume":
-            book[name] = np.nan
-    book["bid_ts"] = book["ask_ts"] = NO_TIME
-    book["tick_size"] = book["fixed_tick"] = fixed_tick or np.nan
-    book["price_from"] = price_from
-    return book
-
-
-STRETCH = ["stretch_price", "stretch_bid", "stretch_ask", "bid", "ask"]
-"""What a close makes unknown, so that no return or quote change spans it."""
-
-
-@inlined
-def _note_step(book: Any, evidence: Floats, step: float, level: float) -> None:
-    # A few steps a bar tell as much as all of them, and cost next to nothing.
-    if book.steps < _STEPS_PER_BAR and abs(step) > 1e-12 * level:
-        book.steps += 1
-        record_step(evidence, step)
-
-
-@inlined
-def _add_trade(book: Any, evidence: Floats, ts: int, price: float, size: float) -> None:
-    if book.trades == 0:
-        book.high, book.low, book.open_ts, book.close_ts = price, price, ts + 1, ts
-    if ts < book.open_ts:
-        book.open, book.open_ts = price, ts
-    if ts >= book.close_ts:
-        book.close, book.close_ts = price, ts
-    book.high, book.low = max(book.high, price), min(book.low, price)
-    book.trades += 1
-    if size > 0:
-        book.volume += size
-        book.fractional |= size != np.floor(size)
-    # Trades may print between ticks, so quotes are the better witness.
-    if not book.has_quoted:
-        _note_step(book, evidence, price - book.last_trade, price)
-    book.last_trade, book.has_traded = price, True
-
-
-@inlined
-def _add_quote(book: Any, evidence: Floats, ts: int, bid: float, ask: float) -> None:
-    first = math.isnan(book.bid) or math.isnan(book.ask)
-    book.quotes += 1
-    if bid > 0 and ts >= book.bid_ts:
-        _note_step(book, evidence, bid - book.bid, bid)
-        book.bid, book.bid_ts = bid, ts
-    if ask > 0 and ts >= book.ask_ts:
-        _note_step(book, evidence, ask - book.ask, ask)
-        book.ask, book.ask_ts = ask, ts
-    if first:
-        _note_step(book, evidence, book.ask - book.bid, book.ask)
-    book.has_quoted |= book.ask > book.bid
-
-
-@inlined
-def _close(book: Any, evidence: Floats, bar: Any, outage: bool) -> None:
-    if book.steps and math.isnan(book.fixed_tick):
-        book.tick_size = best_tick(evidence)
-    from_trades = book.price_from == TRADE or (book.price_from == AUTO and book.has_traded)
-    mid = (book.bid + book.ask) / 2
-    price = book.close if from_trades else mid
-    if math.isnan(price):
-        price = book.stretch_price
-    elif not from_trades and abs(price - book.stretch_price) < 1e-12 * price:
-        price = book.stretch_price  # The same mid, reached by other roundings.
-
-    bar.exists, bar.missing = book.born, outage or book.halted or book.interrupted or book.unheard
-    bar.open, bar.high, bar.low, bar.close = book.open, book.high, book.low, book.close
-    bar.volume, bar.trades, bar.quotes, bar.ticks = (
-        book.volume,
-        book.trades,
-        book.quotes,
-        book.ticks,
-    )
-    bar.bid, bar.ask, bar.whole_volume = book.bid, book.ask, not book.fractional
-    bar.log_return = math.log(price / book.stretch_price)
-    bar.bid_move, bar.ask_move = book.bid - book.stretch_bid, book.ask - book.stretch_ask
-    bar.book_was_sound = book.ask > book.bid and book.stretch_ask > book.stretch_bid
-    book.still = bar.still = book.still + 1 if bar.bid_move == 0 and bar.ask_move == 0 else 0
-    if price > 0:
-        book.last_price = price
-    if book.ask > book.bid:
-        book.last_spread = book.ask - book.bid
-    bar.last_price, bar.last_spread = book.last_price, book.last_spread
-    bar.tick_size, bar.price_grid = book.tick_size, book.tick_size / (1 if from_trades else 2)
-    steps = book.last_price / bar.price_grid
-    bar.tick, bar.off_grid = 1 / steps, steps - np.floor(steps + _ON_THE_GRID)
-    bar.off_grid *= bar.off_grid > _ON_THE_GRID
-    bar.above_bid = (price - book.bid) / (book.ask - book.bid) if book.ask > book.bid else math.nan
-    bar.halted, bar.is_wild = book.halted or book.interrupted, False
-    if not bar.missing:
-        tame(book, bar, price)
-
-    book.stretch_price, book.stretch_bid, book.stretch_ask = price, book.bid, book.ask
-    if bar.missing:
-        bar.volume = bar.log_return = bar.bid_move = bar.ask_move = math.nan
-        book.stretch_price = book.stretch_bid = book.stretch_ask = book.bid = book.ask = math.nan
-    book.open = book.high = book.low = book.close = math.nan
-    book.trades = book.quotes = book.ticks = book.steps = 0
-    book.volume, book.interrupted = 0.0, False
-
-
 @compiled
 def fold(
-    books: Records,
+    states: Records,
     evidence: Floats,
-    bar_start: Ints,
-    slot: Ints,
-    ts: Ints,
-    values: Floats,
-    kind: NDArray[np.int8],
+    ticks: Placed,
     starts: Ints,
-    outage: Mask,
+    outages: NDArray[np.int8],
     bars: Records,
 ) -> int:
     """Add ticks, sorted by bar, to the bars at `starts`. Returns how many were used.
@@ -184,31 +48,140 @@ def fold(
     The first `len(bars)` of those bars are closed, into `bars[bar, slot]`.
     """
     row = 0
-    for b in range(len(starts)):
-        while row < len(ts) and bar_start[row] <= starts[b]:
-            book: Any = books[slot[row]]
-            if kind[row] == TICK:
-                book.born = True
-                book.ticks += 1
-                price, size, bid, ask = (
-                    values[row, 0],
-                    values[row, 1],
-                    values[row, 2],
-                    values[row, 3],
-                )
-                if bid > 0 or ask > 0:
-                    _add_quote(book, evidence[slot[row]], ts[row], bid, ask)
-                if price > 0:
-                    if book.halted and ts[row] - book.halt_ts > _HALT_IS_STALE:
-                        book.halted, book.interrupted = False, True
-                    if book.price_from == AUTO and not book.has_traded:
-                        book.stretch_price = math.nan  # No return from a mid to a trade.
-                    _add_trade(book, evidence[slot[row]], ts[row], price, size)
-            else:
-                book.interrupted |= ts[row] > starts[b] and (book.halted or kind[row] == HALT)
-                book.halted, book.halt_ts = kind[row] == HALT, ts[row]
+    for bar in range(len(starts)):
+        while row < len(ticks.ts) and ticks.bar_start[row] <= starts[bar]:
+            slot = ticks.slot[row]
+            _add_row(states[slot], evidence[slot], ticks, row, starts[bar])
             row += 1
-        if b < len(bars):
-            for s in range(len(books)):
-                _close(books[s], evidence[s], bars[b, s], outage[b, s])
+        if bar < len(bars):
+            for slot in range(len(states)):
+                close_bar(states[slot], evidence[slot], bars[bar, slot], outages[bar, slot])
     return row
+
+
+@inlined
+def _add_row(state: Any, evidence: Floats, ticks: Placed, row: int, start: int) -> None:
+    kind = ticks.kind[row]
+    ts = ticks.ts[row]
+    values = ticks.values[row]
+    if kind == HALT or kind == RESUME:  # noqa: SIM109
+        state.interrupted |= ts > start and (state.halted or kind == HALT)
+        state.halted = kind == HALT
+        state.halt_ts = ts
+    elif kind == REFUSED:
+        _add_refusal(state, values, ticks.bar_start[row] == start)
+    elif kind == CANCEL:
+        if not abs(values[PRICE] - state.stretch_price) > 0:
+            state.stretch_price = math.nan
+    elif kind == ADJUSTMENT:
+        if not state.restated:
+            state.stretch_price *= values[PRICE]
+            state.last_trade *= values[PRICE]
+    else:
+        state.born = True
+        state.unheard = False
+        state.from_history = False
+        state.ticks += 1
+        _add_quote(state, evidence, ts, values)
+        if kind == NO_TRADE:
+            _add_idle_row(state, values[PRICE])
+        elif not math.isnan(values[PRICE]):
+            _add_trade(state, ts, values[SIZE])
+            if kind != VOLUME_ONLY:
+                _add_price(state, evidence, ts, values[PRICE])
+
+
+@inlined
+def _add_refusal(state: Any, values: Floats, is_in_this_bar: bool) -> None:
+    has_quote = not (math.isnan(values[BID]) and math.isnan(values[ASK]))
+    if not state.differences:
+        # A negative quote cannot be used, but it does show that the old one is gone.
+        state.bid = math.nan if values[BID] < 0 else state.bid
+        state.ask = math.nan if values[ASK] < 0 else state.ask
+    if not is_in_this_bar:
+        state.stretch_price = math.nan  # Its own day has no bars, and no return may span that.
+    elif state.born and has_quote and math.isnan(values[PRICE]):
+        state.refused_quotes += 1
+    elif state.born:
+        state.refused_trades += 1
+
+
+@inlined
+def _add_idle_row(state: Any, last_price: float) -> None:
+    """Its price only gives the next return a start, where there is none."""
+    if math.isnan(state.stretch_price) and (last_price > 0 or state.differences):
+        state.stretch_price = last_price
+        state.has_traded |= not math.isnan(last_price)
+
+
+@inlined
+def _add_trade(state: Any, ts: int, size: float) -> None:
+    if state.halted and ts - state.halt_ts > _HALT_IS_STALE:
+        state.halted = False
+        state.interrupted = True
+    state.trades += 1
+    if size > 0:
+        state.volume += size
+        state.fractional |= size != np.floor(size)
+
+
+@inlined
+def _add_price(state: Any, evidence: Floats, ts: int, price: float) -> None:
+    if state.price_from == AUTO and not state.has_traded:
+        state.stretch_price = math.nan  # No return from a mid to a trade.
+    is_first = math.isnan(state.close)
+    if is_first or ts < state.open_ts:
+        state.open = price
+        state.open_ts = ts
+    if is_first or ts >= state.close_ts:
+        state.close = price
+        state.close_ts = ts
+    state.high = price if is_first else max(state.high, price)
+    state.low = price if is_first else min(state.low, price)
+    # Trades may print between ticks, so quotes are the better witness.
+    if not state.has_quoted:
+        _note_step(state, evidence, price - state.last_trade, price)
+    state.last_trade = price
+    state.has_traded = True
+
+
+@inlined
+def _add_quote(state: Any, evidence: Floats, ts: int, values: Floats) -> None:
+    bid = values[BID]
+    ask = values[ASK]
+    is_filler = bid == 0 and ask == 0 and not math.isnan(values[PRICE])
+    if is_filler or (math.isnan(bid) and math.isnan(ask)):
+        return
+    was_incomplete = math.isnan(state.bid) or math.isnan(state.ask)
+    state.quotes += 1
+    if not math.isnan(bid) and ts >= state.bid_ts:
+        bid = bid if bid > 0 or state.differences else math.nan
+        _note_step(state, evidence, bid - state.bid, bid)
+        state.bid_size = _size_at(values[BID_SIZE], state.bid_size, bid == state.bid)
+        state.bid = bid
+        state.bid_ts = ts
+    if not math.isnan(ask) and ts >= state.ask_ts:
+        ask = ask if ask > 0 or state.differences else math.nan
+        _note_step(state, evidence, ask - state.ask, ask)
+        state.ask_size = _size_at(values[ASK_SIZE], state.ask_size, ask == state.ask)
+        state.ask = ask
+        state.ask_ts = ts
+    if was_incomplete:
+        _note_step(state, evidence, state.ask - state.bid, state.ask)
+    state.has_quoted |= state.ask > state.bid
+
+
+@inlined
+def _size_at(given: float, last: float, is_same_price: bool) -> float:
+    """A quote that gives no size keeps the last one, unless its price is new."""
+    if math.isnan(given) and is_same_price:
+        return last
+    return given if 0 < given < math.inf else math.nan
+
+
+@inlined
+def _note_step(state: Any, evidence: Floats, step: float, level: float) -> None:
+    # A few steps a bar tell as much as all of them, and cost next to nothing.
+    if state.steps < _STEPS_PER_BAR and abs(step) > _ROUNDING * abs(level):
+        state.steps += 1
+        record_step(evidence, step)

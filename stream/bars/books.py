@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zerocast.stream.bars.aggregate import Records
+from zerocast.models.common.arrays import Records
 from zerocast.stream.market.times import HOUR
 
 PREFIX = "book_"

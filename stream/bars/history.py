@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from zerocast.models.common.arrays import Floats, Ints, Mask
-from zerocast.stream.bars.aggregate import Records, as_bytes
+from zerocast.models.common.arrays import Floats, Ints, Mask, Records
+from zerocast.stream.bars.records import as_bytes
 from zerocast.stream.market.times import EARLIEST
 
 _OUTCOMES = {"volume": "f4", "log_return": "f4", "bid_move": "f4", "ask_move": "f4"}
@@ -19,9 +19,12 @@ _MARKET = {
     "tick": "f4",
     "off_grid": "f2",
     "above_bid": "f2",
+    "bid_size": "f4",
+    "ask_size": "f4",
+    "differences": "f2",
 }
 STORED = np.dtype([*(_OUTCOMES | _MARKET).items()])
-"""36 bytes a bar. Refits read these; the filters read new bars with all their digits."""
+"""46 bytes a bar. Refits read these; the filters read new bars with all their digits."""
 FIELDS = (*_OUTCOMES, *_MARKET)
 _LEARNED = slice(0, len(_OUTCOMES))
 _LARGEST = np.array([np.finfo(STORED[name]).max for name in FIELDS], np.float64)
@@ -137,13 +140,26 @@ class History:
         values[: max(self._lead - first, 0)] = np.nan
         return Window(values, self._times[at[self._lead :]])  # type: ignore[arg-type]
 
-    def forget(self, slots: Ints, since: int, until: int) -> bool:
-        """Take the outcomes out of the bars that start in this time, and say if there are any."""
-        if not len(slots) or not (chosen := (self.starts >= since) & (self.starts < until)).any():
-            return False
+    def forget(self, slots: Ints, since: int, until: int, only_empty: bool = False) -> Ints:
+        """Blank the outcomes of the bars that start in this time. Returns the slots changed.
+
+        Args:
+            only_empty: Leave the bars that have a trade.
+        """
+        if not len(slots) or not (in_time := (self.starts >= since) & (self.starts < until)).any():
+            return slots[:0]
+        at, changed = self._kept()[in_time], []
         for slot in slots.tolist():
-            self._scale(slot, chosen, dict.fromkeys(_OUTCOMES, np.nan))
-        return True
+            trades = self._row(slot)["trades"][at]
+            chosen = in_time.copy()
+            chosen[in_time] = trades == 0 if only_empty else ~np.isnan(trades)
+            if chosen.any():
+                self._scale(slot, chosen, dict.fromkeys(_OUTCOMES, np.nan))
+                changed.append(slot)
+        return np.array(changed, np.int64)
+
+    def forget_returns(self, slot: int) -> None:
+        self._scale(slot, np.ones(len(self.starts), np.bool_), {"log_return": np.nan})
 
     def split(self, slot: int, before: int, ratio: float) -> None:
         """Count earlier volumes in the new shares. The quotes' old moves say nothing of the new."""
@@ -218,9 +234,19 @@ class History:
         self._starts[gone] = EARLIEST + np.arange(len(gone))
         for (_, chunk), stored in zip(self._used_chunks(), saved["chunks"], strict=True):
             chunk[:, gone] = np.nan
-            as_bytes(chunk)[:, ours] = as_bytes(np.asarray(stored))[:, theirs]
-        lead = min(len(saved["latest"]), self._lead)
-        self._latest[-lead:] = saved["latest"][-lead:]
+            as_bytes(chunk)[:, ours] = as_bytes(_with_all_fields(np.asarray(stored)))[:, theirs]
+        latest = saved["latest"][-self._lead :]
+        self._latest[-len(latest) :, :, : latest.shape[2]] = latest
+
+
+def _with_all_fields(stored: Records) -> Records:
+    """An earlier format version has fewer fields. The others are unknown."""
+    if stored.dtype == STORED:
+        return stored
+    widened = np.full(stored.shape, np.nan, STORED)
+    for name in stored.dtype.names or ():
+        widened[name] = stored[name]
+    return widened
 
 
 def _new_chunk(capacity: int) -> Records:

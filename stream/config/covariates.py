@@ -24,7 +24,9 @@ def _tick(field: _Field) -> Floats:
     """
     tick = field("tick")
     margin = 0.6 * tick + np.clip(2.5 * tick, 0.0021, 0.003)
-    return np.where(tick < 0.5, tick * (1 + margin), np.nan)
+    in_logs = np.where(tick < 0.5, tick * (1 + margin), np.nan)
+    # A difference of whole ticks needs room for rounding alone.
+    return np.where(field("differences") == 1, tick * (1 + 1e-4), in_logs)
 
 
 COLUMNS: dict[str, Callable[[_Field], Floats]] = {

@@ -1,9 +1,9 @@
 """The settings as the engine reads them: parsed once, in nanoseconds and in bars."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from zerocast.models import InputError, Model
@@ -23,6 +23,18 @@ LONGEST_WINDOW = 5_000_000
 _DEFAULT_WINDOW_DAYS = 10
 _DEFAULT_WINDOW_BARS = (2_000, 60_000)
 _FEWEST_BARS_BETWEEN_REFITS = 20
+_AUCTION_WAIT = 900 * SECOND
+_AUCTION_MARGIN = 60 * SECOND
+
+
+class CorporateAction(NamedTuple):
+    """A change in what a price refers to, which is no gain or loss."""
+
+    date: int
+    """The first moment of the date from which it holds."""
+    kind: Literal["split", "dividend", "roll"]
+    amount: float
+    """The new shares for an old one, or the cash for a share. A roll has none."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,7 +49,9 @@ class ResolvedConfig:
         refit_bars: The bars between refits.
         shard: This engine's number, from 1, and the number of shards.
         symbols: Those that were asked for. Empty means all.
-        splits: The first moment of each date, and the new shares for an old one.
+        signed: The symbols whose returns are differences, so that any price is valid.
+        closing_auction_ns: For how long after the close a trade is the closing auction's.
+        actions: The declared splits, dividends and rolls, in order of time.
         models: Each model that some symbol uses.
     """
 
@@ -53,7 +67,9 @@ class ResolvedConfig:
     refit_bars: int
     shard: tuple[int, int]
     symbols: frozenset[str]
-    splits: list[tuple[int, float]]
+    signed: Container[str]
+    closing_auction_ns: int
+    actions: list[CorporateAction]
     models: list[Model[Any]]
 
     @classmethod
@@ -65,6 +81,10 @@ class ResolvedConfig:
         session = parse_session(ALWAYS if config.session is None else config.session)
         bars_a_day = 1 if interval == DAY else -(-session.day_length // interval)
         refit_days, refit_bars = _refit_period(config.refit_every, interval, bars_a_day)
+        auction = parse_duration(config.closing_auction, "closing_auction")
+        # A daily bar holds the closing auction, so it has to wait for it.
+        waits = interval == DAY and not session.never_closes
+        wait = max(auction + _AUCTION_MARGIN, _AUCTION_WAIT) if waits else 0
         models = [
             model
             for each in (config, *overridden.values())
@@ -76,7 +96,7 @@ class ResolvedConfig:
             session=session,
             zone=parse_zone(config.tz) if config.tz else session.zone,
             interval_ns=interval,
-            lateness_ns=_lateness(config.lateness, interval),
+            lateness_ns=_lateness(config.lateness, interval, wait),
             max_jump_ns=_max_jump(config.max_jump, interval),
             bars_a_day=bars_a_day,
             window_bars=_window(config.refit_window, interval, bars_a_day),
@@ -84,7 +104,9 @@ class ResolvedConfig:
             refit_bars=refit_bars,
             shard=(1, 1) if config.shard is None else parse_shard(config.shard),
             symbols=frozenset(config.symbols),
-            splits=_splits(config.splits, session.zone),
+            signed=_Signed(config),
+            closing_auction_ns=auction,
+            actions=_actions(config, session.zone),
             models=list(dict.fromkeys(models)),
         )
 
@@ -110,9 +132,17 @@ class ResolvedConfig:
         return is_ours and (not self.symbols or symbol in self.symbols)
 
 
-def _lateness(given: str | None, interval: int) -> int:
+@dataclass(frozen=True)
+class _Signed:
+    config: "Config"
+
+    def __contains__(self, symbol: object) -> bool:
+        return self.config.for_symbol(str(symbol)).return_type == "difference"
+
+
+def _lateness(given: str | None, interval: int, least_by_default: int) -> int:
     if given is None:
-        return min(SECOND, interval) // 4
+        return max(min(SECOND, interval) // 4, least_by_default)
     lateness = parse_duration(given, "lateness")
     if lateness > DAY:
         raise InputError(f"lateness must be 1d at most, not {given!r}")
@@ -152,7 +182,16 @@ def _as_bars(duration: int, interval: int, bars_a_day: int) -> int:
     return duration // DAY * bars_a_day
 
 
-def _splits(ratios: Mapping[str, float], zone: ZoneInfo) -> list[tuple[int, float]]:
-    if not all(0 < ratio < math.inf for ratio in ratios.values()):
+def _actions(config: "Config", zone: ZoneInfo) -> list[CorporateAction]:
+    if not all(0 < ratio < math.inf for ratio in config.splits.values()):
         raise InputError('a split is a date and a positive ratio, as in {"2024-06-10" = 10}')
-    return sorted((to_stamp(date, zone), ratio) for date, ratio in ratios.items())
+    if not all(0 < cash < math.inf for cash in config.dividends.values()):
+        raise InputError('a dividend is a date and a positive amount, as in {"2024-06-10" = 0.25}')
+    if isinstance(config.rolls, str):
+        raise InputError(f"rolls must be a list, such as [{config.rolls!r}]")
+    actions = [CorporateAction(to_stamp(date, zone), "roll", 0.0) for date in config.rolls]
+    for date, ratio in config.splits.items():
+        actions.append(CorporateAction(to_stamp(date, zone), "split", ratio))
+    for date, cash in config.dividends.items():
+        actions.append(CorporateAction(to_stamp(date, zone), "dividend", cash))
+    return sorted(actions)

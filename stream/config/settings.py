@@ -35,7 +35,7 @@ from zerocast.models.quotes.mich import BOOK
 from zerocast.stream.config.covariates import SIGNED, column_and_lag, require_column
 from zerocast.stream.config.resolved import LONGEST_WINDOW, MODEL_SETTINGS, ResolvedConfig
 
-_PER_SYMBOL = ("tick_size", "price", "splits", *MODEL_SETTINGS)
+_PER_SYMBOL = ("tick_size", "price", "return_type", "splits", "dividends", "rolls", *MODEL_SETTINGS)
 _AUTO = {
     "volume": Choice(
         [
@@ -77,7 +77,11 @@ class Config:
     max_symbols: int = 50_000
     tick_size: float | None = None
     price: Literal["auto", "trade", "mid"] = "auto"
+    return_type: Literal["log", "difference"] = "log"
     splits: dict[str, float] = field(default_factory=dict)
+    dividends: dict[str, float] = field(default_factory=dict)
+    rolls: tuple[str, ...] = ()
+    closing_auction: str = "0s"
 
     volume: Spec | None = _AUTO["volume"]
     returns: Spec | None = _AUTO["returns"]
@@ -90,7 +94,7 @@ class Config:
     refit_window: str | None = None
     refit_delay_bars: int = 4
     drift: bool = False
-    idle_days: Literal["skip", "keep"] = "skip"
+    idle_days: Literal["auto", "skip", "keep"] = "auto"
 
     overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
 
@@ -107,7 +111,8 @@ class Config:
             raise InputError("volume_quantiles must lie between 0 and 1")
         require_choice("clock", self.clock or "ticks", ("ticks", "wall"))
         require_choice("price", self.price, ("auto", "trade", "mid"))
-        require_choice("idle_days", self.idle_days, ("skip", "keep"))
+        require_choice("idle_days", self.idle_days, ("auto", "skip", "keep"))
+        require_choice("return_type", self.return_type, ("log", "difference"))
         require_count("warmup_bars", self.warmup_bars, 2, LONGEST_WINDOW)
         require_count("max_symbols", self.max_symbols, 1, 10**7)
         require_count("refit_delay_bars", self.refit_delay_bars, 0, 100_000)

@@ -18,6 +18,7 @@ def add_history(engine: EngineCore, batches: Iterable[Ticks]) -> int:
     """
     present, filled = engine.timeline.closed_until, 0
     known, heard, asleep_until = set(engine.intake.slots), set[str](), engine.asleep_until
+    were_live = np.flatnonzero(~engine.builder.states["from_history"])
     past: EngineCore | None = EngineCore(
         engine.config.updated({"volume": None, "returns": None, "quotes": None})
     )
@@ -35,7 +36,7 @@ def add_history(engine: EngineCore, batches: Iterable[Ticks]) -> int:
             filled, past = filled + (_absorb(engine, past) if past else 0), None
             heard |= {later.symbols[code] for code in np.unique(later.code[later.code >= 0])}
             # A symbol that is not in the files was not silent: we just cannot know.
-            engine.builder.books["unheard"] = [s in known - heard for s in engine.intake.slots]
+            engine.builder.states["unheard"] = [s in known - heard for s in engine.intake.slots]
             engine.push(replace(later, seq=later.numbers) if known else later)
             engine.gather()
     if past is None:
@@ -43,14 +44,17 @@ def add_history(engine: EngineCore, batches: Iterable[Ticks]) -> int:
     else:
         filled = _absorb(engine, past)
     engine.asleep_until = asleep_until
+    engine.builder.states["unheard"] = False
+    engine.builder.states["from_history"] = True
+    engine.builder.states["from_history"][were_live] = False
     return filled
 
 
 def refit_now(engine: EngineCore) -> Iterator[EngineOutput]:
     """Yields as each symbol's refit takes effect."""
-    engine._is_open = False
+    engine.reopen()
     for _ in engine.panel.refit_all(engine.timeline.closed_until):
-        yield engine._output()
+        yield engine.output()
 
 
 def _absorb(engine: EngineCore, past: EngineCore) -> int:

@@ -1,17 +1,21 @@
-"""The engine: ticks and clock advances in; bars, forecasts and refits out."""
+"""The engine's loop: inputs in; bars, forecasts and refits out."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from zerocast.stream.bars.builder import BarBuilder
 from zerocast.stream.config.settings import Config, resolved
-from zerocast.stream.engine.inputs import FeedStatus, Input, Resumed
+from zerocast.stream.engine.inputs import FeedStatus, Input, Resumed, TicksReceived
 from zerocast.stream.forecast.batch import ForecastBatch
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.forecast.panel import Panel
 from zerocast.stream.ingest.intake import Intake
+from zerocast.stream.ingest.outages import Outage, Scope
+from zerocast.stream.market.reasons import Reason
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import EARLIEST
@@ -19,164 +23,248 @@ from zerocast.stream.market.times import EARLIEST
 _MOST_ROWS_AT_ONCE = 100_000
 
 
+class EngineStatus(NamedTuple):
+    """How many symbols are in each condition, and how many refits are not yet in effect."""
+
+    symbols: int
+    warming_up: int
+    missing: int
+    refits_waiting: int
+
+
 class EngineCore:
-    """What `Engine`, `live`, `replay` and a recovery all drive."""
+    """What `Engine`, `live`, `replay` and a recovery all drive.
+
+    It opens no socket or file, and reads no clock. `apply` takes one input and closes the bars
+    that are over. A replay may `push` several batches before it calls `drain`, to the same effect.
+
+    Attributes:
+        config: The settings in force.
+        tally: Ticks by what became of them, and incidents.
+        asleep_until: Bars that ended by this time passed while we were not running.
+        refits_on_schedule: Whether refits are planned as bars close.
+    """
 
     def __init__(self, config: Config, executor: Executor | None = None) -> None:
-        self._config = config
+        self.config = config
+        self.resolved = resolved(config)
         self.tally: Counter[str] = Counter()
-        self.builder = BarBuilder(spans_closes=resolved(config).is_daily)
+        self.builder = BarBuilder(self.resolved)
         self.panel = Panel(config, executor, self.tally)
-        self.intake = Intake(config, self.tally, self._add_symbols)
-        self.clock, self.timeline = self.intake.clock, self.intake.timeline
-        self._closes_through = self.asleep_until = EARLIEST
-        self._is_open = self._was_forecast = False
-        """Of the next bar to close."""
+        self.intake = Intake(self.resolved, self.tally, self._add_symbols)
+        self.clock = self.intake.clock
+        self.timeline = self.intake.timeline
+        self.asleep_until = EARLIEST
         self.refits_on_schedule = True
-
-    @property
-    def config(self) -> Config:
-        return self._config
+        self._closes_through = EARLIEST
+        # Of the next bar to close.
+        self._is_open = False
+        self._was_forecast = False
 
     @property
     def counts(self) -> Mapping[str, int]:
-        """How many ticks were used, how many were left out for each reason, and the refits."""
+        """The tally, without its zeros."""
         return {name: count for name, count in self.tally.items() if count}
+
+    def status(self) -> EngineStatus:
+        panel = self.panel
+        return EngineStatus(
+            symbols=int(panel.is_wanted.sum()),
+            warming_up=int((panel.is_wanted & ~panel.params_ids.astype(bool)).sum()),
+            missing=int((panel.last_bars["missing"] & panel.last_bars["exists"]).sum()),
+            refits_waiting=len(panel.refits.plans),
+        )
 
     def apply(self, received: Input) -> Iterator[EngineOutput]:
         """Take one input. Each output can be passed on before the next is made."""
         if isinstance(received, Resumed):
-            self.resume(received.now)
+            self._resume(received)
         elif isinstance(received, FeedStatus):
-            change = self.regain_feed if received.is_up else self.lose_feed
-            change(received.feed, received.since)
+            self._note_feed(received)
         else:
-            self.tally.update(received.counts)
-            if len(received.ticks):
-                self.clock.arrival = EARLIEST if received.now is None else received.now
-                self.push(received.ticks)
-            if received.now is not None:
-                self.advance(received.now)
+            self._receive(received)
         return self.drain()
 
-    def push(self, ticks: Ticks) -> None:
-        for placed in self.intake.take(ticks):
+    def push(self, ticks: Ticks, is_live: bool = False) -> None:
+        """Admit ticks, and close nothing yet."""
+        for placed in self.intake.take(ticks, is_live):
             self.builder.add(placed)
 
     def advance(self, now: int) -> None:
+        """Move the clock, and close nothing yet."""
         if self.clock.is_wall:
             self.clock.now = max(self.clock.now, now)
             self.timeline.begin_by_calendar(self.clock.now)
         else:
             self.push(Ticks.heartbeat(now))
 
-    def resume(self, now: int) -> None:
-        """We were not listening. On the wall clock, the bars since are missing and not forecast."""
-        self.intake.reconnect(None)
-        if self.clock.is_wall:
-            self.intake.outages.end(None, now)
-            self.intake.interrupt(None, None, self.clock.now, self.clock.now, now)
-            self.asleep_until = now
-            self.advance(now)
-
-    def lose_feed(self, feed: int, since: int) -> None:
-        """A feed is out, until it is regained."""
-        self.intake.interrupt(None, feed, self.clock.now, since)
-
-    def regain_feed(self, feed: int, now: int) -> None:
-        self.intake.outages.end(feed, now)
-        self.intake.reconnect(feed)
-
-    def finish(self) -> Iterator[EngineOutput]:
-        for placed in self.intake.release():
-            self.builder.add(placed)
-        self._closes_through = self.timeline.end_of_bar_at(self.clock.now)
-        yield from self.drain()
-        if self.timeline.upcoming(1) is not None:
-            self.panel.report_idle(self.timeline.closed_until)
-            yield self._output()
-
-    def abandon(self) -> Iterator[EngineOutput]:
-        """Close the open bar alone. It is missing, unless it was over."""
-        if (bar := self.timeline.upcoming(1)) is not None and self._is_open:
-            if (now := self.clock.now) < bar.ends[0]:
-                self.intake.interrupt(None, None, int(bar.starts[0]), now)
-            self.refits_on_schedule = False
-            yield self._output(self._close(bar))
-
     def drain(self) -> Iterator[EngineOutput]:
         """Close the bars that are over. Each bar is forecast before it closes."""
+        self.intake.silences.watch(self.clock.now)
         while (bar := self.timeline.upcoming(1)) is not None:
             if not self._is_open:
-                yield self._output(*self._open(bar))
+                yield self.output(*self._open(bar))
             self.panel.refits.keep_busy()
-            until = max(self.clock.now - resolved(self._config).lateness_ns, self._closes_through)
+            until = max(self.clock.now - self.resolved.lateness_ns, self._closes_through)
             if bar.ends[0] > until:
                 self.builder.fill(bar)
                 break
             if bar.ends[0] <= self.asleep_until:
                 until = int(bar.ends[0]) if self._was_forecast else min(until, self.asleep_until)
-            stretch = self.timeline.upcoming(self._room(int(bar.starts[0])), until)
-            assert stretch is not None
-            yield self._output(self._close(stretch))
+            bars = self.timeline.upcoming(self._room(int(bar.starts[0])), until)
+            assert bars is not None
+            yield self.output(self._close(bars))
         self.panel.refits.keep_busy()
-
-    def open_forecast(self) -> EngineOutput:
-        """The open bar's forecast, once more."""
-        if (bar := self.timeline.upcoming(1)) is None or not (self._is_open and self._was_forecast):
-            return self._output()
-        return self._output(self.panel.forecast(bar, is_new=False))
-
-    def next_closing(self) -> int | None:
-        bar = self.timeline.upcoming(1)
-        return None if bar is None else int(bar.ends[0]) + resolved(self._config).lateness_ns
+        if self.intake.auctions.are_waiting:
+            yield self.output()
 
     def gather(self) -> EngineOutput:
-        return EngineOutput.join(self._config, self.drain())
+        """`drain`, as one output."""
+        return EngineOutput.join(self.config, self.drain())
 
-    def _output(self, *blocks: ForecastBatch) -> EngineOutput:
+    def finish(self) -> Iterator[EngineOutput]:
+        """End a history: close every bar up to the one that holds the last stamp."""
+        for placed in self.intake.finish():
+            self.builder.add(placed)
+        self._closes_through = self.timeline.end_of_bar_at(self.clock.now)
+        yield from self.drain()
+        if self.timeline.upcoming(1) is not None:
+            self.panel.report_idle(self.timeline.closed_until)
+            yield self.output()
+
+    def abandon(self) -> Iterator[EngineOutput]:
+        """Close the open bar alone. It is missing, unless it was over."""
+        bar, now = self.timeline.upcoming(1), self.clock.now
+        if bar is None or not self._is_open:
+            return
+        if now < bar.ends[0]:
+            start = int(bar.starts[0])
+            self.intake.outages.add(Scope(), Reason.NOT_RUNNING, noticed=start, since=now)
+        self.refits_on_schedule = False
+        yield self.output(self._close(bar))
+
+    def reopen(self) -> None:
+        """Have the open bar forecast anew, because the models have changed."""
+        self._is_open = False
+
+    def open_forecast(self) -> EngineOutput:
+        """What a subscriber needs after a restart: the open bar's forecast, and lasting events."""
+        self.panel.repeat_lasting_events(self.timeline.closed_until)
+        bar = self.timeline.upcoming(1)
+        if bar is None or not (self._is_open and self._was_forecast):
+            return self.output()
+        return self.output(self.panel.forecast(bar, is_new=False))
+
+    def next_closing(self) -> int | None:
+        """What the clock must read for the next bar to close."""
+        bar = self.timeline.upcoming(1)
+        return None if bar is None else int(bar.ends[0]) + self.resolved.lateness_ns
+
+    def output(self, *batches: ForecastBatch) -> EngineOutput:
+        """These batches, with the events and auctions that have not been passed on."""
         return EngineOutput(
-            self._config, [b for b in blocks if not b.is_empty], self.panel.events.take()
+            self.config,
+            [batch for batch in batches if not batch.is_empty],
+            self.panel.events.take(),
+            self.intake.auctions.take(),
         )
 
+    def _receive(self, received: TicksReceived) -> None:
+        self.tally.update(received.counts)
+        if len(received.ticks):
+            self.clock.arrival = EARLIEST if received.now is None else received.now
+            self.push(received.ticks, is_live=True)
+        if received.now is not None:
+            self.advance(received.now)
+
+    def _resume(self, resumed: Resumed) -> None:
+        """We were not listening. On the wall clock, the bars since are missing and not forecast."""
+        if resumed.feeds is not None:
+            self.intake.forget_feeds(resumed.feeds)
+        self.intake.reconnect(None)
+        if not self.clock.is_wall:
+            return
+        stopped, now = self.clock.now, resumed.now
+        self.intake.outages.end(None, now)
+        self.intake.outages.add(
+            Scope(), Reason.NOT_RUNNING, noticed=stopped, since=stopped, until=now
+        )
+        self.intake.silences.resume(now)
+        self.builder.states["unheard"] = self.builder.states["from_history"]
+        self.asleep_until = now
+        self.advance(now)
+
+    def _note_feed(self, status: FeedStatus) -> None:
+        if status.is_up:
+            self.intake.outages.end(status.feed, status.since)
+            self.intake.reconnect(status.feed)
+        else:
+            self.intake.outages.add(
+                Scope(feed=status.feed),
+                Reason.FEED_DOWN,
+                noticed=self.clock.now,
+                since=status.since,
+            )
+
     def _open(self, bar: BarRange) -> list[ForecastBatch]:
-        for split in self.panel.reviews.splits_before(bar.day_close):
-            day_open = resolved(self._config).session.day_open_of(split.date)
-            if self.panel.split(split, day_open, int(bar.starts[0])):
-                self.builder.split(split.slot, split.ratio)
+        start, session = int(bar.starts[0]), self.resolved.session
+        if bar.begins_day and session.names_days:
+            self._note_absent_days(start)
+        for slot, action in self.panel.reviews.actions_before(bar.day_close):
+            if self.panel.restate(slot, action, session.day_open_of(action.date), start):
+                self.builder.restate(slot, action)
         self.panel.open(bar)
-        self._is_open, self._was_forecast = True, bool(bar.ends[0] > self.asleep_until)
+        self._is_open = True
+        self._was_forecast = bool(bar.ends[0] > self.asleep_until)
         return [self.panel.forecast(bar)] if self._was_forecast else []
+
+    def _note_absent_days(self, now: int) -> None:
+        """Trading days that got no bars. Not even a daily return may span them."""
+        since = self.timeline.closed_until
+        if since == EARLIEST or not self.resolved.session.open_time(since, now):
+            return
+        self.panel.report_absent(since, now)
+        if self.resolved.session.is_calendar:  # Plain hours know no holidays.
+            self.builder.end_stretch(slice(None))
 
     def _room(self, start: int) -> int:
         """How many bars may close together."""
-        interval = resolved(self._config).interval_ns
+        interval = self.resolved.interval_ns
         return min(
             self.panel.room(self.builder.quiet_for(start) // interval),
             self.intake.outages.room(start, interval),
             _MOST_ROWS_AT_ONCE // (len(self.intake.slots) or 1) + 1,
         )
 
-    def _close(self, stretch: BarRange) -> ForecastBatch:
-        outages, end = self.intake.outages, int(stretch.ends[-1])
-        bars = self.builder.close(stretch, outages.missing(stretch, len(self.intake.slots)))
+    def _close(self, closing: BarRange) -> ForecastBatch:
+        outages, end = self.intake.outages, int(closing.ends[-1])
+        bars = self.builder.close(closing, outages.reasons(closing, len(self.intake.slots)))
         self.tally["in_missing_bars"] += int(bars["ticks"][bars["missing"]].sum())
-        block = self.panel.learn(stretch, bars, self._was_forecast)
-        for slots, since, until in outages.pass_bar(end):
-            if since < (last := int(stretch.starts[-1])):
-                self.panel.unlearn(
-                    slots, since - resolved(self._config).interval_ns + 1, min(until, last)
-                )
-        if stretch.ends_day:
+        batch = self.panel.learn(closing, bars, self._was_forecast)
+        for outage in outages.pass_bar(end):
+            self._unlearn(outage, before=int(closing.starts[-1]))
+        if closing.ends_day:
             self.builder.end_stretch(self.panel.end_day(end))
         if self.refits_on_schedule:
-            self.panel.plan_refits(end, stretch.ends_day)
-        self.timeline.close(stretch)
+            self.panel.plan_refits(end, closing.ends_day)
+        self.timeline.close(closing)
         self._is_open = False
-        return block
+        return batch
+
+    def _unlearn(self, outage: Outage, before: int) -> None:
+        """Take back the bars that had closed when an outage was noticed."""
+        if outage.since >= before:
+            return
+        where = self.timeline.locate(np.array([outage.since]), np.ones(1, np.bool_))
+        self.panel.unlearn(
+            self.intake.outages.slots_of(outage.scope),
+            since=int(where.start[0]) if where.inside[0] else outage.since,
+            until=min(outage.until, before),
+            only_empty=outage.reason == Reason.REFUSED,
+        )
 
     def _add_symbols(self, symbols: list[str]) -> None:
-        self.builder.add_symbols([self._config.for_symbol(symbol) for symbol in symbols])
+        self.builder.add_symbols(symbols)
         self.panel.add_symbols(symbols)
 
     def snapshot(self) -> dict[str, Any]:
@@ -190,11 +278,9 @@ class EngineCore:
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
+        """Go on from a snapshot, which may have been taken under other settings."""
         self.tally.update(saved["counts"])
         self._is_open, self._was_forecast, self.asleep_until = saved["open_bar"]
         self.intake.restore(saved["intake"])
         self.builder.restore(saved["bars"])
-        self.builder.books["unheard"] = [
-            not resolved(self._config).wants(s) for s in self.intake.slots
-        ]
         self.panel.restore(saved["models"])

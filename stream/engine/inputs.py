@@ -22,9 +22,14 @@ class TicksReceived:
 
 @dataclass(frozen=True)
 class Resumed:
-    """The service listens again, after a stop or a stall."""
+    """The service listens again, after a stop or a stall.
+
+    Attributes:
+        feeds: How many feeds it reads from now on, if that may have changed.
+    """
 
     now: int
+    feeds: int | None = None
 
 
 @dataclass(frozen=True)

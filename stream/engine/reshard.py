@@ -1,6 +1,6 @@
 """One engine out of symbols from several, so that the number of shards can change."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,9 @@ from zerocast.models.common.arrays import Ints
 from zerocast.stream.bars.history import _SYMBOLS_IN_A_CHUNK, STORED
 from zerocast.stream.config.settings import Config, resolved
 from zerocast.stream.engine.core import EngineCore
-from zerocast.stream.market.ticks import Ticks
+from zerocast.stream.ingest.outages import Scope
+from zerocast.stream.market.reasons import Reason
+from zerocast.stream.market.ticks import ELSEWHERE, Ticks
 
 _BAR_NUMBERS = ("born", "next_refit", "last_refit", "last_active", "renewed")
 _NEVER = np.iinfo(np.int64).max
@@ -26,31 +28,46 @@ class _Source(NamedTuple):
     """Each engine numbers bars from its own first."""
 
 
-def regroup(engines: Sequence[EngineCore], config: Config) -> EngineCore:
+def reshard(engines: Sequence[EngineCore], config: Config) -> EngineCore:
     """An engine with the state of each symbol that `config` wants. The others are used up.
 
     They must have followed the same feed. Where one stopped before another, its symbols get missing
     bars for the difference, as after any restart.
     """
+    wants = resolved(config).wants
+    return _joined(engines, config, lambda engine, s: engine.resolved.wants(s) and wants(s))
+
+
+def without_symbols(engine: EngineCore, retired: Container[str]) -> EngineCore:
+    """The engine without any state of some symbols. One that ticks again starts anew."""
+    rest = _joined([engine], engine.config, lambda _, symbol: symbol not in retired)
+    rest.tally.update(engine.tally)
+    return rest
+
+
+def _joined(
+    engines: Sequence[EngineCore], config: Config, keeps: Callable[[EngineCore, str], bool]
+) -> EngineCore:
     leader = max(engines, key=lambda each: (each.clock.now, each.panel.history.count))
     for engine in engines:
         _catch_up(engine, leader)
     count, sources, symbols = max(e.panel.history.count for e in engines), [], list[str]()
     for engine in engines:
-        own = {s: n for s, n in engine.intake.slots.items() if resolved(engine.config).wants(s)}
-        own = {symbol: slot for symbol, slot in own.items() if resolved(config).wants(symbol)}
+        own = {s: slot for s, slot in engine.intake.slots.items() if keeps(engine, s)}
         new_slots = {slot: new for new, slot in enumerate(own.values(), len(symbols))}
         slots, symbols = np.array([*new_slots], np.int64), [*symbols, *own]
         shift = count - engine.panel.history.count
         sources.append(_Source(engine.snapshot(), slots, new_slots, shift))
     lead = sources[engines.index(leader)]
     outages = [row for each in sources for row in each.saved["intake"]["outages"]]
+    silences = _silences(_under(sources, "intake", "silences"), engines.index(leader))
     joined = EngineCore(config)
     joined.restore(
         lead.saved
         | {
             "counts": {},
-            "intake": lead.saved["intake"] | {"symbols": symbols, "outages": outages},
+            "intake": lead.saved["intake"]
+            | {"symbols": symbols, "outages": outages, "silences": silences},
             "bars": lead.saved["bars"] | _bars(_under(sources, "bars")),
             "models": _models(_under(sources, "models"), _under([lead], "models")[0]),
         }
@@ -63,15 +80,16 @@ def _catch_up(engine: EngineCore, leader: EngineCore) -> None:
     since, now, timeline = engine.clock.now, leader.clock.now, leader.timeline
     if since < now:
         for symbol in engine.intake.slots:
-            engine.intake.interrupt(symbol, None, since, since, now)
+            engine.intake.outages.add(
+                Scope(symbol), Reason.NOT_RUNNING, noticed=since, since=since, until=now
+            )
         engine.asleep_until, bar = timeline.closed_until, timeline.upcoming(1)
         starts = np.concatenate([leader.panel.history.starts, *([bar.starts] if bar else [])])
-        # A heartbeat begins the day that it lies in. Each comes twice, which confirms a jump.
-        for stamp in starts[(starts > since) & (starts <= now)].repeat(2).tolist():
-            engine.advance(stamp)
-            engine.push(Ticks.heartbeat(stamp))
-        engine.advance(now)
-        engine.advance(now)
+        # A stamp begins the day that it lies in. Each comes twice, which confirms a jump.
+        for stamp in [*starts[(starts > since) & (starts <= now)].tolist(), now]:
+            if engine.clock.is_wall:
+                engine.advance(stamp)
+            engine.push(Ticks.of([stamp, stamp], -1, (), ELSEWHERE))
         engine.gather()
     if engine.timeline.closed_until != timeline.closed_until:
         raise InputError("the states do not have the same bars; did they follow the same feed?")
@@ -107,6 +125,15 @@ def _entries(sources: Sequence[_Source], change: Callable[[Any, int], Any]) -> l
     ]
 
 
+def _silences(sources: Sequence[_Source], lead: int) -> dict[str, Any]:
+    ahead = sources[lead].saved["ahead"]
+    slots = [sources[lead].new_slots.get(slot, -1) for slot in ahead["slot"].tolist()]
+    return sources[lead].saved | {
+        "symbols": _rows(_under(sources, "symbols")),
+        "ahead": ahead | {"slot": np.array(slots, np.int64)},
+    }
+
+
 def _bars(sources: Sequence[_Source]) -> dict[str, Any]:
     pieces = []
     for each in _under(sources, "waiting"):
@@ -135,7 +162,10 @@ def _models(sources: Sequence[_Source], lead: _Source) -> dict[str, Any]:
             name: _filters(_under(sources, "filters", name)) for name in lead.saved["filters"]
         },
         "params_ids": [e.saved[slot] for e in _under(sources, "params_ids") for slot in e.slots],
-        **{key: _rows(_under(sources, key)) for key in ("numbers", "last_bars")},
+        **{
+            key: _rows(_under(sources, key))
+            for key in ("numbers", "last_bars", "idle_days", "today")
+        },
         "reviews": _reviews(_under(sources, "reviews")),
         "refits": sorted(_entries(_under(sources, "refits"), later), key=lambda p: p["cutoff"]),
         "day_start": lead.saved["day_start"] + lead.shift,
@@ -162,10 +192,10 @@ def _reviews(sources: Sequence[_Source]) -> dict[str, Any]:
         "drift": None
         if any(each.saved is None for each in drift)
         else _rows([e._replace(saved=np.roll(e.saved, e.shift, axis=0)) for e in drift], axis=1),
-        "splits_done": [
-            [each.new_slots[slot], date]
-            for each in _under(sources, "splits_done")
-            for slot, date in each.saved
+        "actions_done": [
+            [each.new_slots[slot], date, kind]
+            for each in _under(sources, "actions_done")
+            for slot, date, kind in each.saved
             if slot in each.new_slots
         ],
     }

@@ -11,17 +11,18 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from zerocast.models.common.arrays import Floats, Ints
-from zerocast.stream.bars.aggregate import BAR, Records, as_bytes
+from zerocast.models.common.arrays import Floats, Ints, Records
+from zerocast.stream.bars.records import BAR, as_bytes
 from zerocast.stream.config.settings import Config
 from zerocast.stream.forecast.forecaster import Part
+from zerocast.stream.market.reasons import REASON_NAMES, Reason
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import iso
 from zerocast.stream.targets.channels import TARGETS, Columns, in_ticks
 
 KEY = ("symbol", "start", "end", "params_id")
 MODELS = ("volume_model", "return_model", "quotes_model")
-TEXTS = ("symbol", "params_id", *MODELS)
+TEXTS = ("symbol", "params_id", *MODELS, "missing_reason", "flag", "kind")
 OUTCOMES = ("volume", "log_return", "bid_change", "ask_change", "missing")
 SCORES = (
     *("volume_pit", "return_pit", "volume_log_score", "return_log_score", "quotes_log_score"),
@@ -30,6 +31,7 @@ SCORES = (
 BAR_COLUMNS = (
     *("symbol", "start", "end", "open", "high", "low", "close", "volume", "trades", "bid", "ask"),
     *("log_return", "bid_change", "ask_change", "tick_size", "missing"),
+    *("missing_reason", "bid_size", "ask_size"),
 )
 
 
@@ -71,6 +73,10 @@ class ForecastBatch:
         bar, slot = np.nonzero(self.bars["exists"])
         rows = self.bars[bar, slot]
         columns = self._key(bar, slot) | _changes(rows)
+        columns["missing_reason"] = REASON_NAMES[rows["reason"]]
+        # What was seen of a partial bar is still a fact, though no model learns from it.
+        is_partial = rows["reason"] == Reason.PARTIAL
+        columns["volume"] = np.where(is_partial, rows["seen_volume"], rows["volume"])
         return {name: columns[name] if name in columns else rows[name] for name in BAR_COLUMNS}
 
     def outcome_columns(self) -> Columns:
@@ -152,8 +158,10 @@ class ForecastBatch:
         bar, slot = self._rows()
         columns = self._key(bar, slot) | {"params_id": self.params_ids[slot]}
         columns |= {name: np.full(len(bar), np.nan) for name in published_columns(self.config)}
-        columns["tick_size"] = self._before(self._forecast_slots())["tick_size"].copy()
+        before = self._before(self._forecast_slots())
+        columns["tick_size"] = before["tick_size"].copy()
         columns |= {name: np.full(len(bar), None) for name in MODELS}
+        columns["flag"] = _flags(before)
         for part in self.parts:
             names, at = part.channel.column_names(self.config), self._rows_of(part)
             columns[f"{part.channel.name}_model"][at] = part.model
@@ -167,6 +175,15 @@ class ForecastBatch:
 def _with_iso_times(columns: Columns) -> Columns:
     texts = {stamp: iso(stamp) for stamp in np.union1d(columns["start"], columns["end"]).tolist()}
     return columns | {name: [*map(texts.get, columns[name].tolist())] for name in ("start", "end")}
+
+
+def _flags(before: Records) -> NDArray[np.object_]:
+    """What the bar before says of how far each forecast can be trusted."""
+    flags = np.full(len(before), None)
+    flags[before["stale"]] = "stale"
+    flags[before["missing"]] = "out"
+    flags[before["reason"] == Reason.HALT] = "halted"
+    return flags
 
 
 def _changes(bars: Records) -> Columns:

@@ -7,13 +7,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zerocast.stream.bars.aggregate import Records
+from zerocast.models.common.arrays import Records
+from zerocast.stream.market.reasons import REASON_NAMES, Reason
 from zerocast.stream.market.timeline import BarRange
+
+_WHY_MISSING = {
+    Reason.HALT: "trading is halted",
+    Reason.NOT_RUNNING: "an outage, as the service was not running",
+    Reason.FEED_DOWN: "an outage, as the feed is down",
+    Reason.LOST: "an outage, as ticks were lost",
+    Reason.UNHEARD: "the feed has not sent this symbol yet",
+    Reason.CANCELLED: "a trade was cancelled",
+    Reason.SILENCE: "an outage, as the silence is out of all proportion to the usual pace",
+    Reason.PARTIAL: "only a part of the bar was seen",
+    Reason.REFUSED: "an outage, as trades came and none could be used",
+}
 
 
 @dataclass(frozen=True)
 class Event:
-    """Something that a user should know of. `docs/reference/messages.md` lists the kinds."""
+    """Something that a user should know of, such as a refit or an outage.
+
+    Attributes:
+        kind: One of those in the manual's table of status messages.
+        symbol: Empty for an event of a feed.
+        ts: When it took effect.
+        message: One line for people.
+        details: The further keys of its kind.
+
+    >>> import pandas as pd
+    >>> from zerocast.stream import Engine
+    >>> stamps = pd.date_range("2024-03-04 09:30", periods=3, freq="20s")
+    >>> ticks = pd.DataFrame({"ts": stamps, "symbol": "ABC", "price": 10.0, "size": 100})
+    >>> [(event.kind, event.symbol) for event in Engine().feed(ticks).events]
+    [('warming_up', 'ABC')]
+    """
 
     kind: str
     symbol: str
@@ -36,16 +64,20 @@ class Events:
         moment = pd.Timestamp(int(stamp), tz="UTC")
         self._waiting.append(Event(kind, self.symbols[slot], moment, message, details))
 
-    def of_missing_bars(self, stretch: BarRange, before: Records, bars: Records) -> None:
-        missing = np.vstack([each["missing"] & each["exists"] for each in (before, bars)])
-        for bar, slot in np.argwhere(missing[1:] != missing[:-1]).tolist():
-            if not missing[bar + 1, slot]:
-                kind, message = "resumed", "bars are whole again"
-            elif bars["halted"][bar, slot]:
-                kind, message = "halt", "trading is halted: bars are missing, and train nothing"
-            else:
-                kind, message = "outage", "an outage: bars are missing, and train nothing"
-            self.tell(kind, slot, stretch.starts[bar], message)
+    def of_missing_bars(self, closed: BarRange, before: Records, bars: Records) -> None:
+        """Tell where bars become missing, halted or whole again."""
+        reasons = np.vstack([each["reason"] * each["exists"] for each in (before, bars)])
+        states = np.minimum(reasons, Reason.HALT + 1)
+        for bar, slot in np.argwhere((states[1:] != states[:-1]) & bars["exists"]).tolist():
+            self.of_reason(slot, closed.starts[bar], Reason(reasons[bar + 1, slot]))
+
+    def of_reason(self, slot: int, stamp: Any, reason: Reason) -> None:
+        if reason == Reason.WHOLE:
+            self.tell("resumed", slot, stamp, "bars are whole again")
+            return
+        kind = "halt" if reason == Reason.HALT else "outage"
+        message = f"{_WHY_MISSING[reason]}: bars are missing, and train nothing"
+        self.tell(kind, slot, stamp, message, reason=REASON_NAMES[reason])
 
     def take(self) -> list[Event]:
         events, self._waiting = self._waiting, []

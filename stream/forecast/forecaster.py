@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zerocast.models import Distribution, Filter, Model
-from zerocast.models.common.arrays import Floats, Ints
+from zerocast.models.common.arrays import Floats, Ints, Mask
 from zerocast.models.common.spec import type_name
 from zerocast.models.core.filter import batch_of, filter_of
 from zerocast.models.core.filter_batch import FilterBatch, PredictedState
@@ -54,10 +54,10 @@ class Forecaster:
         self._grids = np.append(self._grids, np.full(count, np.nan))
         self._anchors = np.append(self._anchors, np.zeros(count, np.int64))
 
-    def run(self, window: Window) -> Iterator[Part]:
+    def run(self, window: Window, is_wanted: Mask) -> Iterator[Part]:
         """Forecast and then learn some bars of all symbols."""
         for place in range(len(self._banks)):
-            if len(slots := np.flatnonzero(self._bank_of == place)):
+            if len(slots := np.flatnonzero((self._bank_of == place) & is_wanted)):
                 bank, grid, observed, outlook = self._run(slots, window.of(slots))
                 jumps = self.channel.count_jumps(observed, outlook)
                 yield Part(

@@ -21,11 +21,12 @@ from zerocast.stream.forecast.batch import (
     published_columns,
 )
 from zerocast.stream.forecast.events import Event
+from zerocast.stream.ingest.auctions import AUCTION_COLUMNS
 from zerocast.stream.market.times import as_datetimes
 from zerocast.stream.targets.channels import Columns
 
 _TYPES = dict.fromkeys(TEXTS, object) | {"missing": bool}
-_TYPES |= dict.fromkeys(("start", "end", "trades"), np.int64)
+_TYPES |= dict.fromkeys(("start", "end", "ts", "trades"), np.int64)
 
 
 class Forecast(Mapping[str, Any]):
@@ -70,8 +71,17 @@ class Output:
         events: Warm-ups, refits and idle days.
     """
 
-    def __init__(self, config: Config, blocks: list[ForecastBatch], events: list[Event]) -> None:
-        self._config, self._blocks, self.events = config, blocks, events
+    def __init__(
+        self,
+        config: Config,
+        blocks: list[ForecastBatch],
+        events: list[Event],
+        auctions: Iterable[Columns] = (),
+    ) -> None:
+        self.events = events
+        self._config = config
+        self._blocks = blocks
+        self._auctions = list(auctions)
 
     @cached_property
     def forecasts(self) -> list[Forecast]:
@@ -87,8 +97,13 @@ class Output:
     @cached_property
     def scored(self) -> pd.DataFrame:
         """The forecasts of those bars beside what came, as in `forecasts.parquet`."""
-        names = (*KEY, *published_columns(self._config), *OUTCOMES, *SCORES, *MODELS)
+        names = (*KEY, *published_columns(self._config), *OUTCOMES, *SCORES, *MODELS, "flag")
         return as_frame(names, [block.scored_columns() for block in self._closed])
+
+    @cached_property
+    def auctions(self) -> pd.DataFrame:
+        """The auctions' trades that just came, with the columns of `auctions.parquet`."""
+        return as_frame(AUCTION_COLUMNS, self._auctions)
 
     @property
     def _closed(self) -> list[ForecastBatch]:
@@ -108,6 +123,10 @@ class EngineOutput(Output):
         return self._closed
 
     @property
+    def auction_columns(self) -> list[Columns]:
+        return self._auctions
+
+    @property
     def rows(self) -> int:
         return sum(batch.bars.size for batch in self.batches if batch.bars is not None)
 
@@ -117,10 +136,11 @@ class EngineOutput(Output):
         for output in outputs:
             joined._blocks += output.batches
             joined.events += output.events
+            joined._auctions += output._auctions
         return joined
 
     def public(self) -> Output:
-        return Output(self._config, self._blocks, self.events)
+        return Output(self._config, self._blocks, self.events, self._auctions)
 
 
 def as_frame(names: Iterable[str], pieces: list[Columns]) -> pd.DataFrame:
@@ -128,7 +148,7 @@ def as_frame(names: Iterable[str], pieces: list[Columns]) -> pd.DataFrame:
         name: np.concatenate([np.empty(0, _TYPES.get(name, float)), *(p[name] for p in pieces)])
         for name in names
     }
-    for name in ("start", "end"):
+    for name in columns.keys() & {"start", "end", "ts"}:
         columns[name] = as_datetimes(columns[name])
     for name in columns.keys() & TEXTS:
         columns[name] = pd.Series(columns[name], dtype="str")

@@ -8,23 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from zerocast.models.common.arrays import Ints
-from zerocast.stream.bars.aggregate import BAR, CARRIED, Records
+from zerocast.models.common.arrays import Ints, Mask, Records
 from zerocast.stream.bars.books import PREFIX, count_books
 from zerocast.stream.bars.history import History, Window
+from zerocast.stream.bars.records import BAR, CARRIED
+from zerocast.stream.config.resolved import CorporateAction
 from zerocast.stream.config.settings import Config, resolved
 from zerocast.stream.forecast.batch import ForecastBatch
 from zerocast.stream.forecast.events import Events
 from zerocast.stream.forecast.forecaster import Forecaster
+from zerocast.stream.market.idle_days import IdleDays
+from zerocast.stream.market.reasons import Reason
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import LATEST, iso
 from zerocast.stream.refit.fitting import RefitRequest
 from zerocast.stream.refit.queue import Outcome, Plan, RefitQueue
 from zerocast.stream.refit.schedule import Schedule
-from zerocast.stream.refit.triggers import Reviews, Split
+from zerocast.stream.refit.triggers import Reviews
 from zerocast.stream.targets.channels import TARGETS
 
 _FOR_REFITS = ("tick_size", "price_grid", "last_price", "last_spread")
+_TODAY = np.dtype([("trades", "i8"), ("ticks", "i8")])
 
 
 class Panel:
@@ -45,6 +49,11 @@ class Panel:
         """Each symbol's count of forecasts."""
         self._open_block: ForecastBatch | None = None
         self._day_start = self._day_open = 0
+        self.is_wanted = np.empty(0, np.bool_)
+        """False for a symbol that is in the state, but was not asked for. It gets no output."""
+        self._idle_days = IdleDays(counts_events=not resolved(config).is_daily)
+        self._today = np.zeros(0, _TODAY)
+        self._knows_of_the_calendar: set[int] = set()
 
     @property
     def symbols(self) -> Any:
@@ -58,6 +67,10 @@ class Panel:
         self._numbers = np.append(self._numbers, np.zeros(count, np.int64))
         self.last_bars = np.concatenate([self.last_bars, np.zeros(count, BAR)], dtype=BAR)
         self.history.add_symbols(count)
+        wanted = [resolved(self._config).wants(symbol) for symbol in symbols]
+        self.is_wanted = np.append(self.is_wanted, np.array(wanted, np.bool_))
+        self._idle_days.add_sources(count)
+        self._today = np.append(self._today, np.zeros(count, _TODAY))
         self._schedule.add_symbols(count)
         for forecaster in self._forecasters:
             forecaster.add_symbols(count)
@@ -87,7 +100,7 @@ class Panel:
 
     def forecast(self, bar: BarRange, is_new: bool = True) -> ForecastBatch:
         """Of the open bar."""
-        self._numbers = self._numbers + is_new * self.params_ids.astype(bool)
+        self._numbers = self._numbers + is_new * (self.params_ids.astype(bool) & self.is_wanted)
         self._open_block = self._block(bar, self.history.next_bar(bar.time_of_day))
         return self._open_block
 
@@ -107,6 +120,9 @@ class Panel:
         self._counts.update(count_books(bars, resolved(self._config).interval_ns))
         self._counts[f"{PREFIX}jump"] += sum(part.jumps for part in block.parts)
         self.reviews.observe(first, block)
+        for name in ("trades", "ticks"):
+            self._today[name] += bars[name].sum(axis=0)
+        self._check_calendar(int(stretch.starts[0]))
         for slot in self._schedule.observe(bars, first):
             start = stretch.starts[self._schedule.born[slot] - first]
             within = self._config.warmup_bars + self._config.refit_delay_bars
@@ -115,28 +131,70 @@ class Panel:
             )
         return block
 
-    def unlearn(self, slots: Ints, since: int, until: int) -> None:
-        """Take back closed bars that start in this time."""
+    def unlearn(self, slots: Ints, since: int, until: int, only_empty: bool) -> None:
+        """Take back closed bars that start in this time, or only those with no trade."""
         self.refits.freeze(set(slots.tolist()))
-        if self.history.forget(slots, since, until):
+        if len(changed := self.history.forget(slots, since, until, only_empty)):
             for forecaster in self._forecasters:
-                forecaster.run_again(slots, self.history)
+                forecaster.run_again(changed, self.history)
 
     def end_day(self, now: int) -> Ints:
-        """Take back the day of the symbols that had no tick in it, and return those."""
-        idle = self.report_idle(now)
-        self.history.forget(idle, self._day_open, LATEST)
+        """Take back the day of the symbols whose data seem to be absent, and return those."""
+        absent = self.report_idle(now)
+        self.history.forget(absent, self._day_open, LATEST)
         for forecaster in self._forecasters:
-            forecaster.undo_day(idle)
-        return idle
+            forecaster.undo_day(absent)
+        today = self._today
+        self._idle_days.end_day(np.where(today["trades"] > 0, today["trades"], today["ticks"]))
+        today[:] = 0
+        return absent
 
     def report_idle(self, now: int) -> Ints:
-        skip = self._config.idle_days == "skip" and self.history.count > self._day_start
-        idle = np.flatnonzero(self._schedule.idle_since(self._day_start) & skip)
-        for slot in idle:
+        """Say what is assumed of each symbol with no tick today, and return the absent ones."""
+        if self.history.count == self._day_start:
+            return np.empty(0, np.int64)
+        is_idle = self._schedule.idle_since(self._day_start) & self.is_wanted
+        is_quiet = self._idle_day_is_quiet()
+        since = iso(self._day_open)
+        for slot in np.flatnonzero(is_idle & ~is_quiet):
             message = "no tick all day: the day is left out of refits and scores"
-            self.events.tell("idle_day", slot, now, message, since=iso(self._day_open))
-        return idle
+            self.events.tell("idle_day", slot, now, message, since=since)
+        for slot in np.flatnonzero(is_idle & is_quiet):
+            message = "no tick all day: the day is taken as one on which nothing traded"
+            self.events.tell("quiet_day", slot, now, message, since=since)
+        return np.flatnonzero(is_idle & ~is_quiet)
+
+    def report_absent(self, since: int, now: int) -> None:
+        """Trading days in this time had no tick of any symbol, and got no bars."""
+        for slot in np.flatnonzero(self.last_bars["exists"]):
+            message = f"no data for the trading days since {iso(since)[:10]}: they are left out"
+            self.events.tell("absent_day", slot, now, message, since=iso(since))
+
+    def repeat_lasting_events(self, now: int) -> None:
+        """Tell again of each warm-up, halt and outage that still goes on."""
+        for slot in np.flatnonzero(self.last_bars["exists"] & self.is_wanted).tolist():
+            if self.params_ids[slot] is None:
+                self.events.tell("warming_up", slot, now, "warming up: no forecasts yet")
+            if reason := self.last_bars["reason"][slot]:
+                self.events.of_reason(slot, now, Reason(reason))
+
+    def _idle_day_is_quiet(self) -> Mask:
+        if self._config.idle_days == "auto":
+            return self._idle_days.is_quiet()
+        return np.full(len(self.symbols), self._config.idle_days == "keep")
+
+    def _check_calendar(self, now: int) -> None:
+        session = resolved(self._config).session
+        if session.known_from <= now < session.known_until:
+            return
+        message = (
+            f"the calendar does not cover {iso(now)[:10]}, so its regular hours are used and "
+            f"holidays are unknown; check the date{session.caveat}"
+        )
+        existing = set(np.flatnonzero(self.last_bars["exists"]).tolist())
+        for slot in sorted(existing - self._knows_of_the_calendar):
+            self.events.tell("calendar", slot, now, message)
+        self._knows_of_the_calendar |= existing
 
     def plan_refits(self, now: int, ends_day: bool) -> None:
         closed, every = self.history.count, resolved(self._config).review_bars
@@ -145,7 +203,7 @@ class Panel:
                 self._counts[f"{PREFIX}tick_size_change" if kind == "tick_size" else "drifts"] += 1
                 self.events.tell(kind, slot, now, message, **details)
                 self._schedule.renew(slot, closed, every)
-        due = self._schedule.due(closed, ends_day).tolist()
+        due = [s for s in self._schedule.due(closed, ends_day).tolist() if self.is_wanted[s]]
         busy = {plan.slot for plan in self.refits.plans if plan.overdue} if due else set()
         for slot in due:
             if slot in busy:
@@ -153,9 +211,23 @@ class Panel:
             else:
                 self._plan(slot, now)
 
-    def split(self, split: Split, day_open: int, now: int) -> bool:
-        """Restate the past, and refit. Returns whether the last price is from before the split."""
-        slot, ratio, starts = split.slot, split.ratio, self.history.starts
+    def restate(self, slot: int, action: CorporateAction, day_open: int, now: int) -> bool:
+        """Take in a split, dividend or roll. Returns whether the last price is from before it."""
+        if action.kind == "split":
+            return self._split(slot, action.amount, day_open, now)
+        if self._schedule.born[slot] < 0 or self.history.starts[-1] >= day_open:
+            return False
+        if action.kind == "roll":
+            self.events.tell("roll", slot, now, "the contract was rolled: no return spans that")
+            return True
+        self.last_bars["last_price"][slot] -= action.amount
+        message = f"a dividend of {action.amount:g} is taken off the last price"
+        self.events.tell("dividend", slot, now, message, amount=action.amount)
+        return True
+
+    def _split(self, slot: int, ratio: float, day_open: int, now: int) -> bool:
+        """Restate the past, and refit."""
+        starts = self.history.starts
         if not 0 <= self._schedule.born[slot] < self.history.count - (starts >= day_open).sum():
             return False
         self.history.split(slot, day_open, ratio)
@@ -208,8 +280,11 @@ class Panel:
     def _block(
         self, stretch: BarRange, window: Window, bars: Records | None = None
     ) -> ForecastBatch:
-        parts = [part for forecaster in self._forecasters for part in forecaster.run(window)]
-        ids, before = self.params_ids.copy(), self.last_bars.copy()
+        parts = [part for each in self._forecasters for part in each.run(window, self.is_wanted)]
+        ids, before = (
+            np.where(self.is_wanted, self.params_ids, np.array(None)),
+            self.last_bars.copy(),
+        )
         return ForecastBatch(
             self._config, stretch, self.symbols, ids, self._numbers, parts, before, bars
         )
@@ -222,7 +297,7 @@ class Panel:
     def _plan(self, slot: int, now: int, is_between_days: bool = False) -> Plan:
         closed, last = self.history.count, self.last_bars[slot]
         is_idle = self._schedule.last_active[slot] < self._day_start and not is_between_days
-        idle_since = self._day_start if is_idle and self._config.idle_days == "skip" else closed
+        idle_since = self._day_start if is_idle and not self._idle_day_is_quiet()[slot] else closed
         self.reviews.note_plan(slot, last["tick_size"])
         last_bar = {name: float(last[name]) for name in _FOR_REFITS}
         self.refits.add(plan := Plan(self.symbols[slot], slot, closed, now, idle_since, last_bar))
@@ -296,6 +371,8 @@ class Panel:
             "refits": self.refits.snapshot(),
             "day_start": self._day_start,
             "day_open": self._day_open,
+            "idle_days": self._idle_days.snapshot(),
+            "today": self._today.copy(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -305,9 +382,23 @@ class Panel:
         for name in CARRIED:
             self.last_bars[name] = saved["last_bars"][name]
         configs = [self._config.for_symbol(symbol) for symbol in self.symbols]
+        self._idle_days.restore(saved["idle_days"])
+        self._today[:] = saved["today"]
+        # Returns of one type say nothing of the other.
+        is_signed = np.array([config.return_type == "difference" for config in configs], np.bool_)
+        is_new = self.last_bars["exists"] & (self.last_bars["differences"] != is_signed)
+        for slot in np.flatnonzero(is_new).tolist():
+            self.history.forget_returns(slot)
+            self._schedule.renew(
+                slot, self.history.count + self._config.warmup_bars, self._config.warmup_bars
+            )
         for forecaster in self._forecasters:
             wanted = [getattr(config, forecaster.channel.setting) is not None for config in configs]
+            if forecaster.channel.setting == "returns":
+                wanted = (np.array(wanted, np.bool_) & ~is_new).tolist()
             forecaster.restore(saved["filters"][forecaster.channel.name], wanted.__getitem__)
         self.params_ids[:], self._numbers = saved["params_ids"], saved["numbers"].copy()
         self.reviews.restore(saved["reviews"])
         self.refits.restore(saved["refits"])
+        for slot in np.flatnonzero(is_new).tolist():
+            self.refits.drop(slot)

@@ -2,17 +2,24 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from zerocast.models.common.arrays import Ints, Mask, compiled
-from zerocast.stream.config.settings import Config, resolved
-from zerocast.stream.ingest.sequence import voided
-from zerocast.stream.market.ticks import NUMBER, Ticks
+from zerocast.stream.config.resolved import ResolvedConfig
+from zerocast.stream.market.ticks import NUMBER, REFUSED, Ticks
 from zerocast.stream.market.times import EARLIEST, NO_TIME
 
-_TRUSTED_AT_THE_END = 7
+_DAYS_TRUSTED_AT_THE_END = 7
+_MOST_HELD = 100
+
+
+class Admitted(NamedTuple):
+    """A run of ticks with no jump inside, and the clock just before each."""
+
+    ticks: Ticks
+    clock_before: Ints
 
 
 class Clock:
@@ -20,37 +27,42 @@ class Clock:
 
     A stamp far ahead would close hours of bars for good. So it is held, and the next stamp decides:
     it confirms the held one if it is nearer to that than to the clock. The first stamp is held too.
+
+    Attributes:
+        arrival: On the wall clock, when the ticks at hand were read. `now` moves on after them.
     """
 
-    def __init__(self, config: Config, counts: Counter[str]) -> None:
+    def __init__(self, config: ResolvedConfig, counts: Counter[str]) -> None:
         self.now = EARLIEST
         self.arrival = EARLIEST
-        """On the wall clock, when the ticks at hand were read. `now` moves on only after them."""
-        self.is_wall = config.clock == "wall"
-        self._session, self._max_jump, self._counts = (
-            resolved(config).session,
-            resolved(config).max_jump_ns,
-            counts,
-        )
+        self.is_wall = config.settings.clock == "wall"
+        self._session = config.session
+        self._max_jump = config.max_jump_ns
+        self._counts = counts
         self._held: Ticks | None = None
+        """A stamp that waits to be confirmed, and the refused rows that came after it."""
 
-    def admit(self, ticks: Ticks) -> Iterator[tuple[Ticks, Ints]]:
-        """Runs of trusted ticks with no jump inside, and the clock just before each tick."""
+    def admit(self, ticks: Ticks) -> Iterator[Admitted]:
         if self.is_wall:
-            if (ahead := ticks.ts > max(self.now, self.arrival) + self._max_jump).any():
-                ticks = self._refuse(ticks, ahead)
-            yield ticks, np.full(len(ticks), self.now)
+            is_ahead = ticks.ts > max(self.now, self.arrival) + self._max_jump
+            if is_ahead.any():
+                ticks = self._refuse(ticks, is_ahead)
+            yield Admitted(ticks, np.full(len(ticks), self.now))
             return
+        stamps = ticks.trusted_ts
         at = 0
         while at < len(ticks):
-            if self._held is not None and ticks.kind[at] == NUMBER:
-                if ticks.ts[at] == NO_TIME:
+            # A number has its heartbeat's stamp, and must not confirm that.
+            if self._held is not None and ticks.kind[at] in (NUMBER, REFUSED):
+                if stamps[at] == NO_TIME and len(self._held) < _MOST_HELD:
+                    self._held = Ticks.join([self._held, ticks[at : at + 1]])
+                elif stamps[at] == NO_TIME:
                     yield self._pass(ticks[at : at + 1])
-                at += 1  # Else it has its heartbeat's stamp, and must not confirm that.
+                at += 1
                 continue
             if self._held is not None:
-                yield from self._decide(self._confirms(int(ticks.ts[at])))
-            stop = _next_jump(ticks.ts, at, self.now, self._max_jump)
+                yield from self._decide(self._confirms(int(stamps[at])))
+            stop = _next_jump(stamps, at, self.now, self._max_jump)
             if stop > at:
                 yield self._pass(ticks[at:stop])
             if stop < len(ticks):
@@ -61,11 +73,11 @@ class Clock:
                     yield self._pass(jump)
             at = stop + 1
 
-    def release(self) -> Iterator[tuple[Ticks, Ints]]:
+    def release(self) -> Iterator[Admitted]:
         """No stamp will follow. A held one is trusted if it lies within a week of trading."""
         if self._held is not None:
             ahead = self._session.open_time(self.now, int(self._held.ts[0]))
-            limit = max(_TRUSTED_AT_THE_END * self._session.day_length, self._max_jump)
+            limit = max(_DAYS_TRUSTED_AT_THE_END * self._session.day_length, self._max_jump)
             self._counts["unconfirmed_last_stamp"] += ahead <= limit
             yield from self._decide(self.now == EARLIEST or ahead <= limit)
 
@@ -76,28 +88,43 @@ class Clock:
         ahead = self._session.open_time(self.now, stamp) if stamp > self.now else 0.0
         return behind <= min(self._max_jump, ahead)
 
-    def _decide(self, trusted: bool) -> Iterator[tuple[Ticks, Ints]]:
+    def _decide(self, is_trusted: bool) -> Iterator[Admitted]:
         held, self._held = self._held, None
         assert held is not None
-        if len(held := held if trusted else self._refuse(held, np.ones(1, np.bool_))):
+        if not is_trusted:
+            held = self._refuse(held, np.arange(len(held)) == 0)
+        if len(held):
             yield self._pass(held)
 
     def _refuse(self, ticks: Ticks, rows: Mask) -> Ticks:
-        self._counts["far_ahead"] += int((rows & (ticks.kind != NUMBER)).sum())
-        return voided(ticks, rows)
+        self._counts["far_ahead"] += int((rows & ~np.isin(ticks.kind, (NUMBER, REFUSED))).sum())
+        return ticks.refusing(rows, keep_stamps=False)
 
-    def _pass(self, ticks: Ticks) -> tuple[Ticks, Ints]:
-        clock = np.maximum.accumulate(np.concatenate([[self.now], ticks.ts]))
+    def _pass(self, ticks: Ticks) -> Admitted:
+        clock = np.maximum.accumulate(np.concatenate([[self.now], ticks.trusted_ts]))
         self.now = int(clock[-1])
-        return ticks, clock[:-1]
+        return Admitted(ticks, clock[:-1])
 
     def snapshot(self) -> dict[str, Any]:
         held = self._held
-        return {"now": self.now, "held": None if held is None else vars(held)}
+        if held is None:
+            return {"now": self.now, "held": None}
+        columns = {"ts": held.ts, "code": held.code, "values": held.values, "kind": held.kind}
+        live = {"seq": held.seq, "feed": held.feed}
+        return {"now": self.now, "held": {"symbols": held.symbols, **columns, **live}}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.now, held = saved["now"], saved["held"]
-        self._held = None if held is None else Ticks(**held | {"symbols": tuple(held["symbols"])})
+        self.now = saved["now"]
+        if (held := saved["held"]) is not None:
+            self._held = Ticks(
+                ts=held["ts"],
+                code=held["code"],
+                symbols=tuple(held["symbols"]),
+                values=held["values"],
+                kind=held["kind"],
+                seq=held["seq"],
+                feed=held["feed"],
+            )
 
 
 @compiled

@@ -1,22 +1,29 @@
 """What a feed's numbering shows: ticks that come twice, and ticks that never came."""
 
 from collections import Counter
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from zerocast.models.common.arrays import Ints, Mask, compiled, inlined
-from zerocast.stream.bars.aggregate import Records
-from zerocast.stream.market.ticks import NO_SEQ, NUMBER, Ticks
+from zerocast.models.common.arrays import Ints, Mask, Records, compiled, inlined
+from zerocast.stream.market.ticks import NO_SEQ, NUMBER, REFUSED, Ticks
 from zerocast.stream.market.times import EARLIEST, NO_TIME
 
 MOST_FEEDS = 16
 _MOST_SYMBOLS = 500_000
-_FIELDS = ("seq", "stamp", "at_stamp", "complete_at", "to_skip", "first_void", "last_void")
-_STREAM = np.dtype([(name, "i8") for name in _FIELDS])
-"""Of one symbol on one feed. `to_skip` is −1 unless the feed may be sending ticks again."""
+_STREAM = np.dtype(
+    [
+        ("seq", "i8"),  # The last number.
+        ("stamp", "i8"),  # The latest stamp.
+        ("at_stamp", "i8"),  # How many ticks had that stamp.
+        ("complete_at", "i8"),  # The last moment at which nothing was missing.
+        ("to_skip", "i8"),  # Ticks with that stamp that may come again, or −1 if none can.
+        ("first_void", "i8"),  # A run of numbers that came on refused ticks.
+        ("last_void", "i8"),
+    ]
+)
+"""Of one symbol on one feed."""
 _NEW, _DUPLICATE, _RESTART = range(3)
 
 
@@ -24,13 +31,6 @@ class Gap(NamedTuple):
     row: int
     since: int
     """The last moment at which nothing was missing."""
-
-
-def voided(ticks: Ticks, refused: Mask) -> Ticks:
-    """Of a refused row only its number goes on. It leaves no gap, and the number stays free."""
-    kept = ~refused | ((ticks.numbers != NO_SEQ) & (ticks.code >= 0))
-    ts, kind = np.where(refused, NO_TIME, ticks.ts), np.where(refused, np.int8(NUMBER), ticks.kind)
-    return replace(ticks, ts=ts, kind=kind)[kept]
 
 
 class Sequences:
@@ -59,12 +59,30 @@ class Sequences:
         heard = heard[[self._places.get(symbol, -1) for symbol in symbols]]
         return heard[:, feed] | ~heard.any(axis=1)
 
-    def check(self, ticks: Ticks) -> tuple[Mask, list[Gap]]:
-        """Which rows are new, and the gaps before some."""
+    def is_numbered(self, feed: int) -> bool:
+        return bool((self._streams["seq"][:, feed : feed + 1] != NO_SEQ).any())
+
+    def forget_feeds(self, first: int) -> None:
+        """The feeds from this number on are no longer read."""
+        self._streams = self._streams[:, : max(first, 1)].copy()
+
+    def check(self, ticks: Ticks, horizon: int) -> tuple[Mask, list[Gap]]:
+        """Which rows are new, and the gaps before some.
+
+        Args:
+            horizon: A later stamp is not remembered, or all ticks up to it would seem repeats.
+        """
         feeds = ticks.feeds
         places = self._find(ticks.symbols, int(feeds.max(initial=0)) + 1)[ticks.code]
         verdicts, missing, since = _follow(
-            self._streams, self._resending, places, feeds, ticks.numbers, ticks.ts, ticks.kind
+            self._streams,
+            self._resending,
+            places,
+            feeds,
+            ticks.numbers,
+            ticks.ts,
+            ticks.kind,
+            horizon,
         )
         if verdicts.any():
             self._counts["duplicate"] += int((verdicts == _DUPLICATE).sum())
@@ -123,6 +141,30 @@ def _lost_before(stream: Any, stop: int) -> int:
     return stop - stream.seq - 1 - max(voids, 0)
 
 
+@inlined
+def _is_sent_again(stream: Any, stamp: int, is_resending: bool) -> bool:
+    """Of a tick with no number, after a restart or a reconnect."""
+    if stamp == stream.stamp and stream.to_skip and is_resending:
+        stream.to_skip -= 1
+        return True
+    return stamp < stream.stamp
+
+
+@inlined
+def _remember(stream: Any, seq: int, stamp: int, horizon: int) -> None:
+    if seq != NO_SEQ:
+        stream.seq = seq
+    stream.to_skip = -1
+    if stamp > horizon:
+        stream.at_stamp = max(stream.at_stamp, 1)
+    elif stamp > stream.stamp:
+        stream.stamp = stamp
+        stream.at_stamp = 1
+        stream.complete_at = max(stream.complete_at, stamp)
+    elif stamp == stream.stamp:
+        stream.at_stamp += 1
+
+
 @compiled
 def _follow(
     streams: Records,
@@ -132,29 +174,33 @@ def _follow(
     numbers: Ints,
     ts: Ints,
     kind: NDArray[np.int8],
+    horizon: int,
 ) -> tuple[NDArray[np.int8], Ints, Ints]:
     """For each row: what it is, how many numbers are missing before it, and since when."""
-    verdicts, missing = np.zeros(len(ts), np.int8), np.zeros(len(ts), np.int64)
+    verdicts = np.zeros(len(ts), np.int8)
+    missing = np.zeros(len(ts), np.int64)
     since = np.empty(len(ts), np.int64)
     for row in range(len(ts)):
         if places[row] < 0:
             continue
         stream: Any = streams[places[row], feeds[row]]
-        seq, stamp, since[row] = numbers[row], ts[row], stream.complete_at
-        if kind[row] == NUMBER:
-            if stamp == NO_TIME:
+        seq = numbers[row]
+        stamp = ts[row]
+        since[row] = stream.complete_at
+        if kind[row] == REFUSED or stamp == NO_TIME:
+            if seq != NO_SEQ:
                 _note_void(stream, seq)
-            elif stream.seq != NO_SEQ and seq >= stream.seq and stamp >= stream.complete_at:
+            continue
+        if kind[row] == NUMBER:
+            if stream.seq != NO_SEQ and seq >= stream.seq and stamp >= stream.complete_at:
                 missing[row] = _lost_before(stream, seq + 1)
-                stream.seq, stream.complete_at = seq, stamp
+                stream.seq = seq
+                stream.complete_at = min(stamp, horizon)
             continue
         if seq == NO_SEQ and stream.to_skip >= 0:
             resending[feeds[row]] |= stamp < stream.stamp
-            if stamp < stream.stamp or (
-                stamp == stream.stamp and stream.to_skip and resending[feeds[row]]
-            ):
+            if _is_sent_again(stream, stamp, resending[feeds[row]]):
                 verdicts[row] = _DUPLICATE
-                stream.to_skip -= stamp == stream.stamp
                 continue
         elif seq != NO_SEQ and stream.seq != NO_SEQ:
             if seq > stream.seq:
@@ -163,10 +209,8 @@ def _follow(
                 verdicts[row] = _DUPLICATE
                 continue
             else:
-                verdicts[row], missing[row], stream.last_void = _RESTART, max(seq - 1, 0), NO_SEQ
-        if seq != NO_SEQ:
-            stream.seq = seq
-        stream.at_stamp = 1 if stamp > stream.stamp else stream.at_stamp + (stamp == stream.stamp)
-        stream.stamp, stream.to_skip = max(stream.stamp, stamp), -1
-        stream.complete_at = max(stream.complete_at, stamp)
+                verdicts[row] = _RESTART
+                missing[row] = max(seq - 1, 0)
+                stream.last_void = NO_SEQ
+        _remember(stream, seq, stamp, horizon)
     return verdicts, missing, since

@@ -2,7 +2,8 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from datetime import date, datetime, timedelta
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ import pandas as pd
 from zerocast.models import InputError
 from zerocast.models.common.arrays import Floats, Ints
 from zerocast.models.common.spec import suggest
-from zerocast.stream.market.times import DAY, NO_TIME, SECOND, parse_zone
+from zerocast.stream.market.times import DAY, EARLIEST, LATEST, NO_TIME, SECOND, parse_zone
 
 ALWAYS = "24x7"
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -24,8 +25,16 @@ _HOURS = re.compile(
 _FORMS = "use a calendar such as XNYS, hours such as '09:30-16:00 America/New_York', or 24x7"
 _LONGEST_CLOSURE = 30 * DAY
 _TYPICAL_YEAR = 2024
+_MINUTE = 60 * SECOND
+_A_DAY = timedelta(days=1)
+_HALF_A_YEAR = timedelta(days=183)
+_SAME_HOURS = {"XNSE": "XBOM", "NSE": "XBOM", "XSHE": "XSHG"}
+"""Exchanges that have no calendar of their own, and one that keeps their hours and holidays."""
 _FAR_OFF_YEAR = 2040
 """A calendar that reaches this year has not run out, so its end is not worth a mention."""
+
+Day = list[tuple[int, int]]
+"""The opens and closes of one trading day."""
 
 
 class Span(NamedTuple):
@@ -52,8 +61,13 @@ class Session(ABC):
 
     zone: ZoneInfo
     is_calendar = False
+    names_days = False
+    """Whether it was told which days are trading days, and does not just take them all."""
     caveat = ""
     """The end of a message about ticks outside the hours."""
+    known_from = EARLIEST
+    known_until = LATEST
+    """Outside these stamps a calendar knows no holidays, and keeps its regular hours."""
 
     def __init__(self) -> None:
         self._years: dict[int, Ints] = {}
@@ -88,6 +102,10 @@ class Session(ABC):
             Span(*spans[spans[:, 0].searchsorted(starts, "right") - 1].T), starts, ends
         )
 
+    @property
+    def never_closes(self) -> bool:
+        return self.day_length == DAY and not self.names_days
+
     @cached_property
     def day_length(self) -> int:
         """The open time of a regular day."""
@@ -110,47 +128,95 @@ class Session(ABC):
         return self._years[year]
 
     @abstractmethod
-    def _days(self, year: int) -> Iterator[list[tuple[int, int]]]:
+    def _days(self, year: int) -> Iterator[Day]:
         """The opens and closes of each trading day."""
 
 
 class _Hours(Session):
     def __init__(self, weekdays: set[int], minutes: list[int], zone: ZoneInfo) -> None:
         super().__init__()
-        self._weekdays, self._minutes, self.zone = weekdays, minutes, zone
+        self.zone = zone
+        self.names_days = len(weekdays) < len(_WEEKDAYS)
+        self._hours = dict.fromkeys(weekdays, minutes)
 
-    def _days(self, year: int) -> Iterator[list[tuple[int, int]]]:
-        for ordinal in range(date(year, 1, 1).toordinal(), date(year + 1, 1, 1).toordinal()):
-            midnight = datetime.fromordinal(ordinal).replace(tzinfo=self.zone)
-            if midnight.weekday() in self._weekdays:
-                # Adding to an aware datetime moves its wall clock, so summer time is respected.
-                moments = [midnight + timedelta(minutes=minute) for minute in self._minutes]
-                stamps = [int(moment.timestamp()) * SECOND for moment in moments]
-                yield list(zip(stamps[::2], stamps[1::2], strict=True))
+    def _days(self, year: int) -> Iterator[Day]:
+        return _regular_days(date(year, 1, 1), date(year, 12, 31), self._hours, self.zone)
 
 
 class _Calendar(Session):
     is_calendar = True
+    names_days = True
 
     def __init__(self, typical: Any) -> None:
         super().__init__()
-        self._typical, self.zone = typical, typical.tz
-        if (last := typical.bound_max()) and last.year < _FAR_OFF_YEAR:
-            self.caveat = f", or upgrade exchange_calendars: this calendar ends on {last.date()}"
+        self.zone = typical.tz
+        self._typical = typical
+        self._first = (typical.bound_min() or pd.Timestamp.min).date()
+        self._last = (typical.bound_max() or pd.Timestamp.max).date()
+        if typical.bound_min():
+            self.known_from = _midnight(self._first, self.zone)
+        if self._last.year < _FAR_OFF_YEAR:
+            self.known_until = _midnight(self._last + _A_DAY, self.zone)
+            self.caveat = f", or upgrade exchange_calendars: this calendar ends on {self._last}"
 
-    def _days(self, year: int) -> Iterator[list[tuple[int, int]]]:
-        first, last = pd.Timestamp(year, 1, 1), pd.Timestamp(year, 12, 31)
-        first = max(first, self._typical.bound_min() or first)
-        last = min(last, self._typical.bound_max() or last)
+    def _days(self, year: int) -> Iterator[Day]:
+        first, last = date(year, 1, 1), date(year, 12, 31)
+        if first < self._first:
+            until = min(last, self._first - _A_DAY)
+            yield from _regular_days(first, until, self._regular_hours(self._first), self.zone)
+        yield from self._listed_days(first, last).values()
+        if last > self._last:
+            since = max(first, self._last + _A_DAY)
+            yield from _regular_days(since, last, self._regular_hours(self._last), self.zone)
+
+    def _listed_days(self, first: date, last: date) -> dict[date, Day]:
+        first, last = max(first, self._first), min(last, self._last)
         if first >= last:
-            return
-        same = year == _TYPICAL_YEAR
-        calendar = self._typical if same else type(self._typical)(start=first, end=last)
+            return {}
+        is_typical = (first, last) == (date(_TYPICAL_YEAR, 1, 1), date(_TYPICAL_YEAR, 12, 31))
+        calendar = self._typical if is_typical else type(self._typical)(start=first, end=last)
         columns = ("opens", "break_starts", "break_ends", "closes")
         times = np.column_stack([getattr(calendar, f"{name}_nanos") for name in columns])
-        for open_, pause, resume, close in times.tolist():
+        days = {}
+        for day, (open_, pause, resume, close) in zip(
+            calendar.sessions.date, times.tolist(), strict=True
+        ):
             has_break = pause != NO_TIME and open_ < pause < resume
-            yield [(open_, min(pause, close)), (resume, close)] if has_break else [(open_, close)]
+            days[day] = (
+                [(open_, min(pause, close)), (resume, close)] if has_break else [(open_, close)]
+            )
+        return days
+
+    def _regular_hours(self, near: date) -> dict[int, list[int]]:
+        """The commonest hours of each weekday that usually trades, in the year around a date."""
+        seen: dict[int, Counter[tuple[int, ...]]] = defaultdict(Counter)
+        for day, spans in self._listed_days(near - _HALF_A_YEAR, near + _HALF_A_YEAR).items():
+            midnight = _midnight(day, self.zone)
+            minutes = tuple((stamp - midnight) // _MINUTE for span in spans for stamp in span)
+            seen[day.weekday()][minutes] += 1
+        most = max(hours.total() for hours in seen.values())
+        return {
+            weekday: list(hours.most_common(1)[0][0])
+            for weekday, hours in seen.items()
+            if 2 * hours.total() > most
+        }
+
+
+def _regular_days(
+    first: date, last: date, hours: Mapping[int, list[int]], zone: ZoneInfo
+) -> Iterator[Day]:
+    """`hours` has the opens and closes of each weekday, in minutes after its midnight."""
+    for ordinal in range(first.toordinal(), last.toordinal() + 1):
+        midnight = datetime.fromordinal(ordinal).replace(tzinfo=zone)
+        if minutes := hours.get(midnight.weekday()):
+            # Adding to an aware datetime moves its wall clock, so summer time is respected.
+            moments = [midnight + timedelta(minutes=minute) for minute in minutes]
+            stamps = [int(moment.timestamp()) * SECOND for moment in moments]
+            yield list(zip(stamps[::2], stamps[1::2], strict=True))
+
+
+def _midnight(day: date, zone: ZoneInfo) -> int:
+    return int(datetime(day.year, day.month, day.day, tzinfo=zone).timestamp()) * SECOND
 
 
 @cache
@@ -166,6 +232,7 @@ def parse_session(text: str) -> Session:
     import exchange_calendars  # It takes a while to import, and many markets never need it.
 
     names = {name.upper(): name for name in exchange_calendars.get_calendar_names()}
+    names = _SAME_HOURS | names
     if text.upper() not in names:
         hint = suggest(text.upper(), names)
         raise InputError(f"unknown calendar {text!r}; {hint if hint.startswith('did') else _FORMS}")

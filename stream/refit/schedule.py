@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from zerocast.models.common.arrays import Ints, Mask
-from zerocast.stream.bars.aggregate import Records
+from zerocast.models.common.arrays import Ints, Mask, Records
 from zerocast.stream.config.settings import Config, resolved
 
 _NEVER = np.iinfo(np.int64).max

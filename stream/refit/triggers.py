@@ -1,21 +1,15 @@
 """Reasons to refit a symbol before its time: a new tick size, a drift, or a split."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from zerocast.models.common.arrays import Floats
-from zerocast.stream.bars.aggregate import Records
+from zerocast.models.common.arrays import Floats, Records
+from zerocast.stream.config.resolved import CorporateAction
 from zerocast.stream.config.settings import Config, resolved
 from zerocast.stream.forecast.batch import ForecastBatch
 from zerocast.stream.refit import drift
-
-
-class Split(NamedTuple):
-    slot: int
-    date: int
-    ratio: float
 
 
 class Reviews:
@@ -23,14 +17,13 @@ class Reviews:
         self._config = config
         self._fitted_ticks: Floats = np.empty(0)
         self._drift = drift.Drift() if config.drift else None
-        self._splits: list[Split] = []
-        self._splits_done: set[tuple[int, int]] = set()
+        self._actions: list[tuple[int, CorporateAction]] = []
+        self._actions_done: set[tuple[int, int, str]] = set()
 
     def add_symbols(self, symbols: list[str]) -> None:
         for slot, symbol in enumerate(symbols, len(self._fitted_ticks)):
-            self._splits += [
-                Split(slot, *each) for each in resolved(self._config.for_symbol(symbol)).splits
-            ]
+            actions = resolved(self._config.for_symbol(symbol)).actions
+            self._actions += [(slot, action) for action in actions]
         self._fitted_ticks = np.append(self._fitted_ticks, np.full(len(symbols), np.nan))
         if self._drift:
             self._drift.add_symbols(len(symbols))
@@ -58,22 +51,23 @@ class Reviews:
             self.note_refit(slot)
             yield slot, "drift", "the forecasts have drifted, so a refit is brought forward", {}
 
-    def splits_before(self, day_close: int) -> Iterator[Split]:
-        """Those that are not done yet."""
-        for split in self._splits:
-            if split.date < day_close and split[:2] not in self._splits_done:
-                self._splits_done.add(split[:2])
-                yield split
+    def actions_before(self, day_close: int) -> Iterator[tuple[int, CorporateAction]]:
+        """Those that are not done yet, each with its slot."""
+        for slot, action in self._actions:
+            key = slot, action.date, action.kind
+            if action.date < day_close and key not in self._actions_done:
+                self._actions_done.add(key)
+                yield slot, action
 
     def snapshot(self) -> dict[str, Any]:
         return {
             "fitted_ticks": self._fitted_ticks.copy(),
             "drift": self._drift.snapshot() if self._drift else None,
-            "splits_done": sorted(map(list, self._splits_done)),
+            "actions_done": sorted(map(list, self._actions_done)),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._fitted_ticks[:] = saved["fitted_ticks"]
-        self._splits_done = {(slot, date) for slot, date in saved["splits_done"]}
+        self._actions_done = {(slot, date, kind) for slot, date, kind in saved["actions_done"]}
         if self._drift:
             self._drift.restore(saved["drift"])

@@ -7,11 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from zerocast.models import ACM, MICH, Model, ZeroAdjustedGARCH, ZeroAugmentedMEM
-from zerocast.models.common.arrays import Floats
+from zerocast.models.common.arrays import Floats, Records
 from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.filter_batch import PredictedState
 from zerocast.models.distributions.internal import log_mass, quote_pits
-from zerocast.stream.bars.aggregate import Records
 from zerocast.stream.bars.covariates import read_column, read_covariates
 from zerocast.stream.bars.history import FIELDS, Window
 from zerocast.stream.config.settings import Config
@@ -110,9 +109,9 @@ class Returns(Target):
         moves = np.abs(window.now("log_return"))
         if (moves > 0).any():
             return [float(np.median(moves[moves > 0]))]
-        if not last["last_price"] > 0:
+        if math.isnan(last["last_price"]):
             return None
-        one_tick = float(last["price_grid"] / last["last_price"])
+        one_tick = float(window.now("tick")[-1]) if len(moves) else math.nan
         return [one_tick if one_tick > 0 else _TYPICAL_MOVE_WITHOUT_A_TICK]
 
     def anchors(self, before: Records, grid: Floats) -> Columns:
@@ -139,16 +138,17 @@ class Returns(Target):
     def scores(
         self, forecast: Any, bars: Records, before: Records, grid: Floats, uniform: Floats
     ) -> Columns:
-        value, tick = bars["log_return"].copy(), before["price_grid"] / before["last_price"]
+        value, in_logs = bars["log_return"].copy(), ~bars["differences"]
+        tick = before["price_grid"] / np.where(in_logs, before["last_price"], 1.0)
         pits = {"return_pit": forecast.pit(value, uniform[:, 0])}
         # Each move goes to the nearest non-zero tick, so the cells share out all the mass. A model
         # with no mass at zero gives that tick a cell like any other.
         has_mass = forecast.p_zero > 0
-        ticks = np.maximum(np.rint(np.abs(np.expm1(value)) / tick), 1.0 * (value != 0))
+        move = np.expm1(value, out=value.copy(), where=in_logs)
+        ticks = np.maximum(np.rint(np.abs(move) / tick), 1.0 * (value != 0))
         inner, outer = np.where(has_mass & (ticks == 1), 0.0, ticks - 0.5), ticks + 0.5
-        edges = [
-            np.log1p(np.maximum(np.copysign(tick, value) * n, -1 + 1e-15)) for n in (inner, outer)
-        ]
+        edges = [np.copysign(tick, value) * n for n in (inner, outer)]
+        edges = [np.where(in_logs, np.log1p(np.maximum(e, -1 + 1e-15)), e) for e in edges]
         cell = log_mass(forecast, np.minimum(*edges), np.maximum(*edges))
         score = np.where((tick > 0) & ((value != 0) | ~has_mass), cell, forecast.logpdf(value))
         return pits | {"return_log_score": score}

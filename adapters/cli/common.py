@@ -23,11 +23,13 @@ out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 
-def say(text: str, console: Console = out) -> None:
-    console.print(one_line(text), soft_wrap=True)
+def say(text: str) -> None:
+    """Print one line, in which a user's text cannot act on the terminal."""
+    out.print(one_line(text), soft_wrap=True)
 
 
 def read_settings(options: argparse.Namespace) -> Settings:
+    """Those of the `--config` file, overruled by the other options."""
     return Settings.read(options.config, vars(options))
 
 
@@ -37,8 +39,10 @@ def warn(text: str) -> None:
 
 def with_session_of(dataset: Dataset, settings: Settings) -> Settings:
     """Take the session and interval that the files imply if none is set, and say what is read."""
-    dataset.options, dataset.on_warning = settings.run.reading(), warn
-    reason, chosen = "", settings.config()
+    dataset.options = settings.run.reading()
+    dataset.on_warning = warn
+    chosen = settings.config()
+    reason = ""
     if "session" not in settings.engine:
         implied = dataset.implied_session(chosen)
         settings = settings.with_defaults(session=implied or ALWAYS)
@@ -48,8 +52,8 @@ def with_session_of(dataset: Dataset, settings: Settings) -> Settings:
         length = dataset.bar_length(chosen)
         if length and resolved(chosen).interval_ns % length:
             settings = settings.with_defaults(interval=duration_text(length))
-    config, count = settings.config(), len(dataset.files)
-    files = "1 file" if count == 1 else f"{count:,} files"
+    config = settings.config()
+    files = "1 file" if len(dataset.files) == 1 else f"{len(dataset.files):,} files"
     say(f"{files}, {config.interval} bars, session {config.session}{reason}")
     if others := dataset.passed_over:
         say(f"Passed over {len(others):,} other files, such as {others[0]}")

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import math
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -22,7 +23,7 @@ from zerocast.adapters.transport.player import Feed
 from zerocast.adapters.transport.publisher import Publisher
 from zerocast.adapters.transport.security import Security
 from zerocast.replay import Market, simulate_ticks
-from zerocast.stream import Config
+from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.forecast.output import EngineOutput
@@ -43,56 +44,66 @@ _ANY_PORT = "tcp://127.0.0.1:*"
 
 def run(options: argparse.Namespace) -> None:
     settings = read_settings(options).with_defaults(session="XNYS")
-    config, folder = settings.config(clock="ticks"), Path(settings.run.out or "zerocast-demo")
+    config = settings.config(clock="ticks")
+    folder = Path(settings.run.out or "zerocast-demo")
     folder.mkdir(parents=True, exist_ok=True)
     compile_with_notice(config)
-    ticks = _simulate(config)
-    speed = (
-        _BARS
-        * min(resolved(config).interval_ns, resolved(config).session.day_length)
-        / SECOND
-        / _SECONDS_OF_SHOW
-    )
-    context: zmq.Context[Any] = zmq.Context()
+    ticks = _simulate(resolved(config))
     stop = threading.Event()
     with contextlib.ExitStack() as stack:
-        stack.enter_context(context)
+        context: zmq.Context[Any] = stack.enter_context(zmq.Context())
         pool = stack.enter_context(refit_pool(settings.run.processes, None, settings.run.cluster))
         engine = EngineCore(config, executor=pool)
-        feed = stack.enter_context(
-            contextlib.closing(Feed(context, _ANY_PORT, config, speed, stop, Security()))
-        )
+
+        # The sockets: feed -> connection -> engine -> publisher -> screen.
+        feed = Feed(context, _ANY_PORT, config, _speed(resolved(config)), stop, Security())
+        stack.callback(feed.close)
         publisher = Publisher(context, _ANY_PORT)
         stack.enter_context(publisher.socket)
         connection = Connection(context, FeedSettings(feed.address), Security(), pings=False)
         stack.callback(connection.close)
         screen = stack.enter_context(watch.connect(publisher.address))
         say(f"{len(ticks):,} simulated ticks: {feed.address} -> engine -> {publisher.address}")
+
+        # The feed and the screen get a thread each, and the engine runs in this one.
         threads = stack.enter_context(ThreadPoolExecutor(2))
         stack.callback(stop.set)
         feed.wait_for_subscriber()
         showing = threads.submit(watch.show, screen, stop, print_lines=False)
         driver = LiveDriver(engine, engine.apply, [connection], publisher)
-        outputs = _until_fed(driver, engine, feed, threads.submit(feed.run, [ticks]))
+        feeding = threads.submit(feed.run, [ticks])
         headlines = write_results(
-            ResultSpec(config), outputs, lambda: InputNotes(engine.counts), folder, executor=pool
+            ResultSpec(config),
+            _until_fed(driver, engine, feed, feeding),
+            lambda: InputNotes(engine.counts),
+            folder,
+            executor=pool,
         )
     showing.result()
     print_headlines(headlines, folder)
 
 
-def _simulate(config: Config) -> Ticks:
-    days = -(-_BARS // resolved(config).bars_a_day)
-    start = "2024-03-04" if days < 100 else "2006-01-02"
-    session, interval = str(config.session), config.interval
+def _simulate(config: ResolvedConfig) -> Ticks:
+    days = math.ceil(_BARS / config.bars_a_day)
     frame = simulate_ticks(
-        MARKETS, days=days, start=start, session=session, interval=interval, seed=7
+        MARKETS,
+        days=days,
+        start="2024-03-04" if days < 100 else "2006-01-02",  # Calendars end a year or so from now.
+        session=str(config.settings.session),
+        interval=config.settings.interval,
+        seed=7,
     )
-    ticks = read_frame(frame, resolved(config).zone)
+    ticks = read_frame(frame, config.zone)
+    if days > 1:
+        return ticks
     # With short bars, a whole day would be far more than a demo needs.
-    return (
-        ticks[ticks.ts < ticks.ts[0] + _BARS * resolved(config).interval_ns] if days == 1 else ticks
-    )
+    return ticks[ticks.ts < ticks.ts[0] + _BARS * config.interval_ns]
+
+
+def _speed(config: ResolvedConfig) -> float:
+    """How many times faster than the market the feed has to be."""
+    bar_seconds = min(config.interval_ns, config.session.day_length) / SECOND
+    return _BARS * bar_seconds / _SECONDS_OF_SHOW
 
 
 def _until_fed(

@@ -21,7 +21,8 @@ from zerocast.models import InputError
 
 
 def run(options: argparse.Namespace) -> None:
-    settings, dataset = read_settings(options), Dataset(options.paths)
+    settings = read_settings(options)
+    dataset = Dataset(options.paths)
     if not settings.run.feed:
         raise InputError("--bind is required, unless the configuration file sets feed")
     config = with_session_of(dataset, settings).config()

@@ -1,8 +1,12 @@
 """`zerocast fit`."""
 
 import argparse
-from collections import Counter, deque
+import contextlib
+from collections import Counter
+from collections.abc import Mapping
+from concurrent.futures import Executor
 from pathlib import Path
+from typing import Any
 
 from zerocast.adapters.cli.common import (
     compile_with_notice,
@@ -14,6 +18,7 @@ from zerocast.adapters.cli.common import (
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.live.logs import start_logging
 from zerocast.adapters.parallel.workers import refit_pool
+from zerocast.adapters.settings.options import RunSettings
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.keeper import DurableEngine
 from zerocast.adapters.store.results import no_bars
@@ -28,57 +33,78 @@ from zerocast.stream.targets.channels import TARGETS
 
 
 def run(options: argparse.Namespace) -> None:
-    settings, dataset = read_settings(options), Dataset(options.paths)
+    settings = read_settings(options)
+    dataset = Dataset(options.paths)
     start_logging()
-    with StateFolder(Path(settings.run.required("state"))) as folder:
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(StateFolder(Path(settings.run.required("state"))))
         saved = folder.chosen_settings()
         settings = with_session_of(dataset, settings.resuming(saved) if saved else settings)
-        config = settings.config(clock="ticks")
-        with refit_pool(
-            settings.run.processes,
-            settings.run.seconds("refit_timeout"),
-            settings.run.cluster,
-            fall_back=False,
-        ) as pool:
-            keeper, engine = (
-                DurableEngine(folder, settings, pool),
-                EngineCore(config, executor=pool),
-            )
-            with progress_bar("Reading") as advance:
-                batches = dataset.read(config, advance)
-                compile_with_notice(config)
-                if saved:
-                    deque(keeper.recover(None), maxlen=0)
-                    if keeper.engine.intake.slots:
-                        engine.restore(keeper.engine.snapshot())
-                keeper.engine, before = engine, Counter(engine.counts)
-                filled = add_history(engine, batches)
-            counts = {**Counter(engine.counts) - before, **+dataset.left_out}
-            if not (counts.get("used") or counts.get("duplicate")):
-                raise InputError(no_bars(counts, config))
-            events = []
-            with progress_bar("Fitting") as advance:
-                for output in refit_now(engine):
-                    events += output.events
-                    advance(1 / len(engine.intake.slots))
-            keeper.rebase(events)
+        pool = stack.enter_context(_pool(settings.run))
+        durable = DurableEngine(folder, settings, pool)
+        engine = EngineCore(settings.config(clock="ticks"), executor=pool)
+        with progress_bar("Reading") as advance:
+            batches = dataset.read(engine.config, advance)
+            compile_with_notice(engine.config)
+            if saved:
+                _resume(engine, durable)
+            counts_before = Counter(engine.counts)
+            filled = add_history(engine, batches)
+        counts = {**(Counter(engine.counts) - counts_before), **+dataset.left_out}
+        if not (counts.get("used") or counts.get("duplicate")):
+            raise InputError(no_bars(counts, engine.config))
+        events = _refit_all(engine)
+        durable.engine = engine
+        durable.rebase(events)
+
     for event in events:
-        _print_estimates(event)
+        _print_event(event)
+    ticks, _ = split_counts(counts)
     say("")
-    say(f"Ticks: {describe_counts(split_counts(counts)[0])}")
+    say(f"Ticks: {describe_counts(ticks)}")
     if saved:
         say(f"Filled {filled:,} earlier bars that were missing or absent")
     say(f"Saved the state to {folder.path}")
 
 
-def _print_estimates(event: Event) -> None:
+def _pool(run: RunSettings) -> contextlib.AbstractContextManager[Executor | None]:
+    return refit_pool(run.processes, run.seconds("refit_timeout"), run.cluster, fall_back=False)
+
+
+def _resume(engine: EngineCore, durable: DurableEngine) -> None:
+    """Give the engine all that the state knows, its journal included."""
+    for _ in durable.recover(None):
+        pass
+    if durable.engine.intake.slots:
+        engine.restore(durable.engine.snapshot())
+
+
+def _refit_all(engine: EngineCore) -> list[Event]:
+    events = []
+    with progress_bar("Fitting") as advance:
+        for output in refit_now(engine):
+            events += output.events
+            advance(1 / len(engine.intake.slots))
+    return events
+
+
+def _print_event(event: Event) -> None:
     if event.kind != "refit":
         say(f"{event.symbol}: {event.message}")
-    for name in (channel.name for channel in TARGETS if channel.name in event.details):
-        entry = event.details[name]
-        fallback = f" (the {entry['model']} model stands in for the configured one)"
-        say("")
-        say(f"{event.symbol}: {name}{fallback * (entry['model'] != FULL)}")
-        plain = "\n".join(f"{key:22}{value:11.5g}" for key, value in entry["params"].items())
-        for line in entry.get("summary", f"Too few data to estimate.\n{plain}").splitlines():
-            say(f"  {line}".rstrip())
+    for target in TARGETS:
+        if target.name in event.details:
+            _print_estimates(f"{event.symbol}: {target.name}", event.details[target.name])
+
+
+def _print_estimates(title: str, fit: Mapping[str, Any]) -> None:
+    if fit["model"] != FULL:
+        title += f" (the {fit['model']} model stands in for the configured one)"
+    if "summary" in fit:
+        lines = fit["summary"].splitlines()
+    else:
+        presets = [f"{name:22}{value:11.5g}" for name, value in fit["params"].items()]
+        lines = ["Too few data to estimate.", *presets]
+    say("")
+    say(title)
+    for line in lines:
+        say(f"  {line}".rstrip())

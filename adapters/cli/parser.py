@@ -4,12 +4,16 @@ import argparse
 import math
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 from zerocast.adapters.text import one_line
 
+_Commands: TypeAlias = "argparse._SubParsersAction[_Parser]"
+
 
 class _Parser(argparse.ArgumentParser):
+    """Takes no abbreviations, which a new option could break, and fails in one line."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
 
@@ -25,11 +29,29 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"zerocast {version('zerocast')}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    _add_demo(commands)
+    _add_replay(commands)
+    _add_inspect(commands)
+    _add_diagnose(commands)
+    _add_live(commands)
+    _add_status(commands)
+    _add_proxy(commands)
+    _add_reshard(commands)
+    _add_retire(commands)
+    _add_keys(commands)
+    _add_fit(commands)
+    _add_feed(commands)
+    _add_watch(commands)
+    return parser
 
-    def command(name: str, job: str, example: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=job, description=job, epilog=f"example: {example}")
 
-    demo = command(
+def _new_command(commands: _Commands, name: str, job: str, example: str) -> argparse.ArgumentParser:
+    return commands.add_parser(name, help=job, description=job, epilog=f"example: {example}")
+
+
+def _add_demo(commands: _Commands) -> None:
+    demo = _new_command(
+        commands,
         "demo",
         "Run a simulated market through real sockets and the live engine, and score it.",
         "zerocast demo --out out",
@@ -37,7 +59,10 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument("--out", metavar="DIR", help="where the results go (default: zerocast-demo)")
     _add_engine_options(demo, reads_data=False)
 
-    replay = command(
+
+def _add_replay(commands: _Commands) -> None:
+    replay = _new_command(
+        commands,
         "replay",
         "Backtest tick files: write bars.parquet, forecasts.parquet, summary.json and report.html.",
         "zerocast replay ticks.csv --interval 15s --session XNYS --out out",
@@ -55,7 +80,10 @@ def build_parser() -> argparse.ArgumentParser:
     replay.add_argument("--csv", action="store_true", help="also write both tables as CSV")
     _add_engine_options(replay)
 
-    inspect = command(
+
+def _add_inspect(commands: _Commands) -> None:
+    inspect = _new_command(
+        commands,
         "inspect",
         "Show how tick files are understood, and what is left out of them.",
         "zerocast inspect ticks.csv --session XNYS",
@@ -63,7 +91,10 @@ def build_parser() -> argparse.ArgumentParser:
     _add_paths(inspect)
     _add_engine_options(inspect, refits=False)
 
-    diagnose = command(
+
+def _add_diagnose(commands: _Commands) -> None:
+    diagnose = _new_command(
+        commands,
         "diagnose",
         "Study tick files in sample, as the papers do: write report.html and summary.json.",
         "zerocast diagnose ticks.csv --session XNYS --out study",
@@ -79,7 +110,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_engine_options(diagnose)
 
-    live = command(
+
+def _add_live(commands: _Commands) -> None:
+    live = _new_command(
+        commands,
         "live",
         "Forecast a live tick feed until stopped with Ctrl-C or SIGTERM.",
         "zerocast live --feed tcp://127.0.0.1:5555 --publish tcp://127.0.0.1:5556 --state state",
@@ -104,10 +138,13 @@ def build_parser() -> argparse.ArgumentParser:
     live.add_argument(
         "--shard", metavar="K/N", help="take the Kth of N stable shares of the symbols"
     )
-    _add_keys(live, binds=True, connects=True)
+    _add_curve_options(live, binds=True, connects=True)
     _add_engine_options(live)
 
-    status = command(
+
+def _add_status(commands: _Commands) -> None:
+    status = _new_command(
+        commands,
         "status",
         "Say how the service on a state folder is doing. Exits 1 unless all is well.",
         "zerocast status state",
@@ -117,7 +154,10 @@ def build_parser() -> argparse.ArgumentParser:
     status.add_argument("--json", action="store_true", help="print JSON")
     _add_config(status)
 
-    proxy = command(
+
+def _add_proxy(commands: _Commands) -> None:
+    proxy = _new_command(
+        commands,
         "proxy",
         "Give subscribers one address for the forecasts of several shards.",
         "zerocast proxy tcp://127.0.0.1:5561 tcp://127.0.0.1:5562 --publish tcp://127.0.0.1:5556",
@@ -126,10 +166,13 @@ def build_parser() -> argparse.ArgumentParser:
     proxy.add_argument(
         "--publish", metavar="ADDR", help="where to bind (default: tcp://127.0.0.1:5556)"
     )
-    _add_keys(proxy, binds=True, connects=True)
+    _add_curve_options(proxy, binds=True, connects=True)
     _add_config(proxy)
 
-    reshard = command(
+
+def _add_reshard(commands: _Commands) -> None:
+    reshard = _new_command(
+        commands,
         "reshard",
         "Make one shard's state from the states of all earlier shards.",
         "zerocast reshard a1 a2 --shard 1/3 --state b1",
@@ -138,7 +181,10 @@ def build_parser() -> argparse.ArgumentParser:
     reshard.add_argument("--shard", required=True, metavar="K/N", help="the new shard")
     reshard.add_argument("--state", required=True, metavar="DIR", help="its new folder")
 
-    retire = command(
+
+def _add_retire(commands: _Commands) -> None:
+    retire = _new_command(
+        commands,
         "retire",
         "Take symbols out of a state for good. Stop the service first.",
         "zerocast retire state OLDCO",
@@ -146,10 +192,15 @@ def build_parser() -> argparse.ArgumentParser:
     retire.add_argument("folder", type=Path, metavar="DIR", help="the state")
     retire.add_argument("retired", nargs="+", metavar="SYMBOL", help="the symbols to take out")
 
-    keys = command("keys", "Make a pair of CURVE keys.", "zerocast keys keys/desk")
+
+def _add_keys(commands: _Commands) -> None:
+    keys = _new_command(commands, "keys", "Make a pair of CURVE keys.", "zerocast keys keys/desk")
     keys.add_argument("name", type=Path, metavar="NAME", help="of NAME.key and NAME.key_secret")
 
-    fit = command(
+
+def _add_fit(commands: _Commands) -> None:
+    fit = _new_command(
+        commands,
         "fit",
         "Fit on tick files, print the estimates, and leave a state that live starts from.",
         "zerocast fit history/ --session XNYS --state state",
@@ -158,7 +209,10 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("--state", metavar="DIR", help="the folder to save to, or to add to")
     _add_engine_options(fit)
 
-    feed = command(
+
+def _add_feed(commands: _Commands) -> None:
+    feed = _new_command(
+        commands,
         "feed",
         "Publish tick files as a live feed, once a subscriber has connected.",
         "zerocast feed ticks.csv --bind tcp://127.0.0.1:5555 --speed 60",
@@ -172,17 +226,21 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="N",
         help="times faster than the market; 0 or max for no pauses (default: 1)",
     )
-    _add_keys(feed, binds=True, connects=False)
+    _add_curve_options(feed, binds=True, connects=False)
     _add_engine_options(feed, refits=False)
 
-    watch = command(
-        "watch", "Show published forecasts as a live table.", "zerocast watch tcp://127.0.0.1:5556"
+
+def _add_watch(commands: _Commands) -> None:
+    watch = _new_command(
+        commands,
+        "watch",
+        "Show published forecasts as a live table.",
+        "zerocast watch tcp://127.0.0.1:5556",
     )
     watch.add_argument("publish", nargs="?", metavar="ADDR", help="the address live publishes on")
     _add_symbols(watch, "show only this symbol; may be repeated")
-    _add_keys(watch, binds=False, connects=True)
+    _add_curve_options(watch, binds=False, connects=True)
     _add_config(watch)
-    return parser
 
 
 def _add_feed_options(parser: argparse.ArgumentParser) -> None:
@@ -208,7 +266,7 @@ def _add_feed_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_keys(parser: argparse.ArgumentParser, *, binds: bool, connects: bool) -> None:
+def _add_curve_options(parser: argparse.ArgumentParser, *, binds: bool, connects: bool) -> None:
     group = parser.add_argument_group("CURVE")
     group.add_argument("--key", metavar="FILE", help="our secret key, from zerocast keys")
     if binds:
@@ -255,11 +313,11 @@ def _add_paths(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_symbols(parser: Any, text: str) -> None:
+def _add_symbols(parser: argparse._ActionsContainer, text: str) -> None:
     parser.add_argument("--symbol", dest="symbols", action="append", metavar="NAME", help=text)
 
 
-def _add_config(parser: Any) -> None:
+def _add_config(parser: argparse._ActionsContainer) -> None:
     text = "a TOML file, which can hold every setting; options take precedence"
     parser.add_argument("--config", type=Path, metavar="FILE", help=text)
 

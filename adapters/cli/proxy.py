@@ -11,7 +11,7 @@ from zerocast.adapters.cli.common import read_settings, stop_on_signal
 from zerocast.adapters.live.logs import log, start_logging
 from zerocast.adapters.transport.publisher import BACKLOG
 from zerocast.adapters.transport.security import Security
-from zerocast.adapters.transport.sockets import attach, new_publisher, new_receiver
+from zerocast.adapters.transport.sockets import Socket, attach, new_publisher, new_receiver
 from zerocast.models import InputError
 
 _CONTROL = "inproc://control"
@@ -37,14 +37,19 @@ def run(options: argparse.Namespace) -> None:
         addresses = [attach(shards, "connect", address) for address in options.shards]
         if bound in addresses:
             raise InputError(f"{bound} is a shard's address; choose another with --publish")
-        control, steering = (stack.enter_context(context.socket(zmq.PAIR)) for _ in range(2))
+        log.info("passing on %s and publishing on %s", ", ".join(addresses), bound)
+        _relay(shards, subscribers, stop)
+
+
+def _relay(shards: Socket, subscribers: Socket, stop: threading.Event) -> None:
+    """ZeroMQ's proxy blocks, so it runs in a thread and is ended through a socket."""
+    with shards.context.socket(zmq.PAIR) as control, shards.context.socket(zmq.PAIR) as steering:
         control.bind(_CONTROL)
         steering.connect(_CONTROL)
         relay = threading.Thread(
             target=zmq.proxy_steerable, args=(shards, subscribers, None, control)
         )
         relay.start()
-        log.info("passing on %s and publishing on %s", ", ".join(addresses), bound)
         while relay.is_alive() and not stop.wait(0.5):
             pass
         steering.send(b"TERMINATE")

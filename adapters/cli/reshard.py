@@ -2,65 +2,90 @@
 
 import argparse
 import contextlib
-from collections import deque
 from pathlib import Path
+from typing import NamedTuple
 
-from zerocast.adapters.cli.common import say
+from zerocast.adapters.cli.common import say, warn
 from zerocast.adapters.live.logs import start_logging
 from zerocast.adapters.settings.options import RunSettings, Settings
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.keeper import DurableEngine
 from zerocast.models import InputError
-from zerocast.stream import Config
+from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.engine.reshard import reshard
 from zerocast.stream.market.shards import parse_shard
 
-_OF_THE_BARS = ("_interval", "_session", "_lateness", "clock")
-
 
 def run(options: argparse.Namespace) -> None:
     parse_shard(options.shard)
     start_logging()
-    olds, new = [StateFolder(path) for path in options.folders], StateFolder(Path(options.state))
-    for old in olds:
-        if not old.snapshots():
-            raise InputError(f"{old.path}: not a state folder")
-    if new.chosen_settings() is not None:
-        raise InputError(f"{new.path}: holds a state already; name a new folder")
-    with contextlib.ExitStack() as stack:
-        for old in olds:
-            stack.enter_context(old)
-        configs, engines = zip(*(_take(old, options.shard) for old in olds), strict=True)
-        _check(configs)
-        chosen = (olds[0].chosen_settings() or {}) | {"shard": options.shard}
+    old_folders = [StateFolder(path) for path in options.folders]
+    new_folder = StateFolder(Path(options.state))
+    for folder in old_folders:
+        if not folder.snapshots():
+            raise InputError(f"{folder.path}: not a state folder")
+    if new_folder.chosen_settings() is not None:
+        raise InputError(f"{new_folder.path}: holds a state already; name a new folder")
+    with contextlib.ExitStack() as locks:
+        for folder in old_folders:
+            locks.enter_context(folder)
+        taken = [_take(folder, options.shard) for folder in old_folders]
+        _require_same_bars([each.old_config for each in taken])
+        _require_one_set([each.old_config.shard for each in taken])
+        engines = [each.engine for each in taken]
         engine = reshard(engines, engines[0].config)
-        keeper = DurableEngine(
-            stack.enter_context(new), Settings(RunSettings()).resuming(chosen), None
-        )
-        keeper.engine = engine
-        keeper.rebase()
-    say(f"Saved shard {options.shard}, with {len(engine.intake.slots):,} symbols, to {new.path}")
+        settings = _settings_of(old_folders[0], shard=options.shard)
+        durable = DurableEngine(locks.enter_context(new_folder), settings, None)
+        durable.engine = engine
+        durable.rebase()
+    symbols = len(engine.intake.slots)
+    say(f"Saved shard {options.shard}, with {symbols:,} symbols, to {new_folder.path}")
 
 
-def _take(folder: StateFolder, shard: str) -> tuple[Config, EngineCore]:
-    """Its settings, and only the symbols that move here, so that one state at a time is loaded."""
-    keeper = DurableEngine(
-        folder, Settings(RunSettings()).resuming(folder.chosen_settings() or {}), None
-    )
-    deque(keeper.recover(None), maxlen=0)
-    config = keeper.engine.config
-    return config, reshard([keeper.engine], config.updated({"shard": shard}))
+class _Taken(NamedTuple):
+    """An old state's settings, and an engine with those of its symbols that move."""
+
+    old_config: ResolvedConfig
+    engine: EngineCore
 
 
-def _check(configs: tuple[Config, ...]) -> None:
-    for name in _OF_THE_BARS:
-        if any(getattr(config, name) != getattr(configs[0], name) for config in configs):
-            raise InputError(f"the states differ in their {name.lstrip('_')}")
-    shards, count = [resolved(config).shard for config in configs], resolved(configs[0]).shard[1]
-    if len(set(shards)) < len(shards) or any(of != count for _, of in shards):
-        named = ", ".join(f"{share}/{of}" for share, of in shards)
+def _take(folder: StateFolder, shard: str) -> _Taken:
+    """The other symbols are let go at once, so that one whole state at a time is in memory."""
+    durable = DurableEngine(folder, _settings_of(folder), None)
+    for _ in durable.recover(None):
+        pass
+    config = durable.engine.config
+    return _Taken(resolved(config), reshard([durable.engine], config.updated({"shard": shard})))
+
+
+def _settings_of(folder: StateFolder, **changes: str) -> Settings:
+    chosen = (folder.chosen_settings() or {}) | changes
+    return Settings(RunSettings()).resuming(chosen)
+
+
+def _require_same_bars(configs: list[ResolvedConfig]) -> None:
+    values_of = {
+        "interval": [config.interval_ns for config in configs],
+        "session": [config.session for config in configs],
+        "lateness": [config.lateness_ns for config in configs],
+        "clock": [config.settings.clock for config in configs],
+    }
+    for setting, values in values_of.items():
+        if any(value != values[0] for value in values):
+            raise InputError(f"the states differ in their {setting}")
+
+
+def _require_one_set(shards: list[tuple[int, int]]) -> None:
+    """Each shard is its number and the count of its set. An incomplete set gets a warning."""
+    counts = {count for _, count in shards}
+    if len(counts) > 1 or len(set(shards)) < len(shards):
+        named = ", ".join(f"{number}/{count}" for number, count in shards)
         raise InputError(f"the states must be different shards of one set, and not {named}")
-    if absent := [f"{k}/{count}" for k in range(1, count + 1) if (k, count) not in shards]:
-        say(f"Warning: no state of shard {', '.join(absent)} is given; those symbols start anew")
+    (count,) = counts
+    absent = [
+        f"{number}/{count}" for number in range(1, count + 1) if (number, count) not in shards
+    ]
+    if absent:
+        warn(f"no state of shard {', '.join(absent)} is given; those symbols start anew")

@@ -4,10 +4,10 @@ from typing import Any
 
 from river import base
 
-from zerocast.adapters.estimators.rolling import Features, Rolling, is_missing
+from zerocast.adapters.estimators.features import Features, is_missing
+from zerocast.adapters.estimators.rolling import Rolling
 from zerocast.models import ACM, InputError, ZeroIndicator
 from zerocast.models.components.zeros import ZeroModel
-from zerocast.models.core.dynamics import dynamics_of
 
 
 class EmptyBarClassifier(Rolling, base.Classifier):
@@ -20,6 +20,16 @@ class EmptyBarClassifier(Rolling, base.Classifier):
         window: The bars that a refit sees.
         refit_every: The bars between refits.
         warmup: The bars before the first fit.
+
+    Raises:
+        InputError: A count of bars is out of range.
+
+    Example:
+        >>> model = EmptyBarClassifier()
+        >>> for is_empty in [True, True, True, False] * 10:
+        ...     model.learn_one({}, is_empty)
+        >>> model.predict_one({})
+        True
     """
 
     def __init__(
@@ -30,10 +40,19 @@ class EmptyBarClassifier(Rolling, base.Classifier):
         warmup: int = 100,
     ) -> None:
         self.zeros = zeros
-        self._begin(ZeroIndicator(zeros=zeros or ACM()), window, refit_every, warmup)
-        self._takes_all_features = not dynamics_of(self._model).covariate_names
+        model = ZeroIndicator(zeros=zeros or ACM())
+        super().__init__(model, window, refit_every, warmup, takes_any_feature=True)
 
     def learn_one(self, x: Features, y: Any) -> None:
+        """Learn from one bar.
+
+        Args:
+            x: What was known before the bar.
+            y: True if it was empty. A missing label is passed over.
+
+        Raises:
+            InputError: The label is not True or False, or a feature is not a finite number.
+        """
         if is_missing(y):
             return
         if y not in (True, False):
@@ -41,6 +60,15 @@ class EmptyBarClassifier(Rolling, base.Classifier):
         self._learn(float(not y), x)
 
     def predict_proba_one(self, x: Features, **kwargs: Any) -> dict[Any, float]:
+        """The chance that the next bar is empty.
+
+        Args:
+            x: That bar's features.
+            **kwargs: Ignored. river's interface has them.
+
+        Returns:
+            The chances of False and of True. Before the first bar that is not empty, both are 0.5.
+        """
         forecast = self.distribution(x)
         p_empty = 0.5 if forecast is None else forecast.p_zero
         return {False: 1 - p_empty, True: p_empty}

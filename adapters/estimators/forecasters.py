@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 from river.time_series.base import Forecaster
 
-from zerocast.adapters.estimators.rolling import Features, Rolling, known
-from zerocast.models import ACM, InputError, Model, ZeroAdjustedGARCH, ZeroAugmentedMEM
+from zerocast.adapters.estimators.features import Features, keywords_for
+from zerocast.adapters.estimators.rolling import Rolling
+from zerocast.models import ACM, Filter, InputError, Model, ZeroAdjustedGARCH, ZeroAugmentedMEM
 from zerocast.models.common.spec import require_choice, require_count
 from zerocast.models.core.choice import target_of
 from zerocast.models.core.filter import batch_of
@@ -18,9 +19,16 @@ class _Forecaster(Rolling, Forecaster):
     _default: ClassVar[Model[Any]]
     _statistics: ClassVar[tuple[str, ...]]
 
-    def _set_up(
-        self, model: Model[Any] | None, statistic: str | float, paths: int, seed: int | None
-    ) -> Model[Any]:
+    def __init__(
+        self,
+        model: Model[Any] | None,
+        statistic: str | float,
+        window: int,
+        refit_every: int,
+        warmup: int,
+        paths: int,
+        seed: int | None,
+    ) -> None:
         if isinstance(statistic, str):
             require_choice("statistic", statistic, self._statistics)
         elif not (isinstance(statistic, numbers.Real) and 0 < statistic < 1):
@@ -28,43 +36,68 @@ class _Forecaster(Rolling, Forecaster):
         require_count("paths", paths, 1, 10**7)
         if model is not None and target_of(model) != target_of(self._default):
             raise InputError(f"this takes a model of {target_of(self._default)}, not {model!r}")
-        self.model, self.statistic, self.paths, self.seed = model, statistic, paths, seed
-        return model or self._default
+        self.model = model
+        self.statistic = statistic
+        self.paths = paths
+        self.seed = seed
+        super().__init__(model or self._default, window, refit_every, warmup)
 
     def learn_one(self, y: float, x: Features = None) -> None:
+        """Learn from one bar.
+
+        Args:
+            y: Its value. A missing one is passed over.
+            x: What was known before the bar: the model's covariates, and `time_of_day`.
+
+        Raises:
+            InputError: The model cannot take the value or a feature. Nothing is learned then.
+        """
         self._learn(y, x)
 
     def forecast(self, horizon: int, xs: list[dict[Any, Any]] | None = None) -> list[float]:
-        """The statistic of each of the next bars: exact for the first, and then simulated."""
+        """Forecast the `statistic` of each of the next bars.
+
+        Args:
+            horizon: The number of bars.
+            xs: The features of each.
+
+        Returns:
+            One value for each bar. The first is exact, and the others are simulated. While every
+            value so far was zero, it forecasts a certain zero.
+
+        Raises:
+            InputError: The horizon is not positive, or `xs` has another length.
+        """
         require_count("horizon", horizon, 1, 10**6)
         if xs is not None and len(xs) != horizon:
             raise InputError(f"xs has {len(xs)} rows, but the horizon is {horizon}")
         if self._filter is None:
-            return [float(self.statistic == "p_zero")] * horizon
+            return [1.0 if self.statistic == "p_zero" else 0.0] * horizon
         features: list[Features] = [*xs] if xs else [None] * horizon
         first = self.distribution(features[0])
         if isinstance(self.statistic, str):
             exact = getattr(first, self.statistic)
         else:
             exact = first.quantile(self.statistic)
-        return [exact, *(self._simulated(features)[1:] if horizon > 1 else ())]
+        if horizon == 1:
+            return [exact]
+        return [exact, *self._simulated(self._filter, features)[1:]]
 
-    def _simulated(self, features: list[Features]) -> list[float]:
-        assert self._filter is not None
-        seed = None if self.seed is None else [self.seed, self._learned]
-        model, rng = self._filter.model, np.random.default_rng(seed)
-        rows = known(model, [self._numbers(x) for x in features])
-        ahead = Context.of_one_series(len(features), **rows)
+    def _simulated(self, state: Filter[Any], features: list[Features]) -> list[float]:
+        rng = np.random.default_rng(None if self.seed is None else [self.seed, self._learned])
+        keywords = keywords_for(state.model, [self._read(x) for x in features])
+        ahead = Context.of_one_series(len(features), **keywords)
         context = ahead.for_paths(self.paths, ahead.covariates)
-        batch = batch_of(self._filter)
+        batch = batch_of(state)
         drawn = batch.copies(self.paths).draw(context, rng)
         if not isinstance(self.statistic, str):
             return np.quantile(drawn.reshape(self.paths, -1), self.statistic, axis=0).tolist()
         # Averaging each path's own forecasts is far less noisy than averaging its draws.
         forecasts = batch.distribution(batch.copies(self.paths).run(drawn, context))
         values = np.reshape(getattr(forecasts, self.statistic), (self.paths, -1))
-        power = 2 if self.statistic == "sigma" else 1
-        return ((values**power).mean(axis=0) ** (1 / power)).tolist()
+        if self.statistic == "sigma":
+            return np.sqrt((values**2).mean(axis=0)).tolist()
+        return values.mean(axis=0).tolist()
 
 
 class VolumeForecaster(_Forecaster):
@@ -80,11 +113,15 @@ class VolumeForecaster(_Forecaster):
         paths: How many are simulated for a horizon above 1.
         seed: Of that simulation. With None, each differs.
 
-    >>> model = VolumeForecaster(statistic="p_zero")
-    >>> for volume in [0, 0, 0, 200] * 10:
-    ...     model.learn_one(volume)
-    >>> round(model.forecast(horizon=1)[0], 1)
-    0.7
+    Raises:
+        InputError: The model is of another kind, or another argument is out of range.
+
+    Example:
+        >>> model = VolumeForecaster(statistic="p_zero")
+        >>> for volume in [0, 0, 0, 200] * 10:
+        ...     model.learn_one(volume)
+        >>> round(model.forecast(horizon=1)[0], 1)
+        0.7
     """
 
     _default = ZeroAugmentedMEM(zeros=ACM())
@@ -100,15 +137,32 @@ class VolumeForecaster(_Forecaster):
         paths: int = 1000,
         seed: int | None = 0,
     ) -> None:
-        self._begin(self._set_up(model, statistic, paths, seed), window, refit_every, warmup)
+        super().__init__(model, statistic, window, refit_every, warmup, paths, seed)
 
 
 class ReturnForecaster(_Forecaster):
     """Forecasts the risk of returns, most of which may be zero.
 
-    It takes the arguments of `VolumeForecaster`. The default model is
-    `ZeroAdjustedGARCH(zeros=ACM(), innovations="t")`. `statistic` is "sigma", "mean", "p_zero" or
-    the level of a quantile, so 0.01 gives the 1% VaR as a negative return.
+    Args:
+        model: A return model. By default `ZeroAdjustedGARCH(zeros=ACM(), innovations="t")`. Its
+            covariates, and `time_of_day`, are read from the features.
+        statistic: What `forecast` gives: "sigma", "mean", "p_zero", or the level of a quantile.
+            So 0.01 gives the 1% VaR as a negative return.
+        window: The bars that a refit sees.
+        refit_every: The bars between refits.
+        warmup: The bars before the first fit.
+        paths: How many are simulated for a horizon above 1.
+        seed: Of that simulation. With None, each differs.
+
+    Raises:
+        InputError: The model is of another kind, or another argument is out of range.
+
+    Example:
+        >>> model = ReturnForecaster(statistic=0.01)
+        >>> for log_return in [0, 0.001, 0, -0.001] * 10:
+        ...     model.learn_one(log_return)
+        >>> -0.01 < model.forecast(horizon=1)[0] < -0.001
+        True
     """
 
     _default = ZeroAdjustedGARCH(zeros=ACM(), innovations="t")
@@ -124,4 +178,4 @@ class ReturnForecaster(_Forecaster):
         paths: int = 1000,
         seed: int | None = 0,
     ) -> None:
-        self._begin(self._set_up(model, statistic, paths, seed), window, refit_every, warmup)
+        super().__init__(model, statistic, window, refit_every, warmup, paths, seed)

@@ -4,10 +4,10 @@ from typing import Any
 
 from river import base
 
-from zerocast.adapters.estimators.rolling import Features, Rolling
+from zerocast.adapters.estimators.features import Features
+from zerocast.adapters.estimators.rolling import Rolling
 from zerocast.models import ACM, InputError, Model, ZeroAugmentedMEM
 from zerocast.models.core.choice import target_of
-from zerocast.models.core.dynamics import dynamics_of
 
 
 class DensityRegressor(Rolling, base.Regressor):
@@ -21,6 +21,16 @@ class DensityRegressor(Rolling, base.Regressor):
         window: The bars that a refit sees.
         refit_every: The bars between refits.
         warmup: The bars before the first fit.
+
+    Raises:
+        InputError: The model is of another kind, or a count of bars is out of range.
+
+    Example:
+        >>> model = DensityRegressor()
+        >>> for volume in [0, 100, 0, 300] * 10:
+        ...     model.learn_one({}, volume)
+        >>> round(model.predict_one({}, with_dist=True).p_zero, 1)
+        0.5
     """
 
     def __init__(
@@ -33,14 +43,31 @@ class DensityRegressor(Rolling, base.Regressor):
         if model is not None and target_of(model) not in ("volume", "returns"):
             raise InputError(f"this takes a model of volume or of returns, not {model!r}")
         self.model = model
-        self._begin(model or ZeroAugmentedMEM(zeros=ACM()), window, refit_every, warmup)
-        self._takes_all_features = not dynamics_of(self._model).covariate_names
+        model = model or ZeroAugmentedMEM(zeros=ACM())
+        super().__init__(model, window, refit_every, warmup, takes_any_feature=True)
 
     def learn_one(self, x: Features, y: float) -> None:
+        """Learn from one bar.
+
+        Args:
+            x: What was known before the bar.
+            y: Its value. A missing one is passed over.
+
+        Raises:
+            InputError: The model cannot take the value or a feature. Nothing is learned then.
+        """
         self._learn(y, x)
 
     def predict_one(self, x: Features, with_dist: bool = False) -> Any:
-        """The mean, or with `with_dist` what `distribution` gives."""
+        """Forecast the next bar.
+
+        Args:
+            x: That bar's features.
+            with_dist: Whether to return what `distribution` gives.
+
+        Returns:
+            The mean, which is 0 while every value so far was zero, or the distribution.
+        """
         forecast = self.distribution(x)
         if with_dist:
             return forecast

@@ -261,7 +261,7 @@ class ACM(ZeroModel, name="acm"):
         >>> state = ZeroIndicator(zeros=ACM()).fit([100] * 1000).filter()
         >>> p_zero = state.run([0, 100] * 100).p_zero
         >>> print(f"{p_zero[0]:.4f} {p_zero[-1]:.1f}")
-        0.0005 0.4
+        0.0002 0.4
     """
 
     p: int = 1

@@ -6,7 +6,7 @@ PACKAGES := models stream replay adapters
 # pip compiles nothing here, so each module is compiled when first imported, and must then be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/zerocast demo --out out
@@ -14,14 +14,14 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
-lint: $(VENV)/.installed-dev
+lint: $(VENV)/.installed-dev build/typing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@# mypy cannot see through the editable install, so it gets the packages under their real name.
-	@mkdir -p build/typing/zerocast
-	@for package in $(PACKAGES); do ln -sfn ../../../$$package build/typing/zerocast/$$package; done
 	MYPYPATH=build/typing $(BIN)/mypy -p zerocast
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-dev build/typing
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/speed.py
@@ -29,6 +29,11 @@ bench: $(VENV)/.installed-dev
 
 clean:
 	rm -rf $(VENV) build out *.egg-info
+
+# mypy and MkDocs cannot see through the editable install, so they get the packages by this path.
+build/typing:
+	@mkdir -p $@/zerocast
+	@for package in $(PACKAGES); do ln -sfn ../../../$$package $@/zerocast/$$package; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

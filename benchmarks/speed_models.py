@@ -17,6 +17,16 @@ from zerocast.models.core.sample import read_sample
 
 BARS = 7_800
 RETURNS = 100 * sp500.load()["Adj Close"].pct_change().dropna()
+VOLUME_PARAMS = {
+    "omega": 0.4,
+    "alpha1": 0.1,
+    "alpha_zero1": -0.08,
+    "beta1": 0.94,
+    "pi_omega": 0.8,
+    "a": 0.9,
+    "m": 1.6,
+    "eta": 4.0,
+}
 
 
 def garch_fits() -> dict[str, float]:
@@ -78,3 +88,20 @@ def volume_fits(volumes: np.ndarray) -> dict[str, float]:
     assert model.fit(volumes).loglikelihood > reached - 0.01
     times = fastest(peer, lambda: model.fit(volumes), rounds=3)
     return dict(zip(("slsqp", "ours"), times, strict=True))
+
+
+def main() -> None:
+    fits, step = garch_fits(), steps()
+    volumes = ZeroAugmentedMEM().simulate(VOLUME_PARAMS, BARS, rng=1)
+    volume = volume_fits(volumes)
+    for work, ours, peer, theirs in (
+        ("Normal GARCH(1,1) fit", fits["adjusted"], "arch", fits["arch"]),
+        ("The same with zeros=None", fits["ordinary"], "arch", fits["arch"]),
+        ("Update, forecast and VaR", step["ours"], "arch", step["arch"]),
+        ("Fit to simulated volumes", volume["ours"], "SLSQP", volume["slsqp"]),
+    ):
+        print(f"{work}: {1e3 * ours:.3g} ms, {peer} {1e3 * theirs:.3g} ms: {theirs / ours:.1f}x")
+
+
+if __name__ == "__main__":
+    main()

@@ -43,16 +43,24 @@ class ExpectedSignal(NamedTuple):
 
 
 def in_units(layout: Layout, coefficients: Floats, units: Units) -> Floats:
-    """The coefficients of the same equations, written in other units."""
-    converted, offsets = coefficients.copy(), np.zeros(len(layout.limits))
+    """The coefficients of the same equations, written in other units.
+
+    If y = ω + Σ c x, and the new variables are y' = a y + b and x' = f x + g, then
+
+        c' = c a / f,  ω' = a ω + b − Σ c' g
+    """
+    converted = coefficients.copy()
+    offsets = np.zeros(len(layout.limits))
     places = layout.places[: layout.coefficients]
-    for i, equation, source, *_ in places:
-        unit = units.sources.get(source, Unit())
-        converted[i] *= units.equations.get(equation, Unit()).factor / unit.factor
-        offsets[equation] -= converted[i] * unit.offset
-    for i, equation, source, *_ in places:
-        if source == INTERCEPT:
-            converted[i] += units.equations.get(equation, Unit()).offset + offsets[equation]
+    for place in places:
+        of_latent = units.equations.get(place.equation, Unit())
+        of_source = units.sources.get(place.source, Unit())
+        converted[place.term] *= of_latent.factor / of_source.factor
+        offsets[place.equation] -= converted[place.term] * of_source.offset
+    for place in places:
+        if place.source == INTERCEPT:
+            of_latent = units.equations.get(place.equation, Unit())
+            converted[place.term] += of_latent.offset + offsets[place.equation]
     return converted
 
 
@@ -62,17 +70,19 @@ class CompanionForm:
     For the log-GARCH-ACL, B is the A ∘ D + B of Sucarrat and Grønneberg (2016), equation 33.
     """
 
-    def __init__(self, layout: Layout, echoes: Mapping[int, ExpectedSignal]) -> None:
-        self._echoes, size = echoes, len(layout.limits)
+    def __init__(self, layout: Layout, expected: Mapping[int, ExpectedSignal]) -> None:
+        self._expected = expected
+        size = len(layout.limits)
         order = int(layout.cells[:, 1].max(initial=1))
         # Both are linear in the parameters, which run along the last axis.
         self._lags = np.zeros((size, order, size, len(layout.terms)))
         self._intercepts = np.zeros((size, len(layout.terms)))
-        for i, equation, source, sign, lag in layout.places:
+        for term, equation, source, sign, lag in layout.places:
             if source == INTERCEPT:
-                self._intercepts[equation, i] = sign
-            elif isinstance(source, int) and (echo := echoes.get(source)):
-                self._lags[equation, lag - 1, echo.equation, i] = sign * echo.weight
+                self._intercepts[equation, term] = sign
+            elif isinstance(source, int) and source in expected:
+                latent, weight = expected[source]
+                self._lags[equation, lag - 1, latent, term] = sign * weight
 
     def persistence(self, theta: Floats) -> float:
         """The largest root of the autoregression, in modulus. Below 1, it is stable."""
@@ -85,7 +95,9 @@ class CompanionForm:
         """The signals at the long-run level. An unstable system is damped until it has one."""
         damping = MAX_PERSISTENCE / max(self.persistence(theta), MAX_PERSISTENCE)
         latents = np.linalg.solve(self._gap(damping * theta), self._intercepts @ theta)
-        return {s: echo.weight * latents[echo.equation] for s, echo in self._echoes.items()}
+        return {
+            signal: weight * latents[latent] for signal, (latent, weight) in self._expected.items()
+        }
 
     def room(self, theta: Floats) -> tuple[float, Floats]:
         """ln det(I − Σ B), which falls without end toward a unit root, and its gradient."""
@@ -96,4 +108,5 @@ class CompanionForm:
         return float(np.linalg.slogdet(gap)[1]), gradient
 
     def _gap(self, theta: Floats) -> Floats:
+        """I − Σ B."""
         return np.eye(len(self._lags)) - (self._lags @ theta).sum(axis=1)

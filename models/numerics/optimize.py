@@ -26,6 +26,8 @@ _SHORTEST_STEP = 1e-9
 
 
 class Effort(NamedTuple):
+    """When the optimizer gives up, and when it is content."""
+
     iterations: int = MAX_ITERATIONS
     tolerance: float = _DONE
     """The gain in log-likelihood that is not worth another step, for each parameter."""
@@ -38,9 +40,12 @@ FOR_A_START = Effort(60, tolerance=0.02)
 
 
 class Evaluation(NamedTuple):
+    """An objective at one point."""
+
     value: float
     gradient: Floats
     information: Floats
+    """A positive semi-definite stand-in for the negative Hessian."""
     log_densities: Floats = np.empty(0)
 
 
@@ -51,10 +56,13 @@ class Constraints(NamedTuple):
     bounds: Floats
 
     def slack(self, x: Floats) -> Floats:
+        """How far x lies inside each limit."""
         return self.bounds - self.normals.dot(x)
 
 
 class Maximum(NamedTuple):
+    """Where a climb ended. If that is no maximum, `failure` says why."""
+
     x: Floats
     value: float
     iterations: int
@@ -64,12 +72,14 @@ class Maximum(NamedTuple):
 def maximize(
     objective: Callable[[Floats], Evaluation], start: Floats, region: Constraints, effort: Effort
 ) -> Maximum:
-    """Climb from a start inside the region."""
-    x, here, iterations = start, objective(start), effort.iterations
+    """Climb from a start inside the region, to a point that is inside it too."""
+    x = start
+    here = objective(start)
     if not math.isfinite(here.value):
         return Maximum(x, here.value, 0, "the likelihood is not finite at the starting values")
-    curvature, age = here.information, 0
-    for iteration in range(iterations):
+    curvature = here.information
+    corrections = 0  # By BFGS, since the curvature was last the information.
+    for iteration in range(effort.iterations):
         step = _constrained_step(here.gradient, curvature, region.normals, region.slack(x))
         promised = float(here.gradient.dot(step))
         if promised < effort.tolerance * len(x):
@@ -78,17 +88,22 @@ def maximize(
         if found is None:
             if promised < _LOST_IN_ROUNDING * len(x):
                 return Maximum(x, here.value, iteration, None)
-            if age == 0:
+            if corrections == 0:
                 return Maximum(x, here.value, iteration, "no step improves the likelihood")
-            curvature, age = here.information, 0
+            curvature = here.information
+            corrections = 0
             continue
         step, there = found
-        if there.value - here.value > _NEAR or age >= _RESTART_EVERY:
-            curvature, age = there.information, 0
+        if there.value - here.value > _NEAR or corrections >= _RESTART_EVERY:
+            curvature = there.information
+            corrections = 0
         else:
-            curvature, age = _bfgs(curvature, step, here.gradient - there.gradient), age + 1
-        x, here = x + step, there
-    return Maximum(x, here.value, iterations, f"still rising after {iterations} iterations")
+            curvature = _bfgs(curvature, step, here.gradient - there.gradient)
+            corrections += 1
+        x = x + step
+        here = there
+    failure = f"still rising after {effort.iterations} iterations"
+    return Maximum(x, here.value, effort.iterations, failure)
 
 
 def _line_search(
@@ -98,22 +113,29 @@ def _line_search(
     step: Floats,
     promised: float,
 ) -> tuple[Floats, Evaluation] | None:
+    """Shorten a step until it gains enough of what it promised (Armijo's rule), or give up."""
     length = 1.0
     while length * promised > _DONE and length > _SHORTEST_STEP:
-        there = objective(x + (shorter := length * step))
+        shorter = length * step
+        there = objective(x + shorter)
         gain = there.value - here.value
         if gain >= 1e-4 * length * promised:
             return shorter, there
         # The top of the parabola through what is known, kept within a sensible range.
         top = 0.5 * promised * length / (promised * length - gain) if math.isfinite(gain) else 0.0
-        length *= min(max(top, 0.35 if length == 1 else 0.1), 0.5)
+        least = 0.35 if length == 1 else 0.1
+        length *= min(max(top, least), 0.5)
     return None
 
 
 def _bfgs(curvature: Floats, step: Floats, fall: Floats) -> Floats:
-    """Powell's damped update, which stays positive definite."""
+    """B' = B − B s sᵀ B / sᵀ B s + y yᵀ / sᵀ y, for the step s and the gradient's fall y.
+
+    Where sᵀ y is too small, y is drawn toward B s (Powell's damping), so B stays positive definite.
+    """
     expected = curvature.dot(step)
-    bend, seen = step.dot(expected), step.dot(fall)
+    bend = step.dot(expected)
+    seen = step.dot(fall)
     if bend <= 0:
         return curvature
     if seen < 0.2 * bend:
@@ -123,7 +145,10 @@ def _bfgs(curvature: Floats, step: Floats, fall: Floats) -> Floats:
 
 
 def _constrained_step(gradient: Floats, curvature: Floats, normals: Floats, room: Floats) -> Floats:
-    """The best step of the quadratic model with `normals @ step <= room`."""
+    """The step s that maximizes gᵀs − sᵀ B s / 2, subject to `normals @ s <= room`.
+
+    `root` R has R Rᵀ = B⁻¹. In its coordinates the best step is the one nearest to Newton's.
+    """
     # The floor keeps a parameter that the data say nothing about from taking an endless step.
     spread = np.sqrt(np.maximum(curvature.diagonal(), 0.0) + 1e-6)
     # LAPACK itself, because numpy's checks take longer than a small problem does.

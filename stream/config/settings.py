@@ -138,7 +138,8 @@ class Config:
         plain = {key: getattr(self, key) for key in self.__dataclass_fields__}
         for key, value in settings.items():
             plain[key] = _merged(_base_for(key, plain.get(key), value), value)
-            plain[key] = _AUTO.get(key, value) if value == "auto" else plain[key]
+            if isinstance(value, str) and value == "auto":
+                plain[key] = _AUTO.get(key, value)
         return from_plain(Config, plain)
 
     def to_dict(self) -> dict[str, Any]:
@@ -230,7 +231,8 @@ def _merged(current: Any, given: Any) -> Any:
         return given
     if "type" in given and not isinstance(current, Model):
         return given
-    kind: Any = named_types(Model).get(str(given.get("type")), type(current))
+    kinds = named_types(Model)  # type: ignore[type-abstract]
+    kind: Any = kinds.get(str(given.get("type")), type(current))
     kept = {key: value for key, value in vars(current).items() if key in kind.__dataclass_fields__}
     changed = {key: _merged(kept.get(key), value) for key, value in given.items()}
     return {"type": type_name(current), **kept, **changed}

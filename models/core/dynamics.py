@@ -20,7 +20,7 @@ import numpy as np
 from zerocast.models.common.arrays import Floats
 from zerocast.models.common.spec import shared_property
 from zerocast.models.core.equations import CompanionForm, ExpectedSignal, Units, in_units
-from zerocast.models.core.inputs import Context, SampleStats
+from zerocast.models.core.inputs import Context, Data, SampleStats
 from zerocast.models.core.layout import Layout
 from zerocast.models.core.recursion import Step, Term
 
@@ -129,6 +129,10 @@ class Dynamics(ABC, Generic[ModelT]):
         """Whether a stage maximizes a quasi-likelihood, so that errors must be the sandwich's."""
         return False
 
+    def arrange(self, data: Data) -> Data:
+        """A user's bars, or one bar, with the series in the model's order."""
+        return data
+
     def regressors(self, context: Context, calibration: SampleStats) -> dict[str, Floats]:
         """A column for each regressor that a term names."""
         return {}
@@ -158,6 +162,13 @@ class Dynamics(ABC, Generic[ModelT]):
     ) -> tuple["Sample", dict[str, float] | None]:
         """Settle what the data decide of the model's form, and perhaps find a start."""
         return sample, None
+
+    def conclude(self, sample: "Sample", theta: Floats, latents: Floats, free: list[str]) -> Floats:
+        """`theta`, with the free parameters that are in no stage estimated from the fitted path.
+
+        They must move neither the latents nor the stages' likelihood.
+        """
+        return theta
 
     def public(self, calibration: SampleStats) -> dict[str, int]:
         """The parameters that a user sees, and their places in `theta`."""

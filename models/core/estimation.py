@@ -62,9 +62,10 @@ def estimate(
     trusts_warm = explored is not None or dynamics.is_always_stable
     found = _climb_stages(dynamics, sample, stages, theta, state, warm, effort, trusts_warm)
 
-    weights = dynamics.weights(found.theta)
     end = state.copy()
-    path = dynamics.layout.run(sample.rows, weights[None], end[None])
+    path = dynamics.layout.run(sample.rows, dynamics.weights(found.theta)[None], end[None])
+    theta = dynamics.conclude(sample, found.theta, path.latents, free)
+    weights = dynamics.weights(theta)
     failure = found.failure
     if not (failure or _forgets_its_start(dynamics, sample, weights, state, end)):
         failure = "the filter does not forget its starting state"
@@ -82,7 +83,7 @@ def estimate(
     constants = weights[dynamics.layout.coefficients :]
     calibration = sample.calibration | dynamics.law.measure(sample, path.latents, constants)
     evidence = Evidence(sample, [stage for stage in stages if stage.free], state, path.latents)
-    return fit_of(FilterBatch(dynamics, found.theta, calibration, end), results, evidence)
+    return fit_of(FilterBatch(dynamics, theta, calibration, end), results, evidence)
 
 
 def preset(dynamics: Dynamics[Any], sample: Sample) -> FilterBatch[Any]:

@@ -137,7 +137,8 @@ class Filter(Generic[Forecast]):
             self._one_bar.update(value)
             return
         warn_of_unread(covariates, dynamics.covariate_names)
-        self._batch.run(*read_bars([value], dynamics.width, time_of_day, covariates))
+        bar = value if value is None else dynamics.arrange(value)
+        self._batch.run(*read_bars([bar], dynamics.width, time_of_day, covariates))
 
     def run(
         self, data: Data, *, time_of_day: Data | None = None, covariates: Columns | None = None
@@ -163,7 +164,8 @@ class Filter(Generic[Forecast]):
         """
         dynamics = self._batch.dynamics
         bars = oldest_first(data, time_of_day, covariates)
-        observed, context = read_bars(bars.data, dynamics.width, bars.time_of_day, bars.covariates)
+        series = dynamics.arrange(bars.data)
+        observed, context = read_bars(series, dynamics.width, bars.time_of_day, bars.covariates)
         warn_of_unread(covariates, dynamics.covariate_names)
         warn_of_doubt(dynamics, observed)
         forecasts = self._batch.distribution(self._batch.run(observed, context))

@@ -129,7 +129,7 @@ class Model(Spec, ABC, Generic[Forecast]):
         read = {name for rival in rivals for name in dynamics_of(rival.model).covariate_names}
         warn_of_unread(covariates, read)
         first = dynamics_of(rivals[0].model)
-        warn_of_doubt(first, as_observations(bars.data, first.width))
+        warn_of_doubt(first, as_observations(first.arrange(bars.data), first.width))
         return rank(rivals, bars)
 
     def filter(self, params: Params) -> Filter[Forecast]:

@@ -55,7 +55,7 @@ def read_sample(
     Raises:
         InputError: The data are invalid, or too few to be measured.
     """
-    observed, context = read_bars(data, dynamics.width, time_of_day, covariates)
+    observed, context = read_bars(dynamics.arrange(data), dynamics.width, time_of_day, covariates)
     observed = dynamics.law.usable(observed, context)
     passed = np.cumsum(~np.isnan(observed[:, 0]))
     context = replace(context, progress=passed / passed.max(initial=1))
@@ -73,7 +73,7 @@ def require_valid(
     covariates: Columns | None = None,
 ) -> None:
     """Raise the InputError that a filter would raise on these bars, where there is none yet."""
-    observed, context = read_bars(data, dynamics.width, time_of_day, covariates)
+    observed, context = read_bars(dynamics.arrange(data), dynamics.width, time_of_day, covariates)
     calibration = neutral_calibration(dynamics)
     as_rows(dynamics, dynamics.law.usable(observed, context), context, calibration)
     dynamics.scaling.scale(context, calibration)

@@ -28,5 +28,5 @@ def replay(engine: EngineCore, batches: Iterable[Ticks]) -> Iterator[EngineOutpu
 
 def replay_frame(engine: EngineCore, ticks: pd.DataFrame) -> EngineOutput:
     """All that follows from a table of ticks in any order."""
-    in_order = ticks_of(ticks, engine.config).in_order()
+    in_order = ticks_of(ticks, engine.config, engine.tally).in_order()
     return EngineOutput.join(engine.config, replay(engine, [in_order]))

@@ -176,5 +176,5 @@ def _warnings(
             file.findings = findings
     whole = copy.copy(dataset)
     whole.warnings = []
-    whole._review(config)
+    whole.review(config)
     return whole.warnings

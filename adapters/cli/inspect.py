@@ -13,7 +13,7 @@ from zerocast.adapters.store.results import no_bars
 from zerocast.adapters.text import describe_counts
 from zerocast.stream.market.ticks import VALUES, Ticks
 from zerocast.stream.market.times import iso
-from zerocast.stream.parsing.candles import duration_text
+from zerocast.stream.parsing.times.bars import duration_text
 
 _FIRST_ROWS = 5
 _MOST_SYMBOLS = 40

@@ -3,22 +3,44 @@
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from zerocast.adapters.files.source import Spans
+from zerocast.adapters.files.source import Findings, Spans
 from zerocast.models.common.arrays import Ints
+from zerocast.stream import Config
 from zerocast.stream.market.times import DAY, HOUR, iso
+from zerocast.stream.parsing.options import ReadOptions
 
 _SLOT = HOUR // 4
 _SLOTS = DAY // _SLOT
 _SHORTEST_NIGHT = 4 * HOUR
 _FEWEST_TICKS = 100
 _DATE_LIKE = re.compile(r"\d{6,}")
+_UNUSED = {
+    "tz": "--tz is not used, as the stamps state their zone or count from 1970 in UTC; if they "
+    "count on the local clock, add --time-format local",
+    "date": "--date is not used, as the rows have dates of their own; leave it out",
+    "bar_stamp": "--bar-stamp is not used, as no file holds bars with a time of day; leave it out, "
+    "or name their close with --columns",
+}
+
+
+def unused_options(files: list[Findings], config: Config, options: ReadOptions) -> Iterator[str]:
+    """A warning for each option that was given, and could change nothing in any file."""
+    given = {
+        "tz": config.tz not in (None, "UTC"),
+        "date": options.date,
+        "bar_stamp": options.bar_stamp,
+    }
+    for option, warning in _UNUSED.items():
+        if given[option] and all(option in file.unused_options for file in files):
+            yield warning
 
 
 def overlap(files: Iterable[tuple[str, Spans]]) -> str | None:
+    """A warning, if two files hold the same symbol's trades or quotes of the same time."""
     by_key = defaultdict(list)
     for name, spans in files:
         for key, (first, last) in spans.items():
@@ -36,7 +58,8 @@ def overlap(files: Iterable[tuple[str, Spans]]) -> str | None:
             reach = max(reach, span, key=lambda each: each[1])
     if not found:
         return None
-    return found[0] + f" (and {len(found) - 1:,} more overlaps)" * (len(found) > 1)
+    more = f" (and {len(found) - 1:,} more overlaps)" if len(found) > 1 else ""
+    return f"{found[0]}, so leave one out{more}"
 
 
 def look_alikes(files: Iterable[Spans]) -> str | None:
@@ -61,7 +84,8 @@ class Nights:
     """Finds the hours at which, day after day, nothing happens."""
 
     def __init__(self) -> None:
-        self._counts, self._ends = np.zeros(_SLOTS, np.int64), list[int]()
+        self._counts = np.zeros(_SLOTS, np.int64)
+        self._ends: list[int] = []
 
     def add(self, stamps: Ints) -> None:
         self._counts += np.bincount(stamps // _SLOT % _SLOTS, minlength=_SLOTS)

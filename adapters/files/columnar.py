@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from zerocast.adapters.files import table
 from zerocast.adapters.files.containers import Member, require_modest
-from zerocast.stream.parsing.options import Tally
+from zerocast.stream.parsing.tally import Tally
 
 MARKS = {b"PAR1": "Parquet", b"ARROW1": "Feather", b"\xff\xff\xff\xff": "Arrow stream"}
 

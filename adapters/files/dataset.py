@@ -1,19 +1,21 @@
 """The files and folders that a user names."""
 
-import dataclasses
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from zerocast.adapters.files.checks import Nights, look_alikes, overlap
-from zerocast.adapters.files.lean import LeanFile, is_lean
+from zerocast.adapters.files.checks import Nights, look_alikes, overlap, unused_options
+from zerocast.adapters.files.containers import Member
+from zerocast.adapters.files.lean import LeanTicks, has_lean_ticks
 from zerocast.adapters.files.listing import blaming, list_tables
 from zerocast.adapters.files.merge import merge
-from zerocast.adapters.files.source import Reading, Source
-from zerocast.adapters.files.table_file import TableFile
+from zerocast.adapters.files.source import Reading, TickSource
+from zerocast.adapters.files.table_file import Implied, TableFile
 from zerocast.models import InputError
 from zerocast.stream import Config
+from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.market.session import ALWAYS
 from zerocast.stream.market.ticks import Ticks
@@ -40,17 +42,17 @@ class Dataset:
         self.warnings: list[str] = []
         self.on_warning: Callable[[str], object] | None = None
         self.session_is_assumed = False
-        self._implied: dict[ReadOptions, list[tuple[str | None, int]]] = {}
+        self._implied: dict[ReadOptions, list[Implied]] = {}
         members = list_tables(list(paths), self.passed_over)
-        self.files: list[LeanFile | TableFile] = []
+        self.files: list[TableFile] = []
         for member in members:
             with blaming(member):
-                is_alone = len(members) == 1
-                file = LeanFile(member) if is_lean(member) else TableFile(member, is_alone=is_alone)
-                self.files.append(file)
+                kind = LeanTicks if has_lean_ticks(member) else TableFile
+                self.files.append(kind(member, is_alone=len(members) == 1))
 
     def implied_session(self, config: Config | None = None) -> str | None:
-        sessions = {session for session, _ in self._implications(config) if session}
+        """That of the files' vendor, if it has one."""
+        sessions = {each.session for each in self._implications(config) if each.session}
         if len(sessions) > 1:
             raise InputError(
                 f"the files imply the sessions {sorted(sessions)}; choose with --session"
@@ -59,7 +61,7 @@ class Dataset:
 
     def bar_length(self, config: Config | None = None) -> int:
         """Of the longest ready-made bars, or 0 if there are only ticks."""
-        return max(length for _, length in self._implications(config))
+        return max(each.bar_length for each in self._implications(config))
 
     def read(self, config: Config, on_progress: Callable[[float], None]) -> Iterator[Ticks]:
         """All ticks in order of time. `on_progress` gets each further share of the whole."""
@@ -67,32 +69,30 @@ class Dataset:
         symbol = config.symbols[0] if len(config.symbols) == 1 else None
         # Among files that are named for their symbols, it picks one, and must not rename the rest.
         picked = {file for file in self.files if symbol and _is_named(file, symbol)}
-        reading, sources = Reading(config, self.options, symbol, self.left_out), []
+        reading = Reading(resolved(config), self.options, symbol, self.left_out)
+        unnamed = replace(reading, symbol=None)
+        sources = []
         for file in self.files:
-            own = (
-                dataclasses.replace(reading, symbol=None)
-                if picked and file not in picked
-                else reading
-            )
             with blaming(file.member):
-                for source in file.sources(own):
-                    read = partial(_read, str(file.member), source)
-                    sources.append(dataclasses.replace(source, read=read))
-        self._review(config)
+                own = file.sources(unnamed if picked and file not in picked else reading)
+            sources += [replace(each, read=partial(_read, file.member, each)) for each in own]
+        self.review(config)
         total = sum(source.weight for source in sources) or 1
         batches = merge(sources, lambda work: on_progress(work / total))
-        return self._watching(batches, config)
+        return self._watching(batches, reading.config)
 
-    def _implications(self, config: Config | None) -> list[tuple[str | None, int]]:
+    def _implications(self, config: Config | None) -> list[Implied]:
         if self.options not in self._implied:
-            config, found = config or Config(), []
+            settings = resolved(config or Config())
+            found = []
             for file in self.files:
                 with blaming(file.member):
-                    found.append(file.implies(config, self.options))
+                    found.append(file.implies(settings, self.options))
             self._implied[self.options] = found
         return self._implied[self.options]
 
-    def _review(self, config: Config) -> None:
+    def review(self, config: Config) -> None:
+        """Turn the files' findings into warnings."""
         by_topic = defaultdict(list)
         for file in self.files:
             for topic, note in file.findings.notes.items():
@@ -105,17 +105,19 @@ class Dataset:
         if self.session_is_assumed and any(file.findings.zone_is_assumed for file in self.files):
             zone = resolved(config).zone
             self._warn(f"stamps without a zone were read as {zone}; check --tz and --session")
+        for text in unused_options([file.findings for file in self.files], config, self.options):
+            self._warn(text)
         self._warn(overlap((str(file.member), file.findings.spans) for file in self.files))
         self._warn(look_alikes(file.findings.spans for file in self.files))
 
-    def _watching(self, batches: Iterator[Ticks], config: Config) -> Iterator[Ticks]:
+    def _watching(self, batches: Iterator[Ticks], config: ResolvedConfig) -> Iterator[Ticks]:
         nights = Nights()
-        is_open_all_day = (config.session or ALWAYS) == ALWAYS and not resolved(config).is_daily
+        is_open_all_day = (config.settings.session or ALWAYS) == ALWAYS and not config.is_daily
         for batch in batches:
             if self.session_is_assumed and is_open_all_day:
                 nights.add(batch.ts)
             yield batch
-        self._review(config)
+        self.review(config.settings)
         self._warn(nights.warning())
 
     def _warn(self, text: str | None) -> None:
@@ -125,10 +127,10 @@ class Dataset:
                 self.on_warning(text)
 
 
-def _is_named(file: LeanFile | TableFile, symbol: str) -> bool:
+def _is_named(file: TableFile, symbol: str) -> bool:
     return symbol.casefold() in (file.named_symbol.casefold(), file.member.stem.casefold())
 
 
-def _read(name: str, source: Source, block_size: int) -> Iterator[Ticks]:
-    with blaming(name):
+def _read(member: Member, source: TickSource, block_size: int) -> Iterator[Ticks]:
+    with blaming(member):
         yield from source.read(block_size)

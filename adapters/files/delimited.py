@@ -1,8 +1,9 @@
 """CSV and its relatives. Arrow parses tidy blocks, and the rest are taken a line at a time."""
 
+import contextlib
 import csv
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,28 +12,33 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from zerocast.adapters.files import table
-from zerocast.adapters.files.dialect import SPACE, sniff
+from zerocast.adapters.files.dialect import SPACE, is_quoted_whole, sniff, unquoted
+from zerocast.adapters.files.text import Text
 from zerocast.models import InputError
-from zerocast.stream.parsing.names import NAMES, NUMBERS, count_known, plain
-from zerocast.stream.parsing.options import Tally
+from zerocast.stream.parsing.columns.names import NAMES, NUMBERS, count_known, plain
+from zerocast.stream.parsing.tally import Tally
 
-Text = Callable[[int], Iterator[tuple[int, str]]]
-"""Takes a size, and gives blocks of lines with the number of the first."""
 _TOTAL = re.compile(r'(?i)\s*"?((grand )?total|sum|summe|gesamt|end)\b')
 _KINDS = {",": "CSV", ";": "CSV with semicolons", "\t": "TSV", "|": "text with bars"}
+_SPOILT = "?"
 
 
 class Delimited(table.Table):
-    def __init__(self, text: Text) -> None:
-        self._text = text
-        self._head = next(text(table.SAMPLE_CHARACTERS), (1, ""))[1]
-        if not self._head.strip():
+    def __init__(self, text: Text, kind: str | None = None, unit: str = "line") -> None:
+        head = next(text(table.SAMPLE_CHARACTERS), (1, ""))[1]
+        if not head.strip():
             raise InputError("it is empty")
-        if "\0" in self._head.rstrip("\0"):
+        if "\0" in head.rstrip("\0"):
             raise InputError("it is not text, Parquet, Feather or xlsx")
-        self._dialect = dialect = sniff(self._head)
-        self.header, self.point_is_usual = dialect.header, dialect.delimiter != ";"
-        self.kind = _KINDS.get(dialect.delimiter, "space-separated text")
+        self._text = text
+        self._is_quoted_whole = is_quoted_whole(head)
+        self._head = unquoted(head) if self._is_quoted_whole else head
+        self._dialect = sniff(self._head)
+        self.header = self._dialect.header
+        self.second_header = self._dialect.second_header
+        self.point_is_usual = self._dialect.delimiter != ";"
+        self.kind = kind or _KINDS.get(self._dialect.delimiter, "space-separated text")
+        self.unit = unit
 
     def sample(self, tally: Tally) -> pd.DataFrame:
         return self._parse(1, self._head, tally, None, "point")
@@ -40,8 +46,9 @@ class Delimited(table.Table):
     def blocks(
         self, tally: Tally, wanted: Mapping[int, str] | None = None, decimal: str = "point"
     ) -> Iterator[pd.DataFrame]:
-        tally.left_out["notes"] += self._dialect.notes
-        for line, block in self._text(table.BLOCK_CHARACTERS):
+        tally.count("notes", self._dialect.notes)
+        for line, text in self._text(table.BLOCK_CHARACTERS):
+            block = unquoted(text) if self._is_quoted_whole else text
             if len(frame := self._parse(line, block, tally, wanted, decimal)):
                 yield frame
 
@@ -50,13 +57,14 @@ class Delimited(table.Table):
     ) -> pd.DataFrame:
         if (above := self._dialect.first_line - line) > 0:
             *skipped, block = block.split("\n", above)
-            line, block = line + above, block * (len(skipped) == above)
+            line += above
+            if len(skipped) < above:
+                block = ""
         block = block.rstrip("\0\x1a")
-        if wanted is not None and not _TOTAL.match(block[-2000:].rstrip().rpartition("\n")[2]):
-            try:
+        last_line = block[-2000:].rstrip().rpartition("\n")[2]
+        if wanted is not None and not _TOTAL.match(last_line):
+            with contextlib.suppress(pa.ArrowInvalid):
                 return self._by_arrow(line, block, wanted, decimal)
-            except pa.ArrowInvalid:
-                pass
         places = list(wanted or range(self._dialect.width))
         numbers, rows = [], []
         for number, row in self._rows(line, block, tally, wanted):
@@ -70,7 +78,8 @@ class Delimited(table.Table):
     def _by_arrow(
         self, line: int, block: str, wanted: Mapping[int, str], decimal: str
     ) -> pd.DataFrame:
-        delimiter, block = self._dialect.delimiter, block.rstrip("\n")
+        delimiter = self._dialect.delimiter
+        block = block.rstrip("\n")
         if delimiter == SPACE:
             block = "\n".join(SPACE.join(text.split()) for text in block.split("\n"))
         elif '"' in block and f'{delimiter} "' in block:
@@ -98,25 +107,42 @@ class Delimited(table.Table):
     def _rows(
         self, line: int, block: str, tally: Tally, wanted: Mapping[int, str] | None
     ) -> Iterator[tuple[int, list[str]]]:
-        width, lines = self._dialect.width, block.split("\n")
+        width = self._dialect.width
+        lines = block.split("\n")
         if self._dialect.delimiter == SPACE:
             lines = [text.strip().replace("\t", SPACE) for text in lines]
         for at, row in _split(lines, self._dialect.delimiter):
             if row is None:
-                fault = "a quotation mark is not closed, or text follows it"
+                tally.bad_row(line + at, "a quotation mark is not closed, or text follows it")
+                yield from self._remains(line + at, lines[at], wanted, tally)
             elif len(row) == width and any(c[:1].isdigit() for c in row) and not self._is_note(row):
                 yield line + at, row
-                continue
             elif reason := self._why_no_row(row, line + at):
-                tally.left_out[reason] += reason != "blank" or len(row) > 1
-                continue
+                if reason != "blank" or len(row) > 1:  # An empty line is not counted.
+                    tally.count(reason)
             elif self._fits(row, wanted, is_cut=at == len(lines) - 1):
                 yield line + at, (row + [""] * width)[:width]
-                continue
             else:
-                fault = f"expected {width} columns, got {len(row)}"
-            tally.bad(line + at, fault)
-            tally.left_out["unreadable"] += 1
+                tally.bad_row(line + at, f"expected {width} columns, got {len(row)}")
+                yield from self._remains(line + at, lines[at], wanted, tally)
+
+    def _remains(
+        self, number: int, text: str, wanted: Mapping[int, str] | None, tally: Tally
+    ) -> Iterator[tuple[int, list[str]]]:
+        """Of a skipped line, the cells before its first number, and no number that can be read.
+
+        If they have its time and symbol, the engine can mark its bar as missing.
+        """
+        numbers = [place for place, role in (wanted or {}).items() if role in NUMBERS]
+        if not numbers:
+            tally.count("unreadable")
+            return
+        cells = [cell.strip(' "') for cell in text.split(self._dialect.delimiter)]
+        sound = cells[: min(*numbers, len(cells) - 1)]  # The last cell may have been cut.
+        row = [*sound, *[""] * (self._dialect.width - len(sound))]
+        for place in numbers:
+            row[place] = _SPOILT
+        yield number, row
 
     def _is_note(self, row: list[str]) -> bool:
         """A comment or a row of totals. A symbol may begin so too, but has a time beside it."""
@@ -159,10 +185,8 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str] | 
     start = 0
     while start < len(lines):
         rest = (lines[i] + "\n" for i in range(start, len(lines)))
-        reader, at = (
-            csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True),
-            start,
-        )
+        reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
+        at = start
         try:
             for row in reader:
                 yield at, row

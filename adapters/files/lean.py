@@ -1,176 +1,189 @@
-"""QuantConnect Lean's tick files: one symbol's trades or quotes of one day."""
+"""A short way through Lean's tick files, each of which has one symbol's trades or quotes of a day.
+
+They have millions of rows in a known form, so they are read only as they are needed.
+"""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import datetime
 from typing import IO
-from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
 from zerocast.adapters.files.containers import Member
-from zerocast.adapters.files.source import Findings, Reading, Source
+from zerocast.adapters.files.naming import file_name_of
+from zerocast.adapters.files.source import Findings, Reading, TickSource
+from zerocast.adapters.files.table_file import Implied, TableFile
 from zerocast.adapters.files.text import LONGEST_LINE
 from zerocast.models import InputError
-from zerocast.stream import Config
-from zerocast.stream.config.settings import resolved
-from zerocast.stream.market.ticks import Ticks
-from zerocast.stream.market.times import DAY, HOUR, SECOND
-from zerocast.stream.parsing.options import ReadOptions, Tally
-from zerocast.stream.parsing.vendors import FOREX
+from zerocast.stream.config.resolved import ResolvedConfig
+from zerocast.stream.market.ticks import REFUSED, VALUES, Ticks
+from zerocast.stream.market.times import DAY, HOUR, SECOND, parse_zone
+from zerocast.stream.parsing.columns.names import PRICES
+from zerocast.stream.parsing.options import ReadOptions
+from zerocast.stream.parsing.rows import Rows
+from zerocast.stream.parsing.tally import Tally
+from zerocast.stream.parsing.vendors.layout import Layout
+from zerocast.stream.parsing.vendors.lean import is_named_as_ticks, tick_layout
 
-_MEMBER = re.compile(r"(\d{8})_(.+)_(?:(trade|quote)_tick|tick_(trade|quote))", re.IGNORECASE)
-_OFFICIAL_OPEN_OR_CLOSE = 0x4000000 | 0x1000000
-_TYPES = dict.fromkeys(("time", "price", "size", "bid", "ask"), pa.float64())
-_TYPES |= {"sale_condition": pa.dictionary(pa.int32(), pa.string()), "suspicious": pa.int8()}
-
-
-@dataclass(frozen=True)
-class _Layout:
-    kind: str
-    columns: str
-    price_scale: float
-    zone: str
-    session: str
+_MILLISECOND = 10**6
+_TIME = re.compile(rb"(\d{1,8}(?:\.\d*)?),")
+_TYPES = {
+    **dict.fromkeys(("ts", *VALUES), pa.float64()),
+    "condition": pa.dictionary(pa.int32(), pa.string()),
+    "suspicious": pa.int8(),
+}
 
 
-_EQUITY = (10_000, "America/New_York", "XNYS")
-_LAYOUTS = (
-    _Layout("trade", "time price size exchange sale_condition suspicious", *_EQUITY),
-    _Layout("quote", "time bid bid_size ask ask_size exchange condition suspicious", *_EQUITY),
-    _Layout("quote", "time bid ask", 1, "UTC", FOREX),
-)
-
-
-def is_lean(member: Member) -> bool:
-    """A file that is only named so, and has a header or a whole date, is an ordinary table."""
-    if not _MEMBER.fullmatch(member.stem):
+def has_lean_ticks(member: Member) -> bool:
+    """As Lean wrote them. A copy with a header or another separator goes the long way."""
+    if not is_named_as_ticks(file_name_of(member)):
         return False
-    return bool(re.match(rb"\d{1,8}(\.\d*)?,|\s*$", member.head()))
+    head = member.head()
+    return not head.strip() or bool(re.match(_TIME.pattern + rb"[-\d.]*,", head))
 
 
-class LeanFile:
-    """Millions of rows in a known form, so they are read as they are needed, by a short way."""
+class LeanTicks(TableFile):
+    """Read as any other table if an option changes the meaning of its cells."""
 
-    findings: Findings
-
-    def __init__(self, member: Member) -> None:
-        self.member, self.path = member, member.path
-        match = _MEMBER.fullmatch(member.stem)
-        assert match is not None
+    def __init__(self, member: Member, *, is_alone: bool) -> None:
+        super().__init__(member, is_alone=is_alone)
+        self.symbols = (self.named_symbol,)
         first_line = member.head().strip().split(b"\n")[0]
-        self._day, self.named_symbol = datetime.strptime(match[1], "%Y%m%d"), match[2].upper()
-        self.symbols: tuple[str, ...] | None = (self.named_symbol,)
-        kind, width = (match[3] or match[4]).lower(), first_line.count(b",") + 1
-        fitting = [
-            layout
-            for layout in _LAYOUTS
-            if layout.kind == kind and (not first_line or len(layout.columns.split()) == width)
-        ]
-        if not fitting:
-            raise InputError(f"Lean {kind}s with {width} columns are neither equity nor forex")
-        self._layout = fitting[0]
-        self._session = self._layout.session if first_line else None
+        self._width = first_line.count(b",") + 1 if first_line else 0
 
-    def implies(self, config: Config, options: ReadOptions) -> tuple[str | None, int]:
-        return self._session, 0
+    def implies(self, config: ResolvedConfig, options: ReadOptions) -> Implied:
+        if not self._width:
+            return Implied(None, 0)
+        if _changes_cells(options):
+            return super().implies(config, options)
+        return Implied(self._layout(config).session, 0)
 
-    def sources(self, reading: Reading) -> list[Source]:
-        layout, config = self._layout, reading.config
-        zone = resolved(config).zone if config.tz else ZoneInfo(layout.zone)
+    def sources(self, reading: Reading) -> list[TickSource]:
+        if not self._width:
+            self.findings = Findings("Lean ticks, of which it has none", {}, "none")
+            return []
+        if _changes_cells(reading.options):
+            return super().sources(reading)
+        config = reading.config
+        layout = self._layout(config)
+        zone = parse_zone(layout.zone) if layout.zone and not config.settings.tz else config.zone
         # Counted back from noon, which has the offset of the trading hours when the clocks change.
-        midnight = int(self._day.replace(hour=12, tzinfo=zone).timestamp()) * SECOND - DAY // 2
-        names = layout.columns.split()
+        noon = datetime.strptime(self.file_name.stem[:8], "%Y%m%d").replace(hour=12, tzinfo=zone)
+        midnight = int(noon.timestamp()) * SECOND - DAY // 2
+        places = {role: at for role, at in layout.places(self._width).items() if role in _TYPES}
+        kind = "trades" if "price" in places else "quotes"
         self.findings = Findings(
-            f"Lean {'forex' if layout.session == FOREX else 'equity'} {layout.kind}s",
-            {name: str(place) for place, name in enumerate(names, 1) if name in _TYPES},
-            str(zone),
+            format=layout.name,
+            columns={role: str(place + 1) for role, place in places.items()},
+            zone=str(zone),
             price_scale=reading.options.price_scale or layout.price_scale,
-            spans={
-                (self.named_symbol, f"{layout.kind}s"): (midnight + HOUR, midnight + DAY - HOUR)
-            },
+            unused_options={"bar_stamp"},
+            spans={(self.named_symbol, kind): (midnight + HOUR, midnight + DAY - HOUR)},
         )
+        if layout.caution and not config.settings.tz:
+            self.findings.notes["clock"] = (
+                f"{layout.caution}, and its times were read as {zone}; give the zone with --tz"
+            )
 
         def read(block_size: int) -> Iterator[Ticks]:
-            tally = Tally(reading.options.bad_rows == "skip", "line", reading.left_out)
+            skips_bad_rows = reading.options.bad_rows == "skip"
+            tally = Tally(skips_bad_rows, "line", reading.left_out, self.findings.notes)
+            parser = _Parser(places, self._width, tally)
             with self.member.open() as stream:
-                for table in _tables(stream, names, block_size, tally):
-                    yield self._ticks(table, midnight, reading)
-            self.findings.notes |= tally.notes
+                for line, block in _blocks(stream, block_size):
+                    parts = [
+                        self._ticks(part, layout, midnight, tally)
+                        for part in parser.parse(block, line)
+                    ]
+                    if parts:
+                        yield Ticks.join(parts).in_order()
 
-        return [Source(midnight, midnight + DAY - 1, read, 8 * self.path.stat().st_size)]
+        return [TickSource(midnight, midnight + DAY - 1, read, 8 * self.path.stat().st_size)]
 
-    def _ticks(self, table: pa.Table, midnight: int, reading: Reading) -> Ticks:
-        names = table.column_names
-        milliseconds = table["time"].to_numpy()
-        values = {
-            name: table[name].to_numpy()
-            for name in ("price", "size", "bid", "ask")
-            if name in names
-        }
-        for name in values.keys() - {"size"}:
-            values[name] = values[name] / self.findings.price_scale
-        ticks = Ticks.of(
-            midnight + np.rint(milliseconds * 1e6).astype(np.int64),
-            0,
-            [self.named_symbol],
-            **values,
-        )
+    def _layout(self, config: ResolvedConfig) -> Layout:
+        return tick_layout(self.file_name, self._width, zone_is_given=bool(config.settings.tz))
 
-        dropped = np.zeros(len(ticks), np.bool_)
-        if "suspicious" in names:
-            dropped = table["suspicious"].to_numpy() == 1
-            reading.left_out["suspicious"] += int(dropped.sum())
-        if "sale_condition" in names:
-            conditions = table["sale_condition"].combine_chunks()
-            masks = np.array([int(text or "0", 16) for text in conditions.dictionary.to_pylist()])
-            repeats = (masks & _OFFICIAL_OPEN_OR_CLOSE != 0)[conditions.indices.to_numpy()]
-            reading.left_out["official_reports"] += int((repeats & ~dropped).sum())
-            dropped |= repeats
-        return (ticks[~dropped] if dropped.any() else ticks).in_order()
+    def _ticks(self, table: pa.Table, layout: Layout, midnight: int, tally: Tally) -> Ticks:
+        milliseconds = table["ts"].to_numpy()
+        stamps = midnight + np.rint(milliseconds * _MILLISECOND).astype(np.int64)
+        if table.num_columns == 1:
+            return Ticks.of(stamps, 0, [self.named_symbol], REFUSED)
+        roles = table.column_names
+        numbers = {role: table[role].to_numpy() for role in VALUES if role in roles}
+        for role in numbers.keys() & PRICES:
+            numbers[role] = numbers[role] / self.findings.price_scale
+        cells = {"ts": pd.Series(milliseconds, copy=False)}
+        if "condition" in roles:
+            cells["condition"] = table["condition"].to_pandas()
+        if "suspicious" in roles and table["suspicious"].to_numpy().any():
+            cells["suspicious"] = table["suspicious"].to_pandas()
+        rows = Rows(cells, numbers, tally)
+        assert layout.clean is not None
+        layout.clean(rows)
+        ticks = Ticks.of(stamps, 0, [self.named_symbol], rows.kind, **rows.numbers)
+        return ticks if rows.kept.all() else ticks[rows.kept]
 
 
-def _tables(stream: IO[bytes], names: list[str], size: int, tally: Tally) -> Iterator[pa.Table]:
-    types = {name: _TYPES[name] for name in names if name in _TYPES}
-    reading = csv.ReadOptions(column_names=names, use_threads=False)
-    converting = csv.ConvertOptions(column_types=types, include_columns=list(types))
+def _changes_cells(options: ReadOptions) -> bool:
+    return bool(options.columns or options.time_format or options.date or options.decimal)
 
-    def parse(block: bytes, line: int) -> Iterator[pa.Table]:
+
+class _Parser:
+    def __init__(self, places: dict[str, int], width: int, tally: Tally) -> None:
+        roles = {place: role for role, place in places.items()}
+        self._names = [roles.get(place, f"{place + 1}") for place in range(width)]
+        self._reading = csv.ReadOptions(column_names=self._names, use_threads=False)
+        types = {role: _TYPES[role] for role in places}
+        self._converting = csv.ConvertOptions(column_types=types, include_columns=list(types))
+        self._tally = tally
+
+    def parse(self, block: bytes, line: int) -> Iterator[pa.Table]:
         """A block with a fault is halved until the line is found."""
         try:
-            table = csv.read_csv(pa.BufferReader(block), reading, convert_options=converting)
-            times = table["time"].to_numpy()
-            if not ((times >= 0) & (times < DAY // 10**6)).all():
+            source = pa.BufferReader(block)
+            table = csv.read_csv(source, self._reading, convert_options=self._converting)
+            times = table["ts"].to_numpy()
+            if not ((times >= 0) & (times < DAY // _MILLISECOND)).all():
                 raise pa.ArrowInvalid("the time is not in milliseconds since midnight")
         except pa.ArrowInvalid as error:
-            if len(lines := block.splitlines(keepends=True)) > 1:
-                yield from parse(b"".join(lines[: (half := len(lines) // 2)]), line)
-                yield from parse(b"".join(lines[half:]), line + half)
+            lines = block.splitlines(keepends=True)
+            if half := len(lines) // 2:
+                yield from self.parse(b"".join(lines[:half]), line)
+                yield from self.parse(b"".join(lines[half:]), line + half)
             elif block.strip():
-                tally.bad(line, _explain(str(error), names))
-                tally.left_out["unreadable"] += 1
+                yield from self._bad_line(block, line, str(error))
         else:
             if len(table):
                 yield table
 
+    def _bad_line(self, text: bytes, line: int, error: str) -> Iterator[pa.Table]:
+        """A trade's time, if that can be read, goes on in a table of its own."""
+        if cell := re.search(r"column #(\d+):.* invalid value (.*)", error):
+            column = self._names[int(cell[1])]
+            self._tally.bad_row(line, f"{cell[2][:60]} is not a number", column=column)
+        else:
+            self._tally.bad_row(line, re.sub(r".*Row #\d+: ", "", error)[:200])
+        self._tally.count("unreadable")
+        time = _TIME.match(text)
+        if time and "price" in self._names and float(time[1]) < DAY // _MILLISECOND:
+            yield pa.table({"ts": [float(time[1])]})
+
+
+def _blocks(stream: IO[bytes], size: int) -> Iterator[tuple[int, bytes]]:
+    """Whole lines, with the number of the first."""
     line = 1
     while block := stream.read(size):
-        block += (rest := stream.readline(LONGEST_LINE))
+        rest = stream.readline(LONGEST_LINE)
+        block += rest
+        # This is quicker than bytes.count.
+        line_ends = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         if len(rest) == LONGEST_LINE:
-            line += _line_ends(block)
-            raise InputError(f"line {line} is longer than the limit of {LONGEST_LINE:,} characters")
-        yield from parse(block, line)
-        line += _line_ends(block)
-
-
-def _line_ends(block: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # Beats bytes.count.
-
-
-def _explain(error: str, names: list[str]) -> str:
-    if match := re.search(r"column #(\d+):.* invalid value (.*)", error):
-        return f", column {names[int(match[1])]}: {match[2][:60]} is not a number"
-    return re.sub(r".*Row #\d+: ", "", error)[:200]
+            raise InputError(
+                f"line {line + line_ends} is longer than the limit of {LONGEST_LINE:,} characters"
+            )
+        yield line, block
+        line += line_ends

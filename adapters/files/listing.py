@@ -6,7 +6,7 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,10 +14,13 @@ import pyarrow as pa
 
 from zerocast.adapters.files import containers, json_array, workbook
 from zerocast.adapters.files.containers import Member
-from zerocast.adapters.files.opening import WORKBOOK, messages_of
+from zerocast.adapters.files.naming import file_name_of
+from zerocast.adapters.files.opening import WORKBOOK
+from zerocast.adapters.files.order_book import messages_of
 from zerocast.adapters.files.text import encoding_of
 from zerocast.models import InputError
-from zerocast.stream.parsing.names import count_known
+from zerocast.stream.parsing.columns.names import count_known
+from zerocast.stream.parsing.vendors.lean import sibling_of
 
 _UNREADABLE = (
     ValueError,
@@ -31,33 +34,29 @@ _UNREADABLE = (
     pa.ArrowException,
 )
 _RESULTS = re.compile(r"(bars|forecasts)\.(parquet|csv)|summary\.json")
+_BESIDE_DATABENTO = re.compile(r"(metadata|manifest|condition|symbology)\.(json|csv)")
 
 
 @contextlib.contextmanager
 def blaming(name: object) -> Iterator[None]:
+    """Turn whatever goes wrong in reading a file into an `InputError` that names it."""
     try:
         yield
     except _UNREADABLE as error:
         raise InputError(f"{name}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def list_tables(paths: Iterable[Path], passed_over: list[Path]) -> list[Member]:
-    """A file that is named is always read. In a folder or an archive, it must look like a table."""
+def list_tables(paths: Sequence[Path], passed_over: list[Path]) -> list[Member]:
+    """A file that is named is always read. In a folder or an archive, it must look like a table.
+
+    Args:
+        passed_over: Gets the files that are not read.
+    """
     named = {file.resolve(): (file, file == path) for path in paths for file in _files_in(path)}
     found: list[Member] = []
     for path, is_asked_for in named.values():
         with blaming(path):
-            if not (
-                is_asked_for or (containers.is_named_as_table(path.name) and not _is_ours(path))
-            ):
-                passed_over.append(path)
-                continue
-            members = containers.members_of(path)
-            for member in members:
-                if (is_asked_for and len(members) == 1) or _may_be_table(member):
-                    found += _sheets(member, passed_over)
-                else:
-                    passed_over.append(path / (member.inner or ""))
+            found += _tables_in(path, passed_over, is_asked_for=is_asked_for)
     present = set(found)
     for member in found:
         if (messages := messages_of(member)) and messages not in present:
@@ -65,6 +64,24 @@ def list_tables(paths: Iterable[Path], passed_over: list[Path]) -> list[Member]:
     if not found:
         raise InputError(f"{', '.join(map(str, paths))}: no tick files here")
     return [member for member in found if not messages_of(member)]
+
+
+def _tables_in(path: Path, passed_over: list[Path], *, is_asked_for: bool) -> list[Member]:
+    sibling = sibling_of(file_name_of(Member(path)))
+    if sibling and is_asked_for:
+        raise InputError(f"it holds Lean's {sibling}, and no trades or quotes; leave it out")
+    is_other = sibling or _is_ours(path) or _BESIDE_DATABENTO.fullmatch(path.name)
+    if not is_asked_for and (is_other or not containers.is_named_as_table(path.name)):
+        passed_over.append(path)
+        return []
+    tables = []
+    members = containers.members_of(path)
+    for member in members:
+        if (is_asked_for and len(members) == 1) or _may_be_table(member):
+            tables += _sheets(member, passed_over)
+        else:
+            passed_over.append(path / (member.inner or ""))
+    return tables
 
 
 def _files_in(path: Path) -> list[Path]:
@@ -89,7 +106,7 @@ def _may_be_table(member: Member) -> bool:
         return containers.is_named_as_table(member.name)
     head = member.head(1 << 14)
     text = head.decode(encoding_of(head)[0], "replace")
-    if json_array.START.match(text):
+    if json_array.first_bracket(text):
         text = re.sub(r"[]}],", "\n", "".join(text.split()))
     return _has_rows(text)
 

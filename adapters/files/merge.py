@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from zerocast.adapters.files.source import Source
+from zerocast.adapters.files.source import TickSource
 from zerocast.stream.market.ticks import Ticks
 
 _BYTES_FOR_ALL = 1 << 25
@@ -18,7 +18,7 @@ _END = 2**63 - 1
 @dataclass
 class _Open:
     rank: int
-    source: Source
+    source: TickSource
     batches: Iterator[Ticks]
     unsent: Ticks
     complete_before: int
@@ -40,7 +40,7 @@ class _Open:
         return self.reported - before
 
 
-def merge(sources: Sequence[Source], on_progress: Callable[[float], None]) -> Iterator[Ticks]:
+def merge(sources: Sequence[TickSource], on_progress: Callable[[float], None]) -> Iterator[Ticks]:
     """Ticks with the same stamp keep the order of their sources."""
     at_once = _most_at_once(sources)
     _allow_open_files(at_once)
@@ -72,7 +72,7 @@ def merge(sources: Sequence[Source], on_progress: Callable[[float], None]) -> It
         opened = [each for each in opened if each.complete_before < _END or len(each.unsent)]
 
 
-def _most_at_once(sources: Sequence[Source]) -> int:
+def _most_at_once(sources: Sequence[TickSource]) -> int:
     changes = sorted([(s.earliest, 1) for s in sources] + [(s.latest + 1, -1) for s in sources])
     return max(itertools.accumulate(change for _, change in changes), default=1)
 

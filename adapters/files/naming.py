@@ -1,57 +1,91 @@
-"""The symbol and the date that a file's name gives."""
+"""What a file's name and folders say: the symbol, the date, and for Lean the zone."""
 
+import json
 import re
-from pathlib import PurePath
+from functools import lru_cache
+from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 import pandas as pd
 
 from zerocast.adapters.files.containers import Member
-from zerocast.stream.parsing.names import NAMES, plain
+from zerocast.models import InputError
+from zerocast.stream.parsing.columns.names import NAMES, plain
+from zerocast.stream.parsing.origin import FileName
+from zerocast.stream.parsing.rules.symbols import normal_symbol
+from zerocast.stream.parsing.vendors import lean
 
 _YEAR = r"(?:19|20)\d\d"
 _DATE = re.compile(rf"(?<!\d)({_YEAR})([-_.]?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])(?!\d)")
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-# What tells one file of a symbol from the next.
+_TIME_OF_DAY = rf"[T_-]?(?!{_YEAR}[-_.]\d\d[-_.]\d\d)\d{{4}}(?:\d\d)?"
+# Whole words that tell one file of a symbol from the next.
+_NOISE_WORDS = (
+    rf"{_YEAR}([-_.]?)[01]\d\1[0-3]\d(?:{_TIME_OF_DAY})?",
+    rf"(?:{_MONTHS})\d\d{_YEAR}|\d\d(?:{_MONTHS}){_YEAR}|\d\d\.\d\d\.{_YEAR}",
+    rf"(?<=.){_YEAR}(?:[-_.]?[01]\d)?|{_YEAR}[-_][01]\d",
+    r"(?:agg)?trades?|quotes?|ticks?|bars|ohlcv?|klines|bookticker|(?:tick)?bidask",
+    r"candlestick(?:_\d+_[a-z]+_(?:bid|ask))?|(?<=\.)(?:last|bid|ask)$",
+    r"daily|minute|second|(?<=[-_])\d+(?:s|m|min|h|d)|(?<=_)(?:m1|m5|m15|m30|h1|h4)(?=_)",
+    r"yahoo|truefx|histdata|dat_(?:ascii|mt)|t(?=_\d{6}$)|(?:part|day|chunk)[-_]?\d+",
+)
 _NOISE = re.compile(
-    rf"(?<![^-_ .])(?:{_YEAR}([-_.]?)[01]\d\1[0-3]\d(?:[T_-]?(?!{_YEAR}-\d\d-)\d{{4}}(?:\d\d)?)?"
-    rf"|(?:{_MONTHS})\d\d{_YEAR}|\d\d(?:{_MONTHS}){_YEAR}|(?:tick)?bidask"
-    r"|(?<=\.)(?:last|bid|ask)$"
-    rf"|\d\d\.\d\d\.{_YEAR}|(?<=.){_YEAR}(?:[-_.]?[01]\d)?|{_YEAR}[-_][01]\d"
-    r"|(?:agg)?trades?|quotes?|ticks?|bars|ohlcv?|klines|bookticker|daily|minute|second|yahoo"
-    r"|truefx|histdata|dat_ascii|t(?=_\d{6}$)|(?<=_)m1(?=_)|(?:part|day|chunk)[-_]?\d+"
-    r"|(?<=[-_])\d+(?:s|m|min|h|d)|candlestick)(?![^-_ .])"
+    rf"(?<![^-_ .])(?:{'|'.join(_NOISE_WORDS)})(?![^-_ .])"
     rf"|(?<=[a-z]){_YEAR}-[01]\d-[0-3]\d(?![^-_ .])",
     re.IGNORECASE,
 )
 _LOBSTER = re.compile(r"(.+?)_[\d-]{10}_\d+_\d+_(?:message|orderbook)_\d+")
-_SHEET = re.compile(r"(?i)^(sheet|tabelle|feuil|hoja) ?\d*$")
-_LEAN = re.compile(r"\d{8}_(.+)_(?:minute|second)_(?:trade|quote)")
+_DEFAULT_SHEET = re.compile(r"(?i)(sheet|tabelle|feuil|hoja) ?\d*")
+_PART_OF_A_DATE = re.compile(r"\d\d?|20\d\d")
 
 
-def symbol_of(member: Member, *, is_alone: bool) -> str:
+def file_name_of(member: Member) -> FileName:
+    inner = PurePosixPath(member.inner or "").parts[:-1]
+    name = FileName(member.stem, (*_folders(member), *inner), _midnight_of(member))
+    place = lean.place_of(_folders(member))
+    if place is None:
+        return name
+    zones = _lean_zones(Path(*member.path.absolute().parts[: place.depth + 1]))
+    keys = (f"{place.security}-{place.market}-{each}" for each in (lean.ticker_of(name), "[*]"))
+    zone = next((zones[key.lower()] for key in keys if key.lower() in zones), None)
+    return FileName(name.stem, name.folders, name.midnight, zone)
+
+
+def symbol_of(member: Member, file_name: FileName, *, is_alone: bool) -> str:
     """`IBM` for `IBM_trades_2024-03-04.csv`, and among others for `IBM/2024-03-04.csv`."""
-    if match := _LOBSTER.fullmatch(member.stem) or _LEAN.fullmatch(member.stem):
+    if match := _LOBSTER.fullmatch(member.stem):
         return match[1].upper()
-    for key, value in _partitions(member):
-        if plain(key) in NAMES["symbol"]:
-            return value
-    sheet = _SHEET.sub("", member.sheet or "") * member.is_one_of_many
-    outer = [Member(member.path).stem] if member.inner else []
-    folders = [] if is_alone else [part for part in _folders(member)[::-1] if "=" not in part]
+    if symbol := lean.symbol_of(file_name):
+        return symbol
+    for key, _, value in (folder.partition("=") for folder in _folders(member)):
+        if value and plain(key) in NAMES["symbol"]:
+            return unquote(value)
+    names = map(_without_noise, _names_from_nearest(member, is_alone=is_alone))
+    return normal_symbol(next(filter(None, names), member.stem))
+
+
+def _names_from_nearest(member: Member, *, is_alone: bool) -> list[str]:
+    names = [member.stem]
+    if member.sheet and member.is_one_of_many and not _DEFAULT_SHEET.fullmatch(member.sheet):
+        names.insert(0, member.sheet)
     if member.inner and not is_alone:
-        outer = [*PurePath(member.inner).parts[-2::-1], *outer]
-    names = [_without_noise(name) for name in (sheet, member.stem, *outer)]
-    names += [_without_noise(name) for name in folders if not re.fullmatch(r"\d\d?|20\d\d", name)]
-    return next(filter(None, names), member.stem)
+        names += PurePosixPath(member.inner).parts[-2::-1]
+    if member.inner:
+        names.append(Member(member.path).stem)
+    if not is_alone:
+        folders = reversed(_folders(member))
+        names += [name for name in folders if not ("=" in name or _PART_OF_A_DATE.fullmatch(name))]
+    return names
 
 
-def midnight_of(member: Member) -> int | None:
+def _midnight_of(member: Member) -> int | None:
     """None unless the nearest name that has a date has only that one."""
     for name in (member.sheet or "", member.stem, member.path.name, *_folders(member)[:-3:-1]):
         if dates := {(year, month, day) for year, _, month, day in _DATE.findall(name)}:
-            date = pd.to_datetime("-".join(dates.pop()), errors="coerce")
-            return None if dates or date is pd.NaT else int(date.value)
+            try:
+                return int(pd.Timestamp(*map(int, dates.pop())).value) if len(dates) == 1 else None
+            except ValueError:
+                return None
     return None
 
 
@@ -65,6 +99,14 @@ def _folders(member: Member) -> tuple[str, ...]:
     return member.path.absolute().parts[1:-1]
 
 
-def _partitions(member: Member) -> list[tuple[str, str]]:
-    pairs = (part.partition("=") for part in _folders(member))
-    return [(key, unquote(value)) for key, _, value in pairs if value]
+@lru_cache(maxsize=4)
+def _lean_zones(root: Path) -> dict[str, str]:
+    """The zone of each security's data, if Lean's catalogue lies in its data folder."""
+    path = root / "market-hours" / "market-hours-database.json"
+    if not path.is_file():
+        return {}
+    try:
+        entries = json.loads(path.read_bytes())["entries"]
+        return {key.lower(): str(entry["dataTimeZone"]) for key, entry in entries.items()}
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise InputError(f"{path} is not Lean's database of market hours") from None

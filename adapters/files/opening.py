@@ -1,6 +1,5 @@
 """The kind of table that a file holds."""
 
-import itertools
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -9,9 +8,12 @@ from zerocast.adapters.files import json_array, text, workbook
 from zerocast.adapters.files.columnar import MARKS, Columnar
 from zerocast.adapters.files.containers import Member
 from zerocast.adapters.files.delimited import Delimited
+from zerocast.adapters.files.order_book import WithOrderBook, order_book_of
 from zerocast.adapters.files.records import JsonLines
+from zerocast.adapters.files.stacked import Stacked
 from zerocast.adapters.files.table import Table
 from zerocast.models import InputError
+from zerocast.stream.parsing.wide import Stacking
 
 WORKBOOK = b"PK\3\4"
 _OTHER_KINDS = {
@@ -23,76 +25,49 @@ _OTHER_KINDS = {
     rb"version https://git-lfs": "only a Git LFS pointer; fetch the file with git lfs pull",
 }
 _JSON = re.compile(r'(?:[#/`][^\n]*\n)?\s*(?:\[\s*)?(?:\{\s*"|\[[\d"]+,)')
-_MESSAGES = re.compile(r"(.+_\d+_\d+_)(message|orderbook)(_\d+\..+)")
 
 
 def open_table(member: Member, encoding: str | None) -> Table:
+    """Told by the file's content, and not by its name."""
+    table = _open_alone(member, encoding)
+    if book := order_book_of(member):
+        return WithOrderBook(table, _open_alone(book, encoding), book.name)
+    if table.header and table.second_header:
+        stacking = Stacking.of(table.header, table.second_header)
+        return Stacked(table, stacking) if stacking else table
+    return table
+
+
+def _open_alone(member: Member, encoding: str | None) -> Table:
     head = member.head(1 << 16)
-    if kind := next((kind for mark, kind in MARKS.items() if head.startswith(mark)), None):
-        return Columnar(member, kind)
+    for mark, kind in MARKS.items():
+        if head.startswith(mark):
+            return Columnar(member, kind)
     if head.startswith(WORKBOOK):
-        sheet = Delimited(partial(workbook.sheet_text, member))
-        sheet.kind, sheet.unit = "xlsx", "row"
-        return sheet
+        return Delimited(partial(workbook.sheet_text, member), kind="xlsx", unit="row")
     for pattern, what in _OTHER_KINDS.items():
         if re.match(pattern, head):
             raise InputError(f"it is {what}")
     codec = text.encoding_of(head, encoding)
-    lines = partial(_text, member, codec)
-    start = head.decode(codec[0], "replace")
-    if (book := order_book_of(member)) is not None:
-        lines = partial(_side_by_side, member, book, codec)
-    table: Table
-    if array := json_array.START.match(start):
-        lines = partial(json_array.array_text, member, codec)
-        table = JsonLines(lines) if array["objects"] else Delimited(lines)
-        table.kind, table.unit = "JSON", "record"
-    else:
-        table = JsonLines(lines) if _JSON.match(start) else Delimited(lines)
+    table = _open_text(member, codec, head.decode(codec[0], "replace"))
     if codec[1] != "strict":
         table.encoding_is_guessed = partial(_is_not_utf8, member)
     return table
+
+
+def _open_text(member: Member, codec: tuple[str, str], start: str) -> Table:
+    if brackets := json_array.first_bracket(start):
+        records = partial(json_array.array_text, member, codec)
+        reader = JsonLines if brackets == "{" else Delimited
+        return reader(records, kind="JSON", unit="record")
+    lines = partial(_text, member, codec)
+    return JsonLines(lines) if _JSON.match(start) else Delimited(lines)
 
 
 def _is_not_utf8(member: Member) -> bool:
     return any("\ufffd" in block for _, block in _text(member, ("utf-8", "replace"), 1 << 20))
 
 
-def order_book_of(member: Member) -> Member | None:
-    """LOBSTER's messages have the book after each in a second file, row by row."""
-    if (match := _MESSAGES.fullmatch(member.name)) and match[2] == "message":
-        book = member.beside(f"{match[1]}orderbook{match[3]}")
-        try:
-            return book if book.head(1) else None
-        except (KeyError, FileNotFoundError):
-            pass
-    return None
-
-
-def messages_of(member: Member) -> Member | None:
-    if (match := _MESSAGES.fullmatch(member.name)) and match[2] == "orderbook":
-        return member.beside(f"{match[1]}message{match[3]}")
-    return None
-
-
 def _text(member: Member, codec: tuple[str, str], size: int) -> Iterator[tuple[int, str]]:
     with member.open() as stream:
         yield from text.blocks(stream, codec, size)
-
-
-def _side_by_side(
-    messages: Member, book: Member, codec: tuple[str, str], size: int
-) -> Iterator[tuple[int, str]]:
-    tops = (
-        ",".join(line.split(",", 4)[:4])
-        for _, block in _text(book, codec, size)
-        for line in block.split()
-    )
-    for first, block in _text(messages, codec, size):
-        lines = block.split()
-        if len(own := list(itertools.islice(tops, len(lines)))) < len(lines):
-            raise InputError(f"{book.name} has fewer rows, so they cannot be matched")
-        pairs = zip(lines, own, strict=True)
-        yield first, "".join(f"{','.join(line.split(',')[:6])},{top}\n" for line, top in pairs)
-    if next(tops, None):
-        raise InputError(f"{book.name} has more rows, so they cannot be matched")

@@ -4,7 +4,8 @@ import io
 import tempfile
 import weakref
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,12 +16,26 @@ _CHUNK_ROWS = 1 << 11
 _BYTES_IN_A_ROW = 8 * (3 + len(VALUES))
 
 
-@dataclass
-class Run:
+class _Chunk(NamedTuple):
+    place: int
+    length: int
+    rows: int
+
+
+@dataclass(frozen=True)
+class SpilledRun:
+    """Ticks in order of time, from the stamp `first` to `last`."""
+
     first: int
     last: int
-    chunks: list[tuple[int, int, int]] = field(default_factory=list)
-    """The place, length and rows of each."""
+    chunks: list[_Chunk]
+
+    @property
+    def rows(self) -> int:
+        return sum(chunk.rows for chunk in self.chunks)
+
+    def followed_by(self, later: "SpilledRun") -> "SpilledRun":
+        return SpilledRun(self.first, later.last, self.chunks + later.chunks)
 
 
 class Spill:
@@ -31,17 +46,18 @@ class Spill:
         weakref.finalize(self, self._file.close)
         self._codec = pa.Codec("zstd", 1)
 
-    def write(self, ticks: Ticks) -> Run:
-        run, place = Run(int(ticks.ts[0]), int(ticks.ts[-1])), self._file.seek(0, io.SEEK_END)
+    def write(self, ticks: Ticks) -> SpilledRun:
+        run = SpilledRun(int(ticks.ts[0]), int(ticks.ts[-1]), [])
+        place = self._file.seek(0, io.SEEK_END)
         columns = np.vstack([ticks.ts, ticks.code, ticks.kind, ticks.values.T.view(np.int64)])
         for start in range(0, len(ticks), _CHUNK_ROWS):
             chunk = columns[:, start : start + _CHUNK_ROWS]
             length = self._file.write(self._codec.compress(chunk.tobytes()))
-            run.chunks.append((place, length, chunk.shape[1]))
+            run.chunks.append(_Chunk(place, length, chunk.shape[1]))
             place += length
         return run
 
-    def read(self, run: Run, symbols: tuple[str, ...], block_size: int) -> Iterator[Ticks]:
+    def read(self, run: SpilledRun, symbols: tuple[str, ...], block_size: int) -> Iterator[Ticks]:
         step = max(2 * block_size // (_BYTES_IN_A_ROW * _CHUNK_ROWS), 1)
         for start in range(0, len(run.chunks), step):
             columns = np.hstack([self._chunk(*chunk) for chunk in run.chunks[start : start + step]])

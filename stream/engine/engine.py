@@ -4,13 +4,11 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-import pandas as pd
-
 from zerocast.stream.config.settings import Config, resolved, with_settings
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.forecast.output import EngineOutput, Output
 from zerocast.stream.market.times import to_stamp
-from zerocast.stream.parsing.frames import ticks_of
+from zerocast.stream.parsing.frames import Frame, FrameReader
 
 
 class Engine:
@@ -35,6 +33,7 @@ class Engine:
         self, config: Config | None = None, *, executor: Executor | None = None, **settings: Any
     ) -> None:
         self._core = EngineCore(with_settings(config, settings), executor)
+        self._frames = FrameReader.of(resolved(self.config), self._core.tally)
 
     @property
     def config(self) -> Config:
@@ -46,7 +45,7 @@ class Engine:
         """How many ticks were used, how many were left out for each reason, and the refits."""
         return self._core.counts
 
-    def feed(self, ticks: pd.DataFrame) -> Output:
+    def feed(self, ticks: Frame) -> Output:
         """Take ticks, and close the bars that they show to be over.
 
         Args:
@@ -58,7 +57,7 @@ class Engine:
         Raises:
             InputError: The table cannot be read, or the wall clock has not been told yet.
         """
-        self._core.push(ticks_of(ticks, self.config))
+        self._core.push(self._frames.read(ticks))
         return self._joined(self._core.drain())
 
     def advance(self, now: Any) -> Output:

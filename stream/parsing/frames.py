@@ -1,63 +1,152 @@
 """DataFrames, read by the same rules as files."""
 
 import warnings
+from collections import Counter
+from typing import Protocol, runtime_checkable
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from zerocast.models import InputError
+from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.config.settings import Config, resolved
 from zerocast.stream.market.ticks import UNNAMED, VALUES, Ticks
 from zerocast.stream.market.times import DAY, EARLIEST, LATEST, NO_TIME
-from zerocast.stream.parsing.candles import require_whole_bars
-from zerocast.stream.parsing.names import NAMES, count_known, plain
-from zerocast.stream.parsing.options import Context, Tally, Unclear
+from zerocast.stream.parsing.columns.names import NAMES, count_known, plain
+from zerocast.stream.parsing.numbers import as_floats
+from zerocast.stream.parsing.origin import Origin
 from zerocast.stream.parsing.reader import TableReader
-from zerocast.stream.parsing.venues import BestQuotes
+from zerocast.stream.parsing.rules import fillers
+from zerocast.stream.parsing.rules.symbols import normal_symbol
+from zerocast.stream.parsing.stages.pipeline import Pipeline
+from zerocast.stream.parsing.tally import Tally, Unclear
+from zerocast.stream.parsing.times.bars import require_whole_bars
+from zerocast.stream.parsing.wide import Stacking
 
-_SAMPLE = 20_000
+_SAMPLE_ROWS = 20_000
 _STEPS_THAT_SHOW_AN_ORDER = 10
 _PLAIN = {"ts", "symbol", *VALUES}
 
 
-def ticks_of(frame: pd.DataFrame, config: Config) -> Ticks:
-    """Read a user's table. Rows that name no symbol belong to the one that was asked for."""
-    symbol = config.symbols[0] if len(config.symbols) == 1 else UNNAMED
-    return read_frame(frame, resolved(config).zone, symbol, config)
+@runtime_checkable
+class ToPandas(Protocol):
+    """A frame of another library, such as polars or Arrow."""
+
+    def to_pandas(self) -> pd.DataFrame: ...
 
 
-def read_frame(
-    frame: pd.DataFrame, zone: ZoneInfo, symbol: str = UNNAMED, config: Config | None = None
-) -> Ticks:
-    """A row that a file's reader would leave out stays, empty, for the engine to count."""
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"ticks must be a DataFrame, not a {type(frame).__name__}")
-    if (ticks := _read_plain(frame, symbol)) is not None:
-        return _oldest_first(ticks)
-    header, table = _by_place(frame)
-    tally = Tally()
-    context = Context.of(config, symbol) if config else Context(zone, symbol)
-    try:
-        reader = TableReader(header, table.iloc[:_SAMPLE], context, tally, lambda _: [table])
-        ticks, kept, _ = reader.read(table)
-    except Unclear as error:
-        remedy = "rename or convert columns to give ts, symbol, price, size, bid, ask"
-        raise InputError(f"{error.cause}; {remedy}") from None
-    # A few bars at a time, some of them absent, do not show their length.
-    if config and (len(table) > _STEPS_THAT_SHOW_AN_ORDER or reader.timing.bar_length == DAY):
-        require_whole_bars(reader.timing.bar_length, config, "interval=")
-    if reader.timing.clock.unsure:
-        raise InputError(
-            f"a stamp is not one moment in {reader.timing.clock.zone}, whose clocks went through "
-            "its hour twice; give its zone"
+Frame = pd.DataFrame | ToPandas
+
+
+class FrameReader:
+    """Reads the frames that one engine is fed, as parts of one table.
+
+    Args:
+        origin: The settings, and the symbol of rows that name none.
+        left_out: Counts the rows that give no tick, by reason.
+    """
+
+    def __init__(self, origin: Origin, left_out: Counter[str]) -> None:
+        self._origin = origin
+        self._left_out = left_out
+        self._pipeline = Pipeline.of(origin)
+
+    @classmethod
+    def of(cls, config: ResolvedConfig, left_out: Counter[str]) -> "FrameReader":
+        """Rows that name no symbol belong to the one that was asked for."""
+        symbol = next(iter(config.symbols)) if len(config.symbols) == 1 else UNNAMED
+        return cls(Origin(config.zone, symbol, config), left_out)
+
+    def read(self, frame: Frame) -> Ticks:
+        """The ticks of a frame. What a file's reader would warn of becomes a Python warning.
+
+        Raises:
+            InputError: It is no frame, or its columns or cells cannot be read.
+        """
+        frame = _as_pandas(frame)
+        if _is_plain(frame):
+            return _oldest_first(self._read_plain(frame))
+        tally = Tally()
+        try:
+            ticks = self._read_table(*_by_place(frame), tally)
+        except Unclear as error:
+            remedy = "rename or convert columns to give ts, symbol, price, size, bid, ask"
+            raise InputError(f"{error.cause}; {remedy}") from None
+        self._left_out.update(tally.left_out)
+        for note in tally.notes.values():
+            warnings.warn(note.split("; ")[0], stacklevel=2)  # The cure names a command's option.
+        return ticks
+
+    def _read_table(self, header: list[str], table: pd.DataFrame, tally: Tally) -> Ticks:
+        origin, sample = self._origin, table.iloc[:_SAMPLE_ROWS]
+        reader = TableReader(
+            header, sample, origin, tally, lambda _: [table], self._pipeline.memory
         )
-    for note in tally.notes.values():
-        warnings.warn(note.split("; ")[0], stacklevel=2)
-    ticks.values[~kept] = np.nan
-    if not reader.are_bars:
-        ticks = _oldest_first(ticks)
-    return BestQuotes()(ticks.in_order()) if reader.by_venue else ticks
+        timing = reader.timing
+        # A few bars at a time, some of them absent, do not show their length.
+        if origin.config and (len(table) > _STEPS_THAT_SHOW_AN_ORDER or timing.bar_length == DAY):
+            require_whole_bars(timing.bar_length, origin.config, "interval=")
+        ticks = reader.read(table)
+        if timing.clock.unsure:
+            raise InputError(
+                f"a stamp is not one moment in {timing.clock.zone}, whose clocks went through its "
+                "hour twice; give its zone"
+            )
+        if "close" not in reader.columns:
+            ticks = _oldest_first(ticks)
+        if reader.staged_roles:
+            ticks = self._pipeline.finish(ticks.in_order(), reader.staged_roles, tally)
+        return ticks
+
+    def _read_plain(self, frame: pd.DataFrame) -> Ticks:
+        """A short cut for the plain table, whose faulty rows the engine counts as a feed's."""
+        times = pd.DatetimeIndex(frame["ts"])
+        unit = int(np.timedelta64(1, times.unit) // np.timedelta64(1, "ns"))
+        counts = np.asarray(times.asi8)
+        is_usable = (counts >= EARLIEST // unit) & (counts < LATEST // unit)
+        stamps = np.where(is_usable, counts * unit, NO_TIME)
+
+        values = {name: as_floats(frame[name]) for name in VALUES if name in frame}
+        fillers.clear_filler_prices(values)
+        fillers.clear_filler_quotes(values, self._pipeline.memory)
+        if "symbol" not in frame:
+            return Ticks.of(stamps, 0, [self._origin.symbol], **values)
+        codes, written = pd.factorize(frame["symbol"])
+        places: dict[str, int] = {}
+        merged = [places.setdefault(normal_symbol(str(name)), len(places)) for name in written]
+        return Ticks.of(stamps, np.array([*merged, -1])[codes], list(places), **values)
+
+
+def ticks_of(frame: Frame, config: Config, left_out: Counter[str] | None = None) -> Ticks:
+    """Read a whole table. `left_out` counts the rows that give no tick."""
+    return FrameReader.of(resolved(config), Counter() if left_out is None else left_out).read(frame)
+
+
+def read_frame(frame: Frame, zone: ZoneInfo, symbol: str = UNNAMED) -> Ticks:
+    """Read one frame without an engine's settings."""
+    return FrameReader(Origin(zone, symbol), Counter()).read(frame)
+
+
+def _as_pandas(frame: object) -> pd.DataFrame:
+    if isinstance(frame, pd.DataFrame):
+        return frame
+    if isinstance(frame, ToPandas) and isinstance(converted := frame.to_pandas(), pd.DataFrame):
+        return converted
+    remedy = "; call its collect() first" if hasattr(frame, "collect") else ""
+    raise InputError(
+        f"ticks must be a DataFrame of pandas or polars, or an Arrow table, not a "
+        f"{type(frame).__name__}{remedy}"
+    )
+
+
+def _is_plain(frame: pd.DataFrame) -> bool:
+    names = set(frame.columns)
+    if not (names <= _PLAIN and "ts" in names and names & {"price", "bid", "ask"}):
+        return False
+    if len(names) < frame.shape[1] or not isinstance(frame["ts"].dtype, pd.DatetimeTZDtype):
+        return False
+    return all(pd.api.types.is_numeric_dtype(frame[name]) for name in names & {*VALUES})
 
 
 def _oldest_first(ticks: Ticks) -> Ticks:
@@ -67,36 +156,11 @@ def _oldest_first(ticks: Ticks) -> Ticks:
     return ticks[np.arange(len(ticks))[::-1]] if is_backwards else ticks
 
 
-def _read_plain(frame: pd.DataFrame, symbol: str) -> Ticks | None:
-    """A short cut for the plain table with zoned stamps, which may come a few rows at a time."""
-    names = set(frame.columns)
-    if not (names <= _PLAIN and "ts" in names and names & {"price", "bid", "ask"}):
-        return None
-    if len(names) < frame.shape[1] or not isinstance(frame["ts"].dtype, pd.DatetimeTZDtype):
-        return None
-    if not all(pd.api.types.is_numeric_dtype(frame[name]) for name in names & {*VALUES}):
-        return None
-    times = pd.DatetimeIndex(frame["ts"])
-    unit = int(np.timedelta64(1, times.unit) // np.timedelta64(1, "ns"))
-    counts = np.asarray(times.asi8)
-    usable = (counts >= EARLIEST // unit) & (counts < LATEST // unit)
-    code, symbols = pd.factorize(frame["symbol"]) if "symbol" in names else (0, [symbol])
-    values = {name: frame[name].to_numpy(np.float64, na_value=np.nan) for name in names & {*VALUES}}
-    if "price" in values:
-        quoted = (values.get("bid", 0) > 0) | (values.get("ask", 0) > 0)
-        values["price"] = np.where(quoted & (values["price"] == 0), np.nan, values["price"])
-    return Ticks.of(np.where(usable, counts * unit, NO_TIME), code, [*map(str, symbols)], **values)
-
-
 def _by_place(frame: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
-    """The levels of an index count as columns, if they are times or have a usual name."""
-    header = [
-        next((str(part) for part in name if count_known([part])), str(name))
-        if isinstance(name, tuple)
-        else str(name)
-        for name in frame.columns
-    ]
+    """The names of the columns, and a table with their places as labels."""
+    header = [_name_of(label) for label in frame.columns]
     columns = [frame.iloc[:, place].array for place in range(len(header))]
+    # The levels of an index count as columns, if they are times or have a usual name.
     for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
         names = {plain(name) for name in header}
         name = str(level.name) if count_known([level.name]) else ""
@@ -105,4 +169,18 @@ def _by_place(frame: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
         if name and plain(name) not in names:
             header.append(name)
             columns.append(level.array)
-    return header, pd.DataFrame(dict(enumerate(columns)), copy=False)
+    table = pd.DataFrame(dict(enumerate(columns)), copy=False)
+    if frame.columns.nlevels == 2:
+        one, other = ([*map(str, frame.columns.get_level_values(level))] for level in (0, 1))
+        of_index = header[len(one) :]
+        stacking = Stacking.of([*one, *of_index], [*other, *("" for _ in of_index)])
+        is_labelled = {plain(name) for name in frame.columns.names} & {*NAMES["symbol"]}
+        if stacking and (is_labelled or len(set(header)) < len(header)):
+            return stacking.header, stacking.stack(table)
+    return header, table
+
+
+def _name_of(label: object) -> str:
+    if isinstance(label, tuple):
+        return next((str(part) for part in label if count_known([part])), str(label))
+    return str(label)

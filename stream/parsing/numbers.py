@@ -1,5 +1,8 @@
 """Numbers as people write them: with decimal commas, thousands separators and currency signs."""
 
+import re
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +12,8 @@ EMPTY = ("", "-", "--", ".", "na", "n/a", "#n/a", "nan", "nat", "null", "none", 
 _CURRENCY = "^(?:[$€£¥₹]|USD|EUR|GBP|CHF) *| *(?:[$€£¥₹]|USD|EUR|GBP|CHF)$"
 _SPACES = "[\u00a0\u202f\u2009'\u2019]"
 _MULTIPLES = {"K": "e3", "k": "e3", "M": "e6", "B": "e9"}
+_PLAIN = re.compile(r"[-0-9.]*")
+_SKIMMED = 2_000
 _MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
 
 
@@ -20,7 +25,9 @@ def as_text(cells: pd.Series) -> pd.Series:
 def read_numbers(cells: pd.Series, decimal: str) -> tuple[Floats, Mask]:
     """The numbers, and the cells that hold something else."""
     if pd.api.types.is_numeric_dtype(cells):
-        return cells.to_numpy(np.float64, na_value=np.nan), np.zeros(len(cells), np.bool_)
+        return as_floats(cells), np.zeros(len(cells), np.bool_)
+    if decimal == "point" and (plain := _read_plain(cells)) is not None:
+        return plain, np.zeros(len(cells), np.bool_)
     codes, text = _distinct(cells)
     is_number = _fits(text, decimal)
     digits = text[is_number].str.replace(f"[ {_MARKS[decimal][1]}]", "", regex=True)
@@ -28,17 +35,91 @@ def read_numbers(cells: pd.Series, decimal: str) -> tuple[Floats, Mask]:
         digits = digits.str.replace(written, meant, regex=False)
     numbers = np.full(len(text), np.nan)
     numbers[is_number] = digits.to_numpy(object).astype(np.float64)
-    return numbers[codes], (~is_number & ~text.str.lower().isin(EMPTY).to_numpy(bool))[codes]
+    is_empty = text.str.lower().isin(EMPTY).to_numpy(bool)
+    return numbers[codes], (~is_number & ~is_empty)[codes]
 
 
-def decimal_evidence(cells: pd.Series) -> tuple[int, int, list[str]]:
-    """How many cells need a decimal point, how many a comma, and some that differ by the two."""
-    if pd.api.types.is_numeric_dtype(cells):
-        return 0, 0, []
-    text = _distinct(cells)[1]
-    point, comma = _fits(text, "point"), _fits(text, "comma")
-    either = text[point & comma & text.str.contains("[.,]").to_numpy(bool)]
-    return int((point & ~comma).sum()), int((comma & ~point).sum()), either[:1000].tolist()
+def _read_plain(cells: pd.Series) -> Floats | None:
+    """A short cut for a column of nothing but digits, points and minus signs."""
+    text = cells.to_numpy(object)
+    try:
+        if _PLAIN.fullmatch("".join(text)):
+            return np.where(text == "", "nan", text).astype(np.float64)
+    except (TypeError, ValueError):
+        pass
+    return None
+
+
+def as_floats(cells: pd.Series) -> Floats:
+    """A column of a numeric type, in double precision."""
+    numbers = cells.to_numpy(np.float64, na_value=np.nan)
+    is_single = cells.dtype.kind == "f" and cells.dtype.itemsize == 4
+    return widen(numbers) if is_single else numbers
+
+
+def widen(singles: Floats) -> Floats:
+    """The decimals that were meant by numbers rounded to single precision.
+
+    >>> widen(np.array([10.1, 110.515625], np.float32).astype(float)).tolist()
+    [10.1, 110.515625]
+    """
+    codes, distinct = pd.factorize(singles, use_na_sentinel=False)
+    meant = distinct.astype(np.float32).astype(str).astype(np.float64)
+    # Bonds move in 256ths, which single precision holds exactly and its shortest digits do not.
+    in_256ths = distinct * 256
+    is_exact = (np.abs(distinct) < 256) & (in_256ths == np.rint(in_256ths))
+    return np.where(is_exact | (distinct == np.rint(distinct)), distinct, meant)[codes]
+
+
+def were_singles(numbers: Floats) -> bool:
+    """Whether doubles such as 150.1300048828125, which Yahoo gives, came from single precision."""
+    numbers = numbers[np.abs(numbers) < 1e30]
+    in_256ths = numbers * 256
+    has_long_digits = (in_256ths != np.rint(in_256ths)).any()
+    return bool(has_long_digits and (numbers.astype(np.float32) == numbers).all())
+
+
+def skim_numbers(cells: pd.Series) -> Floats:
+    """The first numbers of a column whose decimal mark is not settled yet."""
+    cells = cells.iloc[:_SKIMMED]
+    numbers, unread = read_numbers(cells, "point")
+    if unread.any():
+        with_commas, still_unread = read_numbers(cells, "comma")
+        if still_unread.sum() < unread.sum():
+            return with_commas
+    return numbers
+
+
+class DecimalMark:
+    """Looks through a table's numbers for one that shows its decimal mark.
+
+    Attributes:
+        found: `point` or `comma`, once that is known.
+        doubtful: A number, such as 1,234, that depends on it.
+    """
+
+    def __init__(self, stated: str | None, *, point_is_usual: bool) -> None:
+        self.found = stated
+        self.doubtful: str | None = None
+        self._point_is_usual = point_is_usual
+
+    def learn(self, columns: Iterable[pd.Series]) -> None:
+        if self.found:
+            return
+        points = commas = 0
+        for cells in columns:
+            if pd.api.types.is_numeric_dtype(cells):
+                continue
+            text = _distinct(cells)[1]
+            fits_point, fits_comma = _fits(text, "point"), _fits(text, "comma")
+            points += int((fits_point & ~fits_comma).sum())
+            commas += int((fits_comma & ~fits_point).sum())
+            has_mark = text.str.contains("," if self._point_is_usual else "[.,]").to_numpy(bool)
+            either = text[fits_point & fits_comma & has_mark]
+            if self.doubtful is None and len(either):
+                self.doubtful = either.iloc[0]
+        if points or commas or (self._point_is_usual and not self.doubtful):
+            self.found = "comma" if commas > points else "point"
 
 
 def looks_like_fractions(cells: pd.Series) -> bool:

@@ -7,209 +7,242 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from zerocast.models import InputError
 from zerocast.models.common.arrays import Ints, Mask
-from zerocast.stream.market.ticks import HALT, RESUME, TICK, VALUES, Ticks
-from zerocast.stream.parsing import candles, mixing
-from zerocast.stream.parsing.block import Block
-from zerocast.stream.parsing.layout import find_columns
-from zerocast.stream.parsing.marks import apply_marks
-from zerocast.stream.parsing.names import NUMBERS, PRICES, stated_columns, unit_of
-from zerocast.stream.parsing.numbers import (
-    as_text,
-    decimal_evidence,
-    looks_like_fractions,
-    read_numbers,
-)
-from zerocast.stream.parsing.options import Context, Tally, Unclear
-from zerocast.stream.parsing.stamps import Cells, StampReader
-from zerocast.stream.parsing.timing import Timing
-from zerocast.stream.parsing.unused import note_unused
-from zerocast.stream.parsing.vendors import TABLE, recognise
-from zerocast.stream.parsing.venues import MOST_VENUES
+from zerocast.stream.market.ticks import VALUES, Ticks
+from zerocast.stream.parsing import numbers
+from zerocast.stream.parsing.columns import mixing
+from zerocast.stream.parsing.columns.choice import choose_columns
+from zerocast.stream.parsing.columns.draft import Draft
+from zerocast.stream.parsing.columns.names import NUMBERS, PRICES, QUOTE_SIZES, unit_of
+from zerocast.stream.parsing.columns.unused import note_unused
+from zerocast.stream.parsing.origin import Origin
+from zerocast.stream.parsing.rows import UNREADABLE, Cells, Rows
+from zerocast.stream.parsing.rules import candles, faults, fillers
+from zerocast.stream.parsing.rules.marks import apply_marks
+from zerocast.stream.parsing.rules.sizes import SizeHabits
+from zerocast.stream.parsing.rules.status import apply_status
+from zerocast.stream.parsing.rules.symbols import Listings
+from zerocast.stream.parsing.stages.pipeline import STAGED_ROLES
+from zerocast.stream.parsing.tally import Tally, Unclear
+from zerocast.stream.parsing.times.stamps import StampReader
+from zerocast.stream.parsing.times.timing import Timing
+from zerocast.stream.parsing.vendors.layout import TABLE
+from zerocast.stream.parsing.vendors.registry import recognise
+from zerocast.stream.parsing.vendors.taq import apply_sale_conditions
+
+Rest = Callable[[list[int]], Iterable[pd.DataFrame]]
+"""Takes the places of some columns, and gives those of the whole table."""
 
 
 class TableReader:
-    """Blocks have their columns' places as labels, and their rows' places in the index.
+    """Decides from a sample how a table is meant, and then reads it a frame at a time.
 
-    `rest` gives some columns of all blocks. They are looked through only if the sample leaves the
-    order of dates or the decimal mark open.
+    Frames have their columns' places as labels, and the numbers of their rows as index.
+
+    Args:
+        header: The columns' names, or None.
+        sample: The first rows, with all columns.
+        origin: What is known from outside the table.
+        tally: Counts the rows that are left out, and takes the warnings.
+        rest: It is read only if the sample leaves the order of dates or the decimal mark open.
+        memory: What the rules remember of an earlier part of the same table.
+
+    Attributes:
+        columns: The place of each role's column.
+        names: The name of each role's column.
+        decimal: `point` or `comma`.
+        price_scale: What prices are divided by.
+
+    Raises:
+        Unclear: The table could be meant in several ways, or in none.
     """
 
     def __init__(
         self,
         header: Sequence[str] | None,
         sample: pd.DataFrame,
-        context: Context,
+        origin: Origin,
         tally: Tally,
-        rest: Callable[[list[int]], Iterable[pd.DataFrame]],
+        rest: Rest,
+        memory: dict[str, float] | None = None,
     ) -> None:
-        self._context, self._tally, options = context, tally, context.options
-        self.vendor = recognise(header, sample, context.file_name)
+        self._origin = origin
+        self._tally = tally
+        self._memory = {} if memory is None else memory
+        self.layout = recognise(header, sample, origin)
+        self.price_scale = origin.options.price_scale or self.layout.price_scale
+
         names = list(header or [""] * sample.shape[1])
-        self.columns = find_columns(names, sample, self.vendor, options.columns, tally)
-        self.names = {role: names[at].strip() or f"{at + 1}" for role, at in self.columns.items()}
-        self._symbols: dict[str, int] = {}
-        self._venues: dict[str, int] = {}
-        self._memory: dict[str, float] = {}
-        cells = self._cells(sample)
-        self.are_bars = "close" in cells
-        self.by_venue = "venue" in cells and "bid" in cells and "price" not in cells
-        midnight = pd.Timestamp(options.date).value if options.date else context.midnight
-        form = options.time_format or self.vendor.time_format or unit_of(self.names.get("ts"))
-        stamps = StampReader(cells, form, midnight, tally)
-        self.decimal = self._settle(stamps, cells, rest(list(self.columns.values())))
-        block = self._block(cells)
-        stated, is_complete = stated_columns(options.columns, names) if options.columns else ({}, 0)
-        self._may_mix = not ("symbol" in {*cells, *stated} or is_complete or self.vendor.order)
+        draft = choose_columns(names, sample, self.layout, origin.options.columns, tally)
+        self._adopt(draft)
+        stamps = self._stamp_reader(self._cells(sample))
+        self.decimal = self._settle(stamps, self._cells(sample), rest(list(self.columns.values())))
+
+        rows = self._rows(sample)[0]
+        is_one_symbol = draft.stated.settles("symbol") or self.layout.order or draft.has("expiry")
+        self._may_mix = not (draft.has("symbol") or is_one_symbol)
         if self._may_mix:
-            at = mixing.parting_column(
-                names, sample, self._free(names), block, stamps.read(cells)[0]
-            )
-            if at is not None:
-                self.columns["symbol"], self.names["symbol"] = at, names[at].strip() or f"{at + 1}"
-                block.cells = cells = self._cells(sample)
+            place = mixing.parting_column(draft, rows, stamps.read(rows.cells)[0])
+            if place is not None:
+                draft.columns["symbol"] = place
+                self._adopt(draft)
+                rows.cells = self._cells(sample)
                 self._may_mix = False
-        codes = self._codes(block)
-        self.timing = Timing(stamps, cells, codes, context, self.vendor)
-        sizes = block.number("size")[np.abs(block.number("size")) > 0]
-        self._lacks_sizes = bool(len(sizes) and self.are_bars and (sizes == -1).all())
-        # DataFrames come a few rows at a time, which would not all be judged alike.
-        are_signed = bool(context.file_name) and (sizes < 0).sum() > max(2, len(sizes) / 5)
-        self._signs_sizes = are_signed and not self.are_bars
-        prices = np.concatenate([block.number(role) for role in PRICES])
-        is_scaled = (prices > 0).any() and self.vendor.is_scaled(prices[prices > 0])
-        self.price_scale = options.price_scale or (self.vendor.price_scale if is_scaled else 1)
-        self._has_volume = bool((block.number("size") > 0).any())
-        self._note_oddities(block, codes)
-        if self.vendor is TABLE:
-            note_unused({names[at].strip(): sample[at] for at in self._free(names)}, block, codes)
+        wanted = origin.config.symbols if origin.config else ()
+        self._listings = Listings(origin.symbol, wanted)
+        self.timing = Timing(stamps, rows.cells, self._listings.codes(rows), origin, self.layout)
+        self._sizes = SizeHabits(rows, is_file=origin.file is not None)
+        self._singles = [
+            role
+            for role in rows.numbers.keys() & PRICES
+            if numbers.were_singles(rows.numbers[role])
+        ]
+        self._note_guesses(rows, draft)
 
-    def _free(self, names: Sequence[str]) -> list[int]:
-        return [at for at in range(len(names)) if at not in self.columns.values()]
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        """The listings so far."""
+        return self._listings.names
 
-    def _note_oddities(self, block: Block, codes: Ints) -> None:
-        tally, cells, options = self._tally, block.cells, self._context.options
-        bid, ask = block.number("bid"), block.number("ask")
-        if ((bid > ask) & (ask > 0)).sum() > ((bid <= ask) & (bid > 0)).sum():
-            tally.notes["crossed"] = "most bids are above the ask; check the two with --columns"
-        if self.vendor.is_a_guess and self.price_scale != 1 and not options.price_scale:
-            tally.notes["scale"] = (
-                f"prices were divided by {self.price_scale:,g}, as in {self.vendor.name}; "
-                "--price-scale can confirm or change that"
-            )
-        if self.vendor.is_a_guess and not options.columns:
-            tally.notes["unnamed"] = (
-                f"its columns have no names, and were taken for {self.vendor.order}; "
-                "--columns can confirm or change that"
-            )
-        if self.timing.misfit:
-            tally.notes["bar length"] = self.timing.misfit
-        if self._signs_sizes:
-            tally.notes["signed"] = (
-                f"many values of {self.names['size']} are negative, so the sign is taken for the "
-                "side of the trade, and dropped"
-            )
-        written = next((cells[role] for role in PRICES if role in cells), pd.Series())
-        if not options.decimal and looks_like_fractions(written):
-            tally.notes["fractions"] = (
-                f"the apostrophe in {written.iloc[0]} is read as a thousands separator; if it "
-                "marks 32nds or eighths, convert the prices to decimals"
-            )
-        steps = np.diff(block.number("size")[codes == 0]) * self.timing.clock.direction
-        if "price" in cells and (steps > 0).sum() > max(10, 50 * (steps < 0).sum()):
-            tally.notes["cumulative"] = (
-                f"{self.names['size']} hardly ever falls, like a running total, but is read as the "
-                "size of each trade; --columns size=NAME chooses another column"
-            )
+    @property
+    def staged_roles(self) -> frozenset[str]:
+        """Those for which `Pipeline.finish` has work to do on the ticks of `read`."""
+        return STAGED_ROLES & self.columns.keys()
+
+    def read(self, frame: pd.DataFrame) -> Ticks:
+        """The ticks of some rows, in the table's order. The tally counts the other rows."""
+        rows, unread = self._rows(frame)
+        codes = self._listings.codes(rows)
+        stamps = self.timing.moments(rows, codes)
+        self._apply_rules(rows)
+        if self._may_mix:
+            mixing.note_restart(rows, stamps, self.timing.clock.direction)
+        faults.screen(rows, stamps, codes, unread, warns=self._origin.file is not None)
+        self._scale(rows)
+        return self._ticks(rows, stamps, codes)
+
+    def _apply_rules(self, rows: Rows) -> None:
+        self._sizes.apply(rows)
+        apply_status(rows)
+        if self.layout.clean:
+            self.layout.clean(rows)
+        elif "condition" in rows.cells:
+            apply_sale_conditions(rows)
+        if "type" in rows.cells:
+            apply_marks(rows)
+        fillers.clear_filler_prices(rows.numbers)
+        if not self.layout.zero_empties_a_side:
+            fillers.clear_filler_quotes(rows.numbers, rows.memory)
+        if self.layout is TABLE and "price" in rows.cells:
+            _note_lone_sizes(rows)
+
+    def _scale(self, rows: Rows) -> None:
+        for role in self._singles:
+            if numbers.were_singles(rows.numbers[role]):
+                rows.numbers[role] = numbers.widen(rows.numbers[role])
+        if self.price_scale != 1:
+            for role in rows.numbers.keys() & PRICES:
+                rows.numbers[role] = rows.numbers[role] / self.price_scale
+
+    def _ticks(self, rows: Rows, stamps: Ints, codes: Ints) -> Ticks:
+        if "close" in rows.cells:
+            row, kind, values = candles.expand_bars(rows, has_volume=self._sizes.has_volume)
+            values = {name: values[name] for name in VALUES if name in values}
+            return Ticks.of(stamps[row], codes[row], self.symbols, kind, **values)
+        if not rows.cells.keys() & {"price", "bid", "ask"}:
+            candles.mark_volumes(rows)
+        if "total" in rows.numbers:
+            rows.numbers["size"] = rows.numbers["total"]
+        values = {name: rows.numbers[name] for name in VALUES if name in rows.numbers}
+        ticks = Ticks.of(stamps, codes, self.symbols, rows.kind, **values)
+        return ticks if rows.kept.all() else ticks[rows.kept]
+
+    def _adopt(self, draft: Draft) -> None:
+        self.columns = dict(draft.columns)
+        self.names = {role: draft.name_of(role) for role in self.columns}
 
     def _cells(self, frame: pd.DataFrame) -> Cells:
         return {role: frame[at].rename(self.names[role]) for role, at in self.columns.items()}
 
+    def _rows(self, frame: pd.DataFrame) -> tuple[Rows, Mask]:
+        """The rows, and those of them with a cell that should hold a number and does not."""
+        cells = self._cells(frame)
+        rows = Rows(cells, {}, self._tally, self._memory)
+        unread = np.zeros(len(rows), np.bool_)
+        for role in (role for role in NUMBERS if role in cells):
+            rows.numbers[role], wrong = numbers.read_numbers(cells[role], self.decimal)
+            if wrong.any() and role not in QUOTE_SIZES:
+                first = str(cells[role].iloc[int(np.argmax(wrong))])
+                has_other_mark = re.fullmatch("[0-9.,]+", first)
+                remedy = "give the decimal mark with --decimal" if has_other_mark else ""
+                unread |= self._tally.bad_cells(cells[role], wrong, "is not a number", remedy)
+                rows.put(wrong, UNREADABLE, role)
+        return rows, unread
+
+    def _stamp_reader(self, sample: Cells) -> StampReader:
+        options, file = self._origin.options, self._origin.file
+        midnight = file.midnight if file else None
+        if options.date:
+            midnight = pd.Timestamp(options.date).value
+        form = options.time_format or self.layout.time_format or unit_of(self.names.get("ts"))
+        is_local = self.layout.epochs_are_local
+        return StampReader(sample, form, midnight, self._tally, is_local=is_local)
+
     def _settle(self, stamps: StampReader, sample: Cells, rest: Iterable[pd.DataFrame]) -> str:
         """Learn the order of dates, and return the decimal mark."""
-        decimal, either = self._context.options.decimal, list[str]()
-        is_known = self.vendor is not TABLE and not self.vendor.is_a_guess
-        marks = "," if self._context.point_is_usual or is_known else ",."
+        is_vendors = self.layout is not TABLE and not self.layout.is_a_guess
+        mark = numbers.DecimalMark(
+            self._origin.options.decimal, point_is_usual=self._origin.point_is_usual or is_vendors
+        )
         for cells in itertools.chain([sample], map(self._cells, rest)):
             stamps.learn(cells)
-            if decimal is None:
-                found = [decimal_evidence(cells[role]) for role in NUMBERS if role in cells]
-                points, commas = sum(each[0] for each in found), sum(each[1] for each in found)
-                either += [cell for each in found for cell in each[2] if {*cell} & {*marks}][:1]
-                if points or commas or (marks == "," and not either):
-                    decimal = "comma" if commas > points else "point"
-            if decimal and stamps.is_settled:
+            mark.learn(cells[role] for role in NUMBERS if role in cells)
+            if mark.found and stamps.is_settled:
                 break
         stamps.require_one_reading()
-        if decimal is None and either:
+        if mark.found is None and mark.doubtful:
             raise Unclear(
-                f"the number {either[0]!r} could have a decimal mark or a thousands separator",
+                f"the number {mark.doubtful!r} could have a decimal mark or a thousands separator",
                 "say which mark is decimal with --decimal point or comma",
             )
-        return decimal or "point"
+        return mark.found or "point"
 
-    def read(self, frame: pd.DataFrame) -> tuple[Ticks, Mask, Ints]:
-        """Ticks in the table's order, whether each is to be kept, and the row that it is from."""
-        block = self._block(self._cells(frame))
-        codes = self._codes(block)
-        stamps = self.timing.moments(block, codes)
-        if self._lacks_sizes:
-            block.clear(block.number("size") == -1, "size")
-        if self._signs_sizes:
-            block.numbers["size"] = np.abs(block.numbers["size"])
-        self.vendor.clean(block)
-        if "type" in block.cells:
-            apply_marks(block)
-        quoted = (block.number("bid") > 0) | (block.number("ask") > 0)
-        block.clear(quoted & (block.number("price") == 0), "price", "size")
-        if self._may_mix:
-            mixing.note_restart(block, stamps, self.timing.clock.direction)
-        lone = quoted & np.isnan(block.number("price")) & (block.number("size") > 0) & block.kept
-        if self.vendor is TABLE and not self.are_bars and lone.any():
-            note = "rows with a size and no price count as quotes alone, the first at "
-            self._tally.notes.setdefault("lone size", note + block.place(np.argmax(lone)))
-        for role in block.numbers.keys() & PRICES if self.price_scale != 1 else ():
-            block.numbers[role] = block.numbers[role] / self.price_scale
-        if self.by_venue:
-            block.numbers["size"] = self._venue_numbers(block)
-        kind = np.full(len(frame), TICK)
-        if block.halts is not None and block.resumes is not None:
-            kind[block.halts], kind[block.resumes] = HALT, RESUME
-        rows = np.arange(len(frame))
-        values = {role: block.numbers[role] for role in VALUES if role in block.numbers}
-        if self.are_bars:
-            rows, values = candles.as_trades(block, has_volume=self._has_volume)
-        ticks = Ticks.of(stamps[rows], codes[rows], list(self._symbols), kind[rows], **values)
-        return ticks, block.kept[rows], rows
+    def _note_guesses(self, sample: Rows, draft: Draft) -> None:
+        tally, layout, options = self._tally, self.layout, self._origin.options
+        bid, ask = sample.number("bid"), sample.number("ask")
+        if ((bid > ask) & (ask > 0)).sum() > ((bid <= ask) & (bid > 0)).sum():
+            tally.note("crossed", "most bids are above the ask; check the two with --columns")
+        if layout.is_a_guess and self.price_scale != 1 and not options.price_scale:
+            tally.note(
+                "scale",
+                f"prices were divided by {self.price_scale:,g}, as in {layout.name}; "
+                "--price-scale can confirm or change that",
+            )
+        if layout.is_a_guess and not options.columns:
+            tally.note(
+                "unnamed",
+                f"its columns have no names, and were taken for {layout.order}; "
+                "--columns can confirm or change that",
+            )
+        if self.timing.misfit:
+            tally.note("bar length", self.timing.misfit)
+        written = next((sample.cells[role] for role in PRICES if role in sample.cells), pd.Series())
+        if not options.decimal and numbers.looks_like_fractions(written):
+            tally.note(
+                "fractions",
+                f"the apostrophe in {written.iloc[0]} is read as a thousands separator; if it "
+                "marks 32nds or eighths, convert the prices to decimals",
+            )
+        if layout is TABLE:
+            note_unused(draft)
 
-    def _block(self, cells: Cells) -> Block:
-        size = len(next(iter(cells.values())))
-        block = Block(cells, {}, self._tally, np.ones(size, np.bool_), self._memory)
-        unread = np.zeros(size, np.bool_)
-        for role in (role for role in NUMBERS if role in cells):
-            block.numbers[role], wrong = read_numbers(cells[role], self.decimal)
-            if wrong.any():
-                is_mark = re.fullmatch("[0-9.,]+", str(cells[role].iloc[int(np.argmax(wrong))]))
-                remedy = "give the decimal mark with --decimal" if is_mark else ""
-                unread |= self._tally.bad_cells(cells[role], wrong, "is not a number", remedy)
-        block.unread = unread
-        return block
 
-    def _codes(self, block: Block) -> Ints:
-        if "symbol" not in block.cells:
-            self._symbols.setdefault(self._context.symbol, 0)
-            return np.zeros(len(block.kept), np.int64)
-        if "suffix" in block.cells:
-            root, suffix = (as_text(block.cells[role]) for role in ("symbol", "suffix"))
-            block.cells = {**block.cells, "symbol": root.where(suffix == "", root + "." + suffix)}
-        codes, names = block.distinct("symbol")
-        places = [self._symbols.setdefault(n, len(self._symbols)) if n else -1 for n in names]
-        return np.array(places, np.int64)[codes]
-
-    def _venue_numbers(self, block: Block) -> np.ndarray:
-        codes, names = block.distinct("venue")
-        numbers = [self._venues.setdefault(name, len(self._venues)) for name in names]
-        if len(self._venues) > MOST_VENUES:
-            raise InputError(f"its quotes come from more than {MOST_VENUES} venues")
-        return np.array(numbers, np.float64)[codes]
+def _note_lone_sizes(rows: Rows) -> None:
+    is_quote = (rows.number("bid") > 0) | (rows.number("ask") > 0)
+    lone = is_quote & np.isnan(rows.number("price")) & (rows.number("size") > 0) & rows.kept
+    if lone.any():
+        rows.tally.note(
+            "lone size",
+            "rows with a size and no price count as quotes alone, the first at "
+            f"{rows.first_of(lone)}; if they are trades, fill in their prices",
+        )

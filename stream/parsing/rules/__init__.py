@@ -1,0 +1,1 @@
+"""What each row means, as far as the row itself shows."""

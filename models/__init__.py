@@ -17,10 +17,11 @@ from zerocast.models.core.hypothesis import HypothesisTest
 from zerocast.models.core.model import Model
 from zerocast.models.core.selection import Selection
 from zerocast.models.distributions.base import Distribution
-from zerocast.models.distributions.copulas import GaussianCopula, JoeClayton
 from zerocast.models.distributions.empirical import ZeroAdjustedEmpirical
+from zerocast.models.distributions.gaussian_copulas import GaussianCopula, GaussianMatrixCopula
 from zerocast.models.distributions.generalized_f import ZeroAugmentedF
 from zerocast.models.distributions.integer_hurdle import IntegerHurdle
+from zerocast.models.distributions.joe_clayton import JoeClayton
 from zerocast.models.distributions.joint_counts import JointCounts
 from zerocast.models.distributions.limits_of_f import ZeroAugmentedGamma, ZeroAugmentedLogNormal
 from zerocast.models.distributions.log_table import ZeroAugmentedLogTable
@@ -51,6 +52,7 @@ __all__ = [
     "Filter",
     "Fit",
     "GaussianCopula",
+    "GaussianMatrixCopula",
     "HypothesisTest",
     "InputError",
     "IntegerHurdle",

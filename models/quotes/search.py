@@ -8,9 +8,10 @@ import numpy as np
 from zerocast.models.common.arrays import Floats
 from zerocast.models.core.dynamics import Stage
 from zerocast.models.core.likelihood import Likelihood
-from zerocast.models.core.parameters import unpack, warm_start
+from zerocast.models.core.parameters import named_params, unpack, warm_start
 from zerocast.models.core.sample import Sample
 from zerocast.models.numerics.optimize import FOR_A_START, maximize
+from zerocast.models.quotes.hurdle_step import ALL_SERIES
 from zerocast.models.quotes.inflation import (
     ANY,
     MOST_POINTS,
@@ -22,7 +23,7 @@ from zerocast.models.quotes.inflation import (
 )
 
 if TYPE_CHECKING:
-    from zerocast.models.quotes.mich import QuoteDynamics
+    from zerocast.models.quotes.dynamics import QuoteDynamics
 
 _ROUNDS = 5
 _Params = dict[str, float]
@@ -31,103 +32,116 @@ _Params = dict[str, float]
 def explore(
     dynamics: "QuoteDynamics", sample: Sample, earlier: _Params | None
 ) -> tuple[Sample, _Params]:
-    """Fit, drop the points that do not earn their place, add those that would, and repeat.
-
-    An earlier fit brings its points, and they are revised just once, at its parameters.
-    """
-    params = _margins(dynamics, sample) if earlier is None else earlier
-    if dynamics.model.points != "auto":
+    """The sample with its points chosen, and parameters from which the joint fit can start."""
+    params = _fit_margins(dynamics, sample) if earlier is None else earlier
+    if not dynamics.chooses_points:
         return sample, params
-    points = [point for point in points_in(params) if len(point) == 1 + dynamics.width][
-        :MOST_POINTS
-    ]
     if earlier is None:
-        # The margins have absorbed what they can of a standstill, which hides it from the search.
-        points = [(ANY, *[0] * dynamics.width)]
-    for rounds_left in reversed(range(_ROUNDS if earlier is None else 1)):
-        sample = _with_points(dynamics, sample, points)
-        likelihood, x = _joint_likelihood(dynamics, sample, params)
-        if earlier is None:
-            x = maximize(likelihood, x, likelihood.region, FOR_A_START).x
-        params = _named(dynamics, sample, likelihood.whole(x))
-        kept, added = _worth_keeping(dynamics, sample, likelihood, x, points), {}
-        if rounds_left or earlier is not None:
-            fitted = np.exp(likelihood(x).log_densities[sample.seen])
-            spreads = (
-                sample.context.covariate("spread")[sample.seen] if dynamics.model._is_book else None
-            )
-            added = promising_points(sample.values, spreads, fitted, kept)
-        if kept == points and not added:
-            break
-        # Each new weight was found with the others held, so together they would be too much.
-        params |= {point_name(point): weight / 2 for point, weight in added.items()}
-        points = sorted([*kept, *added])
-    sample = _with_points(dynamics, sample, points)
-    likelihood, x = _joint_likelihood(dynamics, sample, params)
-    return sample, _named(dynamics, sample, likelihood.whole(x))
+        points, params = _search_points(dynamics, sample, params)
+    else:
+        points, params = _revise_points(dynamics, sample, params)
+    trial = _Trial(dynamics, sample, points, params)
+    return trial.sample, trial.params()
 
 
-def _margins(dynamics: "QuoteDynamics", sample: Sample) -> _Params:
+def _fit_margins(dynamics: "QuoteDynamics", sample: Sample) -> _Params:
     start = dynamics.start(sample)
     theta, state = unpack(dynamics, start)
     for side, terms in enumerate(dynamics.margin_terms()):
-        options = (-1 if dynamics.model.symmetric else side, sample.calibration["jump"][0])
+        options = (ALL_SERIES if dynamics.model.symmetric else side, sample.calibration["jump"][0])
         free = [term.name for term in terms if term.name not in start.fixed]
         stage = Stage(dataclasses.replace(dynamics.step, options=options), free)
         likelihood = Likelihood(dynamics, sample, stage, theta, state)
         top = maximize(likelihood, theta[likelihood.free], likelihood.region, FOR_A_START)
         theta = likelihood.whole(top.x)
-    return _named(dynamics, sample, theta)
+    return named_params(dynamics, theta, sample.calibration)
 
 
-def _joint_likelihood(
+def _search_points(
     dynamics: "QuoteDynamics", sample: Sample, params: _Params
-) -> tuple[Likelihood, Floats]:
-    """With the parameters, drawn toward the default start until they are within its limits."""
-    start = dynamics.start(sample)
-    default, state = unpack(dynamics, start)
-    free = [name for name in dynamics.layout.names if name not in start.fixed]
-    (stage,) = dynamics.stages(free, sample.calibration)
-    likelihood = Likelihood(dynamics, sample, stage, default, state)
-    x = warm_start(dynamics, sample, default, params, start.fixed)[likelihood.free]
-    while not (likelihood.region.slack(x) >= -1e-9).all():
-        x = np.nan_to_num(0.8 * x) + 0.2 * default[likelihood.free]
-    return likelihood, x
-
-
-def _worth_keeping(
-    dynamics: "QuoteDynamics",
-    sample: Sample,
-    likelihood: Likelihood,
-    x: Floats,
-    points: list[Point],
-) -> list[Point]:
-    """Drop the weakest point by its Wald statistic, and judge the rest without it, and so on."""
-    places, free = dynamics.public(sample.calibration), likelihood.free.tolist()
-    columns = {point: free.index(places[point_name(point)]) for point in points}
-    information = likelihood(x).information
-    covariance, x = np.linalg.inv(information + 1e-6 * np.eye(len(x))), x.copy()
-    while columns:
-        gains = {point: x[i] ** 2 / covariance[i, i] / 2 for point, i in columns.items()}
-        weakest = min(gains, key=gains.__getitem__)
-        # Half the price of entry, so that a point on the edge does not come and go.
-        if gains[weakest] >= least_gain(len(sample.values)) / 2:
+) -> tuple[list[Point], _Params]:
+    """Fit, drop the points that do not earn their place, add those that would, and repeat."""
+    # The margins have absorbed what they can of a standstill, which hides it from the search.
+    points: list[Point] = [(ANY, *[0] * dynamics.width)]
+    for rounds_left in reversed(range(_ROUNDS)):
+        trial = _Trial(dynamics, sample, points, params)
+        trial.climb()
+        revised, params = trial.revision(may_add=rounds_left > 0)
+        if revised == points:
             break
-        column = covariance[i := columns.pop(weakest)].copy()
-        x, covariance = (
-            x - column * x[i] / column[i],
-            covariance - np.outer(column, column) / column[i],
-        )
-    return list(columns)
+        points = revised
+    return points, params
 
 
-def _with_points(dynamics: "QuoteDynamics", sample: Sample, points: list[Point]) -> Sample:
-    table = dynamics.model._slots.filled(points, (), 1.0)["points"]
-    return dataclasses.replace(sample, calibration=sample.calibration | {"points": table})
+def _revise_points(
+    dynamics: "QuoteDynamics", sample: Sample, earlier: _Params
+) -> tuple[list[Point], _Params]:
+    """An earlier fit brings its points, and they are revised just once, at its parameters."""
+    points = [point for point in points_in(earlier) if len(point) == 1 + dynamics.width]
+    return _Trial(dynamics, sample, points[:MOST_POINTS], earlier).revision(may_add=True)
 
 
-def _named(dynamics: "QuoteDynamics", sample: Sample, theta: Floats) -> _Params:
-    values = dynamics.to_user(theta, sample.calibration)
-    return {
-        name: float(values[place]) for name, place in dynamics.public(sample.calibration).items()
-    }
+class _Trial:
+    """The joint likelihood with one set of points, at parameters x that lie within its limits."""
+
+    def __init__(
+        self, dynamics: "QuoteDynamics", sample: Sample, points: list[Point], params: _Params
+    ) -> None:
+        calibration = sample.calibration | {"points": dynamics.slots.point_table(points)}
+        self.sample = dataclasses.replace(sample, calibration=calibration)
+        self._dynamics = dynamics
+        self._points = points
+        start = dynamics.start(self.sample)
+        default, state = unpack(dynamics, start)
+        free = [name for name in dynamics.layout.names if name not in start.fixed]
+        (stage,) = dynamics.stages(free, calibration)
+        self._likelihood = Likelihood(dynamics, self.sample, stage, default, state)
+        places = self._likelihood.free
+        self._x = warm_start(dynamics, self.sample, default, params, start.fixed)[places]
+        while not (self._likelihood.region.slack(self._x) >= -1e-9).all():
+            self._x = np.nan_to_num(0.8 * self._x) + 0.2 * default[places]
+
+    def climb(self) -> None:
+        self._x = maximize(self._likelihood, self._x, self._likelihood.region, FOR_A_START).x
+
+    def params(self) -> _Params:
+        theta = self._likelihood.whole(self._x)
+        return named_params(self._dynamics, theta, self.sample.calibration)
+
+    def revision(self, may_add: bool) -> tuple[list[Point], _Params]:
+        """The points to try next, and parameters to go with them."""
+        kept = self._worth_keeping()
+        added = self._promising(kept) if may_add else {}
+        if kept == self._points and not added:
+            return kept, self.params()
+        # Each new weight was found with the others held, so together they would be too much.
+        weights = {point_name(point): weight / 2 for point, weight in added.items()}
+        return sorted([*kept, *added]), self.params() | weights
+
+    def _promising(self, known: list[Point]) -> dict[Point, float]:
+        sample = self.sample
+        fitted = np.exp(self._likelihood(self._x).log_densities[sample.seen])
+        spreads = None
+        if self._dynamics.is_book:
+            spreads = sample.context.covariate("spread")[sample.seen]
+        return promising_points(sample.values, spreads, fitted, known)
+
+    def _worth_keeping(self) -> list[Point]:
+        """Drop the weakest point by its Wald statistic, judge the rest without it, and so on."""
+        places = self._dynamics.public(self.sample.calibration)
+        free = self._likelihood.free.tolist()
+        columns = {point: free.index(places[point_name(point)]) for point in self._points}
+        x: Floats = self._x
+        covariance = np.linalg.inv(self._likelihood(x).information + 1e-6 * np.eye(len(x)))
+        # Half the price of entry, so that a point on the edge does not come and go.
+        price = least_gain(len(self.sample.values)) / 2
+        while columns:
+            gains = {point: x[i] ** 2 / covariance[i, i] / 2 for point, i in columns.items()}
+            weakest = min(gains, key=gains.__getitem__)
+            if gains[weakest] >= price:
+                break
+            i = columns.pop(weakest)
+            column = covariance[i]
+            x = x - column * x[i] / column[i]
+            covariance = covariance - np.outer(column, column) / column[i]
+        return list(columns)

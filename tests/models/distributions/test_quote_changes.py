@@ -13,6 +13,7 @@ from scipy import stats
 from zerocast.models import (
     Distribution,
     GaussianCopula,
+    GaussianMatrixCopula,
     InputError,
     IntegerHurdle,
     JoeClayton,
@@ -30,6 +31,7 @@ COPULAS = [
     GaussianCopula(-0.6),
     GaussianCopula(0.95),
 ]
+MATRIX = GaussianMatrixCopula([[1, 0.7, -0.7], [0.7, 1, -0.4], [-0.7, -0.4, 1]])
 BOOKS = [
     QuoteChanges(BID, ASK, spread, copula=copula, independent_share=1e-3, **POINTS)
     for copula, spread in zip(COPULAS, [2, 5, 1, 3, 1], strict=True)
@@ -231,7 +233,39 @@ def test_three_series_sum_to_one_and_to_the_law_of_two(copula):
     )
 
 
-@pytest.mark.parametrize("forecast", [BID, *BOOKS, JointCounts((BID, ASK, ASK), copula=COPULAS[1])])
+@pytest.mark.parametrize(("series", "tolerance"), [(2, 1e-3), (3, 1e-3), (5, 0.02), (8, 0.02)])
+def test_cells_under_a_correlation_matrix_agree_with_scipy(series, tolerance):
+    rng = np.random.default_rng(series)
+    matrix = np.corrcoef(rng.standard_normal((series, 3 * series)))
+    forecast = JointCounts((BID,) * series, copula=GaussianMatrixCopula(matrix))
+    normals = stats.multivariate_normal(cov=matrix, seed=1, maxpts=20_000, abseps=1e-14)
+    for outcome in forecast.sample(5, rng):
+        low, high = stats.norm.ppf(BID.cdf(np.array([outcome - 1, outcome])))
+        expected = normals.cdf(high, lower_limit=low)
+        assert forecast.pmf(outcome) == pytest.approx(expected, rel=tolerance)
+
+
+def test_a_matrix_of_equal_correlations_is_the_common_one_in_the_tails_too():
+    outcomes = [(0, 0, 0), (1, -1, 2), (40, 35, 30), (-30, 0, 25)]
+    matrix, common = (
+        JointCounts((BID,) * 3, copula=copula).logpdf(outcomes)
+        for copula in (GaussianMatrixCopula(0.5 + 0.5 * np.eye(3)), GaussianCopula(0.5))
+    )
+    np.testing.assert_allclose(matrix, common, atol=1e-3)
+    assert common.min() < -50
+
+
+def test_draws_under_a_correlation_matrix_have_its_probabilities():
+    forecast = JointCounts((BID, ASK, BID), copula=MATRIX)
+    outcomes, counts = np.unique(forecast.sample(100_000, rng=1), axis=0, return_counts=True)
+    expected = 100_000 * forecast.pmf(outcomes[counts > 200])
+    assert np.abs((counts[counts > 200] - expected) / np.sqrt(expected)).max() < 4
+
+
+@pytest.mark.parametrize(
+    "forecast",
+    [BID, *BOOKS, *(JointCounts((BID, ASK, ASK), copula=c) for c in (COPULAS[1], MATRIX))],
+)
 def test_a_forecast_survives_json(forecast):
     assert Distribution.from_dict(json.loads(json.dumps(forecast.to_dict()))) == forecast
 
@@ -243,6 +277,10 @@ def test_a_forecast_survives_json(forecast):
         (lambda: QuoteChanges(BID, ASK, 1, points=[(1, 0)], inflation=[0.1]), "no positive spread"),
         (lambda: QuoteChanges(BID, ASK, 1, points=[(0, 0)], inflation=[1.0]), "sum below 1"),
         (lambda: JoeClayton(0.5, 1.0), "between 0 and 1"),
+        (lambda: GaussianMatrixCopula([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]), "definite"),
+        (lambda: GaussianMatrixCopula([[1, 0.2], [0.3, 1]]), "symmetric"),
+        (lambda: GaussianMatrixCopula([0.2, 0.3]), "square"),
+        (lambda: JointCounts((BID, ASK), copula=MATRIX).pmf((0, 0)), "2 rows"),
         (lambda: BOOKS[0].logpdf([1, 2, 3]), "2 changes"),
         (lambda: BOOKS[0].ask_given(0.5), "whole number"),
     ],

@@ -107,8 +107,8 @@ class GaussianMatrixCopula(Copula, family="gaussian_matrix"):
 
         C = Φ_R(Φ⁻¹(u₁), ..., Φ⁻¹(uₙ))
 
-    A cell is integrated by Genz's (1992) method on up to 512 fixed nodes. That gives about four
-    digits for three series, and two or three for more. Draws are exact.
+    A cell is integrated by Genz's (1992) method on up to 512 fixed nodes. That gives three or four
+    digits for three series, and about two for five or more. Draws are exact.
 
     Args:
         correlations: The matrix R, as rows. Many forecasts have an array of such matrices.

@@ -163,7 +163,8 @@ class Quotes(Target):
     def inputs(self, model: Model[Any], window: Window, grid: Floats) -> tuple[Floats, Columns]:
         moves = np.column_stack([window.now("bid_move"), window.now("ask_move")])
         spread = np.maximum(in_ticks(window.before("last_spread"), grid), 1.0)
-        return in_ticks(moves, grid[:, None]), {"spread": spread}
+        covariates = read_covariates(window, dynamics_of(model).covariate_names)
+        return in_ticks(moves, grid[:, None]), covariates | {"spread": spread}
 
     def choose_grid(self, window: Window, tick_size: float) -> float:
         """The tick size, made coarser by tens if moves would run to thousands of ticks."""

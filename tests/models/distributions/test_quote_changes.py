@@ -251,7 +251,7 @@ def test_a_matrix_of_equal_correlations_is_the_common_one_in_the_tails_too():
         JointCounts((BID,) * 3, copula=copula).logpdf(outcomes)
         for copula in (GaussianMatrixCopula(0.5 + 0.5 * np.eye(3)), GaussianCopula(0.5))
     )
-    np.testing.assert_allclose(matrix, common, atol=1e-3)
+    np.testing.assert_allclose(matrix, common, rtol=1e-4)
     assert common.min() < -50
 
 

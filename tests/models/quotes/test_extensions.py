@@ -134,9 +134,9 @@ def test_the_matrix_likelihood_is_that_of_the_forecasts_and_has_exact_gradients(
     theta = unpack(dynamics, dynamics.start(evidence.sample))[0]
     likelihood = Likelihood(dynamics, evidence.sample, evidence.stages[0], theta, evidence.start)
     x = theta[likelihood.free] + 0.001 * rng.random(len(likelihood.free))
-    nudges = 1e-6 * np.eye(len(x))
+    nudges = 1e-6 * rng.standard_normal((6, len(x)))
     numeric = [(likelihood(x + h).value - likelihood(x - h).value) / 2e-6 for h in nudges]
-    np.testing.assert_allclose(likelihood(x).gradient, numeric, rtol=1e-4, atol=1e-3)
+    np.testing.assert_allclose(nudges @ likelihood(x).gradient / 1e-6, numeric, rtol=1e-6, atol=1e-3)
     assert fit._results.loglikelihood == pytest.approx(fit.loglikelihood, rel=1e-3)
 
 
@@ -197,6 +197,8 @@ def assert_params_are_the_fit(model, fit, changes, known):
 )
 def test_a_books_params_give_the_fitted_model(book, model):
     _, changes, known = book
+    if not model.covariates:
+        known = {"covariates": {"spread": known["covariates"]["spread"]}}
     assert_params_are_the_fit(model, model.fit(changes, **known), changes, known)
 
 

@@ -35,6 +35,7 @@ class Backtest:
     Attributes:
         bars: The rows of `bars.parquet`, with each bar's symbols in order of appearance.
         forecasts: The rows of `forecasts.parquet`, in the same order.
+        auctions: The rows of `auctions.parquet`.
         events: Warm-ups, refits, outages and idle days.
 
     Example:
@@ -52,9 +53,10 @@ class Backtest:
 
     def __init__(self, config: Config, output: EngineOutput, counts: Mapping[str, int]) -> None:
         summarizer = Summarizer(config)
-        summarizer.add(output.bars, output.events)
+        summarizer.add(output.bars, output.events, output.auctions)
         self.bars: pd.DataFrame = output.bars
         self.forecasts: pd.DataFrame = summarizer.score(output.scored)
+        self.auctions: pd.DataFrame = output.auctions
         self.events: list[Event] = output.events
         self._config = config
         self._refits = summarizer.refits

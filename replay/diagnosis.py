@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 MOST_BOOTSTRAP_SAMPLES = 10**6
-_OF_THE_BARS = ("bars", "missing_bars", "trades", "volume", "idle_days")
+_OF_THE_BARS = ("bars", "missing_bars", "missing_reasons", "trades", "volume", "idle_days")
 
 
 class Diagnosis:
@@ -102,11 +102,11 @@ def diagnose(
     engine = EngineCore(config)
     output = replay_frame(engine, ticks)
     summarizer = Summarizer(config)
-    summarizer.add(output.bars, output.events)
+    summarizer.add(output.bars, output.events, output.auctions)
     summary = summarizer.summary(engine.counts)
     for warning in summary["warnings"]:
         warnings.warn(warning, stacklevel=2)
-    by_symbol = output.bars.groupby("symbol")
+    by_symbol = summarizer.without_idle_days(output.bars).groupby("symbol")
     studies = [study_symbol(symbol, bars, config, bootstrap) for symbol, bars in by_symbol]
     return Diagnosis(summary, studies)
 

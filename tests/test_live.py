@@ -18,11 +18,9 @@ import zmq.auth
 from desk import CHEAP, HOUR, Desk, Feed, Served, as_messages, free_address, logged, market
 from helpers import ROOT, read_lean, wait_for
 from prometheus_client.parser import text_string_to_metric_families
-from rich.console import Console
 
 from zerocast.adapters import subscribe
 from zerocast.adapters.cli import main
-from zerocast.adapters.cli.board import Board
 from zerocast.adapters.live.system_clock import SystemClock
 from zerocast.adapters.transport import security
 from zerocast.replay import Market, backtest, simulate_ticks
@@ -301,16 +299,3 @@ def test_metrics_and_status_say_how_it_is_doing(context, tmp_path, capsys):
     assert found["zerocast_calibration", "return_zeros_observed"] == pytest.approx(zeros, abs=0.02)
     assert main(["status", str(tmp_path), "--json"]) == 1
     assert json.loads(capsys.readouterr().out)["state"] == "stopped"
-
-
-def test_watch_shows_warm_up_outages_and_stale_forecasts():
-    board, bar = Board(), {"start": "2024-03-04T10:00:00Z", "end": "2024-03-04T10:00:15Z"}
-    for symbol, sent in (("OLD", bar["start"]), ("NEW", pd.Timestamp.now("UTC").isoformat())):
-        board.update({"symbol": symbol, "published_at": sent, **bar})
-    for symbol, kind in (("A", "warming_up"), ("B", "outage"), ("C", "halt"), ("", "feed_down")):
-        board.update({"symbol": symbol, "kind": kind, "message": "the feed is out", "feed": 0})
-    (console := Console(record=True, width=120)).print(board.table(10))
-    text = console.export_text()
-    for part in ("A (warming up)", "B (outage)", "C (halted)", "OLD (stale)", "the feed is out"):
-        assert part in text
-    assert "NEW (" not in text

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from zerocast.adapters.cli.tables import amount, cell, new_table
 from zerocast.adapters.text import one_line
-from zerocast.replay.report.chart import BASIS_POINTS
+from zerocast.replay.scoring.columns import BASIS_POINTS
 
 _Message: TypeAlias = Mapping[str, Any]
 _INTERRUPTIONS = {"outage": "outage", "halt": "halted", "resumed": ""}

@@ -57,12 +57,12 @@ def _latest_bars(dataset: Dataset, config: Config) -> tuple[pd.DataFrame, Summar
     bars = pd.DataFrame()
     with progress_bar("Reading") as advance:
         for output in in_larger_pieces(config, replay(engine, dataset.read(config, advance))):
-            summarizer.add(output.bars, output.events)
+            summarizer.add(output.bars, output.events, output.auctions)
             bars = pd.concat([bars, output.bars]).groupby("symbol").tail(kept)
     summary = summarizer.summary({**engine.counts, **+dataset.left_out})
     if not summary["symbols"]:
         raise InputError(no_bars(summary["ticks"], config))
-    return bars, summary
+    return summarizer.without_idle_days(bars), summary
 
 
 def _study_each(bars: pd.DataFrame, config: Config, bootstrap: int, processes: int) -> list[Study]:

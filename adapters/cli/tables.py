@@ -23,8 +23,8 @@ def print_headlines(headlines: Headlines, folder: Path) -> None:
     say(f"Ticks: {describe_counts(headlines.ticks)}")
     if headlines.books:
         say(f"Bars with unusual quotes: {describe_counts(headlines.books)}")
-    if idle := headlines.idle_days:
-        say(f"Days with no tick for a symbol, left out of its refits and scores: {idle:,}")
+    if headlines.missing_bars:
+        say(f"Missing bars: {describe_counts(headlines.missing_bars)}")
     for warning in headlines.warnings:
         warn(warning)
     say(f"Verdicts on the forecasts: {describe_counts(headlines.grades)}")

@@ -19,7 +19,8 @@ from zerocast.stream.market.times import EARLIEST, LATEST
 
 BARS = "bars.parquet"
 FORECASTS = "forecasts.parquet"
-TABLES = (BARS, FORECASTS)
+AUCTIONS = "auctions.parquet"
+TABLES = (BARS, FORECASTS, AUCTIONS)
 
 _ROWS_IN_A_GROUP = 50_000
 _OUTPUTS_IN_A_GROUP = 2_000
@@ -42,11 +43,13 @@ def write_tables(
         with (
             _TableWriter(folder / BARS, _schema(empty.bars)) as bars,
             _TableWriter(draft, _schema(empty.scored)) as drafted,
+            _TableWriter(folder / AUCTIONS, _schema(empty.auctions)) as auctions,
         ):
             for output in in_larger_pieces(config, outputs):
                 events = [each for each in output.events if not symbols or each.symbol in symbols]
-                summarizer.add(wanted(output.bars), events)
+                summarizer.add(wanted(output.bars), events, wanted(output.auctions))
                 bars.append(wanted(output.bars))
+                auctions.append(wanted(output.auctions))
                 drafted.append(wanted(output.scored))
         with _TableWriter(folder / FORECASTS, _schema(empty.scored)) as forecasts:
             for batch in pq.ParquetFile(draft, pre_buffer=False).iter_batches(_ROWS_IN_A_GROUP):
@@ -69,31 +72,32 @@ def in_larger_pieces(config: Config, outputs: Iterable[EngineOutput]) -> Iterato
 
 
 def merge_tables(parts: Sequence[Path], merged: Path) -> None:
-    """Merge tables that are each in order of `start` into one, by `start` and then `symbol`."""
+    """Merge tables that are each in order of time into one, by time and then by symbol."""
     readers = [pq.ParquetFile(part, pre_buffer=False) for part in parts]
     schema = readers[0].schema_arrow
+    time = "start" if "start" in schema.names else "ts"
     batch_size = max(_ROWS_IN_A_GROUP // len(parts), 1_000)
-    # The last start that each unfinished part has given. It may have more rows of that bar.
-    last_start = {reader.iter_batches(batch_size): EARLIEST for reader in readers}
+    # The last time that each unfinished part has given. It may have more rows of that time.
+    last_time = {reader.iter_batches(batch_size): EARLIEST for reader in readers}
     # All the rows before the frontier have been read.
     frontier = EARLIEST
     waiting = schema.empty_table()
     with _TableWriter(merged, schema) as writer:
-        while last_start:
-            for batches in [each for each, start in last_start.items() if start <= frontier]:
+        while last_time:
+            for batches in [each for each, last in last_time.items() if last <= frontier]:
                 batch = next(batches, None)
                 if batch is None:
-                    del last_start[batches]
+                    del last_time[batches]
                 else:
-                    last_start[batches] = batch["start"][-1].value
+                    last_time[batches] = batch[time][-1].value
                     waiting = pa.concat_tables([waiting, pa.table(batch)])
-            frontier = min(last_start.values(), default=LATEST)
-            if last_start and len(waiting) < 2 * _ROWS_IN_A_GROUP:
+            frontier = min(last_time.values(), default=LATEST)
+            if last_time and len(waiting) < 2 * _ROWS_IN_A_GROUP:
                 continue
-            is_ready = pc.less(waiting["start"].cast(pa.int64()), frontier)
+            is_ready = pc.less(waiting[time].cast(pa.int64()), frontier)
             ready = waiting.filter(is_ready)
             if len(ready):
-                writer.write_table(ready.sort_by([("start", "ascending"), ("symbol", "ascending")]))
+                writer.write_table(ready.sort_by([(time, "ascending"), ("symbol", "ascending")]))
                 waiting = waiting.filter(pc.invert(is_ready))
 
 

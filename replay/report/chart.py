@@ -15,7 +15,6 @@ Trace: TypeAlias = dict[str, Any]
 Axis: TypeAlias = str | dict[str, Any]
 """An axis's title, or plotly's settings for it."""
 
-BASIS_POINTS = 1e4
 NORMAL_95 = 1.96
 """Half the width of a 95% band, in standard errors."""
 

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import pandas as pd
-
 from zerocast.models import InputError
 from zerocast.replay.report import time_charts
 from zerocast.replay.report.calibration_charts import (
@@ -13,7 +11,7 @@ from zerocast.replay.report.calibration_charts import (
     qq_plot,
     reliability,
 )
-from zerocast.replay.report.chart import BASIS_POINTS, Chart
+from zerocast.replay.report.chart import Chart
 from zerocast.replay.report.quote_charts import quote_densities
 from zerocast.replay.scoring.assessment import Tests
 from zerocast.replay.scoring.columns import (
@@ -22,6 +20,7 @@ from zerocast.replay.scoring.columns import (
     RETURN,
     SERIES_WITH_ZEROS,
     VOLUME,
+    ReturnUnit,
     SeriesWithZeros,
 )
 from zerocast.replay.scoring.losses import scored_outcomes, zero_indicator
@@ -52,7 +51,7 @@ def replay_charts(results: SymbolResults, tests: Tests) -> list[Chart]:
         test = tests[series.p_zero]["reliability"]
         charts += reliability(series.name, f"Chance of {series.zero_means}", test)
     if tested and not resolved(results.config).is_daily:
-        charts += _over_the_day(rows, tested)
+        charts += _over_the_day(results, tested)
     if "quotes" in tests:
         charts += _quote_densities(results)
         charts.append(pit_histogram("bid", "Bid", rows["bid_pit"]))
@@ -63,8 +62,10 @@ def replay_charts(results: SymbolResults, tests: Tests) -> list[Chart]:
     return charts
 
 
-def _over_the_day(rows: pd.DataFrame, tested: Sequence[SeriesWithZeros]) -> Iterator[Chart]:
+def _over_the_day(results: SymbolResults, tested: Sequence[SeriesWithZeros]) -> Iterator[Chart]:
+    rows = results.rows
     time_of_day = rows["time_of_day"]
+    unit = ReturnUnit.of(results.config.for_symbol(results.symbol))
     if VOLUME in tested:
         yield by_time_of_day(
             "volume",
@@ -78,10 +79,10 @@ def _over_the_day(rows: pd.DataFrame, tested: Sequence[SeriesWithZeros]) -> Iter
         yield by_time_of_day(
             "return",
             "Volatility over the day",
-            "basis points",
+            unit.name,
             time_of_day=time_of_day,
-            observed=BASIS_POINTS * scored_outcomes(rows, RETURN),
-            forecast=BASIS_POINTS * rows["return_sigma"],
+            observed=unit.factor * scored_outcomes(rows, RETURN),
+            forecast=unit.factor * rows["return_sigma"],
             power=2,
             note="σ leaves out the part of a move that was foretold.",
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from zerocast.replay.report.page import Cells, PageTable, figure_cell, p_value_cell
-from zerocast.replay.scoring.summary import FailedRefit, Summary, SymbolEntry
+from zerocast.replay.scoring.summary import FailedRefit, Summary, SymbolEntry, missing_by_reason
 
 _TOTALS = ("bars", "missing_bars", "warm_up_bars", "idle_days", "refits", "failed_refits")
 
@@ -33,9 +33,11 @@ def data_tables(summary: Summary) -> list[PageTable]:
     """What was done with the data."""
     rows_caption = "Each row was used, or left out for the reason given."
     quotes_caption = "Locked, crossed and one-sided books are not scored or learned."
+    missing_caption = "It cannot be known what traded in these, so they are not taken for zeros."
     tables = [
         _counts("Rows", rows_caption, "Rows", summary["ticks"]),
         _counts("Unusual quotes", quotes_caption, "Bars", summary["books"]),
+        _counts("Missing bars", missing_caption, "Reason", missing_by_reason(summary["symbols"])),
         _bars_by_symbol(summary["symbols"]),
         _failed_refits(summary["failed_refits"]),
     ]
@@ -64,10 +66,7 @@ def _bars_by_symbol(entries: Mapping[str, SymbolEntry]) -> PageTable:
         for symbol, entry in entries.items()
     ]
     head = ["Symbol", *(name.replace("_", " ").capitalize() for name in totals)]
-    caption = (
-        "Missing bars lie in an outage or a halt, and an idle day has no tick. Neither is "
-        "scored or learned."
-    )
+    caption = "An idle day has no tick. Neither it nor a missing bar is scored or learned."
     return PageTable(
         "Bars by symbol", caption, head, rows, is_folded=len(rows) > 20, is_sortable=True
     )

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from zerocast.replay.report.chart import (
-    BASIS_POINTS,
     BLUE,
     INK,
     ORANGE,
@@ -23,6 +22,7 @@ from zerocast.replay.scoring.columns import (
     RETURN,
     SHORT,
     VOLUME,
+    ReturnUnit,
     SeriesWithZeros,
     volume_quantile,
 )
@@ -63,17 +63,18 @@ def latest_volumes(results: SymbolResults) -> Chart:
 def latest_returns(results: SymbolResults) -> Chart:
     """The last bars' returns, between the long and the short VaR of the lowest level."""
     rows = _latest(results, RETURN)
+    unit = ReturnUnit.of(results.config.for_symbol(results.symbol))
     level = min(results.config.risk_levels)
-    returns = BASIS_POINTS * rows["log_return"]
-    lower = -BASIS_POINTS * rows[LONG.var(level)]
-    upper = BASIS_POINTS * rows[SHORT.var(level)]
+    returns = unit.factor * rows["log_return"]
+    lower = -unit.factor * rows[LONG.var(level)]
+    upper = unit.factor * rows[SHORT.var(level)]
     breaches = returns[(returns < lower * BREACH_MARGIN) | (returns > upper * BREACH_MARGIN)]
     traces = [
         *band(f"within the {100 * level:g}% VaR, long and short", rows.index, lower, upper),
         dots("return", rows.index, returns, INK, 3),
         dots("breach", breaches.index, breaches, RED, 8),
     ]
-    drawn = figure(traces, _time_axis(results, rows["start"]), "basis points")
+    drawn = figure(traces, _time_axis(results, rows["start"]), unit.name)
     caption = (
         f"The last {len(rows):,} bars. Up to {2 * level * len(rows):.0f} breaches are expected, "
         f"and {len(breaches)} came."

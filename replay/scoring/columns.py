@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
+from zerocast.stream import Config
 from zerocast.stream.targets.channels import level_name
+
+BASIS_POINTS = 1e4
 
 
 class SeriesWithZeros(NamedTuple):
@@ -27,6 +30,20 @@ class SeriesWithZeros(NamedTuple):
     @property
     def p_zero(self) -> str:
         return f"{self.name}_p_zero"
+
+
+class ReturnUnit(NamedTuple):
+    """What a report shows returns in, and the factor that takes them there."""
+
+    name: str
+    factor: float
+
+    @classmethod
+    def of(cls, config: Config) -> "ReturnUnit":
+        """Under the settings of one symbol."""
+        if config.return_type == "difference":
+            return cls("price units", 1.0)
+        return cls("basis points", BASIS_POINTS)
 
 
 class Position(NamedTuple):

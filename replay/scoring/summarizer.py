@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from zerocast.models.common.arrays import Floats, Mask
+from zerocast.models.common.arrays import Floats, Ints, Mask
+from zerocast.replay.scoring.data_warnings import ASSUMPTIONS
 from zerocast.replay.scoring.losses import losses
 from zerocast.replay.scoring.summary import (
     FailedRefit,
@@ -18,9 +19,12 @@ from zerocast.replay.scoring.summary import (
 )
 from zerocast.replay.scoring.symbol_results import RefitDetails
 from zerocast.stream import Config, Event
+from zerocast.stream.config.settings import resolved
 from zerocast.stream.forecast.batch import SCORES
+from zerocast.stream.market.session import Session
 
 _MOST_REFITS_KEPT = 100
+_AUCTION_TOTALS = ("trades", "volume", "trades_left_out", "volume_left_out")
 
 
 class Summarizer:
@@ -39,12 +43,15 @@ class Summarizer:
         self._config = config
         self._totals: dict[str, Counter[str]] = defaultdict(Counter)
         self._events: dict[str, Counter[str]] = defaultdict(Counter)
+        self._missing: dict[str, Counter[str]] = defaultdict(Counter)
+        self._auctions: dict[str, Counter[str]] = defaultdict(Counter)
+        self._first_days: dict[str, dict[str, str]] = defaultdict(dict)
         self._last_fits: dict[str, dict[str, Any]] = defaultdict(dict)
         self._idle_days: list[_IdleDay] = []
         self._losses = _MeansBySymbol()
 
-    def add(self, bars: pd.DataFrame, events: Iterable[Event]) -> None:
-        """Count an output's bars and events."""
+    def add(self, bars: pd.DataFrame, events: Iterable[Event], auctions: pd.DataFrame) -> None:
+        """Count an output's bars, events and auctions."""
         totals = bars.groupby("symbol", sort=False).agg(
             bars=("trades", "size"),
             missing_bars=("missing", "sum"),
@@ -53,6 +60,10 @@ class Summarizer:
         )
         for symbol, row in totals.to_dict("index").items():
             self._totals[symbol].update(row)
+        by_reason = bars[bars["missing"]].groupby(["symbol", "missing_reason"]).size()
+        for (symbol, reason), count in by_reason.items():
+            self._missing[symbol][reason] += int(count)
+        self._count_auctions(auctions)
         for event in events:
             self._note(event)
         self.failures = earliest_failures(self.failures)
@@ -66,6 +77,10 @@ class Summarizer:
         self._losses.add(forecasts["symbol"], table)
         return forecasts
 
+    def without_idle_days(self, bars: pd.DataFrame) -> pd.DataFrame:
+        """Bars in order of time, less those of the days that the engine left out of its refits."""
+        return bars[~self._is_on_idle_day(bars)] if self._idle_days else bars
+
     def entries(self) -> dict[str, SymbolEntry]:
         """Each symbol's entry in the summary, without its verdict."""
         return {symbol: self._entry(symbol) for symbol in self._totals}
@@ -74,8 +89,24 @@ class Summarizer:
         """The summary of a run with this one summarizer, without verdicts."""
         return summarize(self._config, counts, self.entries(), self.failures, warnings)
 
+    def _count_auctions(self, auctions: pd.DataFrame) -> None:
+        if auctions.empty:
+            return
+        config = resolved(self._config)
+        stamps = pd.DatetimeIndex(auctions["ts"]).as_unit("ns").asi8
+        is_in_a_bar = config.is_daily | _is_open(config.session, stamps)
+        sizes = auctions["size"].fillna(0.0)
+        for symbol, size, is_in in zip(auctions["symbol"], sizes, is_in_a_bar, strict=True):
+            self._auctions[symbol].update(trades=1, volume=size)
+            if not is_in:
+                self._auctions[symbol].update(trades_left_out=1, volume_left_out=size)
+
     def _note(self, event: Event) -> None:
         self._events[event.symbol][event.kind] += 1
+        if event.kind in ASSUMPTIONS:
+            moment = pd.Timestamp(event.details.get("since", event.ts))
+            day = moment.tz_convert(resolved(self._config).session.zone).date().isoformat()
+            self._first_days[event.symbol].setdefault(event.kind, day)
         if event.kind == "refit":
             self._last_fits[event.symbol] |= event.details
             kept = self.refits[event.symbol]
@@ -89,8 +120,8 @@ class Summarizer:
             failure = {"symbol": event.symbol, "ts": event.ts.isoformat(), "message": event.message}
             self.failures.append(failure)
 
-    def _is_on_idle_day(self, forecasts: pd.DataFrame) -> Mask:
-        keys = forecasts[["symbol", "start"]]
+    def _is_on_idle_day(self, rows: pd.DataFrame) -> Mask:
+        keys = rows[["symbol", "start"]]
         days = pd.DataFrame(self._idle_days).astype(keys.dtypes.to_dict()).sort_values("start")
         latest = pd.merge_asof(keys, days, on="start", by="symbol")
         return (latest["start"] < latest["until"]).to_numpy()
@@ -104,11 +135,17 @@ class Summarizer:
         return {
             "bars": totals["bars"],
             "missing_bars": totals["missing_bars"],
+            "missing_reasons": dict(sorted(self._missing[symbol].items())),
             "trades": totals["trades"],
             "volume": totals["volume"],
+            "auctions": {name: self._auctions[symbol][name] for name in _AUCTION_TOTALS},
             "forecasts": counts["forecasts"],
             "warm_up_bars": totals["bars"] - counts["forecasts"],
             "idle_days": events["idle_day"],
+            "assumed": {
+                kind: {"count": events[kind], "first": day}
+                for kind, day in sorted(self._first_days[symbol].items())
+            },
             "refits": events["refit"],
             "failed_refits": events["refit_failed"],
             "scored_bars": {
@@ -117,6 +154,13 @@ class Summarizer:
             "scores": scores,
             "last_fit": self._last_fits[symbol] or None,
         }
+
+
+def _is_open(session: Session, stamps: Ints) -> Mask:
+    spans = session.spans(int(stamps.min()), int(stamps.max()))
+    opened = spans[:, 0].searchsorted(stamps, "right")
+    closed = spans[:, 1].searchsorted(stamps, "right")
+    return opened > closed
 
 
 class _IdleDay(NamedTuple):

@@ -17,7 +17,8 @@ FailedRefit: TypeAlias = dict[str, str]
 """Its `symbol`, `ts` and `message`."""
 
 FORMAT_VERSION = 1
-_REFIT_COUNTS = ("refits", "refits_failed", "refits_skipped", "drifts")
+_NOT_ROWS = ("refits", "refits_failed", "refits_skipped", "drifts", "auctions")
+"""The engine's counts that do not say what became of a row."""
 _MOST_FAILURES_LISTED = 100
 _MOST_SYMBOLS_IN_HEADLINES = 40
 
@@ -58,9 +59,17 @@ def split_counts(counts: Mapping[str, int]) -> tuple[dict[str, int], dict[str, i
     for name, count in sorted(counts.items()):
         if name.startswith(PREFIX):
             books[name.removeprefix(PREFIX)] = count
-        elif name not in _REFIT_COUNTS:
+        elif name not in _NOT_ROWS:
             ticks[name] = count
     return ticks, books
+
+
+def missing_by_reason(entries: Mapping[str, SymbolEntry]) -> Counter[str]:
+    """The missing bars of all symbols."""
+    total: Counter[str] = Counter()
+    for entry in entries.values():
+        total.update(entry["missing_reasons"])
+    return total
 
 
 def earliest_failures(failures: Iterable[FailedRefit]) -> list[FailedRefit]:
@@ -74,6 +83,7 @@ class Headlines:
     Attributes:
         symbols: The number of `forecasts` and the `scores` of the first symbols.
         more_symbols: How many others there are.
+        missing_bars: By reason.
         grades: How often each grade was given.
     """
 
@@ -82,7 +92,7 @@ class Headlines:
     risk_levels: list[float]
     ticks: dict[str, int]
     books: dict[str, int]
-    idle_days: int
+    missing_bars: Counter[str]
     grades: Counter[str]
     warnings: list[str]
 
@@ -100,7 +110,7 @@ class Headlines:
             risk_levels=summary["settings"]["risk_levels"],
             ticks=summary["ticks"],
             books=summary["books"],
-            idle_days=sum(entry["idle_days"] for entry in entries.values()),
+            missing_bars=missing_by_reason(entries),
             grades=Counter(finding["grade"] for finding in findings),
             warnings=summary["warnings"],
         )

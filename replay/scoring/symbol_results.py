@@ -46,7 +46,7 @@ class SymbolResults:
 
     @cached_property
     def known_bars(self) -> pd.DataFrame:
-        return known_bars(self.bars, resolved(self.config))
+        return known_bars(self.bars, resolved(self.config.for_symbol(self.symbol)))
 
     @cached_property
     def rivals(self) -> dict[str, pd.DataFrame]:

@@ -13,9 +13,8 @@ from zerocast.models import (
     risk_ratios,
 )
 from zerocast.replay.report.calibration_charts import by_time_of_day
-from zerocast.replay.report.chart import BASIS_POINTS
 from zerocast.replay.report.study_charts import ordinary_ratios
-from zerocast.replay.scoring.columns import RETURN
+from zerocast.replay.scoring.columns import RETURN, ReturnUnit
 from zerocast.replay.scoring.verdict import Finding
 from zerocast.replay.study.findings import Study
 from zerocast.replay.study.steps import StudyInputs, examine_residuals, fit_best
@@ -26,8 +25,9 @@ _CLOSE_RATIO_GAP = 0.1
 
 def study_returns(study: Study, inputs: StudyInputs) -> None:
     returns = inputs.bars["log_return"]
-    study.describe("Return in basis points", BASIS_POINTS * returns)
-    study.describe("Size of the return", BASIS_POINTS * returns.abs())
+    unit = ReturnUnit.of(inputs.config.settings)
+    study.describe(f"Return in {unit.name}", unit.factor * returns)
+    study.describe("Size of the return", unit.factor * returns.abs())
     fit = fit_best(study, inputs, "return", _specifications(inputs), returns)
     examine_residuals(study, inputs, RETURN, fit, {"size of the return": returns.abs()}, power=2)
     if inputs.season:
@@ -35,10 +35,10 @@ def study_returns(study: Study, inputs: StudyInputs) -> None:
             by_time_of_day(
                 "return",
                 "Returns over the day",
-                "basis points",
+                unit.name,
                 time_of_day=inputs.time_of_day,
-                observed=BASIS_POINTS * returns,
-                forecast=BASIS_POINTS * fit.fitted["sigma"],
+                observed=unit.factor * returns,
+                forecast=unit.factor * fit.fitted["sigma"],
                 power=2,
             )
         )

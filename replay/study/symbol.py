@@ -15,16 +15,16 @@ from zerocast.replay.study.returns import study_returns
 from zerocast.replay.study.steps import StudyInputs
 from zerocast.replay.study.volume import study_volume
 from zerocast.stream import Config
-from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.config.settings import resolved
 
 _PARTS = {"volume": study_volume, "return": study_returns, "quotes": study_quotes}
 
 
 def study_symbol(symbol: str, bars: pd.DataFrame, config: Config, bootstrap: int) -> Study:
-    """Study the bars that a refit would see at the end of a symbol's history."""
-    parsed = resolved(config)
-    inputs = StudyInputs(_refit_window(bars, parsed), parsed, bootstrap)
+    """Study the last `refit_window` of a symbol's bars, which must hold no idle day."""
+    own = resolved(config.for_symbol(symbol))
+    window = known_bars(bars, own).tail(own.window_bars).reset_index(drop=True)
+    inputs = StudyInputs(window, own, bootstrap)
     study = Study(symbol, len(inputs.bars))
     # The table of specifications shows which fits did not converge.
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -35,12 +35,3 @@ def study_symbol(symbol: str, bars: pd.DataFrame, config: Config, bootstrap: int
                 text = f"No model can be fitted: {str(error).partition(': ')[2]}."
                 study.findings.append(Finding(TITLES[target], UNKNOWN, text))
     return study
-
-
-def _refit_window(bars: pd.DataFrame, config: ResolvedConfig) -> pd.DataFrame:
-    bars = known_bars(bars, config)
-    if config.settings.idle_days == "skip" and not config.is_daily:
-        day = (bars["time_of_day"].diff() <= 0).cumsum()
-        is_active = (bars["trades"] > 0) | bars["bid"].notna()
-        bars = bars[is_active.groupby(day).transform("any")]
-    return bars.tail(config.window_bars).reset_index(drop=True)

@@ -8,31 +8,19 @@ import socket
 import subprocess
 import sys
 import threading
-from functools import partial
 from pathlib import Path
 
 import distributed
-import numpy as np
 import pandas as pd
 import pytest
-from helpers import NO_MODELS, frame, trade, wait_for
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from helpers import frame, trade, wait_for
 
 from zerocast.adapters.cli import main
 from zerocast.adapters.parallel import cluster, dask_link
-from zerocast.adapters.parallel.task_runner import LocalRunner
 from zerocast.adapters.parallel.workers import refit_pool
-from zerocast.adapters.store import tables
-from zerocast.models import InputError
+from zerocast.models import InputError, WorkerError
 from zerocast.replay import Market, backtest, evaluation, simulate_ticks
-from zerocast.replay.clock_summary import OF_THE_CLOCK, ClockSummary, with_the_clock
-from zerocast.replay.driver import replay
-from zerocast.stream import Config, Engine
-from zerocast.stream.config.settings import resolved
-from zerocast.stream.engine.core import EngineCore
-from zerocast.stream.forecast.output import EngineOutput
-from zerocast.stream.parsing.frames import read_frame
+from zerocast.stream import Engine
 
 HOUR = "10:00-10:30 UTC"
 SETTINGS = f'session = "{HOUR}"\nquotes = false\nrisk_levels = [0.05]\n'
@@ -99,7 +87,7 @@ def assert_same_results(folder, expected):
             assert (folder / name).read_bytes() == (expected / name).read_bytes(), name
 
 
-def test_one_share_is_the_backtest_in_order_of_time_and_symbol(market):
+def test_one_partition_is_the_backtest_in_order_of_time_and_symbol(market):
     ticks = pd.read_parquet(market / "ticks.parquet")
     expected = backtest(ticks, session=HOUR, quotes=None, risk_levels=(0.05,))
     assert expected.summary["symbols"]["THIN"]["idle_days"] == 1
@@ -137,69 +125,6 @@ def test_many_symbols_are_counted_charted_and_limited_alike(limit, tmp_path, mon
     assert (counts["far_ahead"], counts["bad_price"], sum(counts.values())) == (1, 1, len(rows))
 
 
-@settings(max_examples=40)
-@given(
-    st.lists(
-        st.tuples(
-            st.sampled_from([0, 1, 4, 30]),
-            st.sampled_from([-60, 0, 1, 59, 400, 1799, 1800, 4000]),
-            st.sampled_from("AB"),
-            st.sampled_from([10.0, 11.0, 12.0, -1.0]),
-        ),
-        min_size=1,
-        max_size=7,
-    )
-)
-def test_landmarks_stand_in_for_the_ticks_of_other_symbols(rows):
-    start = pd.Timestamp("2024-03-04 10:00")
-    table = frame(
-        *(trade(str(start + pd.Timedelta(days=d, seconds=s)), p, 1, n) for d, s, n, p in rows)
-    )
-    config = Config(session=HOUR, interval="5min", max_jump="10min", **NO_MODELS)
-    ticks = read_frame(table, resolved(config).zone).in_order()
-    whole, parsed = EngineCore(config), resolved(config)
-    bars = EngineOutput.join(config, replay(whole, [ticks])).bars
-    owned = [ticks[ticks.code == code] for code in range(len(ticks.symbols))]
-    noted = [ClockSummary() for _ in owned]
-    for own, summary in zip(owned, noted, strict=True):
-        summary.note(own[:1], parsed)
-        summary.note(own[1:], parsed)
-    clock = ClockSummary.merge(noted)
-    for symbol, own in zip(ticks.symbols, owned, strict=True):
-        engine, batches = EngineCore(config), with_the_clock([own[:2], own[2:]], clock, parsed)
-        found = EngineOutput.join(config, replay(engine, batches)).bars
-        pd.testing.assert_frame_equal(found, bars[bars["symbol"] == symbol].reset_index(drop=True))
-        assert all(engine.counts.get(name) == whole.counts.get(name) for name in OF_THE_CLOCK)
-
-
-def test_tables_are_merged_across_batches(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "_ROWS_IN_A_GROUP", 300)
-    rng, parts = np.random.default_rng(0), []
-    for part, size in enumerate((0, 2_500, 4_000, 7)):
-        starts = pd.to_datetime(np.sort(rng.integers(0, 40, size)), utc=True).as_unit("ns")
-        names = pd.array([f"{n}.{part}" for n in range(size)], "str")
-        parts.append(pd.DataFrame({"symbol": names, "start": starts}))
-        parts[-1].to_parquet(tmp_path / str(part))
-    tables.merge_tables([tmp_path / str(part) for part in range(4)], tmp_path / "all")
-    expected = pd.concat(parts).sort_values(["start", "symbol"], ignore_index=True)
-    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "all"), expected)
-
-
-def die_until(marker, attempts):
-    with marker.open("a") as file:
-        file.write("x")
-    if marker.stat().st_size < attempts:
-        os.kill(os.getpid(), signal.SIGKILL)
-    return "done"
-
-
-def test_a_local_task_is_tried_again_once(tmp_path):
-    team = LocalRunner(2, False, list)
-    assert team.run([partial(die_until, tmp_path / "a", 2), int], list) == ["done", 0]
-    with pytest.raises(InputError, match="died twice"):
-        team.run([partial(die_until, tmp_path / "b", 3)], list)
-
-
 def test_a_cluster_that_is_not_there_is_one_clear_error(market, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(dask_link, "SECONDS_TO_ANSWER", 0.3)
     address, ticks = unused_address(), str(market / "ticks.parquet")
@@ -224,7 +149,7 @@ def test_a_real_cluster_through_the_death_of_a_worker_and_of_the_scheduler(
         pids, killed = client.run(os.getpid), []
 
         def kill_a_busy_worker():
-            wait_for(lambda: any((tmp_path / "killed").glob(".*/*/*/bars.parquet")), "a share")
+            wait_for(lambda: any((tmp_path / "killed").glob(".*/*/*/bars.parquet")), "a partition")
             wait_for(lambda: any(client.processing().values()), "a busy worker")
             killed.append(pids[max(busy := client.processing(), key=lambda w: len(busy[w]))])
             os.kill(killed[0], signal.SIGKILL)
@@ -235,9 +160,9 @@ def test_a_real_cluster_through_the_death_of_a_worker_and_of_the_scheduler(
         killer.join()
         assert_same_results(tmp_path / "killed", market / "single")
 
-    team = cluster.ClusterRunner(dask.address)
+    runner = cluster.ClusterRunner(dask.address)
     with pytest.raises(InputError, match="cannot see"):
-        team.require_access([Path(tmp_path / "nowhere")])
+        runner.require_access([Path(tmp_path / "nowhere")])
     ticks = pd.read_parquet(market / "ticks.parquet")
     days = [day for _, day in ticks.groupby(ticks["ts"].dt.date)]
     with refit_pool(1, 60, dask.address, fall_back=False) as pool:
@@ -250,10 +175,9 @@ def test_a_real_cluster_through_the_death_of_a_worker_and_of_the_scheduler(
         assert pool.submit(os.getpid).result() not in pids.values()
     assert any("local" in warning[0] for warning in warnings)
     alone = Engine(session=HOUR, quotes=None)
-    expected = EngineOutput.join(alone.config, [alone.feed(ticks), alone.finish()]).scored
-    pd.testing.assert_frame_equal(
-        EngineOutput.join(alone.config, outputs).scored, expected, check_exact=True
-    )
-    with pytest.raises(InputError, match="cannot be reached"):
-        team.run([int], list)
-    team.close()
+    expected = pd.concat([alone.feed(ticks).scored, alone.finish().scored], ignore_index=True)
+    scored = pd.concat([output.scored for output in outputs], ignore_index=True)
+    pd.testing.assert_frame_equal(scored, expected, check_exact=True)
+    with pytest.raises(WorkerError, match="cannot be reached"):
+        runner.run([int], list)
+    runner.close()

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import zipfile
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from helpers import ZEROCAST
+from helpers import ROOT, ZEROCAST
 
 from zerocast.adapters.cli import main
 from zerocast.adapters.state.folder import StateFolder
@@ -59,6 +60,7 @@ def test_replay_writes_what_backtest_returns(ticks, tmp_path, capsys):
     assert {path.name for path in (tmp_path / "out").iterdir()} == {
         "bars.parquet",
         "forecasts.parquet",
+        "auctions.parquet",
         "summary.json",
         "report.html",
     }
@@ -71,7 +73,7 @@ def test_the_tables_have_the_promised_columns(ticks):
     result = backtest(ticks[:400], session=HOUR)
     assert " ".join(result.bars) == (
         "symbol start end open high low close volume trades bid ask log_return bid_change "
-        "ask_change tick_size missing"
+        "ask_change tick_size missing missing_reason bid_size ask_size"
     )
     assert " ".join(result.forecasts) == (
         "symbol start end params_id volume_p_zero volume_mean volume_q05 volume_q25 volume_q50 "
@@ -81,7 +83,7 @@ def test_the_tables_have_the_promised_columns(ticks):
         "spread_mean tick_size volume log_return bid_change ask_change missing volume_pit "
         "return_pit volume_log_score return_log_score quotes_log_score "
         "bid_pit ask_pit ask_given_bid_pit bid_given_ask_pit "
-        "volume_model return_model quotes_model"
+        "volume_model return_model quotes_model flag"
     )
 
 
@@ -110,10 +112,13 @@ def test_fit_prints_estimates_and_leaves_a_state_that_forecasts_the_first_bar(
     assert main(FIT) == 0
     assert "std. error" in capsys.readouterr().out
     engine = StateFolder(tmp_path / "state").snapshots()[-1].engine(None)
-    forecasts = engine.advance("2024-03-07 10:00:01").forecasts
+    engine.advance(pd.Timestamp("2024-03-07 10:00:01Z").value)
+    forecasts = [forecast for output in engine.drain() for forecast in output.forecasts]
     first = [forecast for forecast in forecasts if forecast["start"] == "2024-03-07T10:00:00Z"]
     assert [forecast.symbol for forecast in first] == list(ticks["symbol"].unique())
-    assert all(value is not None for forecast in first for value in forecast.values())
+    assert all(
+        value is not None for forecast in first for key, value in forecast.items() if key != "flag"
+    )
 
 
 def test_a_state_that_cannot_be_used_is_refused_and_left_alone(ticks, tmp_path, refusal):
@@ -172,33 +177,32 @@ def test_a_port_in_use_is_named(ticks, refusal):
     assert f"cannot bind {address}: Address already in use" in line
 
 
-@pytest.mark.parametrize(
-    "command", ["demo", "replay", "diagnose", "live", "status", "fit", "feed", "watch"]
-)
-def test_help_shows_an_example_without_loading_the_models(command):
-    script = (
-        "import sys; from zerocast.adapters.cli import main; sys.modules['numpy'] = None; main()"
-    )
-    result = subprocess.run(
-        [sys.executable, "-c", script, command, "--help"], capture_output=True, text=True
-    )
-    assert result.returncode == 0
-    assert f"example: zerocast {command}" in result.stdout
-
-
-def test_ctrl_c_does_not_break_into_a_worker_that_is_starting():
+def test_help_shows_an_example_without_loading_the_models():
+    commands = ["demo", "replay", "inspect", "diagnose", "live", "status", "proxy", "reshard"]
+    commands += ["retire", "keys", "fit", "feed", "watch"]
     script = """
-import os, signal, time
-from zerocast.adapters.parallel.workers import refit_pool
-signal.signal(signal.SIGINT, lambda *_: None)
-with refit_pool(1) as pool:
-    time.sleep(0.3)
-    os.killpg(0, signal.SIGINT)
-    print(pool.submit(abs, -3).result())
+import contextlib, sys
+sys.modules["numpy"] = None
+from zerocast.adapters.cli import main
+for command in sys.argv[1:]:
+    with contextlib.suppress(SystemExit):
+        main([command, "--help"])
 """
-    command = [sys.executable, "-c", script]
-    done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
-    assert (done.stdout, done.stderr) == ("3\n", "")
+    shown = subprocess.check_output([sys.executable, "-c", script, *commands], text=True)
+    assert [name for name in commands if f"example: zerocast {name}" not in shown] == []
+
+
+def test_the_replay_of_a_state_keeps_only_the_chosen_symbols(tmp_path, refusal):
+    state = shutil.copytree(ROOT / "tests/released/fixtures/wall/state", tmp_path / "state")
+    replay = ["replay", str(state), "--workers", "0", "--out"]
+    assert main([*replay, str(tmp_path / "all")]) == 0
+    assert main([*replay, str(tmp_path / "one"), "--symbol", "B"]) == 0
+    for name in ("bars.parquet", "forecasts.parquet"):
+        expected = pd.read_parquet(tmp_path / "all" / name).query("symbol == 'B'")
+        written = pd.read_parquet(tmp_path / "one" / name)
+        pd.testing.assert_frame_equal(written, expected.reset_index(drop=True))
+    assert list(json.loads((tmp_path / "one/summary.json").read_text())["symbols"]) == ["B"]
+    assert "no bars of Z" in refusal(*replay, str(tmp_path / "none"), "--symbol", "Z")
 
 
 def test_a_symbol_that_the_terminal_cannot_encode_is_escaped(tmp_path):

@@ -104,8 +104,7 @@ class Summarizer:
     def _note(self, event: Event) -> None:
         self._events[event.symbol][event.kind] += 1
         if event.kind in ASSUMPTIONS:
-            moment = pd.Timestamp(event.details.get("since", event.ts))
-            day = moment.tz_convert(resolved(self._config).session.zone).date().isoformat()
+            day = _first_day(event, resolved(self._config).session)
             self._first_days[event.symbol].setdefault(event.kind, day)
         if event.kind == "refit":
             self._last_fits[event.symbol] |= event.details
@@ -154,6 +153,15 @@ class Summarizer:
             "scores": scores,
             "last_fit": self._last_fits[symbol] or None,
         }
+
+
+def _first_day(event: Event, session: Session) -> str:
+    """The local date of the first day that an event is about."""
+    moment = pd.Timestamp(event.details.get("since", event.ts))
+    if event.kind == "absent_day":  # It counts from the last close that was seen.
+        opens = session.spans(moment.value, event.ts.value)[:, 0]
+        moment = pd.Timestamp(min(opens[opens >= moment.value], default=moment.value), tz="UTC")
+    return moment.tz_convert(session.zone).date().isoformat()
 
 
 def _is_open(session: Session, stamps: Ints) -> Mask:

@@ -74,7 +74,7 @@ def test_what_was_assumed_of_a_symbols_idle_day_is_said(idle_days, kind, words):
 
 
 def test_a_day_that_is_absent_for_all_symbols_is_said():
-    _, said = run(trades("2024-03-04"), trades("2024-03-06"))
+    _, said = run(trades("2024-03-04"), trades("2024-03-06"), session=f"Mon-Fri {HOUR}")
     assert "no tick of any symbol" in said
     assert "first on 2024-03-05" in said
 

@@ -66,7 +66,7 @@ def _settings_of(folder: StateFolder, **changes: str) -> Settings:
 
 
 def _require_same_bars(configs: list[ResolvedConfig]) -> None:
-    values_of = {
+    values_of: dict[str, list[object]] = {
         "interval": [config.interval_ns for config in configs],
         "session": [config.session for config in configs],
         "lateness": [config.lateness_ns for config in configs],

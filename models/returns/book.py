@@ -12,7 +12,7 @@ from zerocast.models.components.zeros import LOGIT
 from zerocast.models.core.inputs import Context
 from zerocast.models.core.recursion import INTERCEPT
 from zerocast.models.distributions.base import require
-from zerocast.models.returns.tick_hurdle_step import ASK, BID, LAST_MOVE, LAST_SIGN, LEAN, UP
+from zerocast.models.returns.tick_hurdle_step import ASK, BID, LAST_MOVE, LAST_SIGN, UP
 
 COLUMNS = ("to_bid", "to_ask", "imbalance")
 _IMBALANCE_SPAN = 5
@@ -64,7 +64,6 @@ def book_regressors(
         "to_mid": to_mid,
         "from_mid": np.abs(to_mid),
         "room": np.where(known, (room_above + room_below) / 2, 0.0),
-        "room_above": (room_above - room_below) / 2,
         "imbalance": imbalance,
         "lopsided": imbalance**2,
         "pressed": position * imbalance,
@@ -93,7 +92,6 @@ def book_weights(covariates: Iterable[str], mean_imbalance: int) -> list[Weight]
         Weight("up_imbalance", UP, "imbalance", centre=0.6, sd=0.6),
         Weight("up_mean_imbalance", UP, mean_imbalance, sd=0.3),
         Weight("room", LOG_SIZE, "room", centre=0.3, sd=0.4),
-        Weight("lean_room", LEAN, "room_above", centre=0.3, sd=0.3),
         _alike("omega", INTERCEPT, sd=1.5),
         _alike("width", "log_width", centre=-0.2, sd=0.5),
         _alike("off_grid", "off_grid", sd=0.7),

@@ -53,6 +53,15 @@ from zerocast.models.returns.tick_hurdle_step import (
 _GRID_COLUMNS = ("tick", "position", "off_grid")
 _FARTHEST_POSITION = 1.5
 _ALMOST_ONE = 1 - 1e-15
+_SHAPES = (
+    Weight("a", None, centre=1.2, sd=0.3, lower=0.4, upper=4.0),
+    Weight("tail", None, centre=0.15, sd=0.08, lower=0.01, upper=0.4),
+)
+_SHAPES_WITH_BOOK = (
+    Weight("a", None, centre=1.3, sd=0.25, lower=0.4, upper=4.0),
+    Weight("tail", None, centre=0.1, sd=0.07, lower=0.01, upper=0.4),
+    Weight("tossed", None, centre=0.05, sd=0.05, lower=0.0, upper=0.5),
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -152,14 +161,13 @@ class TickHurdleDynamics(TrackingDynamics[TickHurdle]):
             carried("_offset", TILT),
             Weight("_part", PART, PART_LOGIT, centre=1.0),
             Weight("_part_share", USUAL_PART, PART_LOGIT, centre=1.0),
-            Weight("a", None, centre=1.2, sd=0.3, lower=0.4, upper=4.0),
-            Weight("tail", None, centre=0.15, sd=0.08, lower=0.01, upper=0.4),
+            *(_SHAPES_WITH_BOOK if self.model.book else _SHAPES),
         ]
 
     def constants(self, shapes: Floats) -> Floats:
-        """Burr's a and η. The parameter `tail` is 1 / (a η), the inverse of the tail index."""
-        a, tail = shapes + self.layout.split(self.centres)[1]
-        return np.array([a, 1 / (a * tail)])
+        """Burr's a and η, and ε. The parameter `tail` is 1 / (a η), the inverse tail index."""
+        a, tail, *tossed = shapes + self.layout.split(self.centres)[1]
+        return np.array([a, 1 / (a * tail), tossed[0] if tossed else 0.0])
 
     def read_tick(self, context: Context) -> Floats:
         if not self.model.ticks:
@@ -273,12 +281,12 @@ class TickHurdleLaw(ScaledLaw[TickReturns]):
         if has_book:
             to_bid, to_ask, _ = book.read_quotes(context, tick)
 
-        odds = odds_of_moves(latents, to_bid, to_ask)
+        a, eta, tossed = predicted.constants
+        odds = odds_of_moves(latents, tossed, to_bid, to_ask)
         falls = odds.fall + odds.bid * (to_bid < 0) + odds.ask * (to_ask < 0)
         rises = odds.rise + odds.bid * (to_bid > 0) + odds.ask * (to_ask > 0)
         time = self._dynamics.clock(context)
         floor = least_share(time, latents[LAST_TIME], latents[OPENING_SHARE])
-        a, eta = predicted.constants
         ordinary = {
             "p_zero": np.minimum(1 / (1 + falls + rises), 1 - floor),
             "up_share": np.minimum(rises / (falls + rises), _ALMOST_ONE),

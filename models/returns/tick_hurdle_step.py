@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zerocast.models.common.arrays import Numbers, inlined
+from zerocast.models.common.arrays import Floats, Numbers, inlined
 from zerocast.models.components.levels import (
     LAST_TIME,
     LOG_SIZE,
@@ -44,6 +44,9 @@ LAST_SIGN, LAST_MOVE, LAST_PART, PART_LOGIT, SIGNALS = range(OWN_SIGNALS, OWN_SI
 READS = ("tick", "time", "to_bid", "to_ask")
 TICK, _TIME, _TO_BID, _TO_ASK = range(4)
 
+# The constants: Burr's shapes, and the share of ordinary moves whose direction is a coin's toss.
+_A, _ETA, _TOSSED = range(3)
+
 _PART_SPAN = 200.0
 _RAREST_PART = 0.002
 _LARGEST_MOVE = 3.0
@@ -69,20 +72,42 @@ class LogChance(NamedTuple):
 
 
 @inlined
-def odds_of_moves(latent: Numbers, to_bid: Numbers, to_ask: Numbers) -> Moves:
+def share_of_ordinary(logit_of_way: Numbers, tossed: Numbers) -> Numbers:
+    """The share of the ordinary moves that go one way: ε / 2 + (1 − ε) expit(logit)."""
+    return tossed / 2 + (1 - tossed) / (1 + np.exp(-logit_of_way))
+
+
+@inlined
+def odds_of_moves(latent: Numbers, tossed: Numbers, to_bid: Numbers, to_ask: Numbers) -> Moves:
     """The odds of each kind of move against no move. It takes one bar or many.
 
-    fall = e^(h − τ) (1 − u),  rise = e^(h + τ) u,  u = expit(up)
+    fall = e^(h − τ) (1 − p),  rise = e^(h + τ) p
     bid = e^(h + b ± τ), or 0 if the price is at the bid; and likewise for the ask
     """
     move = latent[LOGIT]
     tilt = latent[TILT]
     return Moves(
-        np.exp(move - tilt) / (1 + np.exp(latent[UP])),
-        np.exp(move + tilt) / (1 + np.exp(-latent[UP])),
+        np.exp(move - tilt) * share_of_ordinary(-latent[UP], tossed),
+        np.exp(move + tilt) * share_of_ordinary(latent[UP], tossed),
         np.exp(move + latent[BID] + np.sign(to_bid) * tilt) * (to_bid != 0),
         np.exp(move + latent[ASK] + np.sign(to_ask) * tilt) * (to_ask != 0),
     )
+
+
+@inlined
+def _up_share(bar: StepBuffers) -> float:
+    return float(share_of_ordinary(bar.latent[UP], bar.constant[_TOSSED]))
+
+
+@inlined
+def _chain_up_share(bar: StepBuffers, derivatives: Floats) -> None:
+    """Turn a derivative by logit p, which stands at `UP`, into those by that latent and by ε."""
+    tossed = bar.constant[_TOSSED]
+    steered = nonzero_probability(bar.latent[UP])
+    up = _up_share(bar)
+    by_share = derivatives[UP] / (up * (1 - up))
+    derivatives[UP] = by_share * (1 - tossed) * steered * (1 - steered)
+    derivatives[len(bar.latent) + _TOSSED] = by_share * (0.5 - steered)
 
 
 @inlined
@@ -138,8 +163,8 @@ def _score_ordinary(bar: StepBuffers, size: float, sign: float) -> float:
         if is_part:
             return math.log(part_share)
         log_chance = math.log(1 - part_share)
-    a = bar.constant[0]
-    eta = bar.constant[1]
+    a = bar.constant[_A]
+    eta = bar.constant[_ETA]
     log_scale = bar.latent[LOG_SIZE] + sign * bar.latent[LEAN]
     if tick:
         burr = _log_cell(count_ticks(size, tick), tick, log_scale, a, eta)
@@ -147,8 +172,8 @@ def _score_ordinary(bar: StepBuffers, size: float, sign: float) -> float:
         burr = _log_density(size, log_scale, a, eta)
     bar.score[LOG_SIZE] = burr.by_log_scale
     bar.score[LEAN] = sign * burr.by_log_scale
-    bar.score[len(bar.latent)] = burr.by_a
-    bar.score[len(bar.latent) + 1] = burr.by_eta
+    bar.score[len(bar.latent) + _A] = burr.by_a
+    bar.score[len(bar.latent) + _ETA] = burr.by_eta
     return log_chance + burr.value
 
 
@@ -168,7 +193,7 @@ def _score_move(bar: StepBuffers, move: float, odds: Moves) -> float:
     sign = math.copysign(1.0, move)
     log_odds = _score_ordinary(bar, abs(move), sign)
     log_odds += math.log(odds.rise if move > 0 else odds.fall)
-    bar.score[UP] = (move > 0) - nonzero_probability(bar.latent[UP])
+    bar.score[UP] = (move > 0) - _up_share(bar)
     at_bid = odds.bid if _lands(move, bar.known[_TO_BID], bar.known[TICK]) else 0.0
     at_ask = odds.ask if _lands(move, bar.known[_TO_ASK], bar.known[TICK]) else 0.0
     if at_bid or at_ask:
@@ -197,7 +222,7 @@ def _divide_odds(bar: StepBuffers, odds: Moves, divisor: float) -> Moves:
     chances = Moves(
         odds.fall / divisor, odds.rise / divisor, odds.bid / divisor, odds.ask / divisor
     )
-    up = nonzero_probability(bar.latent[UP])
+    up = _up_share(bar)
     bar.score[LOGIT] -= chances.fall + chances.rise + chances.bid + chances.ask
     bar.score[UP] -= chances.rise * (1 - up) - chances.fall * up
     bar.score[BID] -= chances.bid
@@ -213,13 +238,14 @@ def _track_tilt(bar: StepBuffers, sign: float, chances: Moves) -> None:
     track_offset(bar, TILT, _TILT_PACE * (sign - expected))
     gain = -_TILT_PACE * OFFSET_GAIN
     p_move = chances.fall + chances.rise + chances.bid + chances.ask
-    up = nonzero_probability(bar.latent[UP])
+    up = _up_share(bar)
     by_up = chances.rise * (1 - expected) * (1 - up) + chances.fall * (1 + expected) * up
     bar.slope[TILT, LOGIT] = gain * expected * (1 - p_move)
     bar.slope[TILT, UP] = gain * by_up
     bar.slope[TILT, BID] = gain * chances.bid * (np.sign(bar.known[_TO_BID]) - expected)
     bar.slope[TILT, ASK] = gain * chances.ask * (np.sign(bar.known[_TO_ASK]) - expected)
     bar.slope[TILT, TILT] += gain * (p_move - expected * expected)
+    _chain_up_share(bar, bar.slope[TILT])
 
 
 @inlined
@@ -245,17 +271,20 @@ def observe(bar: StepBuffers) -> float:
     _remember(bar, move)
     for i in range(len(bar.score)):
         bar.score[i] = 0.0
-    odds = odds_of_moves(bar.latent, bar.known[_TO_BID], bar.known[_TO_ASK])
+    odds = odds_of_moves(bar.latent, bar.constant[_TOSSED], bar.known[_TO_BID], bar.known[_TO_ASK])
     total = odds.fall + odds.rise + odds.bid + odds.ask
-    log_odds = _score_move(bar, move, odds) if move else 0.0
+    log_chance = _score_move(bar, move, odds) if move else 0.0
 
     floor = least_share(bar.known[_TIME], bar.latent[LAST_TIME], bar.latent[OPENING_SHARE])
-    if total / (1 + total) >= floor:
-        _track_tilt(bar, np.sign(move), _divide_odds(bar, odds, 1 + total))
-        return log_odds - math.log1p(total)
-    # The floor is the chance of a move, and the equations only say which move it is.
     bar.signal[TILT] = HOLD
-    if not move:
-        return math.log(1 - floor)
-    _divide_odds(bar, odds, total)
-    return log_odds + math.log(floor / total)
+    if total / (1 + total) >= floor:
+        log_chance -= math.log1p(total)
+        _track_tilt(bar, np.sign(move), _divide_odds(bar, odds, 1 + total))
+    elif move:
+        # The floor is the chance of a move, and the equations only say which move it is.
+        log_chance += math.log(floor / total)
+        _divide_odds(bar, odds, total)
+    else:
+        log_chance = math.log(1 - floor)
+    _chain_up_share(bar, bar.score)
+    return log_chance

@@ -58,12 +58,14 @@ def weighted(params, prefix, terms):
 class Averages:
     """Of how often a value is not zero, of its size, and of each covariate."""
 
-    def __init__(self, scaled, power, covariates):
+    def __init__(self, scaled, power, covariates, spans=(15,)):
         sizes = np.abs(scaled[~np.isnan(scaled)])
         self.power = power
         self.shares = [(np.count_nonzero(sizes) + 0.5) / (len(sizes) + 1)] * 4
         self.powers = [np.mean(sizes[sizes > 0] ** power)] * 4
-        self.means = dict.fromkeys(covariates, 0.0)
+        self.means = {(name, span): 0.0 for name in covariates for span in spans}
+        self.opening_share = self.shares[3]
+        self.last_time = 0.0
 
     @property
     def usual_logit(self):
@@ -79,17 +81,28 @@ class Averages:
             trust = span / (span + 3 / math.sqrt(min(usual, 1 - usual)))
             terms[f"share_{speed}"] = logit(usual + trust * (self.shares[k] - usual)) - logit(usual)
             terms[f"size_{speed}"] = self.log_size(k) - self.log_size(3)
-        for name, mean in self.means.items():
+        for (name, span), mean in self.means.items():
             terms[f"x_{name}"] = covariates[name]
-            terms[f"mean_{name}"] = mean
+            terms[f"mean_{name}" if span == 15 else f"mean{span}_{name}"] = mean
         return terms
 
-    def learn(self, size, covariates):
+    def is_new_day(self, time):
+        return time < self.last_time
+
+    def floor(self, time):
+        return 2 / 3 * self.opening_share if self.is_new_day(time) else 0.0
+
+    def learn(self, size, covariates, time):
+        """A model that is not `daily` has no time, and passes 0."""
         for k, span in enumerate((5, 25, 150, 1000)):
-            self.shares[k] = ewma(self.shares[k], 0.9997 if size else 0.0003, span)
+            share = max(self.shares[k], self.floor(time))
+            self.shares[k] = ewma(share, 0.9997 if size else 0.0003, span)
         for k, span in enumerate((3, 15, 80, 500)):
             if size:
                 capped = min(size**self.power, 8 * self.powers[k])
                 self.powers[k] = ewma(self.powers[k], capped, span)
-        for name, mean in self.means.items():
-            self.means[name] = ewma(mean, covariates[name], 15)
+        for (name, span), mean in self.means.items():
+            self.means[name, span] = ewma(mean, covariates[name], span)
+        if self.is_new_day(time):
+            self.opening_share = self.shares[3]
+        self.last_time = time

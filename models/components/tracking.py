@@ -61,6 +61,7 @@ class Tracking(ScaledModel[Forecast]):
     season: Spline | None = None
     spans: tuple[int, ...] = (15,)
     daily: bool = False
+    remembers: bool = False
 
     zeros = Constant()
 
@@ -126,6 +127,10 @@ class TrackingDynamics(ScaledDynamics[TrackingT]):
     @abstractmethod
     def own_weights(self) -> list[Weight]:
         """The model's equations, in the order of `Fit.params`."""
+
+    @property
+    def remembers(self) -> bool:
+        return self.model.remembers
 
     def equation(
         self, prefix: str, latent: int, shares: Iterable[float], sizes: Iterable[float]

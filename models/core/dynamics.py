@@ -133,6 +133,11 @@ class Dynamics(ABC, Generic[ModelT]):
         """A user's bars, or one bar, with the series in the model's order."""
         return data
 
+    @property
+    def remembers(self) -> bool:
+        """Whether the engine's refits keep a share of the fit before. See `estimate`."""
+        return False
+
     def regressors(self, context: Context, calibration: SampleStats) -> dict[str, Floats]:
         """A column for each regressor that a term names."""
         return {}

@@ -34,6 +34,7 @@ def estimate(
     sample: Sample,
     earlier: dict[str, float] | None = None,
     effort: Effort = EXACT,
+    earlier_share: float = 0.0,
 ) -> Fit[Any]:
     """Maximize the likelihood, stage by stage.
 
@@ -42,6 +43,8 @@ def estimate(
         sample: What `read_sample` made of the data.
         earlier: Parameters in the data's unit to begin from, if there are any.
         effort: How long the optimizer may take, and when it is content.
+        earlier_share: The weight w of `earlier` in the result, which is then a weighted mean. That
+            is the top under a normal prior at `earlier` with w / (1 − w) of this fit's precision.
 
     Returns:
         The fit, whether it converged or not.
@@ -61,6 +64,9 @@ def estimate(
     # A model that is always stable has no bad region for earlier parameters to lie in.
     trusts_warm = explored is not None or dynamics.is_always_stable
     found = _climb_stages(dynamics, sample, stages, theta, state, warm, effort, trusts_warm)
+    if warm is not None and earlier_share:
+        mean = found.theta + earlier_share * (warm - found.theta)
+        found = found._replace(theta=mean, log_densities=None)
 
     end = state.copy()
     path = dynamics.layout.run(sample.rows, dynamics.weights(found.theta)[None], end[None])

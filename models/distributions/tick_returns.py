@@ -1,7 +1,9 @@
 """The distributions of a return on a grid of ticks."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -126,6 +128,13 @@ class TickReturns(ZeroAugmented, family="tick_returns"):
         at_zero = (1 - self.p_zero) * (1 - self.up_share) + uniform * self.p_zero
         return plain(np.select([x == 0, x < 0], [at_zero, beyond], 1 - beyond))
 
+    @classmethod
+    def _from_dict(cls, plain: Mapping[str, Any]) -> Self:
+        if cls is TickReturns and "to_bid" in plain:
+            scales = {"scale_down": plain["ordinary_down"], "scale_up": plain["ordinary_up"]}
+            return cast(Self, BookReturns._from_dict({**plain, **scales}))
+        return super()._from_dict(plain)
+
     def _share(self, is_fall: Numbers) -> Floats:
         """Of the moves, those that go this way."""
         return np.where(is_fall, 1 - self.up_share, self.up_share)
@@ -191,7 +200,7 @@ class TickReturns(ZeroAugmented, family="tick_returns"):
 
 
 @dataclass(frozen=True)
-class BookReturns(TickReturns, family="book_returns"):
+class BookReturns(TickReturns):
     """`TickReturns`, with further mass on the moves that end at the last bid and the last ask.
 
     The other arguments are those of `TickReturns`. `up_share` counts every rise, while
@@ -234,6 +243,36 @@ class BookReturns(TickReturns, family="book_returns"):
             (self.to_bid * self.to_ask <= 0) | (self.bid_share + self.ask_share < 1),
             "the shares of two quotes on one side of the price must add up to less than 1",
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the parameters as a forecast message holds them, in the family `tick_returns`.
+
+        A reader may know only that family's own fields. So `scale_down` and `scale_up` give its
+        moves about the right mean size, and ours go under `ordinary_down` and `ordinary_up`.
+
+        Returns:
+            Plain values that are ready for JSON.
+
+        Examples:
+            >>> forecast = BookReturns(0.9, 0.2, 0.0, 0.5, 0.5, 1.0, 8.0, 1.0, -3.0, 0.0, 0.8, 0.0)
+            >>> message = forecast.to_dict()
+            >>> message["family"], message["scale_down"], message["ordinary_down"]
+            ('tick_returns', 2.1, 0.5)
+        """
+        message = super().to_dict()
+        for way, is_fall in (("down", True), ("up", False)):
+            message[f"ordinary_{way}"] = message[f"scale_{way}"]
+            message[f"scale_{way}"] = np.asarray(self._mean_scale(is_fall)).tolist()
+        return message
+
+    def _mean_scale(self, is_fall: bool) -> Numbers:
+        """Rounding X up adds about half a tick, so a quote counts as that much less."""
+        ordinary = self.scale_down if is_fall else self.scale_up
+        scale = ordinary
+        for quote in landings(self, is_fall):
+            unrounded = np.maximum(quote.size - self.tick / 2, self.tick / 4)
+            scale = scale + quote.share * (unrounded - ordinary)
+        return scale
 
     def _sizes(self, is_fall: Numbers) -> Sizes:
         return LandingTicks(self._ordinary_sizes(is_fall), *landings(self, is_fall))

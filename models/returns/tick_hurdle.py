@@ -77,6 +77,8 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
         spans: The spans of each covariate's moving means, in bars. Up to three.
         daily: Tell one day from the next, which needs `time_of_day`. A day without moves, such as
             one locked at its price limit, then does not carry over to the next.
+        remembers: In the engine, take each fit as the prior of the next once the window is full,
+            so that the weights also rest on bars that have left it.
         ticks: Read the covariates `tick`, one price step in the unit of the returns; `position`,
             the last price from −1 at the bid to 1 at the ask; and `off_grid`, 1 if it lay between
             ticks. NaN stands for no grid, and for no quotes.

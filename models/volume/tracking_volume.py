@@ -57,6 +57,8 @@ class TrackingVolume(Tracking[ZeroAugmentedLogTable], name="tracking_volume"):
         spans: The spans of each covariate's moving means, in bars. Up to three.
         daily: Tell one day from the next, which needs `time_of_day`. The centre then follows the
             day's level so far, and a day without trades does not carry over to the next.
+        remembers: In the engine, take each fit as the prior of the next once the window is full,
+            so that the weights also rest on bars that have left it.
         skewed: Fit under a law that leans to the left, in place of the normal. Odd lots then sway
             the weights less, and the large trades that the upper quantiles are about more.
 

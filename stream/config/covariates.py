@@ -29,6 +29,33 @@ def _tick(field: _Field) -> Floats:
     return np.where(field("differences") == 1, tick * (1 + 1e-4), in_logs)
 
 
+def _move_by(field: _Field, spreads: Floats) -> Floats:
+    """The return of a move by so many spreads, and a hair more, so that such a move is no breach.
+
+    The history keeps few digits of the price's place, so the distance is rounded: to whole ticks,
+    or to tenths from a price between ticks.
+    """
+    ticks = spreads * field("last_spread") / field("tick_size")
+    move = np.where(field("off_grid") > 0, np.round(ticks, 1), np.rint(ticks)) * field("tick")
+    in_logs = np.log1p(np.where(move > -1, move, np.nan))
+    return np.where(field("differences") == 1, move, in_logs) * (1 + 1e-5)
+
+
+def _imbalance(field: _Field) -> Floats:
+    bid_size = field("bid_size")
+    ask_size = field("ask_size")
+    return (bid_size - ask_size) / _positive(bid_size + ask_size)
+
+
+def _log_size(combine: Callable[[Floats, Floats], Floats]) -> Callable[[_Field], Floats]:
+    """Not ln(1 + x), since a size may be counted in anything from coins to lots."""
+    return lambda field: np.log(_positive(combine(field("bid_size"), field("ask_size"))))
+
+
+def _positive(values: Floats) -> Floats:
+    return np.where(values > 0, values, np.nan)
+
+
 COLUMNS: dict[str, Callable[[_Field], Floats]] = {
     "volume": lambda field: field("volume"),
     "log_volume": lambda field: np.log1p(field("volume")),
@@ -41,11 +68,29 @@ COLUMNS: dict[str, Callable[[_Field], Floats]] = {
     "tick": _tick,
     "position": lambda field: 2 * field("above_bid") - 1,
     "off_grid": lambda field: np.sign(field("off_grid")),
+    "to_bid": lambda field: _move_by(field, -field("above_bid")),
+    "to_ask": lambda field: _move_by(field, 1 - field("above_bid")),
+    "bid_size": lambda field: field("bid_size"),
+    "ask_size": lambda field: field("ask_size"),
+    "imbalance": _imbalance,
+    "log_depth": _log_size(np.add),
+    "log_smaller_size": _log_size(np.minimum),
+    "log_larger_size": _log_size(np.maximum),
     "log_return": lambda field: field("log_return"),
     "abs_return": lambda field: np.abs(field("log_return")),
     "squared_return": lambda field: field("log_return") ** 2,
 }
-SIGNED = ("log_return", "position")
+SIGNED = (
+    "log_return",
+    "position",
+    "to_bid",
+    "to_ask",
+    "imbalance",
+    "log_depth",
+    "log_smaller_size",
+    "log_larger_size",
+)
+"""The columns that can be negative."""
 
 
 def column_and_lag(covariate: str) -> tuple[str, int]:

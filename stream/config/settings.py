@@ -8,16 +8,10 @@ from functools import cached_property
 from typing import Any, Literal
 
 from zerocast.models import (
-    ACM,
     MICH,
     Choice,
     InputError,
     Model,
-    Spline,
-    TickHurdle,
-    TrackingVolume,
-    ZeroAdjustedGARCH,
-    ZeroAugmentedMEM,
 )
 from zerocast.models.common.spec import (
     Spec,
@@ -33,28 +27,10 @@ from zerocast.models.core.choice import candidates, target_of
 from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.quotes.mich import BOOK
 from zerocast.stream.config.covariates import SIGNED, column_and_lag, require_column
+from zerocast.stream.config.defaults import AUTO
 from zerocast.stream.config.resolved import LONGEST_WINDOW, MODEL_SETTINGS, ResolvedConfig
 
 _PER_SYMBOL = ("tick_size", "price", "return_type", "splits", "dividends", "rolls", *MODEL_SETTINGS)
-_AUTO = {
-    "volume": Choice(
-        [
-            TrackingVolume(covariates=("log_trades",), season=Spline(), daily=True),
-            ZeroAugmentedMEM(p=2, zeros=ACM(p=2), season=Spline()),
-        ]
-    ),
-    "returns": Choice(
-        [
-            TickHurdle(
-                covariates=("log_trades", "log_volume", "log_quotes", "log_spread"),
-                season=Spline(6),
-                daily=True,
-            ),
-            ZeroAdjustedGARCH(zeros=ACM(), innovations="t", season=Spline()),
-        ]
-    ),
-}
-"""Ours, and then the paper's."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,8 +59,8 @@ class Config:
     rolls: tuple[str, ...] = ()
     closing_auction: str = "0s"
 
-    volume: Spec | None = _AUTO["volume"]
-    returns: Spec | None = _AUTO["returns"]
+    volume: Spec | None = AUTO["volume"]
+    returns: Spec | None = AUTO["returns"]
     quotes: Model[Any] | None = MICH(copula="auto", harmonics=2, symmetric=True)
     risk_levels: tuple[float, ...] = (0.01, 0.05)
     volume_quantiles: tuple[float, ...] = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -139,7 +115,7 @@ class Config:
         for key, value in settings.items():
             plain[key] = _merged(_base_for(key, plain.get(key), value), value)
             if isinstance(value, str) and value == "auto":
-                plain[key] = _AUTO.get(key, value)
+                plain[key] = AUTO.get(key, value)
         return from_plain(Config, plain)
 
     def to_dict(self) -> dict[str, Any]:
@@ -202,15 +178,15 @@ def _check_model(setting: str, model: Any) -> None:
 def _base_for(setting: str, current: Any, given: Any) -> Any:
     """What a model's table changes. In place of a choice, that is its model of the table's type."""
     kind = given.get("type") if isinstance(given, Mapping) else given
-    if setting not in _AUTO or not isinstance(given, str | Mapping):
+    if setting not in AUTO or not isinstance(given, str | Mapping):
         return current
     if kind == type_name(Choice) or (
         isinstance(current, Choice) and isinstance(given, Mapping) and "models" in given
     ):
-        return Choice(_AUTO[setting].models)
+        return Choice(AUTO[setting].models)
     if isinstance(current, Model) and kind in (None, type_name(current)):
         return current
-    ours, papers = _AUTO[setting].models
+    ours, papers = AUTO[setting].models
     is_ours = isinstance(current, Model) and type(current) is type(ours)
     return (
         ours

@@ -315,8 +315,9 @@ class Panel:
                 models[forecaster.channel.name] = model
                 if in_use := forecaster.current(plan.slot, plan.cutoff):
                     current[forecaster.channel.name] = in_use
+        has_older_bars = bool(first > self._schedule.born[plan.slot])
         return RefitRequest(
-            plan.symbol, window, plan.last_bar, models, current, plan.with_summaries
+            plan.symbol, window, plan.last_bar, models, current, plan.with_summaries, has_older_bars
         )
 
     def _install(self, plan: Plan, outcome: Outcome, now: int) -> None:

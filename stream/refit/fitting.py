@@ -1,5 +1,6 @@
 """One symbol's refit: a pure function of its request, so it can run in any process."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -42,6 +43,8 @@ class RefitRequest:
     """By the name of the channel, as is `current`."""
     current: dict[str, Current]
     with_summaries: bool = False
+    has_older_bars: bool = False
+    """Whether some of the symbol's bars have left the window."""
 
 
 @dataclass(frozen=True)
@@ -131,7 +134,8 @@ class _Refit:
             start = restore_filter(earlier).params() if earlier else None
             if current and current[:2] == (rung, dynamics_of(model).settled(sample).model):
                 start = current.params
-            fit = estimate(dynamics_of(model), sample, start, EXACT if is_exact else FOR_FORECASTS)
+            effort = EXACT if is_exact else FOR_FORECASTS
+            fit = estimate(dynamics_of(model), sample, start, effort, self._earlier_share(model))
         except TooLittleData:
             return None
         if not fit.converged or fit.persistence > 1:
@@ -144,6 +148,15 @@ class _Refit:
         return Fitted.of(
             batch_of(fit.filter()), rung, self._grid, None, str(fit.summary()) if is_exact else None
         )
+
+    def _earlier_share(self, model: Model[Any]) -> float:
+        """The last fit stands for the bars that have left the window. It fades over one window."""
+        request = self._request
+        # A summary's standard errors are those of the window's own estimates.
+        remembers = dynamics_of(model).remembers and not request.with_summaries
+        if not (remembers and request.has_older_bars and self._current):
+            return 0.0
+        return math.exp(-self._current.bars_since / len(self._window.times))
 
     def _inputs(self, model: Model[Any]) -> tuple[Floats, dict[str, Any]]:
         return self._channel.inputs(

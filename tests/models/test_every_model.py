@@ -28,6 +28,8 @@ VARIANTS = [
     {"p": 2, "q": 2, "zeros": ACM(2, 1), "season": Spline()},
     {"ticks": False, "season": Spline(), "covariates": ["spread"]},
     {"season": Spline(), "covariates": ["spread"]},
+    {"daily": True, "book": True, "covariates": ["spread"]},
+    {"daily": True, "skewed": True, "covariates": ["spread"], "spans": [5, 50]},
     {"method": "qml", "covariates": ["spread"]},
     {"zeros": ACM(), "spill_to_zeros": 1, "spill_to_mean": 1},
     {"innovations": "t", "leverage": 1, "covariates": ["spread"]},
@@ -67,6 +69,9 @@ def bars():
     bars["position"] = (2 * last - bars["ask"].shift() - bars["bid"].shift()) / (
         0.01 * bars["spread"]
     )
+    for side in ("bid", "ask"):
+        bars[f"to_{side}"] = ((bars[side].shift() - last) / 0.01).round() * bars["tick"]
+    bars["imbalance"] = np.sin(bars.index)
     return bars.assign(time_of_day=(bars.index % 1560 + 0.5) / 1560)
 
 
@@ -167,7 +172,7 @@ def test_the_unit_does_not_matter(case, unit):
             return
         unit = 1.0  # Quotes are counted in ticks, so only the second half applies.
     else:
-        factors = {"spread": 1 / unit, "tick": unit}
+        factors = {"spread": 1 / unit, "tick": unit, "to_bid": unit, "to_ask": unit}
         known["covariates"] = {
             name: column * factors.get(name, 1) for name, column in known["covariates"].items()
         }

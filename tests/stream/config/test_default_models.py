@@ -12,8 +12,9 @@ from zerocast.models import (
     ZeroAdjustedGARCH,
     ZeroAugmentedMEM,
 )
+from zerocast.models.diagnostics import pinball_loss
 from zerocast.replay import Market, backtest, simulate_ticks
-from zerocast.stream import Config
+from zerocast.stream import Config, Engine
 from zerocast.stream.config.covariates import COLUMNS
 
 HOURS = "10:00-13:00 UTC"
@@ -113,3 +114,83 @@ def test_a_day_locked_at_its_limit_does_not_leave_a_var_of_zero(locked_days):
     next_day = forecasts[-720:]
     assert (next_day["return_var_01"] > 0).all()
     assert (next_day["log_return"] < -next_day["return_var_01"])[:80].sum() <= 2
+
+
+def thin_book(days, seed=0):
+    """Quotes three ticks apart. Trades take the side with the smaller size, and a share of it."""
+    rng = np.random.default_rng(seed)
+    ticks = busy_days(days)[["ts"]]
+    count = len(ticks)
+    bid = 50 + 0.01 * np.cumsum(rng.choice([-1, 0, 1], count, p=[0.01, 0.98, 0.01]))
+    bid_size, ask_size = np.exp(rng.normal(8, 1.2, (2, count // 10))).round().repeat(10, axis=1)
+    quotes = ticks.assign(bid=bid, ask=bid + 0.03, bid_size=bid_size, ask_size=ask_size).round(
+        {"bid": 2, "ask": 2}
+    )
+    before = quotes.shift()
+    is_bought = rng.random(count) < before["bid_size"] / (before["bid_size"] + before["ask_size"])
+    shown = before["ask_size"].where(is_bought, before["bid_size"])
+    trades = ticks.assign(
+        ts=ticks["ts"] - pd.Timedelta("500ms"),
+        price=before["ask"].where(is_bought, before["bid"]),
+        size=np.ceil(shown * rng.random(count)),
+    )
+    trades = trades[rng.random(count) < 0.25].dropna()
+    return pd.concat([quotes, trades]).sort_values("ts")
+
+
+def test_the_defaults_gain_from_the_book_and_from_its_sizes():
+    def replayed(ticks, **models):
+        return (
+            backtest(ticks, session=HOURS, quotes=None, **models)
+            .forecasts[1440:]
+            .dropna(subset="log_return")
+        )
+
+    def losses(rows):
+        volume = pinball_loss(rows["volume"], rows["volume_q95"], 0.95)
+        var = pinball_loss(rows["log_return"], -rows["return_var_01"], 0.01)
+        brier = (rows["return_p_zero"] - (rows["log_return"] == 0)) ** 2
+        return {"volume": volume.mean(), "var": var.mean(), "brier": brier.mean()}
+
+    ticks = thin_book(5)
+    rows = replayed(ticks)
+    ours = losses(rows)
+    no_sizes = losses(replayed(ticks.drop(columns=["bid_size", "ask_size"])))
+    no_book = losses(replayed(ticks, returns={"type": "tick_hurdle", "book": False}))
+    assert ours["volume"] < 0.9 * no_sizes["volume"]
+    assert ours["brier"] < 0.98 * no_sizes["brier"]
+    assert ours["var"] < 0.9 * no_book["var"]
+    # A fall to the bid equals the VaR, and must not pass it by a rounding.
+    assert (rows["log_return"] < -rows["return_var_01"]).mean() < 0.005
+    assert (rows["log_return"] < -0.999 * rows["return_var_01"]).mean() > 0.02
+
+
+@pytest.mark.parametrize("differences", [0.0, 1.0])
+def test_the_distances_to_the_quotes_survive_the_historys_few_digits(differences):
+    price, bid, ask = 20.01, 20.0, 20.07
+    bar = {
+        "above_bid": np.float16((price - bid) / (ask - bid)),
+        "last_spread": np.float32(ask - bid),
+        "tick_size": np.float32(0.01),
+        "tick": np.float32(0.01 if differences else 0.01 / price),
+        "off_grid": 0.0,
+        "differences": differences,
+    }
+    for name, quote in (("to_bid", bid), ("to_ask", ask)):
+        (move,) = COLUMNS[name](lambda field: np.array([bar[field]], float))
+        assert 1 < move / (quote - price if differences else np.log(quote / price)) < 1.0001
+
+
+def test_a_refit_keeps_a_share_of_the_last_fit_once_bars_have_left_the_window():
+    def weights(remembers):
+        model = TrackingVolume(remembers=remembers)
+        engine = Engine(session=HOURS, volume=model, returns=None, quotes=None, refit_window="2d")
+        events = engine.feed(thin_book(5).dropna(subset="price")).events
+        refits = [event for event in events if event.kind == "refit"]
+        return np.array([list(each.details["volume"]["params"].values()) for each in refits[-3:]])
+
+    own, kept = weights(False), weights(True)
+    share = np.exp(-1 / 2)
+    np.testing.assert_array_equal(kept[0], own[0])
+    np.testing.assert_allclose(kept[1:], share * kept[:-1] + (1 - share) * own[1:], atol=0.02)
+    assert np.abs(kept[1:] - own[1:]).max() > 0.05

@@ -1,0 +1,34 @@
+"""The models that forecast volume and returns, unless the settings name others."""
+
+from zerocast.models import (
+    ACM,
+    Choice,
+    Spline,
+    TickHurdle,
+    TrackingVolume,
+    ZeroAdjustedGARCH,
+    ZeroAugmentedMEM,
+)
+
+_ACTIVITY = ("log_trades", "log_volume", "log_quotes", "log_spread")
+
+VOLUME = TrackingVolume(
+    covariates=(*_ACTIVITY, "log_smaller_size", "log_larger_size"),
+    season=Spline(),
+    spans=(15, 200),
+    daily=True,
+    remembers=True,
+    skewed=True,
+)
+RETURNS = TickHurdle(
+    covariates=(*_ACTIVITY, "log_depth"),
+    season=Spline(6),
+    daily=True,
+    remembers=True,
+    book=True,
+)
+AUTO = {
+    "volume": Choice([VOLUME, ZeroAugmentedMEM(p=2, zeros=ACM(p=2), season=Spline())]),
+    "returns": Choice([RETURNS, ZeroAdjustedGARCH(zeros=ACM(), innovations="t", season=Spline())]),
+}
+"""For each setting: ours, and then the paper's."""

@@ -118,7 +118,7 @@ class Market:
         began, sent = (time.perf_counter(), time.process_time()), self._publisher.sent
         engine._core.advance(start + BAR + resolved(engine.config).lateness_ns)
         for output in engine._core.drain():
-            self._publisher.publish(output)
+            self._publisher.write(output)
         spent = time.perf_counter() - began[0], time.process_time() - began[1]
         assert self._publisher.sent - sent == self.size or not self._bar
         for _ in range(self._publisher.sent - sent):

@@ -19,8 +19,8 @@ from zerocast.adapters.feeds.connection import Connection
 from zerocast.adapters.feeds.native import NativeDecoder
 from zerocast.adapters.feeds.settings import FeedSettings
 from zerocast.adapters.settings.options import Settings
+from zerocast.adapters.state.durable import DurableEngine
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.keeper import DurableEngine
 from zerocast.adapters.transport.security import Security
 from zerocast.adapters.transport.wire import Frames, TickEncoder
 from zerocast.stream.engine.inputs import TicksReceived
@@ -66,7 +66,9 @@ def _waiting(messages: list[Frames]) -> Iterator[Connection]:
         feed.sndhwm = 0
         feed.bind("tcp://127.0.0.1:*")
         settings = FeedSettings(feed.getsockopt_string(zmq.LAST_ENDPOINT))
-        with contextlib.closing(Connection(context, settings, Security(), False)) as connection:
+        with contextlib.closing(
+            Connection(context, settings, Security(), pings=False)
+        ) as connection:
             feed.recv()
             for frames in messages:
                 feed.send_multipart(frames)

@@ -14,12 +14,12 @@ import zmq
 from zerocast.adapters.cli import watch
 from zerocast.adapters.cli.common import compile_with_notice, read_settings, say
 from zerocast.adapters.cli.tables import print_headlines
-from zerocast.adapters.feeds.connection import Connection
 from zerocast.adapters.feeds.settings import FeedSettings
+from zerocast.adapters.feeds.zeromq import ZmqFeed
 from zerocast.adapters.live.driver import LiveDriver
 from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.store.results import InputNotes, ResultSpec, write_results
-from zerocast.adapters.transport.player import Feed
+from zerocast.adapters.transport.player import TickPlayer
 from zerocast.adapters.transport.publisher import Publisher
 from zerocast.adapters.transport.security import Security
 from zerocast.replay import Market, simulate_ticks
@@ -55,26 +55,26 @@ def run(options: argparse.Namespace) -> None:
         pool = stack.enter_context(refit_pool(settings.run.processes, None, settings.run.cluster))
         engine = EngineCore(config, executor=pool)
 
-        # The sockets: feed -> connection -> engine -> publisher -> screen.
-        feed = Feed(context, _ANY_PORT, config, _speed(resolved(config)), stop, Security())
-        stack.callback(feed.close)
+        # The sockets: player -> feed -> engine -> publisher -> screen.
+        player = TickPlayer(context, _ANY_PORT, config, _speed(engine.resolved), stop, Security())
+        stack.callback(player.close)
         publisher = Publisher(context, _ANY_PORT)
-        stack.enter_context(publisher.socket)
-        connection = Connection(context, FeedSettings(feed.address), Security(), pings=False)
-        stack.callback(connection.close)
+        stack.callback(publisher.close)
+        feed = ZmqFeed(context, FeedSettings(player.address), engine.resolved, Security())
+        stack.callback(feed.close)
         screen = stack.enter_context(watch.connect(publisher.address))
-        say(f"{len(ticks):,} simulated ticks: {feed.address} -> engine -> {publisher.address}")
+        say(f"{len(ticks):,} simulated ticks: {player.address} -> engine -> {publisher.address}")
 
-        # The feed and the screen get a thread each, and the engine runs in this one.
+        # The player and the screen get a thread each, and the engine runs in this one.
         threads = stack.enter_context(ThreadPoolExecutor(2))
         stack.callback(stop.set)
-        feed.wait_for_subscriber()
+        player.wait_for_subscriber()
         showing = threads.submit(watch.show, screen, stop, print_lines=False)
-        driver = LiveDriver(engine, engine.apply, [connection], publisher)
-        feeding = threads.submit(feed.run, [ticks])
+        driver = LiveDriver(engine, engine.apply, [feed], publisher)
+        feeding = threads.submit(player.run, [ticks])
         headlines = write_results(
             ResultSpec(config),
-            _until_fed(driver, engine, feed, feeding),
+            _until_fed(driver, engine, player, feeding),
             lambda: InputNotes(engine.counts),
             folder,
             executor=pool,
@@ -107,9 +107,9 @@ def _speed(config: ResolvedConfig) -> float:
 
 
 def _until_fed(
-    driver: LiveDriver, engine: EngineCore, feed: Feed, feeding: Future[None]
+    driver: LiveDriver, engine: EngineCore, player: TickPlayer, feeding: Future[None]
 ) -> Iterator[EngineOutput]:
-    while not (feeding.done() and driver.sources[0].received >= feed.sent):
+    while not (feeding.done() and driver.feeds[0].condition.messages >= player.sent):
         yield from driver.turn()
     feeding.result()
     yield from driver.publish(engine.finish())

@@ -15,7 +15,7 @@ from zerocast.adapters.cli.common import (
 )
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.text import describe_counts
-from zerocast.adapters.transport.player import Feed
+from zerocast.adapters.transport.player import TickPlayer
 from zerocast.adapters.transport.security import Security
 from zerocast.models import InputError
 
@@ -30,11 +30,12 @@ def run(options: argparse.Namespace) -> None:
     security = Security(settings.run.key, settings.run.allowed_keys)
     security.require_list(())
     with context, contextlib.closing(security), stop_on_signal() as stop:
-        feed = Feed(context, settings.run.feeds()[0].where, config, options.speed, stop, security)
-        with contextlib.closing(feed), progress_bar("Publishing") as advance:
+        address = settings.run.feeds()[0].where
+        player = TickPlayer(context, address, config, options.speed, stop, security)
+        with contextlib.closing(player), progress_bar("Publishing") as advance:
             batches = dataset.read(config, advance)
-            say(f"Waiting for a subscriber on {feed.address}")
-            feed.wait_for_subscriber()
-            feed.run(batches)
-    left_out = describe_counts(feed.left_out + dataset.left_out)
-    say(f"Sent {feed.sent:,} messages. Rows left out: {left_out}")
+            say(f"Waiting for a subscriber on {player.address}")
+            player.wait_for_subscriber()
+            player.run(batches)
+    left_out = describe_counts(player.left_out + dataset.left_out)
+    say(f"Sent {player.sent:,} messages. Rows left out: {left_out}")

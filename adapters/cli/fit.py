@@ -19,8 +19,8 @@ from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.live.logs import start_logging
 from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.settings.options import RunSettings
+from zerocast.adapters.state.durable import DurableEngine
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.keeper import DurableEngine
 from zerocast.adapters.store.results import no_bars
 from zerocast.adapters.text import describe_counts
 from zerocast.models import InputError
@@ -75,16 +75,17 @@ def _resume(engine: EngineCore, durable: DurableEngine) -> None:
     """Give the engine all that the state knows, its journal included."""
     for _ in durable.recover(None):
         pass
-    if durable.engine.intake.slots:
+    if durable.engine.symbols:
         engine.restore(durable.engine.snapshot())
 
 
 def _refit_all(engine: EngineCore) -> list[Event]:
     events = []
+    symbols = len(engine.symbols)
     with progress_bar("Fitting") as advance:
         for output in refit_now(engine):
             events += output.events
-            advance(1 / len(engine.intake.slots))
+            advance(1 / symbols)
     return events
 
 

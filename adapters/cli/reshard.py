@@ -8,8 +8,8 @@ from typing import NamedTuple
 from zerocast.adapters.cli.common import say, warn
 from zerocast.adapters.live.logs import start_logging
 from zerocast.adapters.settings.options import RunSettings, Settings
+from zerocast.adapters.state.durable import DurableEngine
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.keeper import DurableEngine
 from zerocast.models import InputError
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.config.settings import resolved
@@ -40,7 +40,7 @@ def run(options: argparse.Namespace) -> None:
         durable = DurableEngine(locks.enter_context(new_folder), settings, None)
         durable.engine = engine
         durable.rebase()
-    symbols = len(engine.intake.slots)
+    symbols = len(engine.symbols)
     say(f"Saved shard {options.shard}, with {symbols:,} symbols, to {new_folder.path}")
 
 

@@ -2,84 +2,77 @@
 
 import argparse
 import json
+import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TypeAlias
 
+import msgspec
 import pandas as pd
 
 from zerocast.adapters.cli.common import read_settings, say
 from zerocast.adapters.state.folder import StateFolder
+from zerocast.adapters.state.status import ServiceStatus, read_status
 from zerocast.adapters.text import describe_counts
 from zerocast.models import InputError
-from zerocast.stream.market.times import EARLIEST, iso
+from zerocast.stream.market.times import EARLIEST, SECOND, iso
 
-_Status: TypeAlias = dict[str, Any]
-_SECONDS_OF_PATIENCE = 60
+_RUNNING = "running"
 
 
 def run(options: argparse.Namespace) -> int:
     """The exit status is 0 if the service runs and all its feeds are sound, and else 1."""
     options.state = options.folder or options.state
-    status = _status_of(StateFolder(Path(read_settings(options).run.required("state"))))
-    if options.json:
-        print(json.dumps(status, indent=2))
-    else:
-        for line in _lines(status):
-            say(line)
-    is_well = status["state"] == "running" and not any(feed["trouble"] for feed in status["feeds"])
-    return 0 if is_well else 1
-
-
-def _status_of(folder: StateFolder) -> _Status:
-    """What the service last wrote, set against what the folder shows now."""
+    folder = StateFolder(Path(read_settings(options).run.required("state")))
     snapshots = folder.snapshots()
     is_in_use = folder.is_in_use()
     if not (snapshots or is_in_use):
         raise InputError(f"{folder.path}: not a state folder")
-    status, age = _last_written(folder)
-    if not status["running"]:
-        status["state"] = "starting, or being fitted" if is_in_use else "stopped"
-    elif not is_in_use:
-        status["state"] = "not running, and was not stopped cleanly"
-        status["running"] = False
-    elif age < _SECONDS_OF_PATIENCE:
-        status["state"] = "running"
+
+    status = read_status(folder.status)
+    state = _state(status, is_in_use)
+    if status is not None and not is_in_use:
+        status.running = False
+    saved_at = iso(snapshots[-1].clock) if snapshots and snapshots[-1].clock > EARLIEST else None
+    size = folder.size()
+
+    if options.json:
+        said = msgspec.to_builtins(status) if status else {"running": False, "feeds": []}
+        found = {"state": state, "last_snapshot_at": saved_at, "disk_bytes": size}
+        print(json.dumps(said | found, indent=2))
     else:
-        status["state"] = f"stalled for {age:,.0f} s"
-    has_time = snapshots and snapshots[-1].clock > EARLIEST
-    status["last_snapshot_at"] = iso(snapshots[-1].clock) if has_time else None
-    status["disk_bytes"] = folder.size()
-    return status
+        say(f"The service is {state}.")
+        snapshot = f"last snapshot at {saved_at}" if saved_at else "no snapshot yet"
+        say(f"State: {size / 1e6:,.1f} MB, {snapshot}")
+        if status is not None:
+            for line in _details(status):
+                say(line)
+
+    if status is None or state != _RUNNING:
+        return 1
+    return 1 if any(feed.trouble for feed in status.feeds) else 0
 
 
-def _last_written(folder: StateFolder) -> tuple[_Status, float]:
-    """The content of `status.json` and its age in seconds. Without it, no service has run."""
-    try:
-        status = json.loads(folder.status.read_bytes())
-        age = pd.Timestamp.now("UTC") - pd.Timestamp(status["updated_at"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return {"running": False, "feeds": []}, 0.0
-    return status, age.total_seconds()
+def _state(status: ServiceStatus | None, is_in_use: bool) -> str:
+    """What the service last said, weighed against the folder's lock and the time."""
+    if status is None or not status.running:
+        return "starting, or being fitted" if is_in_use else "stopped"
+    if not is_in_use:
+        return "not running, and was not stopped cleanly"
+    age = time.time_ns() / SECOND - pd.Timestamp(status.updated_at).timestamp()
+    return _RUNNING if age < status.stalled_after else f"stalled for {age:,.0f} s"
 
 
-def _lines(status: _Status) -> Iterator[str]:
-    yield f"The service is {status['state']}."
-    saved_at = status["last_snapshot_at"]
-    snapshot = f"last snapshot at {saved_at}" if saved_at else "no snapshot yet"
-    yield f"State: {status['disk_bytes'] / 1e6:,.1f} MB, {snapshot}"
-    if "counts" not in status:
-        return
-    time = f"at {status['clock_at']}" if status["clock_at"] else "no stamp yet"
-    yield f"Clock: {status['clock']}, {time}"
-    yield f"Published: {status['forecasts']:,} forecasts on {status['publish']}"
-    yield f"Symbols: {describe_counts(status['symbols'])}"
-    if status["running"]:
-        for feed in status["feeds"]:
-            figures = f"{feed['messages']:,} messages, the last {feed['silent_for']:,.1f} s ago"
-            yield f"The feed {feed['address']} {feed['trouble'] or 'is sound'}: {figures}"
-    for warning in status.get("warnings", ()):
+def _details(status: ServiceStatus) -> Iterator[str]:
+    reading = f"at {status.clock_at}" if status.clock_at else "no stamp yet"
+    yield f"Clock: {status.clock}, {reading}"
+    yield f"Published: {status.forecasts:,} forecasts on {status.publish}"
+    yield f"Symbols: {describe_counts(status.symbols)}"
+    if status.running:
+        for feed in status.feeds:
+            figures = f"{feed.messages:,} messages, the last {feed.silent_for:,.1f} s ago"
+            yield f"The feed {feed.address} {feed.trouble or 'is sound'}: {figures}"
+    for warning in status.warnings:
         yield f"Warning: {warning}"
-    yield f"Counts: {describe_counts(status['counts'])}"
-    for name, share in status["calibration"].items():
+    yield f"Counts: {describe_counts(status.counts)}"
+    for name, share in status.calibration.items():
         yield f"  {name.replace('_', ' '):32}{share:7.2%}"

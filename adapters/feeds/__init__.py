@@ -1,1 +1,1 @@
-"""Tick feeds coming in."""
+"""Where live ticks come from: the `Feed` interface, ZeroMQ, and one file for each format."""

@@ -1,8 +1,7 @@
-"""One feed's socket."""
+"""One feed's ZeroMQ socket, and whether anyone is at its other end."""
 
 import contextlib
 import time
-from typing import Any
 
 import zmq
 from zmq.utils.monitor import parse_monitor_message
@@ -10,52 +9,65 @@ from zmq.utils.monitor import parse_monitor_message
 from zerocast.adapters.feeds.decoding import LARGEST_MESSAGE
 from zerocast.adapters.feeds.settings import FeedSettings
 from zerocast.adapters.transport.security import Security
-from zerocast.adapters.transport.sockets import Socket, attach, new_receiver, receive
+from zerocast.adapters.transport.sockets import Socket, ZmqContext, attach, new_receiver, receive
 
-_MOST_TOPICS, _LONGEST_TOPIC = 200_000, 1000
-_CHUNK = 256
+_MOST_TOPICS = 200_000
+_LONGEST_TOPIC = 1000
+_MESSAGES_IN_A_CHUNK = 256
 _MOST_BYTES_AT_ONCE = 1 << 26
-_PING_MS, _DEAD_AFTER_MS = 1_000, 5_000
+_MOST_EVENTS_AT_ONCE = 10_000
+_PING_MS = 1_000
+_DEAD_AFTER_MS = 5_000
 _SECONDS_TO_RECONNECT = 1.0
+
 _OPENED = zmq.EVENT_CONNECTED | zmq.EVENT_ACCEPTED
-_REFUSED = (
+_HANDSHAKE_FAILED = (
     zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 )
 _WATCHED = (
     _OPENED
-    | _REFUSED
+    | _HANDSHAKE_FAILED
     | zmq.EVENT_HANDSHAKE_SUCCEEDED
     | zmq.EVENT_DISCONNECTED
     | zmq.EVENT_CONNECT_RETRIED
 )
+# Plain numbers are passed faster than pyzmq's enums, and these are passed for every frame.
+_NOBLOCK = int(zmq.NOBLOCK)
+_RCVMORE = int(zmq.RCVMORE)
 
 
 class Connection:
-    """It is up while a peer has completed its handshake.
+    """A socket that is up while a peer has completed its handshake.
+
+    Args:
+        pings: Whether to drop a peer that answers no ping for five seconds.
 
     Attributes:
-        ups, downs, refusals: How often each has happened.
+        monitor: The socket on which ZeroMQ reports connects and disconnects.
+        disconnects: How often it has gone down.
     """
 
     def __init__(
-        self, context: zmq.Context[Any], settings: FeedSettings, security: Security, pings: bool
+        self, context: ZmqContext, settings: FeedSettings, security: Security, *, pings: bool
     ) -> None:
-        self.settings, self.is_up = settings, False
-        self.ups = self.downs = self.refusals = 0
-        kind = zmq.PULL if (settings.socket or settings.kind.socket) == "pull" else zmq.SUB
-        self.socket: Socket = new_receiver(
-            context, kind, [topic.encode() for topic in settings.topics]
-        )
-        # Up to here a message is skipped alone. Beyond, ZeroMQ drops the connection unread.
-        self.socket.maxmsgsize, self.socket.tcp_keepalive = 4 * LARGEST_MESSAGE, 1
-        if pings:
-            self.socket.heartbeat_ivl, self.socket.heartbeat_timeout = _PING_MS, _DEAD_AFTER_MS
-        self.monitor: Socket = self.socket.get_monitor_socket(_WATCHED)
+        self.is_up = False
+        self.disconnects = 0
+        self._binds = settings.binds
         self._peers: set[int] = set()
         self._topics: set[bytes] = set()
         self._dropped_at: float | None = None
+
+        kind = zmq.PULL if settings.pulls else zmq.SUB
+        self.socket = new_receiver(context, kind, [topic.encode() for topic in settings.topics])
+        # Up to this size a message is skipped alone. Beyond, ZeroMQ drops the connection unread.
+        self.socket.maxmsgsize = 4 * LARGEST_MESSAGE
+        self.socket.tcp_keepalive = 1
+        if pings:
+            self.socket.heartbeat_ivl = _PING_MS
+            self.socket.heartbeat_timeout = _DEAD_AFTER_MS
+        self.monitor: Socket = self.socket.get_monitor_socket(_WATCHED)
         try:
             if settings.binds:
                 self.address = security.bind(self.socket, settings.where, settings.curve)
@@ -67,46 +79,32 @@ class Connection:
             self.socket.close(0)
             raise
 
-    def watch(self) -> None:
-        for frames in receive(self.monitor, 10_000):
-            event, peer = (parse_monitor_message(frames)[key] for key in ("event", "value"))
-            if event & _OPENED:
-                self._peers.add(peer)
-            elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self.ups, self.is_up = self.ups + (not self.is_up), True
-            elif event == zmq.EVENT_DISCONNECTED:
-                self._peers.discard(peer)
-                if not self._peers:
-                    self.downs, self.is_up = self.downs + self.is_up, False
-            self.refusals += bool(event & _REFUSED)
-            self._dropped_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
-        # After a breach of the protocol, such as a huge message, ZeroMQ does not try again.
-        is_given_up = (
-            self._dropped_at and time.monotonic() > self._dropped_at + _SECONDS_TO_RECONNECT
-        )
-        if is_given_up and not self.settings.binds and not self.socket.poll(0):
-            self._dropped_at = None
-            with contextlib.suppress(zmq.ZMQError):
-                self.socket.disconnect(self.address)
-            self.socket.connect(self.address)
+    def watch(self) -> int:
+        """Take in the monitor's news, and return how many handshakes have failed."""
+        failures = 0
+        for frames in receive(self.monitor, _MOST_EVENTS_AT_ONCE):
+            news = parse_monitor_message(frames)
+            self._note(news["event"], peer=news["value"])
+            if news["event"] & _HANDSHAKE_FAILED:
+                failures += 1
+        if self._is_given_up():
+            self._connect_again()
+        return failures
 
     def read(self, most: int) -> tuple[list[bytes], bool]:
         """The last frame of each waiting message, and whether more may wait."""
         payloads: list[bytes] = []
-        recv, add, topics, now, size = (
-            self.socket.recv,
-            payloads.append,
-            self._topics,
-            int(zmq.NOBLOCK),
-            0,
-        )
+        size = 0
+        # This loop runs for every message, so what it needs is looked up once.
+        recv = self.socket.recv
+        keep = payloads.append
+        topics = self._topics
         try:
             while len(payloads) < most and size < _MOST_BYTES_AT_ONCE:
-                for _ in range(_CHUNK):
-                    # Asking whether a frame follows costs as much as receiving it.
-                    frame = recv(now)
-                    add(recv(now) if frame in topics else self._last_frame(frame))
-                size += sum(map(len, payloads[-_CHUNK:]))
+                for _ in range(_MESSAGES_IN_A_CHUNK):
+                    frame = recv(_NOBLOCK)
+                    keep(recv(_NOBLOCK) if frame in topics else self._last_frame(frame))
+                size += sum(map(len, payloads[-_MESSAGES_IN_A_CHUNK:]))
         except zmq.Again:
             return payloads, False
         return payloads, True
@@ -116,14 +114,44 @@ class Connection:
         self.monitor.close(0)
         self.socket.close(0)
 
+    def _note(self, event: int, peer: int) -> None:
+        self._dropped_at = None
+        if event & _OPENED:
+            self._peers.add(peer)
+        elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self.is_up = True
+        elif event == zmq.EVENT_DISCONNECTED:
+            self._dropped_at = time.monotonic()
+            self._peers.discard(peer)
+            if self.is_up and not self._peers:
+                self.is_up = False
+                self.disconnects += 1
+
+    def _is_given_up(self) -> bool:
+        """After a breach of the protocol, such as a huge message, ZeroMQ does not try again."""
+        if self._binds or self._dropped_at is None:
+            return False
+        is_overdue = time.monotonic() > self._dropped_at + _SECONDS_TO_RECONNECT
+        return is_overdue and not self.socket.poll(0)
+
+    def _connect_again(self) -> None:
+        self._dropped_at = None
+        with contextlib.suppress(zmq.ZMQError):
+            self.socket.disconnect(self.address)
+        self.socket.connect(self.address)
+
     def _last_frame(self, first: bytes) -> bytes:
-        frame, more = first, 0
+        """Read a message to its end.
+
+        Asking whether a frame follows costs as much as receiving it. So a first frame that proves
+        to be the topic of a two-frame message is remembered, and `read` does not ask again.
+        """
+        frame = first
+        frames = 1
         while self.socket.get(_RCVMORE):
-            frame, more = self.socket.recv(), more + 1
-        is_topic = more == 1 and len(first) < _LONGEST_TOPIC and first[:1] not in b"{["
+            frame = self.socket.recv()
+            frames += 1
+        is_topic = frames == 2 and len(first) < _LONGEST_TOPIC and first[:1] not in b"{["
         if is_topic and len(self._topics) < _MOST_TOPICS:
             self._topics.add(first)
         return frame
-
-
-_RCVMORE = int(zmq.RCVMORE)

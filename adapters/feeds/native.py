@@ -2,22 +2,22 @@
 
 import contextlib
 import math
-from collections.abc import Iterable, Sequence
-from typing import Annotated, Any, Literal
+from collections.abc import Sequence
+from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
 
-from zerocast.adapters.feeds.decoding import (
+from zerocast.adapters.feeds.decoding import Decoder
+from zerocast.adapters.feeds.rows import TickRow, refused_row, ticks_of_columns, ticks_of_rows
+from zerocast.adapters.feeds.values import (
+    LARGEST_SEQ,
     LONGEST_SYMBOL,
     MALFORMED,
-    Decoder,
-    Row,
-    as_ticks,
-    checked_symbol,
-    in_range,
+    checked_stamp,
     optional_number,
-    refused_row,
+    read_iso_stamp,
+    read_symbol,
 )
 from zerocast.stream.market.ticks import (
     ADJUSTMENT,
@@ -39,15 +39,17 @@ from zerocast.stream.market.ticks import (
 )
 from zerocast.stream.market.times import LATEST, NO_TIME
 
-_LARGEST_SEQ = 2**62
 _Symbol = Annotated[str, msgspec.Meta(min_length=1, max_length=LONGEST_SYMBOL)]
-_Seq = Annotated[int, msgspec.Meta(ge=0, le=_LARGEST_SEQ)]
+_Seq = Annotated[int, msgspec.Meta(ge=0, le=LARGEST_SEQ)]
 _Stamp = Annotated[int, msgspec.Meta(ge=SMALLEST_EPOCH, lt=LATEST)]
-_FEWEST_IN_A_SHORT_CUT = 8
-_LONGEST_IN_A_SHORT_CUT = 1 << 20
+
+_FEWEST_IN_BULK = 8
+_LONGEST_IN_BULK = 1 << 20
 
 
 class _Message(msgspec.Struct, gc=False):
+    """Any valid message."""
+
     type: Literal["trade", "quote", "status", "heartbeat", "cancel", "no_trade", "adjustment"]
     ts: int | str
     symbol: _Symbol | None = None
@@ -58,15 +60,15 @@ class _Message(msgspec.Struct, gc=False):
     halted: bool | None = None
     seq: _Seq | dict[_Symbol, _Seq] | None = None
     # Feeds may use these keys for other things, so a value of another type is ignored.
-    bid_size: Any = None
-    ask_size: Any = None
-    auction: Any = None
-    sets_price: Any = None
-    factor: Any = None
+    bid_size: object = None
+    ask_size: object = None
+    auction: object = None
+    sets_price: object = None
+    factor: object = None
 
 
-class _UsualTick(msgspec.Struct, gc=False):
-    """Most messages have this form, which needs no check but the decoder's."""
+class _PlainTick(msgspec.Struct, gc=False):
+    """Most messages have this form, which needs no check but msgspec's own."""
 
     type: Literal["trade", "quote"]
     ts: _Stamp
@@ -86,137 +88,174 @@ class _UsualTick(msgspec.Struct, gc=False):
 class _Remains(msgspec.Struct):
     """What can still be read of a malformed message."""
 
-    type: Any = None
-    ts: Any = None
-    symbol: Any = None
-    seq: Any = None
+    type: object = None
+    ts: object = None
+    symbol: object = None
+    seq: object = None
 
 
-_ONE_OR_MANY = msgspec.json.Decoder(_Message | list[msgspec.Raw])
-_ONE = msgspec.json.Decoder(_Message)
-_USUAL = msgspec.json.Decoder(_UsualTick)
+_MESSAGE = msgspec.json.Decoder(_Message)
+_MESSAGE_OR_ARRAY = msgspec.json.Decoder(_Message | list[msgspec.Raw])
+_PLAIN_TICK = msgspec.json.Decoder(_PlainTick)
 _REMAINS = msgspec.json.Decoder(_Remains)
 
 
 class NativeDecoder(Decoder):
+    """Reads every kind of row. Many messages at once are read in bulk, to the same effect."""
+
     def decode(self, payloads: Sequence[bytes], arrival: int) -> Ticks:
-        are_few = len(payloads) < _FEWEST_IN_A_SHORT_CUT
-        if are_few or max(map(len, payloads)) > _LONGEST_IN_A_SHORT_CUT:
+        if len(payloads) < _FEWEST_IN_BULK or max(map(len, payloads)) > _LONGEST_IN_BULK:
             return super().decode(payloads, arrival)
-        usual: list[_UsualTick] = []
-        others: list[tuple[int, bytes]] = []
-        decoded = map(_USUAL.decode, payloads)
-        while len(usual) + len(others) < len(payloads):
-            try:
-                usual.extend(decoded)
-            except MALFORMED:
-                others.append((len(usual), payloads[len(usual) + len(others)]))
-        is_trade = np.array([tick.type == "trade" for tick in usual], np.bool_)
-        ticks = as_ticks(
-            [tick.ts for tick in usual],
-            [tick.symbol for tick in usual],
-            np.zeros(len(usual), np.int8),
-            [tick.price for tick in usual],
-            [tick.size for tick in usual],
-            [tick.bid for tick in usual],
-            [tick.ask for tick in usual],
-            [tick.seq for tick in usual],
-            [tick.bid_size for tick in usual],
-            [tick.ask_size for tick in usual],
-        )
-        if (is_trade & np.isnan(ticks.values[:, PRICE])).any():
+        plain, others = _split(payloads)
+        ticks = _ticks_of_plain(plain)
+        if ticks is None:
             return super().decode(payloads, arrival)
-        ticks.values[~is_trade, PRICE : SIZE + 1] = np.nan
-        return self._with_others(ticks, others, arrival) if others else ticks
+        return self._with_others(ticks, others, arrival)
 
-    def _with_others(self, ticks: Ticks, others: list[tuple[int, bytes]], arrival: int) -> Ticks:
-        rows: list[Row] = []
-        places = []
-        for place, payload in others:
-            found = list(self._rows(payload, arrival))
-            rows += found
-            places += [place] * len(found)
-        if not rows:
-            return ticks
-        order = np.argsort(np.r_[places, np.arange(len(ticks))], kind="stable")
-        return Ticks.join([as_ticks(*zip(*rows, strict=True)), ticks])[order]
-
-    def _rows(self, payload: bytes, arrival: int) -> Iterable[Row]:
+    def read(self, payload: bytes, arrival: int) -> list[TickRow]:
         try:
-            content = _ONE_OR_MANY.decode(payload)
+            content = _MESSAGE_OR_ARRAY.decode(payload)
             if not isinstance(content, list):
-                return self._read(content)
+                return self._rows(content)
         except MALFORMED as error:
             return self._refused(error, payload)
-        return self._each(content, self._element)
+        return self.read_each(content, self._read_element)
 
-    def _element(self, text: msgspec.Raw) -> list[Row]:
+    def _with_others(self, plain: Ticks, others: list[tuple[int, bytes]], arrival: int) -> Ticks:
+        """Read the other messages one by one, and put their rows where they came."""
+        rows: list[TickRow] = []
+        places: list[int] = []
+        for place, payload in others:
+            for row in self.read(payload, arrival):
+                rows.append(row)
+                places.append(place)
+        if not rows:
+            return plain
+        order = np.argsort(np.concatenate([places, np.arange(len(plain))]), kind="stable")
+        return Ticks.join([ticks_of_rows(rows), plain])[order]
+
+    def _read_element(self, element: msgspec.Raw) -> list[TickRow]:
         try:
-            return self._read(_ONE.decode(text))
+            return self._rows(_MESSAGE.decode(element))
         except MALFORMED as error:
-            return self._refused(error, bytes(text))
+            return self._refused(error, bytes(element))
 
-    def _refused(self, error: Exception, payload: bytes) -> list[Row]:
-        """All that can be read goes on, to tell which bar is in doubt and to leave no gap."""
-        self._refuse(error, payload)
-        symbol, ts, remains = None, NO_TIME, _Remains()
-        with contextlib.suppress(*MALFORMED):
-            remains = _REMAINS.decode(payload)
-            symbol = checked_symbol(remains.symbol)
-            if isinstance(remains.ts, int | str):
-                ts = self._stamp(remains.ts)
-        has_number = type(remains.seq) is int and 0 <= remains.seq <= _LARGEST_SEQ
-        seq = remains.seq if has_number else NO_SEQ
-        if remains.type in ("heartbeat", "status"):
-            return [Row(NO_TIME, symbol, NUMBER, seq=seq)] if symbol and has_number else []
-        return [refused_row(symbol, ts, seq, is_quote=remains.type == "quote")]
-
-    def _stamp(self, ts: int | str) -> int:
-        if isinstance(ts, str):
-            return self._from_text(ts)
-        if abs(ts) < SMALLEST_EPOCH:
-            raise ValueError("ts must be in epoch nanoseconds")
-        return in_range(ts)
-
-    def _read(self, message: _Message) -> list[Row]:
+    def _rows(self, message: _Message) -> list[TickRow]:
         ts = self._stamp(message.ts)
         if message.type == "heartbeat":
-            numbers = message.seq.items() if isinstance(message.seq, dict) else ()
-            lasts = [Row(ts, symbol, NUMBER, seq=last) for symbol, last in numbers]
-            return [Row(ts, None, HEARTBEAT), *lasts]
+            last_numbers = message.seq if isinstance(message.seq, dict) else {}
+            numbers = [TickRow(ts, symbol, NUMBER, seq) for symbol, seq in last_numbers.items()]
+            return [TickRow(ts, None, HEARTBEAT), *numbers]
         if message.symbol is None:
             raise ValueError("no symbol")
-        kind, price = _kind_and_price(message)
-        row = Row(
+        row = TickRow(
             ts,
             message.symbol,
-            kind,
-            price=price,
+            kind=_kind_of(message),
+            seq=message.seq if isinstance(message.seq, int) else NO_SEQ,
+            price=_price_of(message),
             size=message.size if message.type == "trade" else None,
             bid=message.bid,
             ask=message.ask,
-            seq=message.seq if isinstance(message.seq, int) else NO_SEQ,
             bid_size=optional_number(message.bid_size),
             ask_size=optional_number(message.ask_size),
         )
         return [row]
 
+    def _refused(self, error: Exception, payload: bytes) -> list[TickRow]:
+        """All that can be read goes on, to tell which bar is in doubt and to leave no gap."""
+        self.count_malformed(error, payload)
+        remains = _Remains()
+        symbol = None
+        ts = NO_TIME
+        with contextlib.suppress(*MALFORMED):
+            remains = _REMAINS.decode(payload)
+            symbol = read_symbol(remains.symbol)
+            if isinstance(remains.ts, int | str):
+                ts = self._stamp(remains.ts)
+        seq = NO_SEQ
+        if type(remains.seq) is int and 0 <= remains.seq <= LARGEST_SEQ:
+            seq = remains.seq
 
-def _kind_and_price(message: _Message) -> tuple[int, float | None]:
-    if message.type == "quote":
-        return TICK, None
-    if message.type == "status":
-        if message.halted is None:
+        if remains.type not in ("heartbeat", "status"):
+            return [refused_row(symbol, ts, seq, is_quote=remains.type == "quote")]
+        if symbol is not None and seq != NO_SEQ:
+            return [TickRow(NO_TIME, symbol, NUMBER, seq)]
+        return []
+
+    def _stamp(self, ts: int | str) -> int:
+        if isinstance(ts, str):
+            return read_iso_stamp(ts, self.zone)
+        if abs(ts) < SMALLEST_EPOCH:
+            raise ValueError("ts must be in epoch nanoseconds")
+        return checked_stamp(ts)
+
+
+def _split(payloads: Sequence[bytes]) -> tuple[list[_PlainTick], list[tuple[int, bytes]]]:
+    """The plain ticks; and the other messages, each with the number of plain ticks before it."""
+    plain: list[_PlainTick] = []
+    others: list[tuple[int, bytes]] = []
+    decoded = map(_PLAIN_TICK.decode, payloads)
+    while len(plain) + len(others) < len(payloads):
+        try:
+            plain.extend(decoded)  # After an error, the iterator goes on with the next payload.
+        except MALFORMED:
+            others.append((len(plain), payloads[len(plain) + len(others)]))
+    return plain, others
+
+
+def _ticks_of_plain(plain: list[_PlainTick]) -> Ticks | None:
+    """None if a trade has no price, the one fault that `_PlainTick` lets pass."""
+    ticks = ticks_of_columns(
+        ts=[tick.ts for tick in plain],
+        symbols=[tick.symbol for tick in plain],
+        kind=np.full(len(plain), TICK),
+        seq=[tick.seq for tick in plain],
+        values=[
+            [tick.price for tick in plain],
+            [tick.size for tick in plain],
+            [tick.bid for tick in plain],
+            [tick.ask for tick in plain],
+            [tick.bid_size for tick in plain],
+            [tick.ask_size for tick in plain],
+        ],
+    )
+    is_trade = np.array([tick.type == "trade" for tick in plain], np.bool_)
+    if (is_trade & np.isnan(ticks.values[:, PRICE])).any():
+        return None
+    ticks.values[~is_trade, PRICE : SIZE + 1] = np.nan
+    return ticks
+
+
+def _kind_of(message: _Message) -> int:
+    match message:
+        case _Message(type="status", halted=None):
             raise ValueError("a status needs halted")
-        return HALT if message.halted else RESUME, None
+        case _Message(type="status"):
+            return HALT if message.halted else RESUME
+        case _Message(type="cancel"):
+            return CANCEL
+        case _Message(type="no_trade"):
+            return NO_TRADE
+        case _Message(type="adjustment"):
+            return ADJUSTMENT
+        case _Message(type="trade", auction="open"):
+            return OPENING_AUCTION
+        case _Message(type="trade", auction="close"):
+            return CLOSING_AUCTION
+        case _Message(type="trade", sets_price=False):
+            return VOLUME_ONLY
+    return TICK
+
+
+def _price_of(message: _Message) -> float | None:
+    """What goes into the row's price. An adjustment keeps its factor there."""
+    if message.type in ("quote", "status"):
+        return None
     if message.type == "adjustment":
         if not (factor := optional_number(message.factor)) > 0:
             raise ValueError("an adjustment needs a positive factor")
-        return ADJUSTMENT, factor
-    if message.type != "trade":
-        return CANCEL if message.type == "cancel" else NO_TRADE, message.price
-    if message.price is None:
+        return factor
+    if message.type == "trade" and message.price is None:
         raise ValueError("a trade needs a price")
-    if message.auction in ("open", "close"):
-        return OPENING_AUCTION if message.auction == "open" else CLOSING_AUCTION, message.price
-    return VOLUME_ONLY if message.sets_price is False else TICK, message.price
+    return message.price

@@ -1,146 +1,172 @@
 """`zerocast live`, from its start to its stop."""
 
 import contextlib
-import math
 import threading
 import time
-from collections import deque
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
-import msgspec
 import zmq
 
-from zerocast.adapters.feeds.connection import Connection
-from zerocast.adapters.live.driver import LiveDriver
-from zerocast.adapters.live.health import Calibration, Metrics, take_status
-from zerocast.adapters.live.logs import Rejects, log
+from zerocast.adapters.feeds.base import Feed
+from zerocast.adapters.feeds.settings import FeedSettings
+from zerocast.adapters.feeds.zeromq import ZmqFeed
+from zerocast.adapters.live.calibration import CalibrationMeter
+from zerocast.adapters.live.driver import LiveDriver, stale_until
+from zerocast.adapters.live.logs import log
+from zerocast.adapters.live.metrics import MetricsServer
+from zerocast.adapters.live.reporter import Reporter
 from zerocast.adapters.parallel.compilation import compile_models
 from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.settings.options import Settings
+from zerocast.adapters.sink import Sink
+from zerocast.adapters.state.durable import DurableEngine
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.keeper import DurableEngine
 from zerocast.adapters.text import describe_counts
 from zerocast.adapters.transport.publisher import Publisher
 from zerocast.adapters.transport.security import Security
+from zerocast.adapters.transport.sockets import ZmqContext
 from zerocast.stream.config.settings import resolved
+from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.session import ALWAYS
-from zerocast.stream.market.times import EARLIEST, iso
+from zerocast.stream.market.times import parse_duration
 
-_SECONDS_BETWEEN_REPORTS = 1.0
-_SECONDS_A_DAY = 86_400
 # Subscribers of a process that was killed need this long to find the new one.
 _SECONDS_TO_RECONNECT = 0.5
 
 
-def serve(settings: Settings, stop: threading.Event) -> None:
-    run, feeds = settings.run, settings.run.feeds()
+def serve(
+    settings: Settings,
+    stop: threading.Event,
+    *,
+    feeds: Sequence[Feed] = (),
+    sinks: Sequence[Sink] = (),
+) -> None:
+    """Run the service on its state folder, until `stop` is set.
+
+    Args:
+        feeds: Further feeds, numbered after those of the settings. The caller closes them.
+        sinks: Further destinations, beside the publisher, the log and the archive.
+
+    Raises:
+        InputError: A setting, an address or the state cannot be used.
+        StorageError: The journal cannot be written.
+    """
     with contextlib.ExitStack() as stack:
-        folder = stack.enter_context(StateFolder(Path(run.required("state"))))
-        saved = folder.chosen_settings()
-        settings = settings.resuming(saved) if saved else settings
-        settings = settings.with_defaults(
-            lateness=max(feed.kind.lateness or "" for feed in feeds) or None
-        )
-        folder.status.unlink(missing_ok=True)  # After a crash, it would still say that all is well.
-        config, security = settings.config(), Security(run.key, run.allowed_keys)
-        security.require_list(feed.server_key for feed in feeds)
-        context: zmq.Context[Any] = stack.enter_context(zmq.Context())
-        stack.callback(security.close)
-        metrics = (
-            stack.enter_context(contextlib.closing(Metrics(run.metrics))) if run.metrics else None
-        )
-        publisher = Publisher(context, run.publish, security)
-        stack.enter_context(publisher.socket)
-        ready_at, connections = time.monotonic() + _SECONDS_TO_RECONNECT, {}
-
-        def open_feeds(those_that_bind: bool) -> None:
-            for number, feed in enumerate(feeds):
-                if feed.binds == those_that_bind:
-                    opened = Connection(context, feed, security, pings=config.clock == "wall")
-                    connections[number] = stack.enter_context(contextlib.closing(opened))
-
-        # What a feed sends while we load is queued, but only on a socket that connects.
-        open_feeds(those_that_bind=False)
-        log.info("loading the models; the first run compiles them, in about a minute")
-        compile_models(config)
-        pool = stack.enter_context(
-            refit_pool(run.processes, run.seconds("refit_timeout"), run.cluster)
-        )
-        keeper, calibration = DurableEngine(folder, settings, pool), Calibration()
-        keeper.on_outcomes = calibration.add
-        time.sleep(max(ready_at - time.monotonic(), 0))
-        for output in keeper.recover(config):
-            publisher.publish(output, time.time_ns() if config.clock == "wall" else EARLIEST)
-        open_feeds(those_that_bind=True)
-        driver = LiveDriver(
-            keeper.engine, keeper.apply, [connections[n] for n in sorted(connections)], publisher
-        )
-        reporter = _Reporter(driver, publisher, calibration, folder, metrics)
-        deque(driver.start(), maxlen=0)
-        addresses = ", ".join(source.connection.address for source in driver.sources)
-        log.info(
-            "%s %s bars, session %s, on the %s clock; reading %s and publishing on %s",
-            *("resuming" if saved else "starting", config.interval, config.session or ALWAYS),
-            *(config.clock, addresses, publisher.address),
-        )
-        while not stop.is_set():
-            deque(driver.turn(), maxlen=0)
-            keeper.tidy(driver.has_time())
-            reporter.report(is_last=False)
-        deque(driver.last_turns(), maxlen=0)
-        if driver.has_unread():
-            log.warning("stopping with messages from the feed still unread")
-        keeper.close()
-        reporter.report(is_last=True)
-    log.info(
-        "stopped after %s forecasts; %s",
-        f"{publisher.sent:,}",
-        describe_counts(driver.engine.counts),
-    )
+        service = _Service(settings, stack, feeds, sinks)
+        service.run(stop)
+    log.info("stopped after %s", service.summary())
 
 
-class _Reporter:
+class _Service:
+    """The parts of the service. Each is closed by `stack`, the last opened first."""
+
     def __init__(
         self,
-        driver: LiveDriver,
-        publisher: Publisher,
-        calibration: Calibration,
-        folder: StateFolder,
-        metrics: Metrics | None,
+        settings: Settings,
+        stack: contextlib.ExitStack,
+        other_feeds: Sequence[Feed],
+        other_sinks: Sequence[Sink],
     ) -> None:
-        self._driver, self._publisher, self._calibration = driver, publisher, calibration
-        self._folder, self._metrics = folder, metrics
-        self._rejects, self._next = Rejects(driver.engine.counts), 0.0
-        self._warned_at: dict[str, float] = {}
+        run = settings.run
+        self._stack = stack
+        self._listed = run.feeds() if run.feed or run.feed_format or not other_feeds else []
+        self._folder = stack.enter_context(StateFolder(Path(run.required("state"))))
+        saved = self._folder.chosen_settings()
+        self._is_resumed = saved is not None
+        if saved is not None:
+            settings = settings.resuming(saved)
+        settings = settings.with_defaults(lateness=_usual_lateness(self._listed))
+        self._config = resolved(settings.config())
+        self._folder.status.unlink(missing_ok=True)  # After a crash it still says that all is well.
 
-    def report(self, is_last: bool) -> None:
-        if time.monotonic() < self._next and not is_last:
-            return
-        self._next, driver = time.monotonic() + _SECONDS_BETWEEN_REPORTS, self._driver
-        self._rejects.report(driver.engine.counts, self._hints(), force=is_last)
-        status = take_status(
-            driver, self._publisher.sent, self._calibration, self._publisher.address
-        )
-        for warning in status["warnings"]:
-            if time.monotonic() >= self._warned_at.get(warning, -math.inf) + _SECONDS_A_DAY:
-                self._warned_at[warning] = time.monotonic()
-                log.warning("%s", warning)
-        if self._metrics:
-            self._metrics.status = status
-        # It is only a view, so it is not forced onto the disk, and a failure to write it can pass.
-        with contextlib.suppress(OSError):
-            partial = self._folder.status.with_name(".status.partial")
-            partial.write_bytes(msgspec.json.encode(status | {"running": not is_last}))
-            partial.replace(self._folder.status)
+        self._security = Security(run.key, run.allowed_keys)
+        self._security.require_list(feed.server_key for feed in self._listed)
+        self._context: ZmqContext = stack.enter_context(zmq.Context())
+        stack.callback(self._security.close)
+        metrics = MetricsServer(run.metrics) if run.metrics else None
+        if metrics is not None:
+            stack.callback(metrics.close)
+        self._publisher = Publisher(self._context, run.publish, self._security)
+        stack.callback(self._publisher.close)
+        subscribed_at = time.monotonic() + _SECONDS_TO_RECONNECT
 
-    def _hints(self) -> dict[str, str]:
-        engine, faults = self._driver.engine, [s.decoder.last_fault for s in self._driver.sources]
-        late = f"; the state's clock is at {iso(engine.clock.now)}"
-        is_recorded = engine.clock.is_wall and engine.clock.now <= time.time_ns()
-        return self._driver.samples.texts | {
-            "malformed": f"; the last: {'; '.join(filter(None, faults))}",
-            "late": "; for a recorded feed, use --clock ticks" if is_recorded else late,
-            "outside_hours": "; if the market is open, check --session and --tz"
-            + resolved(engine.config).session.caveat,
+        # A socket that connects queues what is sent while we load. On the tick clock that loses
+        # nothing, but on the wall clock all those ticks would be late.
+        early = {
+            number: self._open(feed)
+            for number, feed in enumerate(self._listed)
+            if self._config.settings.clock != "wall" and not feed.binds
         }
+        log.info("loading the models; the first run compiles them, in about a minute")
+        compile_models(self._config.settings)
+        pool = refit_pool(run.processes, run.seconds("refit_timeout"), run.cluster)
+        self._durable = DurableEngine(self._folder, settings, stack.enter_context(pool))
+        calibration = CalibrationMeter()
+        sinks = [calibration, *other_sinks]
+        time.sleep(max(subscribed_at - time.monotonic(), 0))
+        self._recover(sinks)
+
+        feeds = [early.get(number) or self._open(feed) for number, feed in enumerate(self._listed)]
+        self._driver = LiveDriver(
+            self._durable.engine,
+            self._durable.apply,
+            [*feeds, *other_feeds],
+            self._publisher,
+            sinks,
+        )
+        self._reporter = Reporter(
+            self._driver, self._publisher, calibration, self._folder.status, metrics
+        )
+
+    def run(self, stop: threading.Event) -> None:
+        _drive(self._driver.start())
+        self._log_start()
+        while not stop.is_set():
+            _drive(self._driver.turn())
+            self._durable.tidy(self._driver.has_time())
+            self._reporter.report_if_due()
+        _drive(self._driver.last_turns())
+        if self._driver.has_backlog:
+            log.warning("stopping with messages from the feed still unread")
+        self._durable.close()
+        self._reporter.report(is_running=False)
+
+    def summary(self) -> str:
+        counts = describe_counts(self._driver.engine.counts)
+        return f"{self._publisher.sent:,} forecasts; {counts}"
+
+    def _open(self, settings: FeedSettings) -> ZmqFeed:
+        feed = ZmqFeed(self._context, settings, self._config, self._security)
+        self._stack.callback(feed.close)
+        return feed
+
+    def _recover(self, sinks: Sequence[Sink]) -> None:
+        for output in self._durable.recover(self._config.settings):
+            self._publisher.resend(output, stale_until(self._durable.engine))
+            for sink in sinks:
+                sink.write(output)
+
+    def _log_start(self) -> None:
+        config = self._config.settings
+        log.info(
+            "%s %s bars, session %s, on the %s clock; reading %s and publishing on %s",
+            "resuming" if self._is_resumed else "starting",
+            config.interval,
+            config.session or ALWAYS,
+            config.clock,
+            ", ".join(feed.condition.address for feed in self._driver.feeds),
+            self._publisher.address,
+        )
+
+
+def _usual_lateness(feeds: Sequence[FeedSettings]) -> str | None:
+    """The longest that any of the feeds' formats calls for."""
+    needed = [feed.kind.lateness for feed in feeds if feed.kind.lateness]
+    return max(needed, key=lambda text: parse_duration(text, "lateness"), default=None)
+
+
+def _drive(outputs: Iterable[EngineOutput]) -> None:
+    """The sinks get each output as it is made, so nothing is left to do with it."""
+    for _ in outputs:
+        pass

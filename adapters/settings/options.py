@@ -114,12 +114,14 @@ class Settings:
     Attributes:
         engine: What was chosen for the engine.
         upkeep: What was chosen for the state folder, which `run` holds too.
+        remembered: What the state that is resumed had chosen for the engine.
     """
 
     run: RunSettings
     engine: dict[str, Any] = field(default_factory=dict)
     from_file: bool = False
     upkeep: dict[str, Any] = field(default_factory=dict)
+    remembered: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: Path | None, options: Mapping[str, Any]) -> "Settings":
@@ -150,6 +152,13 @@ class Settings:
         chosen = {key: value for key, value in defaults.items() if value is not None}
         return replace(self, engine=chosen | self.engine)
 
+    def resets(self) -> dict[str, Any]:
+        """The remembered settings that go back to their defaults, as a file does not name them."""
+        dropped = {key: value for key, value in self.remembered.items() if key not in self.engine}
+        defaults = Config().to_dict()
+        in_force = Config.from_dict(self.remembered).to_dict() if dropped else {}
+        return {key: value for key, value in dropped.items() if in_force[key] != defaults[key]}
+
     def to_save(self) -> dict[str, Any]:
         config = self.config()
         kept = {key: value for key, value in self.engine.items() if key not in _OF_ONE_RUN}
@@ -160,7 +169,7 @@ class Settings:
         """The state's settings fill the gaps. Beside a file, only its grid and its upkeep do."""
         grid, rest = {key: saved[key] for key in ("interval", "session")}, dict(saved)
         upkeep = {key: rest.pop(key) for key in _OF_THE_STATE if key in rest} | self.upkeep
-        settings = replace(self, run=replace(self.run, **upkeep), upkeep=upkeep)
+        settings = replace(self, run=replace(self.run, **upkeep), upkeep=upkeep, remembered=rest)
         settings = settings.with_defaults(**grid if self.from_file else rest)
         ours, theirs = settings.config(), Config.from_dict(grid)
         for name, same in (

@@ -4,22 +4,29 @@ import gc
 import time
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Protocol
 
 import msgspec
 import zmq
 
 from zerocast.adapters.transport.security import Security
-from zerocast.adapters.transport.sockets import new_publisher, receive
+from zerocast.adapters.transport.sockets import ZmqContext, new_publisher, receive
 from zerocast.adapters.transport.wire import VERSION, topic
 from zerocast.stream import Event
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.times import EARLIEST, iso
 
 BACKLOG = 200_000
+_MOST_SUBSCRIPTIONS_AT_ONCE = 100_000
+_SUBSCRIBES = b"\x01"
+_SNDMORE = int(zmq.SNDMORE)
 _ENCODER = msgspec.json.Encoder()
 _LASTING = ("outage", "halt", "resumed")
 """A later status of another kind does not end these, so a new subscriber gets both."""
+
+
+class _OfASymbol(Protocol):
+    symbol: str
 
 
 @contextmanager
@@ -35,60 +42,83 @@ def _collector_paused() -> Iterator[None]:
 
 
 class Publisher:
-    """It never waits. A subscriber that is `BACKLOG` messages behind loses the next ones."""
+    """The `Sink` that subscribers connect to.
 
-    def __init__(
-        self, context: zmq.Context[Any], address: str, security: Security | None = None
-    ) -> None:
+    It never waits: a subscriber that is `BACKLOG` messages behind loses the next ones.
+
+    Attributes:
+        socket: It becomes readable when someone subscribes, and `greet` is then due.
+        address: As it was bound.
+        sent: How many forecasts have gone out.
+    """
+
+    def __init__(self, context: ZmqContext, address: str, security: Security | None = None) -> None:
         self.socket = new_publisher(context, backlog=BACKLOG, wait=False)
         self.address = (security or Security()).bind(self.socket, address)
         self.sent = 0
-        self._current: dict[tuple[bytes, Hashable], bytes] = {}
-        self._bar_prefixes: set[bytes] = set()
+        self._latest: dict[tuple[bytes, Hashable], bytes] = {}
+        """What a new subscriber is sent: payloads by their topic, and by what they are about."""
+        self._bar_subscriptions: set[bytes] = set()
+        """Bars are encoded only while someone wants them."""
 
-    def publish(self, output: EngineOutput, after: int = EARLIEST) -> None:
-        """`after` leaves out the forecasts of bars that were over by that time."""
+    def write(self, output: EngineOutput) -> None:
+        self.resend(output, after=EARLIEST)
+
+    def resend(self, output: EngineOutput, after: int) -> None:
+        """`write`, without the forecasts of bars that were over by the time `after`."""
         if not (output.batches or output.events):
             return
         self.greet()
         for event in output.events:
-            self.status(event)
-        for block in output.batches:
-            if block.bars is not None and block.was_heard and self._bar_prefixes:
-                self._send("bar", block.bar_messages(v=VERSION))
-            if block.stretch.ends[-1] > after:
-                forecasts = block.messages(v=VERSION, published_at=iso(time.time_ns()))
-                self.sent += self._send("forecast", forecasts)
-
-    def status(self, event: Event) -> None:
-        head = {"v": VERSION, "kind": event.kind, "symbol": event.symbol, "ts": iso(event.ts.value)}
-        name = topic("status", event.symbol)
-        payload = _ENCODER.encode({**head, "message": event.message, **event.details})
-        self.socket.send_multipart([name, payload])
-        key = name, (event.kind in _LASTING, event.details.get("feed"))
-        self._current.pop(key, None)  # So that they are sent again in their order.
-        self._current[key] = payload
+            self._send_status(event)
+        for batch in output.batches:
+            if batch.bars is not None and batch.was_heard and self._bar_subscriptions:
+                self._send_all("bar", batch.bar_messages(v=VERSION))
+            if batch.stretch.ends[-1] > after:
+                forecasts = batch.messages(v=VERSION, published_at=iso(time.time_ns()))
+                self.sent += self._send_all("forecast", forecasts)
 
     def greet(self) -> None:
-        """Send the latest message of each topic that someone has just subscribed to."""
-        prefixes = []
-        for first, *_ in receive(self.socket, 100_000):
-            is_new, prefix = first[:1] == b"\x01", first[1:]
-            prefixes += [prefix] * is_new
-            if b"bar/".startswith(prefix[:4]):
-                (self._bar_prefixes.add if is_new else self._bar_prefixes.discard)(prefix)
-        for (name, _), payload in self._current.items() if (wanted := tuple(prefixes)) else ():
-            if name.startswith(wanted):
+        """Send the latest forecast and status of each topic that someone has just subscribed to."""
+        prefixes = tuple(self._new_subscriptions())
+        if not prefixes:
+            return
+        for (name, _), payload in self._latest.items():
+            if name.startswith(prefixes):
                 self.socket.send_multipart([name, payload])
 
+    def close(self) -> None:
+        self.socket.close()
+
+    def _new_subscriptions(self) -> Iterator[bytes]:
+        for frames in receive(self.socket, _MOST_SUBSCRIPTIONS_AT_ONCE):
+            prefix = frames[0][1:]
+            if not frames[0].startswith(_SUBSCRIBES):
+                self._bar_subscriptions.discard(prefix)
+                continue
+            if b"bar/".startswith(prefix[:4]):
+                self._bar_subscriptions.add(prefix)
+            yield prefix
+
+    def _send_status(self, event: Event) -> None:
+        name = topic("status", event.symbol)
+        head = {"v": VERSION, "kind": event.kind, "symbol": event.symbol, "ts": iso(event.ts.value)}
+        payload = _ENCODER.encode({**head, "message": event.message, **event.details})
+        self.socket.send_multipart([name, payload])
+        subject = (event.kind in _LASTING, event.details.get("feed"))
+        self._latest.pop((name, subject), None)  # So that they are sent again in their order.
+        self._latest[name, subject] = payload
+
     @_collector_paused()
-    def _send(self, kind: str, messages: Iterable[Any]) -> int:
-        send, more, count = self.socket.send, int(zmq.SNDMORE), 0
+    def _send_all(self, kind: str, messages: Iterable[_OfASymbol]) -> int:
+        send = self.socket.send  # Twice this is faster than `send_multipart`.
+        count = 0
         for message in messages:
-            name, payload = topic(kind, message.symbol), _ENCODER.encode(message)
-            send(name, more)
+            name = topic(kind, message.symbol)
+            payload = _ENCODER.encode(message)
+            send(name, _SNDMORE)
             send(payload)
             count += 1
             if kind == "forecast":
-                self._current[name, None] = payload
+                self._latest[name, None] = payload
         return count

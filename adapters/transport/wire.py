@@ -2,9 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Any
 from urllib.parse import quote
 
 import msgspec
@@ -13,16 +12,21 @@ from zerocast.stream.market.ticks import (
     ADJUSTMENT,
     CANCEL,
     CLOSING_AUCTION,
+    HALT,
     NO_TRADE,
     OPENING_AUCTION,
     REFUSED,
+    RESUME,
     VOLUME_ONLY,
     Ticks,
 )
 
 VERSION = 1
 Frames = tuple[bytes, bytes]
-_KEYS_OF_A_TRADE: dict[int, dict[str, Any]] = {
+"""A topic and a payload."""
+
+_Keys = dict[str, object]
+_MARKS_OF_A_TRADE: dict[int, _Keys] = {
     VOLUME_ONLY: {"sets_price": False},
     OPENING_AUCTION: {"auction": "open"},
     CLOSING_AUCTION: {"auction": "close"},
@@ -31,48 +35,63 @@ _KEYS_OF_A_TRADE: dict[int, dict[str, Any]] = {
 
 @lru_cache(maxsize=1 << 18)
 def topic(kind: str, symbol: str) -> bytes:
-    """The closing slash keeps a subscription to IBM from matching IBMX."""
+    """The first frame of a message. Its closing slash keeps IBM from matching IBMX.
+
+    >>> topic("forecast", "EUR/USD")
+    b'forecast/EUR%2FUSD/'
+    """
     return f"{kind}/{quote(symbol, safe='')}/".encode()
 
 
 class TickEncoder:
-    """Ticks to messages, numbered per symbol. A row that is both gives its quote first."""
+    """Turns ticks into messages, which it numbers for each symbol."""
 
     def __init__(self) -> None:
         self._seq: Counter[str] = Counter()
 
     def encode(self, ticks: Ticks) -> Iterator[Frames]:
+        """The messages of rows that have a symbol. A row that is both gives its quote first."""
         columns = (ticks.ts, ticks.code, ticks.kind, ticks.values)
         for ts, code, kind, values in zip(*(column.tolist() for column in columns), strict=True):
-            price, size, bid, ask, bid_size, ask_size = values
             symbol = ticks.symbols[code]
-            quote = _known(bid=bid, ask=ask)
-            if kind == REFUSED:
-                # In this form it is refused again, and so casts doubt on the same bar.
-                if math.isnan(price) and min(quote.values(), default=0) < 0:
-                    yield self._message("quote", symbol, ts, quote)
-                else:
-                    yield self._message("trade", symbol, ts, {})
-                continue
-            if quote and not (bid == ask == 0 and not math.isnan(price)):
-                quote |= _known(bid_size=bid_size, ask_size=ask_size)
-                yield self._message("quote", symbol, ts, quote)
-            if kind == NO_TRADE:
-                yield self._message("no_trade", symbol, ts, _known(price=price))
-            elif kind == ADJUSTMENT:
-                yield self._message("adjustment", symbol, ts, {"factor": price})
-            elif not math.isnan(price):
-                trade = _known(price=price, size=size) | _KEYS_OF_A_TRADE.get(kind, {})
-                yield self._message("cancel" if kind == CANCEL else "trade", symbol, ts, trade)
+            for type_, keys in _contents(kind, values):
+                self._seq[symbol] += 1
+                head = {"type": type_, "symbol": symbol, "ts": ts}
+                payload = msgspec.json.encode(head | keys | {"seq": self._seq[symbol]})
+                yield topic("tick", symbol), payload
 
     def heartbeat(self, ts: int) -> Frames:
+        """A heartbeat with each symbol's last number."""
         return b"heartbeat/", msgspec.json.encode({"type": "heartbeat", "ts": ts, "seq": self._seq})
 
-    def _message(self, kind: str, symbol: str, ts: int, values: dict[str, Any]) -> Frames:
-        self._seq[symbol] += 1
-        message = {"type": kind, "symbol": symbol, "ts": ts, **values, "seq": self._seq[symbol]}
-        return topic("tick", symbol), msgspec.json.encode(message)
+
+def _contents(kind: int, values: Sequence[float]) -> Iterator[tuple[str, _Keys]]:
+    """The type and the keys of each message that one row gives."""
+    price, size, bid, ask, bid_size, ask_size = values
+    has_price = not math.isnan(price)
+    sides = _known(bid=bid, ask=ask)
+    if kind == REFUSED:
+        # In these forms it is refused again, and so casts doubt on the same bar.
+        if sides and not has_price:
+            yield "quote", {"bid": "refused"}
+        else:
+            yield "trade", {}
+        return
+
+    # Beside a trade, two zeros say that the quote is unknown, and not that the book is empty.
+    if sides and not (has_price and bid == ask == 0):
+        yield "quote", sides | _known(bid_size=bid_size, ask_size=ask_size)
+    if kind in (HALT, RESUME):
+        yield "status", {"halted": kind == HALT}
+    elif kind == NO_TRADE:
+        yield "no_trade", _known(price=price)
+    elif kind == ADJUSTMENT:
+        yield "adjustment", {"factor": price}
+    elif kind == CANCEL:
+        yield "cancel", _known(price=price, size=size)
+    elif has_price:
+        yield "trade", _known(price=price, size=size) | _MARKS_OF_A_TRADE.get(kind, {})
 
 
-def _known(**values: float) -> dict[str, Any]:
+def _known(**values: float) -> _Keys:
     return {name: value for name, value in values.items() if not math.isnan(value)}

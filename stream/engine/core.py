@@ -19,6 +19,7 @@ from zerocast.stream.market.reasons import Reason
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import EARLIEST
+from zerocast.stream.refit.queue import RefitLog
 
 _MOST_ROWS_AT_ONCE = 100_000
 
@@ -30,6 +31,20 @@ class EngineStatus(NamedTuple):
     warming_up: int
     missing: int
     refits_waiting: int
+
+
+class FeedHealth(NamedTuple):
+    """What has been learned of a live feed, in earlier runs too.
+
+    Attributes:
+        is_silent: Whether its silence is out of all proportion to its usual pace.
+        heartbeat_period: The usual time between its heartbeats, if it has any.
+    """
+
+    has_spoken: bool
+    is_mostly_refused: bool
+    is_silent: bool
+    heartbeat_period: int | None
 
 
 class EngineCore:
@@ -65,6 +80,33 @@ class EngineCore:
     def counts(self) -> Mapping[str, int]:
         """The tally, without its zeros."""
         return {name: count for name, count in self.tally.items() if count}
+
+    @property
+    def now(self) -> int:
+        """The latest time that is known to have passed, or `EARLIEST` at the start."""
+        return self.clock.now
+
+    @property
+    def symbols(self) -> list[str]:
+        """All that it knows, in order of appearance."""
+        return list(self.intake.slots)
+
+    def feed_health(self, feed: int) -> FeedHealth:
+        record = self.intake.feeds[feed]
+        return FeedHealth(
+            has_spoken=record.has_spoken,
+            is_mostly_refused=record.is_mostly_refused,
+            is_silent=self.intake.silences.is_silent(feed),
+            heartbeat_period=record.heartbeat_period,
+        )
+
+    def log_refits_in(self, log: RefitLog) -> None:
+        """Have each refit's outcome recorded there, or recalled from there."""
+        self.panel.refits.log = log
+
+    def keep_refits_busy(self) -> None:
+        """Hand the executor more work. A driver calls this while it has no input."""
+        self.panel.refits.keep_busy()
 
     def status(self) -> EngineStatus:
         panel = self.panel
@@ -196,6 +238,7 @@ class EngineCore:
 
     def _note_feed(self, status: FeedStatus) -> None:
         if status.is_up:
+            self.intake.silences.come_back(status.feed, status.since)
             self.intake.outages.end(status.feed, status.since)
             self.intake.reconnect(status.feed)
         else:

@@ -115,7 +115,10 @@ class Panel:
             )
         self._numbers = self._numbers + (len(bars) - 1) * block.params_ids.astype(bool)
         block.reuse(self._open_block)
-        self.events.of_missing_bars(stretch, self.last_bars, bars)
+        newborn = self._schedule.observe(bars, first)
+        numbers = np.arange(first - 1, first + len(bars))
+        is_first = numbers[:, None] == self._schedule.born
+        self.events.of_missing_bars(stretch, self.last_bars, bars, is_first)
         self.last_bars, self._open_block = bars[-1].copy(), None
         self._counts.update(count_books(bars, resolved(self._config).interval_ns))
         self._counts[f"{PREFIX}jump"] += sum(part.jumps for part in block.parts)
@@ -123,7 +126,7 @@ class Panel:
         for name in ("trades", "ticks"):
             self._today[name] += bars[name].sum(axis=0)
         self._check_calendar(int(stretch.starts[0]))
-        for slot in self._schedule.observe(bars, first):
+        for slot in newborn:
             start = stretch.starts[self._schedule.born[slot] - first]
             within = self._config.warmup_bars + self._config.refit_delay_bars
             self.events.tell(

@@ -80,6 +80,16 @@ class Outages:
             if is_ours and outage.until == LATEST and outage.since < begun_before:
                 outage.until = until
 
+    def down_since(self, feed: int) -> int | None:
+        """The end of the bar in which the feed was found down, if it still is."""
+        lasting = [o for o in self._open.values() if o.scope.feed == feed and o.until == LATEST]
+        return min((outage.known_by for outage in lasting), default=None)
+
+    def end_silence(self, scope: Scope, until: int) -> None:
+        for outage in self._open.values():
+            if outage.scope == scope and outage.reason == Reason.SILENCE:
+                outage.until = min(outage.until, until)
+
     def room(self, start: int, interval: int) -> int:
         """How many bars may close together: up to the next in which an outage was noticed."""
         soonest = min((o.known_by for o in self._open.values() if o.is_news), default=LATEST)

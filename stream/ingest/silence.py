@@ -123,10 +123,21 @@ class _Sources:
     def listen_from(self, now: int) -> None:
         """We did not listen until now. A source that was silent before stays so."""
         is_sound = (self.paces["last"] > EARLIEST) & (self.paces["silent_until"] == EARLIEST)
-        self.paces["last"][is_sound] = now
+        self._count_from(now, is_sound)
+
+    def excuse(self, source: int, since: int, until: int) -> None:
+        """A known outage explains a silence that showed during it, which therefore ends with it."""
+        pace = self.paces[source]
+        if EARLIEST < pace["last"] < until and pace["last"] + pace["limit"] >= since:
+            pace["silent_until"] = EARLIEST
+            self._count_from(until, source)
+            self._outages.end_silence(self._scope_of(source), until)
+
+    def _count_from(self, now: int, sources: Mask | int) -> None:
+        self.paces["last"][sources] = now
         for open_, close in self._config.session.spans(now, now)[:, :2].tolist():
             if open_ <= now:
-                self.paces["span_close"][is_sound] = close
+                self.paces["span_close"][sources] = close
 
     @property
     def _longest_limit(self) -> float:
@@ -222,6 +233,11 @@ class Silences:
         self.watch(self._watched_until)
         self._feeds.listen_from(now)
         self._symbols.listen_from(now)
+
+    def come_back(self, feed: int, now: int) -> None:
+        """On the wall clock, the time in which a feed was known to be down was no silence."""
+        if self._is_wall and (since := self._outages.down_since(feed)) is not None:
+            self._feeds.excuse(feed, since, now)
 
     def forget_feeds(self, first: int) -> None:
         """The feeds from this number on are no longer read."""

@@ -46,7 +46,8 @@ def test_replay_gives_what_was_published(name, copy_state, capsys):
     assert_holds(summary["ticks"], released["ticks"])
     for symbol, entry in released["symbols"].items():
         assert not entry.keys() - summary["symbols"][symbol].keys()
-        for key in entry.keys() - {"verdict"}:
+        # The tests of significance have been corrected since, so only their keys are held.
+        for key in entry.keys() - {"verdict", "comparisons", "tests"}:
             assert_holds(summary["symbols"][symbol][key], entry[key], f"{symbol}.{key}")
 
 

@@ -6,8 +6,8 @@ import signal
 import pandas as pd
 import pytest
 import zmq
+from desk import free_address
 from helpers import wait_for
-from test_cluster import unused_address
 
 from zerocast.adapters import subscribe
 from zerocast.adapters.cli import main
@@ -109,8 +109,8 @@ def test_two_live_shards_publish_what_one_does_and_outlive_each_other(
         "c.toml",
         *keys,
     ]
-    addresses, public = [unused_address() for _ in "12"], unused_address()
-    own = ["--cluster", unused_address(), "--workers", "1"], ["--workers", "0"]
+    addresses, public = [free_address() for _ in "12"], free_address()
+    own = ["--cluster", free_address(), "--workers", "1"], ["--workers", "0"]
     lives = [
         spawn("live", *common, "--shard", f"{k}/2", "--state", k, "--publish", address, *options)
         for k, address, options in zip((1, 2), addresses, own, strict=True)
@@ -162,8 +162,8 @@ def test_two_live_shards_publish_what_one_does_and_outlive_each_other(
         assert process.wait(60) == 0, process.log.read_text()
     assert join("1", "2")[0] == 0
     assert "holds a state already" in join("1", "2")[1]
-    old = ["--state", str(tmp_path / "1"), "--feed", unused_address()]
-    assert main(["live", *old, "--shard", "1/3", "--publish", unused_address()]) == 2
+    old = ["--state", str(tmp_path / "1"), "--feed", free_address()]
+    assert main(["live", *old, "--shard", "1/3", "--publish", free_address()]) == 2
     assert "of another shard" in capsys.readouterr().err
     joined = StateFolder(tmp_path / "joined").snapshots()[-1].engine(None)
     found, expected = (by_key(each.feed(pieces[3]).forecasts) for each in (joined, alone))

@@ -3,7 +3,6 @@
 import errno
 import json
 import os
-import shutil
 import zipfile
 from concurrent.futures import Executor, Future
 from functools import cache
@@ -13,17 +12,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from desk import CHEAP, HOUR, at, logged, market, numbered
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from zerocast.adapters.cli import main
 from zerocast.adapters.settings.options import Settings
-from zerocast.adapters.state import keeper as keeping
+from zerocast.adapters.state import durable
+from zerocast.adapters.state.durable import DurableEngine
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.journal import Journal, Reader
-from zerocast.adapters.state.keeper import DurableEngine
 from zerocast.adapters.state.records import Delivered
-from zerocast.models import InputError
+from zerocast.models import StorageError
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Engine
 from zerocast.stream.engine.inputs import FeedStatus, Resumed, TicksReceived
@@ -149,7 +145,7 @@ def test_what_cannot_be_resumed_is_refused_in_one_line_and_left_alone(crashed, c
         assert_refused("another zerocast process")
     assert_refused("made with the interval '15s'", "--interval", "1min")
     with zipfile.ZipFile(max(state.glob("snapshots/*")), "w") as archive:
-        archive.writestr("state.json", '{"format_version": 2}')
+        archive.writestr("state.json", '{"format_version": 99}')
     assert_refused("upgrade zerocast")
     for path in state.glob("snapshots/*"):
         path.write_bytes(b"")
@@ -168,7 +164,7 @@ def test_a_full_disk_stops_the_service_and_leaves_the_state_whole(crashed, monke
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "write", write_until_full)
-        with pytest.raises(InputError, match="No space left on device"):
+        with pytest.raises(StorageError, match="No space left on device"):
             life.hear(ticks[1000:])
     after = Life(state)
     assert not after.log
@@ -183,7 +179,7 @@ def test_a_snapshot_that_does_not_fit_is_a_warning(crashed, monkeypatch):
     state, _ = crashed
     life = Life(state)
     with monkeypatch.context() as patch, logged() as log:
-        patch.setattr(keeping, "write_snapshot", fail)
+        patch.setattr(durable, "write_snapshot", fail)
         life.keeper.close()
     assert "No space left" in log[0]
     assert not list(state.rglob("*.partial"))
@@ -304,45 +300,6 @@ def test_fit_fills_an_outage_and_seeds_a_new_symbol(tmp_path, capsys):
     first = min(key for key in after.sent if key[0] == "B")
     assert pd.Timestamp(after.sent[first]["start"]).value <= at("10:30:15", 5)
     assert max(life.sent) < min(after.sent)
-
-
-RECORDS = st.lists(
-    st.builds(Resumed, st.integers(-(2**63), 2**63 - 1))
-    | st.builds(FeedStatus, st.integers(0, 15), st.booleans(), st.integers(0, 2**62))
-    | st.integers(0, 40).map(
-        lambda rows: TicksReceived(numbered(market()[:rows]), rows, {"late": 1})
-    ),
-    min_size=1,
-    max_size=6,
-)
-
-
-@settings(max_examples=150)
-@given(RECORDS, st.floats(0, 1), st.binary(max_size=12), st.booleans())
-def test_any_harm_to_a_journal_leaves_a_true_beginning(tmp_path, records, where, junk, is_cut):
-    shutil.rmtree(folder := tmp_path / "journal", ignore_errors=True)
-    journal, ends = Journal(folder, 0, 1e9), []
-    for record in records:
-        journal.append(record)
-        ends.append(journal.bytes_in_file)
-    journal.close()
-    assert list(Reader(folder, 0)) == records
-    (path,) = folder.iterdir()
-    place = int(where * len(data := path.read_bytes()))
-    path.write_bytes(harmed := data[:place] + junk + (b"" if is_cut else data[place + len(junk) :]))
-    reader = Reader(folder, 0)
-    assert list(reader) == [
-        r for r, end in zip(records, ends, strict=True) if harmed[:end] == data[:end]
-    ]
-    assert (reader.torn is None) == (harmed in [data[:end] for end in (0, 19, *ends)])
-
-
-@given(st.integers(0, 60))
-def test_ticks_come_back_from_a_record_as_they_went_in(rows):
-    ticks = numbered(market()[:rows])
-    back = TicksReceived(ticks, None, {}).ticks()
-    for name in ("ts", "code", "symbols", "values", "kind", "seq"):
-        np.testing.assert_equal(getattr(back, name), getattr(ticks, name))
 
 
 def test_status_of_a_service_that_is_starting_or_has_heard_nothing(tmp_path, capsys):

@@ -47,6 +47,12 @@ class DurableEngine:
 
     def recover(self, config: Config | None) -> Iterator[EngineOutput]:
         """Go on where the state ends, under `config`. Yields what may not have been delivered."""
+        for name, value in self._settings.resets().items():
+            log.warning(
+                "the configuration file does not set %s, so it goes from %r back to its default",
+                name,
+                value,
+            )
         for partial in self._folder.path.glob("*/.*.partial"):
             partial.unlink()
         if not (snapshots := self._folder.snapshots()):

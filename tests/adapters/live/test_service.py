@@ -179,7 +179,7 @@ def test_a_stopped_feed_leaves_missing_bars_and_the_zero_probability_as_it_was(
         service.until(lambda: service.statuses[-1]["kind"] == "outage" or service.count("outages"))
         stalls = [True]  # One of our own must not end the feed's outage.
         monkeypatch.setattr(
-            SystemClock, "read", lambda *_: (time.time_ns(), bool(stalls and stalls.pop()))
+            SystemClock, "read", lambda *_: (time.time_ns(), bool(stalls and stalls.pop()), {})
         )
         service.until(lambda: now() > stopped + pd.Timedelta("2s") and not stalls)
         resumed, told, feed = now(), len(service.statuses), Feed(context, feed.address)

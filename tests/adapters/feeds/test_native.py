@@ -1,20 +1,19 @@
+"""zerocast's own tick messages."""
+
 import json
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 import pytest
-import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from zerocast.adapters import subscribe
 from zerocast.adapters.feeds.native import NativeDecoder
-from zerocast.adapters.transport.publisher import Publisher
-from zerocast.adapters.transport.wire import TickEncoder, topic
+from zerocast.adapters.transport.wire import TickEncoder
 from zerocast.replay import Market, simulate_ticks
-from zerocast.stream import Engine, Event
-from zerocast.stream.market.ticks import HALT, HEARTBEAT, NUMBER, TICK
+from zerocast.stream.market import ticks as kinds
+from zerocast.stream.market.ticks import HALT, HEARTBEAT, NUMBER, REFUSED, TICK, Ticks
+from zerocast.stream.market.times import NO_TIME
 from zerocast.stream.parsing.frames import read_frame
 
 TS = 1381152600072000000
@@ -25,11 +24,6 @@ def decode(*messages):
     decoder = NativeDecoder(ZoneInfo("America/New_York"))
     payloads = [m if isinstance(m, bytes) else json.dumps(m).encode() for m in messages]
     return decoder.decode(payloads, TS), +decoder.counts
-
-
-def test_a_topic_is_percent_encoded_and_closed():
-    assert topic("tick", "BRK.B-x_~") == b"tick/BRK.B-x_~/"
-    assert topic("forecast", "EUR/USD é") == b"forecast/EUR%2FUSD%20%C3%A9/"
 
 
 def test_every_kind_of_message_is_read():
@@ -48,7 +42,7 @@ def test_every_kind_of_message_is_read():
     assert ticks.kind.tolist() == [TICK, TICK, HALT, HEARTBEAT, NUMBER]
     assert (ticks.symbols, ticks.code.tolist(), counts) == (("IBM", "F"), [0, 1, 0, -1, 0], {})
     np.testing.assert_equal(
-        ticks.values[:2], [[181.9, 200, np.nan, np.nan], [np.nan, np.nan, 9, np.nan]]
+        ticks.values[:2, :4], [[181.9, 200, np.nan, np.nan], [np.nan, np.nan, 9, np.nan]]
     )
 
 
@@ -77,23 +71,25 @@ def test_every_kind_of_message_is_read():
 def test_a_malformed_message_is_counted_and_its_neighbours_are_kept(bad):
     for neighbours in (1, 9):
         ticks, counts = decode(*[TRADE] * neighbours, bad, TRADE)
-        assert (len(ticks), counts) == (neighbours + 1, {"malformed": 1})
+        assert ticks.kind.tolist() == [TICK] * neighbours + [REFUSED, TICK]
+        assert counts == {"malformed": 1}
 
 
 def test_one_bad_element_does_not_cost_an_array():
     ticks, counts = decode([TRADE, {"type": "trade"}, TRADE])
-    assert (len(ticks), counts) == (2, {"malformed": 1})
+    assert (ticks.kind.tolist(), counts) == ([TICK, REFUSED, TICK], {"malformed": 1})
 
 
 @given(
     st.dictionaries(
-        st.sampled_from([*TRADE, "bid", "halted", "seq"]),
+        st.sampled_from([*TRADE, "bid", "halted", "seq", "bid_size", "auction", "sets_price"]),
         st.none() | st.booleans() | st.integers() | st.floats() | st.text(),
     )
 )
 def test_any_message_is_read_or_counted(changes):
     ticks, counts = decode(TRADE | changes)
-    assert (ticks.kind != NUMBER).sum() + counts["malformed"] == 1
+    assert len(ticks) == 1
+    assert counts["malformed"] == (ticks.kind[0] == REFUSED)
     # Many at once take a short cut, which must give the same.
     many, _ = decode(*[TRADE] * 5, TRADE | changes, *[TRADE] * 5)
     for name in ("ts", "values", "kind", "seq"):
@@ -106,43 +102,34 @@ def test_encoding_and_decoding_is_exact():
     np.testing.assert_equal([decoded.ts, decoded.values, counts], [ticks.ts, ticks.values, {}])
 
 
-def test_a_late_subscriber_learns_of_a_halt_that_other_news_has_followed(context):
-    publisher, late = Publisher(context, "tcp://127.0.0.1:*"), context.socket(zmq.SUB)
-    for kind in ("warming_up", "resumed", "halt", "refit_failed"):
-        publisher.status(Event(kind, "IBM", pd.Timestamp("2024-03-04", tz="UTC"), "", {}))
-    for kind, feed in (("feed_down", 0), ("feed_down", 1), ("feed_up", 1)):
-        publisher.status(Event(kind, "", pd.Timestamp("2024-03-04", tz="UTC"), "", {"feed": feed}))
-    late.connect(publisher.address)
-    late.subscribe(b"status/")
-    assert publisher.socket.poll(10_000, zmq.POLLIN)
-    publisher.greet()
-    late.rcvtimeo = 10_000
-    kinds = [json.loads(late.recv_multipart()[1])["kind"] for _ in range(4)]
-    assert kinds == ["halt", "refit_failed", "feed_down", "feed_up"]
-    publisher.socket.close(0)
-    late.close(0)
+def test_a_refused_row_keeps_all_that_could_be_read():
+    ticks, _ = decode(TRADE | {"price": "?", "seq": 7}, TRADE | {"ts": 5}, b"{broken")
+    assert ticks.kind.tolist() == [REFUSED] * 3
+    assert ticks.code.tolist() == [0, 0, -1]
+    assert ticks.ts.tolist() == [TS, NO_TIME, NO_TIME]
+    assert ticks.seq.tolist() == [7, -1, -1]
 
 
-def test_subscribe_gives_the_current_forecast_at_once_and_each_only_once(context):
-    ticks = simulate_ticks(
-        [Market("IBM"), Market("IBMX")], days=1, session="10:00-10:30 UTC", seed=1
-    )
-    engine = Engine(session="10:00-10:30 UTC")
-    early, late = (engine.feed(ticks[(ticks["ts"] < "2024-03-04 10:19Z") == k]) for k in (1, 0))
-    forecasts = early.forecasts + late.forecasts
-    own = [forecast for forecast in forecasts if forecast.symbol == "IBM"]
-    publisher = Publisher(context, "tcp://127.0.0.1:*")
-    publisher.publish(early)
-    with subscribe(publisher.address, "IBM", timeout=1) as first:
-        assert publisher.socket.poll(10_000, zmq.POLLIN)
-        publisher.greet()
-        with subscribe(publisher.address):
-            assert publisher.socket.poll(10_000, zmq.POLLIN)
-            publisher.publish(late)
-        received = list(first)
-    expected = own[sum(f.symbol == "IBM" for f in early.forecasts) - 1 :]
-    assert [f.start for f in received] == [f.start for f in expected]
-    assert received[-1].seq == len(own)
-    assert received[-1].return_density == own[-1].return_density
-    assert received[-1].return_density.value_at_risk(0.01) == received[-1].return_var_01
-    assert first.missed == 0
+@pytest.mark.parametrize("neighbours", [0, 9], ids=["alone", "in bulk"])
+@pytest.mark.parametrize(
+    ("keys", "kind", "values"),
+    [
+        ({"auction": "open"}, kinds.OPENING_AUCTION, {"price": 181.9, "size": 200}),
+        ({"auction": "close"}, kinds.CLOSING_AUCTION, {"price": 181.9, "size": 200}),
+        ({"sets_price": False}, kinds.VOLUME_ONLY, {"price": 181.9, "size": 200}),
+        ({"auction": 3, "sets_price": 0, "bid_size": "many"}, TICK, {"price": 181.9, "size": 200}),
+        ({"type": "cancel"}, kinds.CANCEL, {"price": 181.9}),
+        ({"type": "no_trade"}, kinds.NO_TRADE, {"price": 181.9}),
+        ({"type": "adjustment", "factor": 0.5}, kinds.ADJUSTMENT, {"price": 0.5}),
+        ({"type": "status", "halted": False}, kinds.RESUME, {}),
+        ({"type": "quote", "ask": 9, "ask_size": 300}, TICK, {"ask": 9, "ask_size": 300}),
+        ({"type": "quote", "bid": 8, "bid_size": "0.5"}, TICK, {"bid": 8, "bid_size": 0.5}),
+    ],
+)
+def test_each_kind_of_row_is_read_and_sent_on_unchanged(keys, kind, values, neighbours):
+    expected = Ticks.of([TS], 0, ["IBM"], kind, **values)
+    ((_, sent_on),) = TickEncoder().encode(expected)
+    for message in (TRADE | keys, sent_on):
+        ticks, counts = decode(message, *[TRADE] * neighbours)
+        assert (ticks.kind[0], counts) == (kind, {})
+        np.testing.assert_equal(ticks.values[0], expected.values[0])

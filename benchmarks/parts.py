@@ -14,7 +14,7 @@ from zerocast.models.core.choice import target_of
 from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.diagnostics import pinball_loss, uniformity_test
 from zerocast.stream import Config, Engine
-from zerocast.stream.bars.history import Window
+from zerocast.stream.bars.window import Window
 from zerocast.stream.config.covariates import read_covariates
 
 VOLUME, RETURNS = Config().volume.models[0], Config().returns.models[0]
@@ -49,7 +49,7 @@ def bars_of(name: str) -> Window:
     )
     engine.feed(read(name))
     engine.finish()
-    return engine._core.panel.history.window(np.array([0]), 0, engine._core.panel.history.count)
+    return engine._core.panel.history.between(np.array([0]))
 
 
 def figures(model: Model, window: Window) -> dict[str, float]:

@@ -18,11 +18,12 @@ from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.transport.publisher import Publisher
 from zerocast.replay.driver import replay
 from zerocast.stream import Config, Engine
-from zerocast.stream.bars.history import Window
+from zerocast.stream.bars.window import Window
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.times import SECOND
-from zerocast.stream.refit.fitting import RefitRequest, RefitResult, run_refit
+from zerocast.stream.refit.fitting import run_refit
+from zerocast.stream.refit.messages import RefitRequest, RefitResult
 
 NAMES = ("ibm", "aig", "bac", "ibm1990")
 DAY, FITTED_DAYS, BAR = 1_560, 5, 15 * SECOND

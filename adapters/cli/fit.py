@@ -28,8 +28,8 @@ from zerocast.replay.scoring.summary import split_counts
 from zerocast.stream import Event
 from zerocast.stream.engine.backfill import add_history, refit_now
 from zerocast.stream.engine.core import EngineCore
-from zerocast.stream.refit.fitting import FULL
-from zerocast.stream.targets.channels import TARGETS
+from zerocast.stream.refit.messages import FULL
+from zerocast.stream.targets import TARGETS
 
 
 def run(options: argparse.Namespace) -> None:

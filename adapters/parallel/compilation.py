@@ -11,7 +11,7 @@ from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.times import SECOND
-from zerocast.stream.targets.channels import TARGETS
+from zerocast.stream.targets import TARGETS
 
 _TICKS = 400
 

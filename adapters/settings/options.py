@@ -16,6 +16,7 @@ from zerocast.models import InputError
 from zerocast.models.common.spec import from_plain, require_count, suggest
 from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
+from zerocast.stream.config.values import plain_setting
 from zerocast.stream.ingest.sequence import MOST_FEEDS
 from zerocast.stream.market.session import ALWAYS
 from zerocast.stream.market.times import SECOND, parse_duration
@@ -163,7 +164,7 @@ class Settings:
         config = self.config()
         kept = {key: value for key, value in self.engine.items() if key not in _OF_ONE_RUN}
         grid = {"interval": config.interval, "session": config.session or ALWAYS}
-        return kept | self.upkeep | grid
+        return {key: plain_setting(value) for key, value in kept.items()} | self.upkeep | grid
 
     def resuming(self, saved: dict[str, Any]) -> "Settings":
         """The state's settings fill the gaps. Beside a file, only its grid and its upkeep do."""

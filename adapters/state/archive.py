@@ -12,7 +12,7 @@ from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.store.atomic import replacing
 from zerocast.stream.forecast.output import EngineOutput, as_frame
 from zerocast.stream.market.times import iso
-from zerocast.stream.targets.channels import Columns
+from zerocast.stream.targets.base import Columns
 
 FORMAT_VERSION = 1
 

@@ -19,7 +19,7 @@ from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.engine.inputs import Input
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.times import DAY, EARLIEST, SECOND, iso
-from zerocast.stream.targets.channels import Columns
+from zerocast.stream.targets.base import Columns
 
 log = logging.getLogger("zerocast")
 

@@ -13,7 +13,8 @@ from zerocast.stream import Config
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.times import iso
-from zerocast.stream.refit.queue import Outcome, Plan
+from zerocast.stream.refit.messages import Outcome
+from zerocast.stream.refit.queue import Plan
 
 
 class Refits:
@@ -29,7 +30,7 @@ class Refits:
 
     def record(self, plan: Plan, now: int, outcome: Outcome) -> None:
         if self._journal is not None:
-            self._journal.append(Refit(plan.symbol, plan.cutoff_time, now, outcome))
+            self._journal.append(Refit.of(plan.symbol, plan.cutoff_time, now, outcome))
 
     def play(
         self, engine: EngineCore, records: Iterable[Record], after: int
@@ -40,7 +41,9 @@ class Refits:
         waiting: tuple[int, StoredInput] | None = None
         for number, record in enumerate(records, after + 1):
             if isinstance(record, Refit):
-                self._known[record.symbol, record.cutoff_time, record.now] = record.outcome
+                self._known[record.symbol, record.cutoff_time, record.now] = (
+                    record.decoded_outcome()
+                )
             elif not isinstance(record, Delivered):
                 yield from _applied(waiting, engine)
                 waiting = number, record

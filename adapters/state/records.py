@@ -3,7 +3,7 @@
 Each is a MessagePack array, so the order of a record's fields is its format, and not their names.
 """
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import msgspec
 import numpy as np
@@ -11,7 +11,8 @@ import pyarrow as pa
 
 from zerocast.stream.engine.inputs import FeedStatus, Input, Resumed, TicksReceived
 from zerocast.stream.market.ticks import VALUES, Ticks
-from zerocast.stream.refit.fitting import Fitted
+from zerocast.stream.refit.messages import FallbackLevel, Fitted, Outcome
+from zerocast.stream.refit.model_choice import Candidate
 
 _COLUMN_TYPES = ("<i8", "<i8", "<f8", "i1", "<i8", "i1")
 """Of ts, code, values, kind, seq and feed."""
@@ -78,13 +79,49 @@ class StoredFeedStatus(_Record, tag=3):
         return FeedStatus(self.feed, self.is_up, self.since)
 
 
+class StoredFit(msgspec.Struct, forbid_unknown_fields=True):
+    """One target's result. Unlike a record it is a map, so each field spells out its key."""
+
+    filter: dict[str, Any] | None = msgspec.field(name="filter")
+    fallback_level: FallbackLevel = msgspec.field(name="rung")
+    grid: float = msgspec.field(name="grid")
+    failure: str | None = msgspec.field(name="failure")
+    summary: str | None = msgspec.field(name="summary")
+    params: dict[str, float] = msgspec.field(name="params")
+    candidates: list[dict[str, Any]] = msgspec.field(name="contest")
+    # Version 1 has neither of these.
+    observations: int = msgspec.field(name="observations", default=0)
+    declined: str | None = msgspec.field(name="declined", default=None)
+
+    @classmethod
+    def of(cls, fitted: Fitted) -> "StoredFit":
+        candidates = [candidate.stored() for candidate in fitted.candidates]
+        return cls(**vars(fitted) | {"candidates": candidates})
+
+    def decoded(self) -> Fitted:
+        candidates = [Candidate.restored(candidate) for candidate in self.candidates]
+        return Fitted(**msgspec.structs.asdict(self) | {"candidates": candidates})
+
+
 class Refit(_Record, tag=4):
     """It took effect in the bar that starts `now`, while the record before was applied."""
 
     symbol: str
     cutoff_time: int
     now: int
-    outcome: dict[str, Fitted] | str
+    outcome: dict[str, StoredFit] | str
+
+    @classmethod
+    def of(cls, symbol: str, cutoff_time: int, now: int, outcome: Outcome) -> "Refit":
+        if isinstance(outcome, str):
+            return cls(symbol, cutoff_time, now, outcome)
+        fits = {target: StoredFit.of(fitted) for target, fitted in outcome.items()}
+        return cls(symbol, cutoff_time, now, fits)
+
+    def decoded_outcome(self) -> Outcome:
+        if isinstance(self.outcome, str):
+            return self.outcome
+        return {target: fit.decoded() for target, fit in self.outcome.items()}
 
 
 class Delivered(_Record, tag=5):

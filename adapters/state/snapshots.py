@@ -15,7 +15,7 @@ import numpy as np
 
 from zerocast.models import InputError
 from zerocast.stream import Config
-from zerocast.stream.bars.history import STORED
+from zerocast.stream.bars.history import is_stored_bars
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.engine.migration import from_version_1
 from zerocast.stream.market.times import SECOND
@@ -125,7 +125,7 @@ def write_snapshot(file: BinaryIO, chosen: dict[str, Any], engine: EngineCore) -
             name = f"arrays/{len(archive.filelist)}.npy"
             with archive.open(name, "w", force_zip64=True) as member:
                 np.save(member, np.ascontiguousarray(array), allow_pickle=False)
-            return {"$bars" if array.dtype == STORED else "$array": name}
+            return {"$bars" if is_stored_bars(array) else "$array": name}
 
         manifest = {
             "format_version": FORMAT_VERSION,

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from zerocast.replay.scoring.summarizer import Summarizer
 from zerocast.replay.scoring.summary import FORMAT_VERSION
 from zerocast.stream import Config
-from zerocast.stream.forecast.batch import TEXTS
+from zerocast.stream.forecast.columns import TEXTS
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.times import EARLIEST, LATEST
 

@@ -153,6 +153,11 @@ def from_plain(kind: type[_Record], plain: object, where: str = "") -> _Record:
         raise InputError(f"{where}: {error}" if where else str(error)) from None
 
 
+def read_field(kind: type, name: str, value: object) -> Any:
+    """One field of a dataclass, in its declared type. Raises InputError if it cannot be that."""
+    return _convert(_hints(kind)[name], value, name)
+
+
 @cache
 def _hints(kind: type) -> dict[str, Any]:
     return typing.get_type_hints(kind)

@@ -17,7 +17,9 @@ from zerocast.models.core.scaling import Scaling
 
 
 class UnitAndSeason(Scaling):
-    """The recursion sees each series divided by `unit × curve(time of day) ** (1 / moment)`.
+    """The recursion sees each series divided by `unit × (curve × length) ** (1 / moment)`.
+
+    The curve is that of the time of day, and the length is 1 unless the bar was cut short.
 
     The unit gives it a mean (volume) or a mean square (returns) of 1, so that no estimate depends
     on the user's unit. The statistics are stored as `unit`, `nonzero_share`, `curve` and
@@ -71,8 +73,9 @@ class UnitAndSeason(Scaling):
             # The largest is taken out first, so that no unit can overflow a square.
             powers = (sizes / largest) ** self.moment
             if self.season and covers_the_day(times := context.times()[seen]):
-                calibration["curve"][0, series] = fit_curve(self.season, powers, times)
-                powers /= self.scale(context, calibration)[seen, series] ** self.moment
+                regular = powers if context.length is None else powers / context.length[seen]
+                calibration["curve"][0, series] = fit_curve(self.season, regular, times)
+            powers /= self.scale(context, calibration)[seen, series] ** self.moment
             calibration["unit"][0, series] = largest * powers.mean() ** (1 / self.moment)
         return calibration
 
@@ -83,4 +86,6 @@ class UnitAndSeason(Scaling):
                 curves = calibration["curve"][:, series]
                 in_logs = log_curve(self.season, curves, context.slots, context.times())
                 scale[:, series] *= np.exp(in_logs / self.moment)
+        if context.length is not None:
+            scale *= context.length[:, None] ** (1 / self.moment)
         return scale

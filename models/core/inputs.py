@@ -30,6 +30,8 @@ class Context:
     """Columns that no model asks for are never read, and may hold anything."""
     progress: Floats | float = 1.0
     """How much of the fit's sample has passed. After its end, this stays at 1."""
+    length: Floats | None = None
+    """Of each bar, as a share of a regular bar's at its time of day. None means that all are 1."""
 
     @classmethod
     def of_one_series(
@@ -51,7 +53,8 @@ class Context:
         """Some rows, with the named covariates."""
         times = None if self.time_of_day is None else self.time_of_day[rows]
         covariates = {name: self.covariate(name)[rows] for name in names}
-        return Context(self.slots[rows], times, covariates)
+        length = None if self.length is None else self.length[rows]
+        return Context(self.slots[rows], times, covariates, length=length)
 
     def for_paths(self, paths: int, names: Iterable[str]) -> "Context":
         """These bars once for each of some paths, one path after the other, each in its slot."""

@@ -49,6 +49,7 @@ def read_sample(
     data: Data,
     time_of_day: Data | None = None,
     covariates: Columns | None = None,
+    length: Floats | None = None,
 ) -> Sample:
     """Check, measure and scale some bars, which are taken in the order given.
 
@@ -58,7 +59,7 @@ def read_sample(
     observed, context = read_bars(dynamics.arrange(data), dynamics.width, time_of_day, covariates)
     observed = dynamics.law.usable(observed, context)
     passed = np.cumsum(~np.isnan(observed[:, 0]))
-    context = replace(context, progress=passed / passed.max(initial=1))
+    context = replace(context, progress=passed / passed.max(initial=1), length=length)
     calibration = dynamics.scaling.measure(observed, context) | dynamics.law.neutral()
     scale = dynamics.scaling.scale(context, calibration)
     rows = as_rows(dynamics, observed / scale, context, calibration)

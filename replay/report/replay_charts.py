@@ -26,8 +26,8 @@ from zerocast.replay.scoring.columns import (
 from zerocast.replay.scoring.losses import scored_outcomes, zero_indicator
 from zerocast.replay.scoring.symbol_results import SymbolResults
 from zerocast.stream.config.settings import resolved
-from zerocast.stream.refit.fitting import FULL
-from zerocast.stream.targets.channels import Quotes
+from zerocast.stream.refit.messages import FULL
+from zerocast.stream.targets.quotes import Quotes
 
 _MOST_QUOTE_BARS = 1500
 _DRAWS_FOR_EACH_BAR = 6

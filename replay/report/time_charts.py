@@ -30,8 +30,8 @@ from zerocast.replay.scoring.losses import BREACH_MARGIN
 from zerocast.replay.scoring.symbol_results import SymbolResults
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.market.times import SECOND
-from zerocast.stream.refit.fitting import FULL
-from zerocast.stream.targets.channels import TARGETS
+from zerocast.stream.refit.messages import FULL
+from zerocast.stream.targets import TARGETS
 
 SHARE_AXIS = {"title": "share of bars", "tickformat": "~%", "rangemode": "tozero"}
 _LAST_BARS = 780

@@ -19,7 +19,7 @@ from zerocast.models.numerics.optimize import FOR_FORECASTS
 from zerocast.replay.scoring.columns import POSITIONS, volume_quantile
 from zerocast.replay.scoring.losses import zero_indicator
 from zerocast.stream.config.resolved import ResolvedConfig
-from zerocast.stream.targets.channels import Returns
+from zerocast.stream.targets.returns import Returns
 
 # The spans of the EWMAs, in bars.
 _LEVEL_SPAN = 100

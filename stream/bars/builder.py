@@ -1,5 +1,6 @@
 """The open bars of all symbols, and the ticks that wait for a later one."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from zerocast.stream.bars.records import (
 from zerocast.stream.bars.tick_size import EVIDENCE
 from zerocast.stream.config.resolved import CorporateAction, ResolvedConfig
 from zerocast.stream.market.placed import Placed
+from zerocast.stream.market.selection import Selection, joined_rows, leader_of, under
 from zerocast.stream.market.ticks import VALUES
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import EARLIEST
@@ -159,3 +161,19 @@ class BarBuilder:
             )
         ]
         self._opened = saved["opened"]
+
+    @staticmethod
+    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+        pieces = []
+        for each in under(selections, "waiting"):
+            slots = each.renumbered(each.saved["slot"])
+            columns = each.saved | {"slot": slots}
+            pieces.append({name: column[slots >= 0] for name, column in columns.items()})
+        waiting = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+        order = np.argsort(waiting["bar_start"], kind="stable")
+        return {
+            "books": joined_rows(under(selections, "books")),
+            "tick_evidence": joined_rows(under(selections, "tick_evidence")),
+            "waiting": {name: column[order] for name, column in waiting.items()},
+            "opened": leader_of(selections).saved["opened"],
+        }

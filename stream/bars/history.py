@@ -1,18 +1,28 @@
-"""The recent bars of all symbols, as the models read them."""
+"""The bars that were observed of each symbol, for refits and for filters that must catch up."""
 
-import mmap
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from zerocast.models.common.arrays import Floats, Ints, Mask, Records
-from zerocast.stream.bars.records import as_bytes
-from zerocast.stream.market.times import EARLIEST
+from zerocast.models.common.documents import require_keys
+from zerocast.stream.bars.rings import Rings, with_fields
+from zerocast.stream.bars.window import LENGTH, Window, regressor_field
+from zerocast.stream.config.resolved import ResolvedConfig
+from zerocast.stream.market.bar_shapes import BarShapes, bar_shapes
+from zerocast.stream.market.selection import Selection, joined_rows, under
+from zerocast.stream.market.times import EARLIEST, LATEST
 
-_OUTCOMES = {"volume": "f4", "log_return": "f4", "bid_move": "f4", "ask_move": "f4"}
-_OUTCOMES |= {"trades": "f2", "quotes": "f2"}
+_OUTCOMES = {
+    "volume": "f4",
+    "log_return": "f4",
+    "bid_move": "f4",
+    "ask_move": "f4",
+    "trades": "f2",
+    "quotes": "f2",
+}
+"""What a missing bar lacks."""
 _MARKET = {
     "last_spread": "f4",
     "tick_size": "f4",
@@ -23,235 +33,276 @@ _MARKET = {
     "ask_size": "f4",
     "differences": "f2",
 }
-STORED = np.dtype([*(_OUTCOMES | _MARKET).items()])
-"""46 bytes a bar. Refits read these; the filters read new bars with all their digits."""
-FIELDS = (*_OUTCOMES, *_MARKET)
-_LEARNED = slice(0, len(_OUTCOMES))
-_LARGEST = np.array([np.finfo(STORED[name]).max for name in FIELDS], np.float64)
-_SOURCES = {"volume": "learned_volume", "log_return": "learned_return"}
-_SYMBOLS_IN_A_CHUNK = 64
-
-
-@dataclass(frozen=True)
-class Window:
-    """Successive bars of some symbols. Its columns run bar by bar, and symbol by symbol in each."""
-
-    values: Floats
-    """Indexed by bar, symbol and field. It begins with one or more bars before the first."""
-    times: Floats
-
-    def now(self, field: str) -> Floats:
-        return self.before(field, 0)
-
-    def before(self, field: str, lag: int = 1) -> Floats:
-        if (first := self._lead - lag) < 0:  # Only a model from an earlier configuration asks this.
-            return np.full(len(self.times) * self.values.shape[1], np.nan)
-        rows = self.values[first : first + len(self.times), :, FIELDS.index(field)]
-        return rows.astype(np.float64).ravel()
-
-    def of(self, slots: Ints) -> "Window":
-        return Window(self.values[:, slots], self.times)
-
-    def last(self, bars: int) -> "Window":
-        first = max(len(self.times) - bars, 0)
-        return Window(self.values[first:], self.times[first:])
-
-    def each_bar(self, per_symbol: Any) -> Any:
-        return per_symbol if len(self.times) == 1 else np.tile(per_symbol, len(self.times))
-
-    @property
-    def time_of_day(self) -> Floats:
-        return np.repeat(self.times, self.values.shape[1])
-
-    def forget_from(self, bar: int) -> None:
-        self.values[self._lead + max(bar, 0) :, :, _LEARNED] = np.nan
-
-    @property
-    def _lead(self) -> int:
-        return len(self.values) - len(self.times)
+"""How the market stood at a bar's end."""
+_WINSORIZED = {"volume": "learned_volume", "log_return": "learned_return"}
 
 
 class History:
-    """A ring of the last bars. Bars are numbered from the engine's first, for all symbols alike."""
+    """Each symbol's last observed bars, however long ago they were.
 
-    def __init__(self, bars: int, lead: int) -> None:
-        """It can give the last `bars`, and `lead` more before them."""
-        self.count = 0
-        self._lead, self._capacity = lead, bars + lead
-        self._symbols = 0
-        # In chunks, so that a new symbol copies nothing. Memory is taken only as bars come.
-        self._chunks: list[Records] = []
-        self._latest = np.empty((lead, 0, len(FIELDS)))
-        self._times, self._starts = np.zeros(self._capacity), np.zeros(self._capacity, np.int64)
+    Missing bars take no places, so no outage or stop pushes out what came before it. Only the
+    last of a gap stay, as many as a covariate reaches back, so that none reads across the gap.
 
-    @property
-    def oldest(self) -> int:
-        """The first bar that can be read, together with those that lead up to it."""
-        return max(self.count - self._capacity + self._lead, 0)
+    A bar takes 54 bytes, and 4 more for each regressor. Refits read those; the filters read new
+    bars with all their digits.
+    """
 
-    @property
-    def starts(self) -> Ints:
-        """Of the bars that are kept, the last of which has the number `count` − 1."""
-        return self._starts[self._kept()]
+    def __init__(self, config: ResolvedConfig) -> None:
+        self._config = config
+        self._lead = config.longest_lag
+        regressors = [regressor_field(name) for name in config.settings.regressors]
+        self._stored = _OUTCOMES | _MARKET | dict.fromkeys(regressors, "f4")
+        self._largest = np.array([np.finfo(kind).max for kind in self._stored.values()], float)
+        self._fields = (*self._stored, LENGTH)
+        # A refit may read its window as late as the bar in which it takes effect.
+        capacity = config.window_bars + config.settings.refit_delay_bars + 1 + 2 * self._lead
+        self._rings = Rings(np.dtype([("start", "i8"), *self._stored.items()]), capacity)
+        # The last bars that closed, observed or not, by bar and slot.
+        self._latest = np.empty((self._lead, 0), self._exact_type)
+        # The start of each symbol's newest row in the rings.
+        self._newest = np.empty(0, np.int64)
 
     def add_symbols(self, count: int) -> None:
-        first, self._symbols = self._symbols, self._symbols + count
-        while len(self._chunks) * _SYMBOLS_IN_A_CHUNK < self._symbols:
-            self._chunks.append(_new_chunk(self._capacity))
-        for slot in range(first, self._symbols):
-            self._row(slot)[: self.count] = np.nan
-        new = np.full((self._lead, count, len(FIELDS)), np.nan)
-        self._latest = np.concatenate([self._latest, new], axis=1)
+        self._rings.add_symbols(count)
+        self._newest = np.append(self._newest, np.full(count, EARLIEST))
+        self._latest = np.hstack([self._latest, self._unknown(self._lead, count)])
 
-    def append(self, bars: Records, starts: Ints, time_of_day: Floats) -> Window:
-        """Take closed bars, and return them."""
-        block = np.stack([bars[_SOURCES.get(f, f)] for f in FIELDS], axis=-1, dtype=np.float64)
-        block[bars["missing"] | ~bars["exists"], _LEARNED] = np.nan
-        # A locked or crossed book has no place in a model of positive spreads.
-        block[~bars["book_was_sound"], FIELDS.index("bid_move") : FIELDS.index("ask_move") + 1] = (
-            np.nan
-        )
-        stored, bounded = np.empty(bars.shape[::-1], STORED), np.clip(block, -_LARGEST, _LARGEST)
-        for i, name in enumerate(FIELDS):
-            stored[name] = bounded[..., i].T
-        at = np.arange(self.count, self.count + len(bars)) % self._capacity
-        for slots, chunk in self._used_chunks():
-            as_bytes(chunk)[:, at] = as_bytes(stored[slots])
-        self._times[at], self._starts[at] = time_of_day, starts
-        self.count += len(bars)
-        window = Window(np.concatenate([self._latest, block]), time_of_day)
-        self._latest = window.values[-self._lead :].copy()
-        return window
-
-    def next_bar(self, time_of_day: Floats) -> Window:
-        """The bar that is still open."""
-        return Window(
-            np.concatenate([self._latest, np.full_like(self._latest[:1], np.nan)]), time_of_day
-        )
-
-    def window(self, slots: Ints, first: int, stop: int) -> Window:
-        first = min(max(first, self.oldest), stop)
-        at = np.arange(first - self._lead, stop) % self._capacity
-        values = np.empty((len(at), len(slots), len(FIELDS)), np.float32)
-        for column, slot in enumerate(slots.tolist()):
-            row = as_bytes(self._row(slot))[at].view(STORED)
-            for i, name in enumerate(FIELDS):
-                values[:, column, i] = row[name]
-        values[: max(self._lead - first, 0)] = np.nan
-        return Window(values, self._times[at[self._lead :]])  # type: ignore[arg-type]
-
-    def forget(self, slots: Ints, since: int, until: int, only_empty: bool = False) -> Ints:
-        """Blank the outcomes of the bars that start in this time. Returns the slots changed.
+    def append(self, bars: Records, starts: Ints, regressors: Floats) -> Window:
+        """Take closed bars, and return them as the filters read them.
 
         Args:
-            only_empty: Leave the bars that have a trade.
+            bars: By bar and slot.
+            starts: Of each bar.
+            regressors: By bar, slot and regressor.
         """
-        if not len(slots) or not (in_time := (self.starts >= since) & (self.starts < until)).any():
-            return slots[:0]
-        at, changed = self._kept()[in_time], []
-        for slot in slots.tolist():
-            trades = self._row(slot)["trades"][at]
-            chosen = in_time.copy()
-            chosen[in_time] = trades == 0 if only_empty else ~np.isnan(trades)
+        shapes = self._shapes(starts)
+        rows = np.vstack([self._latest, self._new_rows(starts, shapes, regressors)])
+        new = rows["values"][self._lead :]
+        for column, name in enumerate(_OUTCOMES | _MARKET):
+            new[..., column] = bars[_WINSORIZED.get(name, name)]
+        new[bars["missing"] | ~bars["exists"], : len(_OUTCOMES)] = np.nan
+        # A locked or crossed book has no place in a model of positive spreads.
+        for side in ("bid_move", "ask_move"):
+            new[~bars["book_was_sound"], self._fields.index(side)] = np.nan
+        self._store(rows)
+        self._latest = rows[-self._lead :].copy()
+        return self._window_of(rows, shapes)
+
+    def next_bar(self, starts: Ints, regressors: Floats) -> Window:
+        """The bar that is still open. The arguments are those of `append`."""
+        shapes = self._shapes(starts)
+        rows = np.vstack([self._latest, self._new_rows(starts, shapes, regressors)])
+        return self._window_of(rows, shapes)
+
+    def between(self, slots: Ints, since: int = EARLIEST, until: int = LATEST) -> Window:
+        """The bars that start in this time. A symbol with fewer than another ends in NaN."""
+        index = self._rings.index
+        pieces = [self._read(s, index(s, since), index(s, until)) for s in slots.tolist()]
+        return self._window_of_stored(pieces)
+
+    def for_refit(self, slot: int, until: int) -> Window:
+        """One symbol's last `refit_window` of bars that start before a time."""
+        stop = self._rings.index(slot, until)
+        rows = self._read(slot, max(stop - self._config.window_bars, 0), stop)
+        # It runs from one observed bar to another, whatever has come since.
+        observed = np.flatnonzero(_is_observed(rows[self._lead :]))
+        if len(observed):
+            return self._window_of_stored([rows[observed[0] : self._lead + observed[-1] + 1]])
+        return self._window_of_stored([rows[: self._lead]])
+
+    def count(self, slot: int, since: int, until: int) -> int:
+        """How many of a symbol's rows start in this time."""
+        return max(self._rings.index(slot, until) - self._rings.index(slot, since), 0)
+
+    def reaches_back(self, slot: int, stamp: int) -> bool:
+        """Whether it still has all of a symbol's bars since a time, and those that lead to them."""
+        return not self._rings.has_dropped(slot) or self._rings.index(slot, stamp) >= self._lead
+
+    def forget(self, slots: Ints, since: int, until: int, only_empty: bool = False) -> Ints:
+        """Make missing the bars that start in this time, or only those of them with no trade.
+
+        Returns:
+            How many observed bars each of the symbols has lost.
+        """
+        lost = np.zeros(len(slots), np.int64)
+        for place, slot in enumerate(slots.tolist()):
+            first = max(self._rings.index(slot, since) - self._lead, 0)
+            rows = self._rings.read(slot, first)
+            chosen = _in_time(rows, since, until) & _is_observed(rows)
+            if only_empty:
+                chosen &= rows["trades"] == 0
             if chosen.any():
-                self._scale(slot, chosen, dict.fromkeys(_OUTCOMES, np.nan))
-                changed.append(slot)
-        return np.array(changed, np.int64)
+                lost[place] = chosen.sum()
+                self._multiply(slot, rows, chosen, dict.fromkeys(_OUTCOMES, np.nan))
+                self._replace(slot, first, rows)
+        return lost
 
     def forget_returns(self, slot: int) -> None:
-        self._scale(slot, np.ones(len(self.starts), np.bool_), {"log_return": np.nan})
+        """The symbol's returns were of another type."""
+        self._restate(slot, LATEST, {"log_return": np.nan})
 
     def split(self, slot: int, before: int, ratio: float) -> None:
         """Count earlier volumes in the new shares. The quotes' old moves say nothing of the new."""
-        self._scale(slot, self.starts < before, {"volume": ratio, "bid_move": np.nan})
+        self._restate(slot, before, {"volume": ratio, "bid_move": np.nan})
 
-    def reprice(self, slot: int, last_bar: Any) -> None:
+    def reprice(self, slot: int, last_bar: np.void) -> None:
+        """Say how the market stands for the symbol's next bar."""
         for name in _MARKET:
-            self._latest[-1, slot, FIELDS.index(name)] = last_bar[name]
+            self._latest["values"][-1, slot, self._fields.index(name)] = last_bar[name]
 
-    def absorb(self, other: "History", slots: Ints) -> int:
-        """Fill in another's bars where ours are unknown. Its symbols have these slots here.
+    def absorb(self, other: "History", slots: Ints) -> Ints:
+        """Fill in another's bars where ours are missing or absent. Its symbols have these slots.
 
-        Returns how many were filled. Bars that only it has are inserted, so numbers may change.
+        Returns:
+            How many bars each of the symbols has gained.
         """
-        starts, first = np.union1d(self.starts, other.starts), self.count - len(self.starts)
-        ours, theirs = (starts.searchsorted(each.starts) for each in (self, other))
-        times, kept, filled = np.empty(len(starts)), self._kept(), 0
-        times[theirs], times[ours] = other._times[other._kept()], self._times[kept]
-        self.count = first + len(starts)
-        at, own_slot = self._kept(), {slot: own for own, slot in enumerate(slots.tolist())}
-        for slot in range(self._symbols):
-            row = np.full(len(starts), np.nan, STORED)
-            row[ours] = self._row(slot)[kept]
-            if slot in own_slot:
-                new = other._row(own_slot[slot])[other._kept()]
-                is_gap = np.isnan(row["trades"][theirs]) & ~np.isnan(new["trades"])
-                row[theirs[is_gap]], filled = new[is_gap], filled + int(is_gap.sum())
-            self._row(slot)[at] = row[len(row) - len(at) :]
-        self._times[at], self._starts[at] = (v[len(v) - len(at) :] for v in (times, starts))
-        return filled
+        gained = np.zeros(len(slots), np.int64)
+        for their_slot, slot in enumerate(slots.tolist()):
+            ours = self._rings.read(slot)
+            theirs = with_fields(other._rings.read(their_slot), ours.dtype)
+            preferred = np.concatenate([ours[_is_observed(ours)], theirs, ours])
+            _, firsts = np.unique(preferred["start"], return_index=True)
+            rows = preferred[firsts]
+            gained[their_slot] = _is_observed(rows).sum() - _is_observed(ours).sum()
+            self._replace(slot, 0, rows)
+        return gained
 
-    def _scale(self, slot: int, chosen: Mask, factors: dict[str, float]) -> None:
-        row, at, latest = self._row(slot), self._kept()[chosen], chosen[-self._lead :]
+    @property
+    def _exact_type(self) -> np.dtype[np.void]:
+        return np.dtype([("start", "i8"), ("values", "f8", (len(self._fields),))])
+
+    def _unknown(self, bars: int, symbols: int) -> Records:
+        rows = np.empty((bars, symbols), self._exact_type)
+        rows["start"] = EARLIEST
+        rows["values"] = np.nan
+        return rows
+
+    def _new_rows(self, starts: Ints, shapes: BarShapes, regressors: Floats) -> Records:
+        """Bars with only what is known when they open."""
+        rows = self._unknown(len(starts), len(self._newest))
+        rows["start"] = starts[:, None]
+        rows["values"][..., len(_OUTCOMES) + len(_MARKET) : -1] = regressors
+        rows["values"][..., -1] = shapes.length[:, None]
+        return rows
+
+    def _shapes(self, starts: Ints) -> BarShapes:
+        return bar_shapes(self._config.session, self._config.interval_ns, starts)
+
+    def _store(self, exact: Records) -> None:
+        rows = np.empty(exact.shape, self._rings.dtype)
+        rows["start"] = exact["start"]
+        bounded = np.clip(exact["values"][..., :-1], -self._largest, self._largest)
+        for column, name in enumerate(self._stored):
+            rows[name] = bounded[..., column]
+        is_kept = self._is_needed(rows) & (rows["start"] > self._newest)
+        self._rings.append(rows.T, is_kept.T)
+        newest = np.where(is_kept, rows["start"], EARLIEST).max(axis=0)
+        self._newest = np.maximum(self._newest, newest)
+
+    def _is_needed(self, rows: Records) -> Mask:
+        """The observed bars, and those that lead up to one. Bars run along the first axis."""
+        is_observed = _is_observed(rows)
+        is_needed = is_observed.copy()
+        for lag in range(1, self._lead + 1):
+            is_needed[:-lag] |= is_observed[lag:]
+        return is_needed
+
+    def _replace(self, slot: int, first: int, rows: Records) -> None:
+        """Put these rows in place of the symbol's from an index on, without their long gaps."""
+        rows = rows[self._is_needed(rows)]
+        self._rings.replace(slot, first, rows)
+        size = int(self._rings.sizes[slot])
+        self._newest[slot] = self._rings.read(slot, size - 1)["start"][0] if size else EARLIEST
+
+    def _restate(self, slot: int, before: int, factors: dict[str, float]) -> None:
+        rows = self._rings.read(slot)
+        self._multiply(slot, rows, rows["start"] < before, factors)
+        self._replace(slot, 0, rows)
+
+    def _multiply(self, slot: int, rows: Records, chosen: Mask, factors: dict[str, float]) -> None:
+        """Change some of a symbol's rows, and the same bars among the latest."""
+        latest = self._latest[:, slot]
+        is_latest = np.isin(latest["start"], rows["start"][chosen])
         for name, factor in factors.items():
-            row[name][at] *= factor
-            self._latest[self._lead - len(latest) :][latest, slot, FIELDS.index(name)] *= factor
+            rows[name][chosen] *= factor
+            latest["values"][is_latest, self._fields.index(name)] *= factor
 
-    def _kept(self) -> Ints:
-        return np.arange(max(self.count - self._capacity, 0), self.count) % self._capacity
+    def _read(self, slot: int, first: int, stop: int) -> Records:
+        """Rows between two indexes, after those that lead up to them."""
+        rows = self._rings.read(slot, max(first - self._lead, 0), max(first, stop))
+        if first >= self._lead:
+            return rows
+        unknown = with_fields(np.zeros(self._lead - first, [("start", "i8")]), rows.dtype)
+        return np.concatenate([unknown, rows])
 
-    def _row(self, slot: int) -> Records:
-        return self._chunks[slot // _SYMBOLS_IN_A_CHUNK][slot % _SYMBOLS_IN_A_CHUNK]
+    def _window_of(self, exact: Records, shapes: BarShapes) -> Window:
+        times = np.repeat(shapes.time_of_day[:, None], exact.shape[1], axis=1)
+        return Window(exact["values"], self._fields, times)
 
-    def _used_chunks(self) -> Iterator[tuple[slice, Records]]:
-        for first, chunk in zip(
-            range(0, self._symbols, _SYMBOLS_IN_A_CHUNK), self._chunks, strict=True
-        ):
-            yield slice(first, first + _SYMBOLS_IN_A_CHUNK), chunk[: self._symbols - first]
+    def _window_of_stored(self, pieces: Sequence[Records]) -> Window:
+        shape = (max(map(len, pieces)), len(pieces))
+        values = np.full((*shape, len(self._fields)), np.nan, np.float32)
+        starts = np.zeros(shape, np.int64)
+        for symbol, rows in enumerate(pieces):
+            starts[: len(rows), symbol] = rows["start"]
+            for column, name in enumerate(self._stored):
+                values[: len(rows), symbol, column] = rows[name]
+        is_observed = ~np.isnan(values[..., self._fields.index("trades")])
+        # The symbols share most of their bars.
+        distinct, places = np.unique(starts[is_observed], return_inverse=True)
+        shapes = self._shapes(distinct)
+        times = np.full(shape, 0.5)
+        times[is_observed] = shapes.time_of_day[places]
+        values[is_observed, -1] = shapes.length[places]
+        return Window(values, self._fields, times[self._lead :])
 
     def snapshot(self) -> dict[str, Any]:
-        """The chunks are not copied, so it must be written before the next bar."""
-        used = min(self.count, self._capacity)
+        values = self._latest["values"]
         return {
-            "count": self.count,
-            "time_of_day": self._times[:used],
-            "starts": self._starts[:used],
-            "latest": self._latest.copy(),
-            "chunks": [chunk[:, :used] for _, chunk in self._used_chunks()],
+            "rings": self._rings.snapshot(),
+            "latest_starts": self._latest["start"].copy(),
+            "latest": {name: values[..., i].copy() for i, name in enumerate(self._fields)},
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        """The saved ring may have had another capacity. Its chunks may be read one by one."""
-        size, count = len(saved["starts"]), saved["count"]
-        self.count = count
-        kept = min(size, self._capacity)
-        theirs = np.arange(count - kept, count) % max(size, 1)
-        ours, gone = np.split(self._kept(), [len(self._kept()) - kept])[::-1]
-        self._times[ours], self._starts[ours] = (
-            saved["time_of_day"][theirs],
-            saved["starts"][theirs],
-        )
-        self._starts[gone] = EARLIEST + np.arange(len(gone))
-        for (_, chunk), stored in zip(self._used_chunks(), saved["chunks"], strict=True):
-            chunk[:, gone] = np.nan
-            as_bytes(chunk)[:, ours] = as_bytes(_with_all_fields(np.asarray(stored)))[:, theirs]
-        latest = saved["latest"][-self._lead :]
-        self._latest[-len(latest) :, :, : latest.shape[2]] = latest
+        """The saved history may have had another window, other lags and other regressors."""
+        require_keys("history", saved, ("rings", "latest_starts", "latest"))
+        self._rings.restore(saved["rings"])
+        for slot in range(len(self._newest)):
+            self._replace(slot, 0, self._rings.read(slot))
+        kept = min(len(saved["latest_starts"]), self._lead)
+        latest = self._latest[-kept:]
+        latest["start"] = saved["latest_starts"][-kept:]
+        for column, name in enumerate(self._fields):
+            if name in saved["latest"]:
+                latest["values"][..., column] = saved["latest"][name][-kept:]
+
+    @staticmethod
+    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+        # The engines may have had other lags and other regressors.
+        kept = min(len(each.saved["latest_starts"]) for each in selections)
+
+        def last_bars(branch: list[Selection]) -> Any:
+            cut = [each._replace(saved=each.saved[-kept:]) for each in branch]
+            return joined_rows(cut, axis=1)
+
+        latest = under(selections, "latest")
+        fields = [name for name in latest[0].saved if all(name in each.saved for each in latest)]
+        return {
+            "rings": Rings.join(under(selections, "rings")),
+            "latest_starts": last_bars(under(selections, "latest_starts")),
+            "latest": {name: last_bars(under(latest, name)) for name in fields},
+        }
 
 
-def _with_all_fields(stored: Records) -> Records:
-    """An earlier format version has fewer fields. The others are unknown."""
-    if stored.dtype == STORED:
-        return stored
-    widened = np.full(stored.shape, np.nan, STORED)
-    for name in stored.dtype.names or ():
-        widened[name] = stored[name]
-    return widened
+def is_stored_bars(array: np.ndarray[Any, Any]) -> bool:
+    """Whether an array of a snapshot is one of the history's, which are large."""
+    return set(array.dtype.names or ()) >= _OUTCOMES.keys()
 
 
-def _new_chunk(capacity: int) -> Records:
-    """numpy's own would lie in huge pages, and the first bar would wait for all to be cleared."""
-    memory = mmap.mmap(
-        -1, _SYMBOLS_IN_A_CHUNK * capacity * STORED.itemsize, access=mmap.ACCESS_COPY
-    )
-    return np.frombuffer(memory, STORED).reshape(_SYMBOLS_IN_A_CHUNK, capacity)
+def _is_observed(rows: Records) -> Mask:
+    return ~np.isnan(rows["trades"])
+
+
+def _in_time(rows: Records, since: int, until: int) -> Mask:
+    return (rows["start"] >= since) & (rows["start"] < until)

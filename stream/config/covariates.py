@@ -97,7 +97,6 @@ def column_and_lag(covariate: str) -> tuple[str, int]:
     """`volume` is that of the bar before, and `volume_lag2` that of the one before it."""
     match = re.fullmatch(r"(.+)_lag([1-9]\d*)", covariate)
     column, lag = (match[1], int(match[2])) if match else (covariate, 1)
-    require_column(column)
     if lag > _MOST_LAGS:
         raise InputError(f"{covariate!r} reaches back more than {_MOST_LAGS} bars")
     return column, lag

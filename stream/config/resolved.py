@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -122,8 +123,25 @@ class ResolvedConfig:
     @property
     def longest_lag(self) -> int:
         """The most bars that a covariate reaches back."""
+        return max((lag for _, lag in self._covariates), default=1)
+
+    @cached_property
+    def unused_regressors(self) -> list[str]:
+        """Those that are declared, and that no model names."""
+        named = {column for column, _ in self._covariates}
+        return [name for name in self.settings.regressors if name not in named]
+
+    @cached_property
+    def positive_regressors(self) -> frozenset[str]:
+        """Those that a linear equation reads, which cannot take a negative value."""
+        names = [name for model in self.models for name in dynamics_of(model).positive_covariates]
+        columns = {column_and_lag(name)[0] for name in names}
+        return frozenset(columns.intersection(self.settings.regressors))
+
+    @property
+    def _covariates(self) -> list[tuple[str, int]]:
         names = [name for model in self.models for name in dynamics_of(model).covariate_names]
-        return max((column_and_lag(name)[1] for name in names), default=1)
+        return [column_and_lag(name) for name in names]
 
     def wants(self, symbol: str) -> bool:
         """Whether the symbol was asked for, and belongs to this shard."""
@@ -187,8 +205,6 @@ def _actions(config: "Config", zone: ZoneInfo) -> list[CorporateAction]:
         raise InputError('a split is a date and a positive ratio, as in {"2024-06-10" = 10}')
     if not all(0 < cash < math.inf for cash in config.dividends.values()):
         raise InputError('a dividend is a date and a positive amount, as in {"2024-06-10" = 0.25}')
-    if isinstance(config.rolls, str):
-        raise InputError(f"rolls must be a list, such as [{config.rolls!r}]")
     actions = [CorporateAction(to_stamp(date, zone), "roll", 0.0) for date in config.rolls]
     for date, ratio in config.splits.items():
         actions.append(CorporateAction(to_stamp(date, zone), "split", ratio))

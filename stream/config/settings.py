@@ -1,45 +1,93 @@
 """Every setting of the engine."""
 
 import dataclasses
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-from zerocast.models import (
-    MICH,
-    Choice,
-    InputError,
-    Model,
-)
+from zerocast.models import InputError, Model
 from zerocast.models.common.spec import (
     Spec,
-    from_plain,
-    named_types,
+    field_names,
+    read_field,
     require_choice,
-    require_count,
     suggest,
     to_plain,
-    type_name,
 )
-from zerocast.models.core.choice import candidates, target_of
-from zerocast.models.core.dynamics import dynamics_of
-from zerocast.models.quotes.mich import BOOK
-from zerocast.stream.config.covariates import SIGNED, column_and_lag, require_column
-from zerocast.stream.config.defaults import AUTO
-from zerocast.stream.config.resolved import LONGEST_WINDOW, MODEL_SETTINGS, ResolvedConfig
+from zerocast.stream.config import defaults
+from zerocast.stream.config.checks import check_settings
+from zerocast.stream.config.merging import merged_model
+from zerocast.stream.config.resolved import MODEL_SETTINGS, ResolvedConfig
+from zerocast.stream.config.values import plain_setting
 
 _PER_SYMBOL = ("tick_size", "price", "return_type", "splits", "dividends", "rolls", *MODEL_SETTINGS)
+_LISTS = ("symbols", "rolls", "regressors", "risk_levels", "volume_quantiles")
+_DURATIONS = ("lateness", "max_jump", "closing_auction")
+_WORDS = {
+    "clock": ("ticks", "wall"),
+    "price": ("auto", "trade", "mid"),
+    "return_type": ("log", "difference"),
+    "idle_days": ("auto", "skip", "keep"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    """Settings of the engine. `docs/reference/settings.md` describes each.
+    """Settings of the engine. A configuration file has the same names.
 
-    >>> config = Config(interval="1min", session="XNYS", overrides={"F": {"tick_size": 0.01}})
-    >>> config.for_symbol("F").tick_size
-    0.01
+    A duration is text such as `"250ms"`, `"15s"`, `"5min"` or `"1d"`, or a `timedelta`. Whole days
+    are trading days, and any other duration is time with the market open. Values may also be
+    numpy's or pandas', and dates may be `date` objects.
+
+    Attributes:
+        interval: The length of a bar, from 1 ms to a day.
+        session: An exchange's calendar such as `"XNYS"`, or hours such as
+            `"09:30-16:00 America/New_York"`. By default the market never closes.
+        tz: The zone of stamps that state none. By default it is the session's.
+        clock: What closes a bar: the stamps of the `"ticks"`, or the `"wall"` clock.
+        lateness: How long a bar waits for late ticks. By default 250 ms, or a quarter bar if less.
+        max_jump: How far one unconfirmed stamp may move the clock. By default an hour, or two
+            bars if more.
+        symbols: Use only these. By default all are used.
+        shard: `"2/4"` takes the second of four shares of the symbols.
+        max_symbols: Ticks of further symbols are refused and counted.
+        tick_size: The price step. By default it is inferred from the prices.
+        price: What returns are taken from: `"trade"`, `"mid"`, or with `"auto"` the mid until the
+            first trade.
+        return_type: `"log"` returns, or the price's `"difference"`, which allows prices at or
+            below zero and gives VaR in price units.
+        splits: The new shares for an old one, by the first date on which they trade.
+        dividends: The cash for a share, by ex-date.
+        rolls: The dates from which the prices are those of another futures contract.
+        closing_auction: For how long after the close a trade is the closing auction's.
+        volume: The model of volume: a model, a `Choice`, the name of a type, a table of the
+            arguments to change, or None for no forecast.
+        returns: The model of returns, in the same forms.
+        quotes: The model of the changes in the bid and the ask. It cannot be a `Choice`.
+        regressors: The names of your own regressors, which models can then use as covariates.
+        risk_levels: The levels of VaR and ES that are published.
+        volume_quantiles: The levels of the volume's quantiles that are published.
+        warmup_bars: The observed bars before a symbol's first fit.
+        refit_every: The time between refits. By default a day, but at least 20 bars.
+        refit_window: The history that a refit reads. By default ten days, kept within 2,000 to
+            60,000 bars. Missing bars do not fill it.
+        refit_delay_bars: The bars from a refit's cut-off until it takes effect.
+        drift: Whether a refit is brought forward when the forecasts' PITs drift.
+        idle_days: What a day without a tick of a symbol is: absent data (`"skip"`), a day on which
+            nothing traded (`"keep"`), or whichever the symbol's own pace suggests (`"auto"`).
+        overrides: For some symbols, their own `tick_size`, `price`, `return_type`, `splits`,
+            `dividends`, `rolls`, `volume`, `returns` or `quotes`.
+
+    Raises:
+        InputError: A setting has the wrong type or an invalid value. The message names it.
+
+    Examples:
+        >>> config = Config(interval="1min", session="XNYS", overrides={"F": {"tick_size": 0.01}})
+        >>> config.for_symbol("F").tick_size
+        0.01
+        >>> config.updated({"returns": {"type": "garch", "season": False}}).returns
+        ZeroAdjustedGARCH(zeros=ACM(), innovations='t')
     """
 
     interval: str = "15s"
@@ -59,9 +107,10 @@ class Config:
     rolls: tuple[str, ...] = ()
     closing_auction: str = "0s"
 
-    volume: Spec | None = AUTO["volume"]
-    returns: Spec | None = AUTO["returns"]
-    quotes: Model[Any] | None = MICH(copula="auto", harmonics=2, symmetric=True)
+    volume: Spec | None = defaults.VOLUME
+    returns: Spec | None = defaults.RETURNS
+    quotes: Model[Any] | None = defaults.QUOTES
+    regressors: tuple[str, ...] = ()
     risk_levels: tuple[float, ...] = (0.01, 0.05)
     volume_quantiles: tuple[float, ...] = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
@@ -75,68 +124,65 @@ class Config:
     overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.tick_size is not None and not 0 < self.tick_size < math.inf:
-            raise InputError(f"tick_size must be positive, not {self.tick_size!r}")
-        if isinstance(self.symbols, str):
-            raise InputError(f"symbols must be a list, such as [{self.symbols!r}]")
-        for name in ("risk_levels", "volume_quantiles"):
-            _check_levels(name, getattr(self, name))
-        if not all(0 < level <= 0.5 for level in self.risk_levels):
-            raise InputError("risk_levels must be above 0 and at most 0.5, such as 0.01")
-        if not all(0 < level < 1 for level in self.volume_quantiles):
-            raise InputError("volume_quantiles must lie between 0 and 1")
-        require_choice("clock", self.clock or "ticks", ("ticks", "wall"))
-        require_choice("price", self.price, ("auto", "trade", "mid"))
-        require_choice("idle_days", self.idle_days, ("auto", "skip", "keep"))
-        require_choice("return_type", self.return_type, ("log", "difference"))
-        require_count("warmup_bars", self.warmup_bars, 2, LONGEST_WINDOW)
-        require_count("max_symbols", self.max_symbols, 1, 10**7)
-        require_count("refit_delay_bars", self.refit_delay_bars, 0, 100_000)
-        for name in MODEL_SETTINGS:
-            if name == "quotes" and isinstance(self.quotes, Choice):
-                raise InputError("quotes takes one model, and no choice")
-            for model in candidates(getattr(self, name)):
-                _check_model(name, model)
-        # Read now, so that a mistake shows at once.
+        for name in field_names(self):
+            object.__setattr__(self, name, _read(name, getattr(self, name)))
+        check_settings(self)
+        # Parse now, so that a mistake shows at once.
         resolved(self)
 
     def __getstate__(self) -> dict[str, Any]:
         # What is cached on it is rebuilt in another process.
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return {name: getattr(self, name) for name in field_names(self)}
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> "Config":
-        """Read settings laid out as in a configuration file."""
+        """Read settings laid out as in a configuration file.
+
+        Args:
+            settings: By name. Those that are left out have their defaults.
+
+        Raises:
+            InputError: A setting is unknown or invalid.
+        """
         return cls().updated(settings)
 
     def updated(self, settings: Mapping[str, Any]) -> "Config":
-        """A copy with some settings changed. A model's table changes only the keys it has."""
-        plain = {key: getattr(self, key) for key in self.__dataclass_fields__}
-        for key, value in settings.items():
-            plain[key] = _merged(_base_for(key, plain.get(key), value), value)
-            if isinstance(value, str) and value == "auto":
-                plain[key] = AUTO.get(key, value)
-        return from_plain(Config, plain)
+        """A copy with some settings changed.
+
+        Args:
+            settings: By name. A model's table changes only the keys that it has.
+
+        Raises:
+            InputError: A setting is unknown or invalid.
+        """
+        if not isinstance(settings, Mapping):
+            raise InputError(f"settings must be a table of names and values, not {settings!r}")
+        names = field_names(self)
+        changes = dict(settings)
+        for name, value in settings.items():
+            if name not in names:
+                raise InputError(f"unknown setting {name!r}; {suggest(name, names)}")
+            if name in MODEL_SETTINGS:
+                model = merged_model(name, getattr(self, name), value)
+                changes[name] = read_field(Config, name, model)
+        return dataclasses.replace(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:
+        """Every setting as plain values, which JSON can hold and `from_dict` reads."""
         return to_plain(self)
 
     def for_symbol(self, symbol: str) -> "Config":
-        """The settings with one symbol's overrides applied."""
+        """The settings with one symbol's `overrides` applied.
+
+        Args:
+            symbol: Any symbol. One without overrides gets these settings.
+        """
         return self._symbols.get(symbol, self)
 
     @cached_property
     def _symbols(self) -> dict[str, "Config"]:
         shared = dataclasses.replace(self, overrides={}) if self.overrides else self
-        configs = {}
-        for symbol, settings in self.overrides.items():
-            try:
-                for key in settings.keys() - set(_PER_SYMBOL):
-                    raise InputError(f"no setting {key!r} per symbol; {suggest(key, _PER_SYMBOL)}")
-                configs[symbol] = shared.updated(settings)
-            except InputError as error:
-                raise InputError(f"overrides for {symbol!r}: {error}") from None
-        return configs
+        return {symbol: _overridden(shared, symbol, own) for symbol, own in self.overrides.items()}
 
     @cached_property
     def _resolved(self) -> ResolvedConfig:
@@ -150,65 +196,35 @@ def resolved(config: Config) -> ResolvedConfig:
 
 def with_settings(config: Config | None, settings: Mapping[str, Any]) -> Config:
     """The configuration of a call that takes both a `Config` and keywords."""
-    return (config or Config()).updated(settings) if settings else config or Config()
+    if config is None:
+        config = Config()
+    if not isinstance(config, Config):
+        raise InputError(f"config must be a Config, not {config!r}; Config.from_dict reads a dict")
+    return config.updated(settings) if settings else config
 
 
-def _check_levels(setting: str, levels: Any) -> None:
-    if isinstance(levels, str | int | float):
-        raise InputError(f"{setting} must be a list, such as [{levels}]")
-    if len(set(levels)) < len(levels):
-        raise InputError(f"{setting} names a level twice")
+def _read(name: str, given: object) -> object:
+    """One setting, in the type that its field declares."""
+    if name in MODEL_SETTINGS:
+        return read_field(Config, name, merged_model(name, getattr(Config, name), given))
+    value = plain_setting(given, name)
+    if name in _LISTS and isinstance(value, str | int | float):
+        raise InputError(f"{name} must be a list, such as [{value!r}]")
+    if name in _WORDS and value is not None:
+        require_choice(name, value, _WORDS[name])
+    if name in _DURATIONS and value == 0:
+        return "0s"  # The one duration that needs no unit.
+    if name == "drift" and value in (0, 1):
+        return bool(value)
+    return read_field(Config, name, value)
 
 
-def _check_model(setting: str, model: Any) -> None:
-    if target_of(model) != setting:
-        raise InputError(f"{setting} needs a model of {setting}, not {model!r}")
-    if getattr(model, "names", BOOK) != BOOK:
-        raise InputError(f"quotes needs a model of the series {BOOK}")
+def _overridden(shared: Config, symbol: str, settings: Mapping[str, Any]) -> Config:
     try:
-        for name in getattr(model, "series", ()):
-            require_column(name)
-        for name in dynamics_of(model).covariate_names:
-            if column_and_lag(name)[0] in SIGNED and name in dynamics_of(model).positive_covariates:
-                raise InputError(f"{name!r} can be negative, which only a model in logs can take")
+        unknown = [name for name in settings if name not in _PER_SYMBOL]
+        if unknown:
+            hint = suggest(unknown[0], _PER_SYMBOL)
+            raise InputError(f"no setting {unknown[0]!r} per symbol; {hint}")
+        return shared.updated(settings)
     except InputError as error:
-        raise InputError(f"{setting}: {error}") from None
-
-
-def _base_for(setting: str, current: Any, given: Any) -> Any:
-    """What a model's table changes. In place of a choice, that is its model of the table's type."""
-    kind = given.get("type") if isinstance(given, Mapping) else given
-    if setting not in AUTO or not isinstance(given, str | Mapping):
-        return current
-    if kind == type_name(Choice) or (
-        isinstance(current, Choice) and isinstance(given, Mapping) and "models" in given
-    ):
-        return Choice(AUTO[setting].models)
-    if isinstance(current, Model) and kind in (None, type_name(current)):
-        return current
-    ours, papers = AUTO[setting].models
-    is_ours = isinstance(current, Model) and type(current) is type(ours)
-    return (
-        ours
-        if kind == type_name(ours)
-        else current
-        if isinstance(current, Model) and not is_ours
-        else papers
-    )
-
-
-def _merged(current: Any, given: Any) -> Any:
-    """A model keeps the arguments that its new type shares. A part with a type starts afresh."""
-    if isinstance(current, Choice) and isinstance(given, Mapping):
-        return {"type": type_name(Choice), "models": current.models, **given}
-    if isinstance(current, Model) and isinstance(given, str):
-        given = {"type": given}
-    if not (isinstance(current, Spec) and isinstance(given, Mapping)):
-        return given
-    if "type" in given and not isinstance(current, Model):
-        return given
-    kinds = named_types(Model)  # type: ignore[type-abstract]
-    kind: Any = kinds.get(str(given.get("type")), type(current))
-    kept = {key: value for key, value in vars(current).items() if key in kind.__dataclass_fields__}
-    changed = {key: _merged(kept.get(key), value) for key, value in given.items()}
-    return {"type": type_name(current), **kept, **changed}
+        raise InputError(f"overrides for {symbol!r}: {error}") from None

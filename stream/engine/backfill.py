@@ -2,47 +2,53 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
+from zerocast.stream.config.resolved import MODEL_SETTINGS
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.forecast.output import EngineOutput
+from zerocast.stream.market.regressor_values import RegressorValues
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.times import EARLIEST, LATEST
 
 
-def add_history(engine: EngineCore, batches: Iterable[Ticks]) -> int:
+def add_history(
+    engine: EngineCore, batches: Iterable[Ticks], regressors: RegressorValues | None = None
+) -> int:
     """Later ticks move the engine on. Earlier ones fill the bars that are missing or absent.
 
-    Nothing is forecast. Returns how many bars were filled.
+    Nothing is forecast.
+
+    Args:
+        engine: It may be new.
+        batches: In order of time.
+        regressors: The values over the same time.
+
+    Returns:
+        How many earlier bars were filled.
     """
-    present, filled = engine.timeline.closed_until, 0
-    known, heard, asleep_until = set(engine.intake.slots), set[str](), engine.asleep_until
+    asleep_until = engine.asleep_until
     were_live = np.flatnonzero(~engine.builder.states["from_history"])
-    past: EngineCore | None = EngineCore(
-        engine.config.updated({"volume": None, "returns": None, "quotes": None})
-    )
-    engine.refits_on_schedule, engine.asleep_until = False, LATEST
+    known = set(engine.intake.slots)
+    engine.refits_on_schedule = False
+    engine.asleep_until = LATEST
     engine.intake.sequences.forget_numbers()
     engine.intake.outages.end(None, engine.clock.now)
     engine.intake.reconnect(None)
-    for batch in batches:
-        cut = int(batch.ts.searchsorted(present)) if present > EARLIEST else 0
-        if past is not None:
-            past.refits_on_schedule = False
-            past.push(batch[:cut])
-            past.gather()
-        if len(later := batch[cut:]):
-            filled, past = filled + (_absorb(engine, past) if past else 0), None
-            heard |= {later.symbols[code] for code in np.unique(later.code[later.code >= 0])}
-            # A symbol that is not in the files was not silent: we just cannot know.
-            engine.builder.states["unheard"] = [s in known - heard for s in engine.intake.slots]
-            engine.push(replace(later, seq=later.numbers) if known else later)
-            engine.gather()
-    if past is None:
-        EngineOutput.join(engine.config, engine.finish())
-    else:
-        filled = _absorb(engine, past)
+
+    # The earlier bars are built by an engine of their own, which needs no models.
+    past = EngineCore(engine.config.updated(dict.fromkeys(MODEL_SETTINGS)))
+    past.refits_on_schedule = False
+    if regressors is not None:
+        past.panel.regressors.add(regressors)
+        engine.panel.regressors.add(regressors, may_be_late=True)
+    later = _push_until(past, iter(batches), engine.timeline.closed_until)
+    filled = _absorb(engine, past)
+    if later is not None:
+        _move_on(engine, later, known)
+
     engine.asleep_until = asleep_until
     engine.builder.states["unheard"] = False
     engine.builder.states["from_history"] = True
@@ -51,18 +57,42 @@ def add_history(engine: EngineCore, batches: Iterable[Ticks]) -> int:
 
 
 def refit_now(engine: EngineCore) -> Iterator[EngineOutput]:
-    """Yields as each symbol's refit takes effect."""
+    """Refit every symbol. Yields as each one's refit takes effect."""
     engine.reopen()
     for _ in engine.panel.refit_all(engine.timeline.closed_until):
         yield engine.output()
 
 
+def _push_until(past: EngineCore, batches: Iterator[Ticks], present: int) -> Iterator[Ticks] | None:
+    """Give it the ticks before a time, and return the rest if there are any."""
+    for batch in batches:
+        cut = int(batch.ts.searchsorted(present)) if present > EARLIEST else 0
+        past.push(batch[:cut])
+        past.gather()
+        if cut < len(batch):
+            return chain([batch[cut:]], batches)
+    return None
+
+
 def _absorb(engine: EngineCore, past: EngineCore) -> int:
     EngineOutput.join(past.config, past.finish())
-    if not (symbols := list(past.intake.slots)):
+    symbols = list(past.intake.slots)
+    if not symbols:
         return 0
     engine.intake.add_symbols([symbol for symbol in symbols if symbol not in engine.intake.slots])
     slots = np.array([engine.intake.slots[symbol] for symbol in symbols])
     engine.builder.adopt(past.builder, slots)
     engine.tally.update(past.tally)
     return engine.panel.absorb(past.panel, slots)
+
+
+def _move_on(engine: EngineCore, batches: Iterable[Ticks], known: set[str]) -> None:
+    unheard = set(known)
+    for batch in filter(len, batches):
+        # A symbol that is not in the files was not silent: we just cannot know.
+        unheard -= {batch.symbols[code] for code in np.unique(batch.code[batch.code >= 0])}
+        engine.builder.states["unheard"] = [symbol in unheard for symbol in engine.intake.slots]
+        # With numbers, the engine judges the pause since its own last tick as it would a feed's.
+        engine.push(replace(batch, seq=batch.numbers) if known else batch)
+        engine.gather()
+    EngineOutput.join(engine.config, engine.finish())

@@ -1,12 +1,13 @@
 """The engine's loop: inputs in; bars, forecasts and refits out."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from zerocast.models.common.documents import require_keys
 from zerocast.stream.bars.builder import BarBuilder
 from zerocast.stream.config.settings import Config, resolved
 from zerocast.stream.engine.inputs import FeedStatus, Input, Resumed, TicksReceived
@@ -16,6 +17,7 @@ from zerocast.stream.forecast.panel import Panel
 from zerocast.stream.ingest.intake import Intake
 from zerocast.stream.ingest.outages import Outage, Scope
 from zerocast.stream.market.reasons import Reason
+from zerocast.stream.market.selection import Selection, leader_of, under
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import EARLIEST
@@ -112,7 +114,7 @@ class EngineCore:
         panel = self.panel
         return EngineStatus(
             symbols=int(panel.is_wanted.sum()),
-            warming_up=int((panel.is_wanted & ~panel.params_ids.astype(bool)).sum()),
+            warming_up=int((panel.is_wanted & ~panel.is_forecast).sum()),
             missing=int((panel.last_bars["missing"] & panel.last_bars["exists"]).sum()),
             refits_waiting=len(panel.refits.plans),
         )
@@ -223,6 +225,8 @@ class EngineCore:
         """We were not listening. On the wall clock, the bars since are missing and not forecast."""
         if resumed.feeds is not None:
             self.intake.forget_feeds(resumed.feeds)
+            # A journal of format version 1 has no such input, so any that was followed has ended.
+            self.panel.refitter.schedule.counts_missing_bars = False
         self.intake.reconnect(None)
         if not self.clock.is_wall:
             return
@@ -253,7 +257,7 @@ class EngineCore:
         start, session = int(bar.starts[0]), self.resolved.session
         if bar.begins_day and session.names_days:
             self._note_absent_days(start)
-        for slot, action in self.panel.reviews.actions_before(bar.day_close):
+        for slot, action in self.panel.actions.take(before=bar.day_close):
             if self.panel.restate(slot, action, session.day_open_of(action.date), start):
                 self.builder.restate(slot, action)
         self.panel.open(bar)
@@ -266,7 +270,7 @@ class EngineCore:
         since = self.timeline.closed_until
         if since == EARLIEST or not self.resolved.session.open_time(since, now):
             return
-        self.panel.report_absent(since, now)
+        self.panel.events.of_absent_days(self.panel.last_bars, since, now)
         if self.resolved.session.is_calendar:  # Plain hours know no holidays.
             self.builder.end_stretch(slice(None))
 
@@ -274,7 +278,7 @@ class EngineCore:
         """How many bars may close together."""
         interval = self.resolved.interval_ns
         return min(
-            self.panel.room(self.builder.quiet_for(start) // interval),
+            self.panel.room(self.builder.quiet_for(start) // interval, not self._was_forecast),
             self.intake.outages.room(start, interval),
             _MOST_ROWS_AT_ONCE // (len(self.intake.slots) or 1) + 1,
         )
@@ -322,8 +326,20 @@ class EngineCore:
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a snapshot, which may have been taken under other settings."""
+        require_keys("state", saved, ("counts", "open_bar", "intake", "bars", "models"))
         self.tally.update(saved["counts"])
         self._is_open, self._was_forecast, self.asleep_until = saved["open_bar"]
         self.intake.restore(saved["intake"])
         self.builder.restore(saved["bars"])
         self.panel.restore(saved["models"])
+
+    @staticmethod
+    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+        """One snapshot of some symbols from each of several, which end at the same bar."""
+        return {
+            "counts": {},
+            "open_bar": leader_of(selections).saved["open_bar"],
+            "intake": Intake.join(under(selections, "intake")),
+            "bars": BarBuilder.join(under(selections, "bars")),
+            "models": Panel.join(under(selections, "models")),
+        }

@@ -1,29 +1,47 @@
-"""One channel's filters for all symbols."""
+"""One target's filters for all symbols."""
 
-from collections.abc import Callable, Iterator
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from zerocast.models import Distribution, Filter, Model
+from zerocast.models import Distribution, InputError, Model
 from zerocast.models.common.arrays import Floats, Ints, Mask
+from zerocast.models.common.documents import require_keys
 from zerocast.models.common.spec import type_name
-from zerocast.models.core.filter import batch_of, filter_of
 from zerocast.models.core.filter_batch import FilterBatch, PredictedState
 from zerocast.models.core.inputs import Context
-from zerocast.models.core.stored import restore_filter, store_filter
-from zerocast.stream.bars.history import History, Window
-from zerocast.stream.refit.fitting import Current, Fitted
-from zerocast.stream.refit.model_choice import Entry
-from zerocast.stream.targets.channels import Target
+from zerocast.models.core.stored import StoredFilter, restore_filter, store_filter
+from zerocast.stream.bars.history import History
+from zerocast.stream.bars.window import Window
+from zerocast.stream.market.selection import Selection, joined_entries
+from zerocast.stream.market.times import LATEST
+from zerocast.stream.refit.messages import FALLBACK_LEVELS, FallbackLevel, Fitted, InUse
+from zerocast.stream.refit.model_choice import Candidate
+from zerocast.stream.targets.base import Target
 
-_AT_ONCE = 64
+_NO_FILTER = -1
+_SYMBOLS_AT_ONCE = 64
+"""When filters run through past bars, which are copied for that."""
+_KEYS = (
+    *("slot", "filter", "grid", "checkpoint", "checkpoint_time"),
+    *("fallback_level", "cutoff", "observations", "candidates"),
+)
 
 
-class Part(NamedTuple):
-    """The forecasts of the symbols that share a model, bar by bar."""
+class ModelForecasts(NamedTuple):
+    """The forecasts of the symbols that share a model, bar by bar.
 
-    channel: Target
+    Attributes:
+        grid: The step that each forecast counts in, or NaN.
+        jumps: How many of the observations were too large to be learned as they came.
+        model: The name of the model's type.
+    """
+
+    target: Target[Any]
     slots: Ints
     distribution: Distribution
     grid: Floats
@@ -31,146 +49,207 @@ class Part(NamedTuple):
     model: str
 
 
-class Forecaster:
-    """Symbols with the same specification share a bank, and are stepped in one compiled call."""
+@dataclass
+class _Origin:
+    """What the next refit needs to know of the one that gave a symbol its filter."""
 
-    def __init__(self, channel: Target) -> None:
-        self.channel = channel
-        self._banks: list[FilterBatch[Any]] = []
-        self._places: dict[Model[Any], int] = {}
-        self._day_start: list[Floats] = []
-        self._bank_of = np.empty(0, np.int64)
+    fallback_level: FallbackLevel
+    cutoff_time: int
+    observations: int
+    candidates: list[Candidate]
+
+
+@dataclass
+class _Group:
+    """The filters of one specification, each in its symbol's slot."""
+
+    batch: FilterBatch[Any]
+    checkpoints: Floats
+
+
+class Forecaster:
+    """Symbols with the same specification share a batch, and are stepped in one compiled call.
+
+    Each filter keeps a checkpoint: its state at the day's open, or at its cut-off if that is later.
+    It goes back there when bars that it has learned turn out to be missing.
+    """
+
+    def __init__(self, target: Target[Any]) -> None:
+        self.target = target
+        self._groups: list[_Group] = []
+        self._group_of_model: dict[Model[Any], int] = {}
+        self._group_of = np.empty(0, np.int64)
         self._grids = np.empty(0)
-        self._anchors = np.empty(0, np.int64)
-        """For each symbol, the bar before which it had its state of `_day_start`."""
-        self._rungs: dict[int, str] = {}
-        self._contests: dict[int, tuple[list[Entry], int]] = {}
-        """Each with its cut-off."""
-        self._behind: dict[int, int] = {}
-        """The cut-offs of the symbols that were installed and have not caught up."""
+        self._checkpoint_times = np.empty(0, np.int64)
+        self._origins: dict[int, _Origin] = {}
+        # The symbols that were installed, and have not caught up.
+        self._behind: set[int] = set()
 
     def add_symbols(self, count: int) -> None:
-        self._bank_of = np.append(self._bank_of, np.full(count, -1))
+        self._group_of = np.append(self._group_of, np.full(count, _NO_FILTER))
         self._grids = np.append(self._grids, np.full(count, np.nan))
-        self._anchors = np.append(self._anchors, np.zeros(count, np.int64))
+        self._checkpoint_times = np.append(self._checkpoint_times, np.zeros(count, np.int64))
 
-    def run(self, window: Window, is_wanted: Mask) -> Iterator[Part]:
+    def run(self, window: Window, is_wanted: Mask) -> Iterator[ModelForecasts]:
         """Forecast and then learn some bars of all symbols."""
-        for place in range(len(self._banks)):
-            if len(slots := np.flatnonzero((self._bank_of == place) & is_wanted)):
-                bank, grid, observed, outlook = self._run(slots, window.of(slots))
-                jumps = self.channel.count_jumps(observed, outlook)
-                yield Part(
-                    self.channel,
-                    slots,
-                    bank.distribution(outlook),
-                    grid,
-                    jumps,
-                    type_name(bank.model),
-                )
+        for number, group in enumerate(self._groups):
+            slots = np.flatnonzero((self._group_of == number) & is_wanted)
+            if not len(slots):
+                continue
+            own = window.of(slots)
+            observed, predicted = self._step(slots, own)
+            yield ModelForecasts(
+                self.target,
+                slots,
+                group.batch.distribution(predicted),
+                grid=own.each_bar(self._grids[slots]),
+                jumps=self.target.count_jumps(observed, predicted),
+                model=type_name(group.batch.model),
+            )
 
-    def install(self, slot: int, fitted: Fitted, cutoff: int) -> None:
-        """Take new parameters. `catch_up` must follow before the next bar."""
+    def install(self, slot: int, fitted: Fitted, cutoff_time: int) -> None:
+        """Take a refit's filter. `catch_up` must follow before the next bar."""
         assert fitted.filter is not None
-        self._place(slot, fitted.filter, fitted.rung, fitted.grid)
-        self._contests[slot], self._behind[slot] = (fitted.contest, cutoff), cutoff
+        self._put(slot, fitted.filter, fitted.grid)
+        self._origins[slot] = _Origin(
+            fitted.fallback_level, cutoff_time, fitted.observations, fitted.candidates
+        )
+        self._checkpoint_times[slot] = cutoff_time
+        self._behind.add(slot)
 
-    def catch_up(self, history: History, day_start: int) -> None:
-        """Bring the new states up through the bars since their cut-offs, many symbols at a time."""
-        groups: dict[tuple[int, int, int], list[int]] = {}
-        for n, (slot, cutoff) in enumerate(self._behind.items()):
-            groups.setdefault((self._bank_of[slot], cutoff, n // _AT_ONCE), []).append(slot)
-        self._behind = {}
-        for (place, cutoff, _), group in groups.items():
-            slots = np.array(group)
-            self._anchors[slots] = today = max(cutoff, day_start)
-            self._catch_up(slots, history, cutoff, today)
-            self._day_start[place][slots] = self._banks[place].states[slots]
-            self._catch_up(slots, history, today, history.count)
+    def catch_up(self, history: History, day_open: int) -> None:
+        """Bring the filters that were installed through the bars since their cut-offs."""
+        behind = np.array(sorted(self._behind), np.int64)
+        self._behind.clear()
+        for slots, cutoff in self._alike(behind):
+            checkpoint_time = max(cutoff, day_open)
+            self._run_past(slots, history, cutoff, checkpoint_time)
+            group = self._group(slots[0])
+            group.checkpoints[slots] = group.batch.states[slots]
+            self._checkpoint_times[slots] = checkpoint_time
+            self._run_past(slots, history, checkpoint_time, LATEST)
 
-    def begin_day(self, bar: int) -> None:
-        self._day_start, self._anchors[:] = [bank.states.copy() for bank in self._banks], bar
+    def begin_day(self, day_open: int) -> None:
+        for group in self._groups:
+            group.checkpoints = group.batch.states.copy()
+        self._checkpoint_times[:] = day_open
+
+    def roll_back(self, slots: Ints) -> None:
+        """Undo what these symbols have learned since their checkpoints."""
+        for number, group in enumerate(self._groups):
+            own = slots[self._group_of[slots] == number]
+            group.batch.states[own] = group.checkpoints[own]
 
     def run_again(self, slots: Ints, history: History) -> None:
-        """Through today's bars, as the history now has them, if it still has them all."""
-        slots = slots[(self._bank_of[slots] >= 0) & (self._anchors[slots] >= history.oldest)]
-        self.undo_day(slots)
-        kinds = np.column_stack([self._bank_of[slots], self._anchors[slots], slots // _AT_ONCE])
-        for kind in np.unique(kinds, axis=0):
-            self._catch_up(slots[(kinds == kind).all(axis=1)], history, int(kind[1]), history.count)
+        """Through the bars since the checkpoints as they are now, if the history has them all."""
+        slots = slots[self._group_of[slots] != _NO_FILTER]
+        is_whole = [history.reaches_back(slot, self._checkpoint_times[slot]) for slot in slots]
+        slots = slots[np.array(is_whole, np.bool_)]
+        self.roll_back(slots)
+        for alike, since in self._alike(slots):
+            self._run_past(alike, history, since, LATEST)
 
-    def rescale(self, slot: int, factor: float) -> None:
-        """The symbol's data now come in another unit."""
-        if self._bank_of[slot] >= 0:
-            self._banks[self._bank_of[slot]].calibration["unit"][slot] *= factor
+    def split(self, slot: int, ratio: float | None) -> None:
+        """Let any refit replace the symbol's fit. With a ratio, count in new shares till then."""
+        if slot not in self._origins:
+            return
+        self._origins[slot].observations = 0
+        if ratio is not None and self.target.counts_shares:
+            self._group(slot).batch.calibration["unit"][slot] *= ratio
 
-    def undo_day(self, slots: Ints) -> None:
-        for place, (bank, states) in enumerate(zip(self._banks, self._day_start, strict=True)):
-            own = slots[self._bank_of[slots] == place]
-            bank.states[own] = states[own]
-
-    def filter(self, slot: int) -> Filter[Any] | None:
-        if self._bank_of[slot] < 0:
+    def in_use(self, slot: int, history: History, until: int, window_bars: int) -> InUse | None:
+        """The symbol's fit, for a refit whose window ends at `until`."""
+        if (origin := self._origins.get(slot)) is None:
             return None
-        bank = self._banks[self._bank_of[slot]]
-        return filter_of(bank.pick(slot))
-
-    def current(self, slot: int, cutoff: int) -> Current | None:
-        filter_ = self.filter(slot)
-        if filter_ is None:
-            return None
-        entries, since = self._contests[slot]
-        return Current(
-            self._rungs[slot], filter_.model, batch_of(filter_).params(), entries, cutoff - since
+        batch = self._group(slot).batch
+        return InUse(
+            origin.fallback_level,
+            batch.model,
+            batch.params(slot),
+            grid=float(self._grids[slot]),
+            # The window may have been made shorter since.
+            observations=min(origin.observations, window_bars),
+            candidates=origin.candidates,
+            bars_since=history.count(slot, origin.cutoff_time, until),
         )
 
-    def _catch_up(self, slots: Ints, history: History, first: int, stop: int) -> None:
-        if first < stop:
-            self._run(slots, history.window(slots, first, stop))
+    def _group(self, slot: int) -> _Group:
+        return self._groups[self._group_of[slot]]
 
-    def _run(
-        self, slots: Ints, window: Window
-    ) -> tuple[FilterBatch[Any], Floats, Floats, PredictedState]:
+    def _alike(self, slots: Ints) -> Iterator[tuple[Ints, int]]:
+        """A few symbols at a time that share a group and the time of a checkpoint, with that."""
+
+        def kind(slot: int) -> tuple[int, int]:
+            return int(self._group_of[slot]), int(self._checkpoint_times[slot])
+
+        ordered = sorted(slots.tolist(), key=kind)
+        runs = [(list(run), time) for (_, time), run in itertools.groupby(ordered, kind)]
+        for run, time in runs:
+            for first in range(0, len(run), _SYMBOLS_AT_ONCE):
+                yield np.array(run[first : first + _SYMBOLS_AT_ONCE]), time
+
+    def _run_past(self, slots: Ints, history: History, since: int, until: int) -> None:
+        if since < until and len(window := history.between(slots, since, until)):
+            self._step(slots, window)
+
+    def _step(self, slots: Ints, window: Window) -> tuple[Floats, PredictedState]:
+        batch = self._group(slots[0]).batch
         grid = window.each_bar(self._grids[slots])
-        bank = self._banks[self._bank_of[slots[0]]]
-        observed, covariates = self.channel.inputs(bank.model, window, grid)
-        context = Context(window.each_bar(slots), window.time_of_day, covariates)
-        return bank, grid, observed, bank.run(observed, context)
+        observed, covariates = self.target.inputs(batch.model, window, grid)
+        rows = window.each_bar(slots)
+        context = Context(rows, window.time_of_day, covariates, length=window.length)
+        return observed, batch.run(observed, context)
 
-    def _place(self, slot: int, plain: dict[str, Any], rung: str, grid: float) -> FilterBatch[Any]:
-        single = restore_filter(plain)
-        place = self._places.setdefault(single.model, len(self._banks))
-        if place == len(self._banks):
-            self._banks.append(single.pick(0))
-            self._day_start.append(single.states.copy())
-        bank = self._banks[place]
-        bank.put(slot, single)
-        if len(self._day_start[place]) < len(bank.states):
-            self._day_start[place] = np.resize(self._day_start[place], bank.states.shape)
-        self._bank_of[slot], self._grids[slot], self._rungs[slot] = place, grid, rung
-        return bank
+    def _put(self, slot: int, stored: StoredFilter, grid: float) -> None:
+        single = restore_filter(stored)
+        number = self._group_of_model.setdefault(single.model, len(self._groups))
+        if number == len(self._groups):
+            self._groups.append(_Group(single.pick(0), single.states.copy()))
+        group = self._groups[number]
+        group.batch.put(slot, single)
+        if len(group.checkpoints) < len(group.batch.states):
+            group.checkpoints = np.resize(group.checkpoints, group.batch.states.shape)
+        self._group_of[slot] = number
+        self._grids[slot] = grid
 
-    def snapshot(self) -> dict[str, Any]:
-        filters = []
-        for slot, rung in self._rungs.items():
-            filter_ = self.filter(slot)
-            assert filter_ is not None
-            day_start = self._day_start[self._bank_of[slot]][slot].tolist()
-            filters.append(
-                {
-                    "slot": slot,
-                    "rung": rung,
-                    "filter": store_filter(batch_of(filter_)),
-                    "day_start": day_start,
-                    "contest": self._contests[slot],
-                }
+    def snapshot(self) -> list[dict[str, Any]]:
+        return [self._stored(slot, origin) for slot, origin in self._origins.items()]
+
+    def _stored(self, slot: int, origin: _Origin) -> dict[str, Any]:
+        group = self._group(slot)
+        grid = float(self._grids[slot])
+        return {
+            "slot": slot,
+            "filter": store_filter(group.batch, slot),
+            "grid": None if math.isnan(grid) else grid,
+            "checkpoint": group.checkpoints[slot].tolist(),
+            "checkpoint_time": int(self._checkpoint_times[slot]),
+            "fallback_level": origin.fallback_level,
+            "cutoff": origin.cutoff_time,
+            "observations": origin.observations,
+            "candidates": [candidate.stored() for candidate in origin.candidates],
+        }
+
+    def restore(self, saved: list[dict[str, Any]], is_kept: Mask) -> None:
+        """Take the saved filters of some symbols."""
+        for entry in saved:
+            require_keys("symbol's filter", entry, _KEYS)
+            if entry["fallback_level"] not in FALLBACK_LEVELS:
+                raise InputError(
+                    f"this saved filter has the unknown level {entry['fallback_level']!r}; "
+                    "upgrade zerocast"
+                )
+            slot = entry["slot"]
+            if not is_kept[slot]:
+                continue
+            self._put(slot, entry["filter"], math.nan if entry["grid"] is None else entry["grid"])
+            self._group(slot).checkpoints[slot] = entry["checkpoint"]
+            self._checkpoint_times[slot] = entry["checkpoint_time"]
+            candidates = [Candidate.restored(each) for each in entry["candidates"]]
+            self._origins[slot] = _Origin(
+                entry["fallback_level"], entry["cutoff"], entry["observations"], candidates
             )
-        return {"filters": filters, "grids": self._grids.copy(), "anchors": self._anchors.copy()}
 
-    def restore(self, saved: dict[str, Any], wanted: Callable[[int], bool]) -> None:
-        self._anchors[:] = saved["anchors"]
-        for entry in saved["filters"]:
-            if wanted(slot := entry["slot"]):
-                self._place(slot, entry["filter"], entry["rung"], saved["grids"][slot])
-                self._contests[slot] = entry["contest"]
-                self._day_start[self._bank_of[slot]][slot] = entry["day_start"]
+    @staticmethod
+    def join(selections: Sequence[Selection]) -> list[dict[str, Any]]:
+        return list(joined_entries(selections))

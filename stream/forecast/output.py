@@ -10,20 +10,12 @@ import pandas as pd
 
 from zerocast.models import Distribution
 from zerocast.stream.config.settings import Config
-from zerocast.stream.forecast.batch import (
-    BAR_COLUMNS,
-    KEY,
-    MODELS,
-    OUTCOMES,
-    SCORES,
-    TEXTS,
-    ForecastBatch,
-    published_columns,
-)
+from zerocast.stream.forecast.batch import ForecastBatch
+from zerocast.stream.forecast.columns import BAR_COLUMNS, TEXTS, scored_columns
 from zerocast.stream.forecast.events import Event
 from zerocast.stream.ingest.auctions import AUCTION_COLUMNS
 from zerocast.stream.market.times import as_datetimes
-from zerocast.stream.targets.channels import Columns
+from zerocast.stream.targets.base import Columns
 
 _TYPES = dict.fromkeys(TEXTS, object) | {"missing": bool}
 _TYPES |= dict.fromkeys(("start", "end", "ts", "trades"), np.int64)
@@ -32,9 +24,50 @@ _TYPES |= dict.fromkeys(("start", "end", "ts", "trades"), np.int64)
 class Forecast(Mapping[str, Any]):
     """One symbol's forecast of one bar.
 
-    Every key of the forecast message is an attribute, such as `return_var_01`. `start`, `end` and
-    `published_at` are timestamps, and `volume_density`, `return_density` and `quotes_density` are
-    distributions, or None. Indexing gives the plain value, as it is in the message.
+    Every key of the forecast message is an attribute. Indexing gives the plain value, as it is in
+    the message. The figures of a target that has no model yet are None.
+
+    Attributes:
+        symbol (str): The symbol.
+        start (pandas.Timestamp): When the bar opens, in UTC.
+        end (pandas.Timestamp): When it closes.
+        seq (int): Counts the symbol's forecasts, from 1.
+        params_id (str): The cut-off of the refit that gave the parameters.
+        flag (str | None): `"halted"`, `"out"` or `"stale"` if the bar before gives reason to doubt.
+        volume_p_zero (float): The chance that nothing trades.
+        volume_mean (float): The expected volume.
+        volume_q50 (float): The median volume. There is one such for each of `volume_quantiles`.
+        return_p_zero (float): The chance that the price does not move.
+        return_sigma (float): The standard deviation of the return.
+        return_var_01 (float): The 1% VaR of a long position, as a positive loss. There is one
+            such for each of `risk_levels`, and so of the next three.
+        return_es_01 (float): The expected loss beyond it.
+        return_short_var_01 (float): The 1% VaR of a short position.
+        return_short_es_01 (float): The expected loss beyond it.
+        bid_p_down (float): The chance that the bid falls. `bid_p_zero` and `bid_p_up` are those
+            that it stays and rises.
+        ask_p_down (float): The same for the ask, with `ask_p_zero` and `ask_p_up`.
+        spread_mean (float): The expected spread at the bar's end, in ticks.
+        tick_size (float): The size of those ticks.
+        volume_model (str): The type of the model in use. So are `return_model` and `quotes_model`.
+        volume_density (Distribution): The whole forecast. So are `return_density` and
+            `quotes_density`.
+        published_at (pandas.Timestamp): When it was sent. Only a subscriber's forecasts have this.
+
+    Args:
+        message: A decoded forecast message.
+
+    Examples:
+        >>> from zerocast.stream import Engine
+        >>> stamps = pd.date_range("2024-03-04 09:30", periods=90, freq="20s")
+        >>> ticks = pd.DataFrame({"ts": stamps, "symbol": "ABC", "price": 10.0, "size": 100})
+        >>> forecast = Engine().feed(ticks).forecasts[-1]
+        >>> forecast.start
+        Timestamp('2024-03-04 09:59:30+0000', tz='UTC')
+        >>> forecast["start"]
+        '2024-03-04T09:59:30Z'
+        >>> bool(np.isclose(forecast.volume_density.quantile(0.95), forecast.volume_q95))
+        True
     """
 
     def __init__(self, message: Mapping[str, Any]) -> None:
@@ -65,10 +98,26 @@ class Forecast(Mapping[str, Any]):
 
 
 class Output:
-    """What followed from some input. Each table is built when it is first read.
+    """What followed from one call of an `Engine`. Each table is built when it is first read.
 
     Attributes:
-        events: Warm-ups, refits and idle days.
+        forecasts (list[Forecast]): The forecasts just made, oldest first. Each symbol's last is of
+            the bar that is still open.
+        bars (pandas.DataFrame): The bars just closed, with the columns of `bars.parquet`.
+        scored (pandas.DataFrame): The forecasts of those bars, beside what came and their scores,
+            with the columns of `forecasts.parquet`.
+        auctions (pandas.DataFrame): The auctions' trades, with the columns of `auctions.parquet`.
+        events (list[Event]): Warm-ups, refits, outages and all else that a user should know of.
+
+    Examples:
+        >>> from zerocast.stream import Engine
+        >>> stamps = pd.date_range("2024-03-04 09:30", periods=90, freq="20s")
+        >>> ticks = pd.DataFrame({"ts": stamps, "symbol": "ABC", "price": 10.0, "size": 100})
+        >>> output = Engine().feed(ticks)
+        >>> len(output.bars), len(output.scored), len(output.forecasts)
+        (118, 54, 55)
+        >>> [event.kind for event in output.events]
+        ['warming_up', 'refit']
     """
 
     def __init__(
@@ -80,25 +129,25 @@ class Output:
     ) -> None:
         self.events = events
         self._config = config
-        self._blocks = blocks
+        self._batches = blocks
         self._auctions = list(auctions)
 
     @cached_property
     def forecasts(self) -> list[Forecast]:
         """The forecasts just made, oldest first."""
-        messages = [message for block in self._blocks for message in block.messages()]
+        messages = [message for batch in self._batches for message in batch.messages()]
         return [*map(Forecast, msgspec.to_builtins(messages))]
 
     @cached_property
     def bars(self) -> pd.DataFrame:
         """The bars just closed, with the columns of `bars.parquet`."""
-        return as_frame(BAR_COLUMNS, [block.bar_columns() for block in self._closed])
+        return as_frame(BAR_COLUMNS, [batch.bar_columns() for batch in self._closed])
 
     @cached_property
     def scored(self) -> pd.DataFrame:
         """The forecasts of those bars beside what came, as in `forecasts.parquet`."""
-        names = (*KEY, *published_columns(self._config), *OUTCOMES, *SCORES, *MODELS, "flag")
-        return as_frame(names, [block.scored_columns() for block in self._closed])
+        names = scored_columns(self._config)
+        return as_frame(names, [batch.scored_columns() for batch in self._closed])
 
     @cached_property
     def auctions(self) -> pd.DataFrame:
@@ -107,7 +156,7 @@ class Output:
 
     @property
     def _closed(self) -> list[ForecastBatch]:
-        return [block for block in self._blocks if block.bars is not None]
+        return [batch for batch in self._batches if batch.bars is not None]
 
 
 class EngineOutput(Output):
@@ -115,7 +164,7 @@ class EngineOutput(Output):
 
     @property
     def batches(self) -> list[ForecastBatch]:
-        return self._blocks
+        return self._batches
 
     @property
     def closed(self) -> list[ForecastBatch]:
@@ -134,16 +183,17 @@ class EngineOutput(Output):
     def join(cls, config: Config, outputs: Iterable["EngineOutput"]) -> "EngineOutput":
         joined = cls(config, [], [])
         for output in outputs:
-            joined._blocks += output.batches
+            joined._batches += output.batches
             joined.events += output.events
             joined._auctions += output._auctions
         return joined
 
     def public(self) -> Output:
-        return Output(self._config, self._blocks, self.events, self._auctions)
+        return Output(self._config, self._batches, self.events, self._auctions)
 
 
 def as_frame(names: Iterable[str], pieces: list[Columns]) -> pd.DataFrame:
+    """One table of these columns, which has their right types even if there are no rows."""
     columns: Columns = {
         name: np.concatenate([np.empty(0, _TYPES.get(name, float)), *(p[name] for p in pieces)])
         for name in names

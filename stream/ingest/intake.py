@@ -1,7 +1,7 @@
 """The way from a batch of rows to the ticks that belong in bars. Every other row is counted."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from zerocast.stream.ingest.sequence import MOST_FEEDS, Gap, Sequences
 from zerocast.stream.ingest.silence import Signs, Silences
 from zerocast.stream.market.placed import Placed
 from zerocast.stream.market.reasons import Reason
+from zerocast.stream.market.selection import Selection, joined_rows, leader_of, under
 from zerocast.stream.market.ticks import (
     ADJUSTMENT,
     CANCEL,
@@ -321,3 +322,13 @@ class Intake:
         self.sequences.restore(saved["sequences"])
         self.outages.restore(saved["outages"])
         self.silences.restore(saved["silences"])
+
+    @staticmethod
+    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+        """All the engines followed the same feed, so the leader's word on that holds."""
+        return {
+            **leader_of(selections).saved,
+            "symbols": joined_rows(under(selections, "symbols")),
+            "outages": [outage for each in selections for outage in each.saved["outages"]],
+            "silences": Silences.join(under(selections, "silences")),
+        }

@@ -4,7 +4,7 @@ A silence of a whole feed shows soon. One symbol's takes half an hour at least, 
 symbols show that the feed is alive, and a feed with heartbeats answers for all its symbols.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from zerocast.stream.ingest.pace import OUT_OF_PROPORTION, Findings, Rules, foll
 from zerocast.stream.ingest.quiet_days import QuietDays
 from zerocast.stream.ingest.sequence import MOST_FEEDS
 from zerocast.stream.market.reasons import Reason
+from zerocast.stream.market.selection import Selection, joined_rows, leader_of, under
 from zerocast.stream.market.timeline import Timeline
 from zerocast.stream.market.times import DAY, EARLIEST, LATEST, SECOND
 
@@ -300,3 +301,13 @@ class Silences:
         self._ahead = Signs(ahead["ts"], ahead["feed"], ahead["slot"])
         self._watched_until = saved["watched_until"]
         self._first_heartbeat = saved["first_heartbeat"]
+
+    @staticmethod
+    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+        leader = leader_of(selections)
+        ahead = leader.saved["ahead"]
+        return {
+            **leader.saved,
+            "symbols": joined_rows(under(selections, "symbols")),
+            "ahead": ahead | {"slot": leader.renumbered(ahead["slot"])},
+        }

@@ -111,6 +111,14 @@ class Session(ABC):
         """The open time of a regular day."""
         return int(np.median(self._year(_TYPICAL_YEAR)[:, 5]))
 
+    @cached_property
+    def regular_breaks(self) -> list[int]:
+        """The open time of a regular day before each of its breaks."""
+        spans = self._year(_TYPICAL_YEAR)
+        days = np.count_nonzero(spans[:, 4] == 0)
+        elapsed = Counter(spans[:, 4].tolist())
+        return sorted(time for time, count in elapsed.items() if time and 2 * count > days)
+
     def _year(self, year: int) -> Ints:
         if year not in self._years:
             days = [[(a, b) for a, b in day if a < b] for day in self._days(year)]

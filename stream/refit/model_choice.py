@@ -1,73 +1,119 @@
 """The choice between a symbol's candidate models, from their out-of-sample losses alone.
 
 Each refit fits every candidate, and keeps their filters. The next refit runs those through the
-bars that have come since, which none of them has seen. So a bar costs only the one in use.
+bars that have come since, which none of them has seen. So a bar costs only the model in use.
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from zerocast.models import Model
 from zerocast.models.common.arrays import Floats
-from zerocast.models.core.filter_batch import FilterBatch
+from zerocast.models.common.documents import require_keys
+from zerocast.models.common.spec import to_plain
 from zerocast.models.core.inputs import Context
-from zerocast.models.core.stored import restore_filter
-from zerocast.stream.bars.history import Window
-from zerocast.stream.targets.channels import Target
+from zerocast.models.core.stored import StoredFilter, is_same_model, restore_filter
+from zerocast.stream.bars.window import Window
+from zerocast.stream.targets.base import Target
 
-Entry = dict[str, Any]
-"""A candidate's `filter` at the last cut-off, and its `lead` over the first with a `variance`."""
-# The evidence that a rival needs, in standard errors; and the bars over which evidence fades.
-_CLEARLY, _MEMORY = 2.0, 10_000
-_BARS_IN_A_GROUP, _FEWEST_BARS = 20, 500
+_CLEAR_LEAD = 2.0
+"""In standard errors."""
+_MEMORY = 10_000
+"""The bars over which evidence fades."""
+_BARS_IN_A_GROUP = 20
+_FEWEST_BARS = 500
 
 
-def judge(channel: Target, entries: Sequence[Entry], window: Window, new_bars: int) -> list[Entry]:
-    """The entries, with what the window's last bars have shown."""
-    if len(entries) < 2 or not all(entry["filter"] for entry in entries):
-        return list(entries)
-    window = window.last(new_bars)
-    losses = np.array([_losses(channel, restore_filter(e["filter"]), window) for e in entries])
+class Candidate(NamedTuple):
+    """One model of a `Choice`, and how it has done against the first.
+
+    Attributes:
+        model: Its stored specification.
+        filter: At the last cut-off, or None if it could not be fitted.
+        lead: The sum of its gains over the first candidate, in mean losses of that one.
+        variance: Of `lead`.
+        bars: How many it has been judged on.
+    """
+
+    model: Mapping[str, Any] | str
+    filter: StoredFilter | None = None
+    lead: float = 0.0
+    variance: float = 0.0
+    bars: int = 0
+
+    def stored(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            "filter": self.filter,
+            "lead": self.lead,
+            "variance": self.variance,
+            "bars": self.bars,
+        }
+
+    @classmethod
+    def restored(cls, saved: Mapping[str, Any]) -> "Candidate":
+        require_keys("candidate model", saved, ("model", "filter", "lead", "variance", "bars"))
+        return cls(saved["model"], saved["filter"], saved["lead"], saved["variance"], saved["bars"])
+
+
+def candidates_for(models: Sequence[Model[Any]], earlier: Sequence[Candidate]) -> list[Candidate]:
+    """The earlier candidates if they are these models, and else new ones."""
+    stored = [candidate.model for candidate in earlier]
+    if len(stored) == len(models) and all(map(is_same_model, stored, models)):
+        return list(earlier)
+    return [Candidate(to_plain(model)) for model in models]
+
+
+def judge(target: Target[Any], candidates: Sequence[Candidate], new: Window) -> list[Candidate]:
+    """Add the evidence of n bars that no candidate has seen.
+
+    With L a bar's pinball loss, and G the sums of g over groups of 20 bars,
+
+        g = (L_first − L) / mean(L_first),  f = exp(−n / 10000)
+        lead' = f lead + Σ G,  variance' = f² variance + Σ G²
+    """
+    filters = [candidate.filter for candidate in candidates if candidate.filter]
+    if len(filters) < len(candidates) or not len(new):
+        return list(candidates)
+    losses = np.array([_pinball_losses(target, stored, new) for stored in filters])
     losses = losses[:, np.isfinite(losses).all(axis=0)]
     if not losses[0].any():
-        return list(entries)
-    gains, fade = (losses[0] - losses) / losses[0].mean(), math.exp(-losses.shape[1] / _MEMORY)
-    groups = np.add.reduceat(gains, np.arange(0, gains.shape[1], _BARS_IN_A_GROUP), axis=1)
+        return list(candidates)
+    bars = losses.shape[1]
+    gains = (losses[0] - losses) / losses[0].mean()
+    groups = np.add.reduceat(gains, np.arange(0, bars, _BARS_IN_A_GROUP), axis=1)
+    fade = math.exp(-bars / _MEMORY)
     return [
-        entry
-        | {"lead": fade * entry["lead"] + float(own.sum()), "bars": entry["bars"] + gains.shape[1]}
-        | {"variance": fade**2 * entry["variance"] + float(own @ own)}
-        for entry, own in zip(entries, groups, strict=True)
+        candidate._replace(
+            lead=fade * candidate.lead + float(own.sum()),
+            variance=fade**2 * candidate.variance + float(own @ own),
+            bars=candidate.bars + bars,
+        )
+        for candidate, own in zip(candidates, groups, strict=True)
     ]
 
 
-def ranked(entries: Sequence[Entry]) -> list[int]:
-    """The rivals that are clearly ahead, then the first candidate, and then the rest."""
-
-    def standing(place: int) -> float:
-        entry = entries[place]
-        is_judged = entry["bars"] >= _FEWEST_BARS and entry["variance"] > 0
-        return (
-            _CLEARLY
-            if place == 0
-            else entry["lead"] / math.sqrt(entry["variance"])
-            if is_judged
-            else 0.0
-        )
-
-    return sorted(range(len(entries)), key=lambda place: -standing(place))
+def ranked(candidates: Sequence[Candidate]) -> list[int]:
+    """The places of those that clearly lead, then of the first, and then of the rest."""
+    standings = [_CLEAR_LEAD, *map(_lead_in_standard_errors, candidates[1:])]
+    return sorted(range(len(candidates)), key=lambda place: -standings[place])
 
 
-def new_entry() -> Entry:
-    return {"filter": None, "lead": 0.0, "variance": 0.0, "bars": 0}
+def _lead_in_standard_errors(candidate: Candidate) -> float:
+    if candidate.bars < _FEWEST_BARS or candidate.variance <= 0:
+        return 0.0
+    return candidate.lead / math.sqrt(candidate.variance)
 
 
-def _losses(channel: Target, state: FilterBatch[Any], window: Window) -> Floats:
-    observed, covariates = channel.inputs(state.model, window, np.full(len(window.times), np.nan))
-    context = Context.of_one_series(len(observed), window.time_of_day, covariates)
-    forecasts = state.distribution(state.run(observed, context))
-    levels = np.array(channel.judged_levels)[:, None]
-    misses = observed[:, 0] - np.array([forecasts.quantile(float(level)) for level in levels[:, 0]])
-    return np.maximum(levels * misses, (levels - 1) * misses).sum(axis=0)
+def _pinball_losses(target: Target[Any], stored: StoredFilter, window: Window) -> Floats:
+    batch = restore_filter(stored)
+    observed, covariates = target.inputs(batch.model, window, np.full(len(window), np.nan))
+    slots = np.zeros(len(window), np.int64)
+    context = Context(slots, window.time_of_day, covariates, length=window.length)
+    forecasts = batch.distribution(batch.run(observed, context))
+    errors = observed[:, 0] - np.array([forecasts.quantile(q) for q in target.judged_levels])
+    levels = np.array(target.judged_levels)[:, None]
+    return np.maximum(levels * errors, (levels - 1) * errors).sum(axis=0)

@@ -2,34 +2,69 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
-from zerocast.stream.refit.fitting import RefitRequest, RefitResult, run_refit
+from zerocast.models.common.documents import require_keys
+from zerocast.stream.market.selection import Selection, joined_entries
+from zerocast.stream.refit.fitting import run_refit
+from zerocast.stream.refit.messages import Outcome, RefitRequest, RefitResult
 
-Outcome = RefitResult | str
-"""The result, or why there is none."""
 _MOST_UNDER_WAY = 64
 """Each holds a copy of its window, so the others wait as plans."""
+_KEYS = ("symbol", "slot", "cutoff", "until", "last_bar", "waited", "overdue", "with_summaries")
 
 
 @dataclass(eq=False)
 class Plan:
-    """All but the future can be saved."""
+    """One refit that has been decided on.
+
+    Attributes:
+        cutoff_time: It sees no bar that starts at this time or later. It names the parameters.
+        until: Where its window ends. That is the day's open if the day's data seem to be absent.
+        last_bar: The tick size, price and spread at the cut-off.
+        waited: The bars that have closed since the cut-off.
+        overdue: Whether it takes effect as soon as it is done.
+        future: Its result, once it has been started. This alone is not saved.
+    """
 
     symbol: str
     slot: int
-    cutoff: int
-    """The number of the first bar that it does not see."""
     cutoff_time: int
-    idle_since: int
-    """The first bar of a day that has brought the symbol no tick yet, or else `cutoff`."""
+    until: int
     last_bar: dict[str, float]
+    waited: int = 0
     overdue: bool = False
     with_summaries: bool = False
     future: "Future[RefitResult] | None" = None
+
+    def stored(self) -> dict[str, Any]:
+        return {
+            "symbol": self.symbol,
+            "slot": self.slot,
+            "cutoff": self.cutoff_time,
+            "until": self.until,
+            "last_bar": {k: None if math.isnan(v) else v for k, v in self.last_bar.items()},
+            "waited": self.waited,
+            "overdue": self.overdue,
+            "with_summaries": self.with_summaries,
+        }
+
+    @classmethod
+    def restored(cls, saved: Mapping[str, Any]) -> "Plan":
+        require_keys("refit", saved, _KEYS)
+        return cls(
+            symbol=saved["symbol"],
+            slot=saved["slot"],
+            cutoff_time=saved["cutoff"],
+            until=saved["until"],
+            last_bar={k: math.nan if v is None else v for k, v in saved["last_bar"].items()},
+            waited=saved["waited"],
+            overdue=saved["overdue"],
+            with_summaries=saved["with_summaries"],
+        )
 
 
 class RefitLog(Protocol):
@@ -43,21 +78,42 @@ class RefitLog(Protocol):
 
 
 class RefitQueue:
+    """Hands plans to an executor, and gives their outcomes back in order.
+
+    Args:
+        executor: Where refits run. With None, each runs in the caller when it falls due.
+        request: Reads what a plan needs. It is called as late as can be, to spare memory.
+
+    Attributes:
+        plans: Oldest first.
+    """
+
     def __init__(self, executor: Executor | None, request: Callable[[Plan], RefitRequest]) -> None:
         self.plans: list[Plan] = []
         self.log: RefitLog | None = None
-        self.executor, self._request = executor, request
+        self.executor = executor
+        self._request = request
         self._unsent: deque[Plan] = deque()
         self._under_way: list[Future[RefitResult]] = []
+
+    @property
+    def has_unsent(self) -> bool:
+        return bool(self._unsent)
 
     def add(self, plan: Plan) -> None:
         self.plans.append(plan)
         self._unsent.append(plan)
 
-    def drop(self, slot: int | None = None) -> None:
-        """The plans of one symbol, or all."""
-        self.plans = [plan for plan in self.plans if slot not in (None, plan.slot)]
-        self._unsent = deque(plan for plan in self._unsent if slot not in (None, plan.slot))
+    def drop(self, slots: Collection[int]) -> None:
+        """Give up the plans of these symbols."""
+        self._remove({plan for plan in self.plans if plan.slot in slots})
+
+    def start_again(self, slots: Collection[int], since: int) -> None:
+        """These symbols' bars from a time on have changed, so what was read of them is void."""
+        for plan in self.plans:
+            if plan.slot in slots and plan.until > since and plan.future is not None:
+                plan.future = None
+                self._unsent.append(plan)
 
     def keep_busy(self) -> None:
         """Hand the executor more work."""
@@ -66,40 +122,42 @@ class RefitQueue:
             while self._unsent and len(self._under_way) < _MOST_UNDER_WAY:
                 self._send(self._unsent.popleft())
 
-    def freeze(self, slots: set[int]) -> None:
-        """Start these symbols' refits now, because what they read is about to change."""
-        for plan in self.plans if not self._is_replaying else ():
-            if plan.slot in slots:
-                self._send(plan)
-
     def take(self, now: int, wait: bool) -> Iterator[tuple[Plan, Outcome]]:
-        """The overdue refits, in order. Unless told to wait, only those that are done."""
-        blocked, taken = set(), set()
-        later = {plan.slot: plan for plan in self.plans}
+        """The overdue refits, in order for each symbol. Unless told to wait, only those done."""
+        by_slot: dict[int, list[Plan]] = {}
         for plan in self.plans:
-            is_next = plan.overdue and plan.slot not in blocked
-            if not is_next or (outcome := self._outcome(plan, now, wait)) is None:
-                blocked.add(plan.slot)
+            by_slot.setdefault(plan.slot, []).append(plan)
+        taken = set()
+        for plan in self.plans:
+            own = by_slot[plan.slot]
+            if plan is not own[0] or not plan.overdue:
                 continue
-            if later[plan.slot] is not plan:
-                self.freeze({plan.slot})
+            outcome = self._outcome(plan, now, wait)
+            if outcome is None:
+                continue
+            del own[0]
+            if not self._is_replaying:
+                # The later ones must read the fit in use before this one replaces it.
+                for later in own:
+                    self._send(later)
             taken.add(plan)
             yield plan, outcome
-        if taken:
-            self.plans = [plan for plan in self.plans if plan not in taken]
-            self._unsent = deque(plan for plan in self._unsent if plan not in taken)
+        self._remove(taken)
 
     @property
     def _is_replaying(self) -> bool:
         return self.log is not None and self.log.is_replaying
 
+    def _remove(self, plans: set[Plan]) -> None:
+        if plans:
+            self.plans = [plan for plan in self.plans if plan not in plans]
+            self._unsent = deque(plan for plan in self._unsent if plan not in plans)
+
     def _outcome(self, plan: Plan, now: int, wait: bool) -> Outcome | None:
         if self.log is not None and (recalled := self.log.recall(plan, now)) is not None:
-            plan.future = Future()
+            plan.future = Future()  # So that it is not sent.
             return recalled
-        if not wait and (
-            self._is_replaying or (self.executor and not (plan.future and plan.future.done()))
-        ):
+        if not wait and not self._is_ready(plan):
             return None
         self.keep_busy()
         future = self._send(plan)
@@ -110,6 +168,11 @@ class RefitQueue:
         if self.log is not None:
             self.log.record(plan, now, outcome)
         return outcome
+
+    def _is_ready(self, plan: Plan) -> bool:
+        if self._is_replaying:
+            return False  # The journal says when it was.
+        return self.executor is None or (plan.future is not None and plan.future.done())
 
     def _send(self, plan: Plan) -> "Future[RefitResult]":
         if plan.future is None:
@@ -125,13 +188,12 @@ class RefitQueue:
         return plan.future
 
     def snapshot(self) -> list[dict[str, Any]]:
-        return [
-            {key: value for key, value in vars(plan).items() if key != "future"}
-            | {"last_bar": {k: None if math.isnan(v) else v for k, v in plan.last_bar.items()}}
-            for plan in self.plans
-        ]
+        return [plan.stored() for plan in self.plans]
 
     def restore(self, saved: list[dict[str, Any]]) -> None:
         for entry in saved:
-            last_bar = {k: math.nan if v is None else v for k, v in entry["last_bar"].items()}
-            self.add(replace(Plan(**entry), last_bar=last_bar))
+            self.add(Plan.restored(entry))
+
+    @staticmethod
+    def join(selections: Sequence[Selection]) -> list[dict[str, Any]]:
+        return sorted(joined_entries(selections), key=lambda plan: plan["cutoff"])

@@ -1,96 +1,158 @@
 """When each symbol is refitted."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from zerocast.models.common.arrays import Ints, Mask, Records
-from zerocast.stream.config.settings import Config, resolved
+from zerocast.models.common.documents import require_keys
+from zerocast.stream.config.resolved import ResolvedConfig
+from zerocast.stream.market.selection import Selection, joined_rows, under
 
-_NEVER = np.iinfo(np.int64).max
-_STATE = ("born", "next_refit", "days_since_refit", "last_refit", "last_active", "renewed")
+NEVER = np.iinfo(np.int64).max
+_RECORD = np.dtype(
+    [
+        ("born", "?"),  # It has had a bar.
+        ("age", "i8"),  # Its observed bars.
+        ("age_at_open", "i8"),  # When the last day ended.
+        ("renewed", "i8"),  # The age from which the doubling counts.
+        ("next_refit", "i8"),  # The age at which that falls due, or NEVER.
+        ("days_since_refit", "i8"),
+        ("has_refit", "?"),  # One has been planned.
+        ("has_news", "?"),  # A tick has been observed since the last.
+    ]
+)
+"""Snapshots have these keys."""
 
 
 class Schedule:
-    """A symbol's refits depend on its own bars alone.
+    """A symbol's refits depend on its own observed bars alone. Their number is its age.
 
-    The first comes after the warm-up, or at its first close. While the symbol is young, another
-    comes each time its age doubles. After that they follow `refit_every`.
+    The first refit comes after the warm-up, or at its first close. While the symbol is young,
+    another comes each time its age doubles. After that they follow `refit_every`.
+
+    Attributes:
+        counts_missing_bars: Whether missing bars add to an age. They did in a state of format
+            version 1, and so they must for as long as its journal is followed.
     """
 
-    def __init__(self, config: Config) -> None:
-        self._warmup, self._daily = config.warmup_bars, resolved(config).is_daily
-        self._days, self._bars = resolved(config).refit_days, resolved(config).refit_bars
-        # All in numbers of bars, as `History` counts them, with -1 for "not yet".
-        self.born = self.renewed = self.last_refit = self.last_active = np.empty(0, np.int64)
-        self.next_refit = self.days_since_refit = np.empty(0, np.int64)
+    def __init__(self, config: ResolvedConfig) -> None:
+        self.counts_missing_bars = False
+        self._config = config
+        self._symbols = np.zeros(0, _RECORD)
+
+    @property
+    def is_born(self) -> Mask:
+        return self._symbols["born"]
 
     def add_symbols(self, count: int) -> None:
-        for name, value in zip(_STATE, (-1, _NEVER, 0, -1, -1, -1), strict=True):
-            setattr(self, name, np.append(getattr(self, name), np.full(count, value)))
+        new = np.zeros(count, _RECORD)
+        new["next_refit"] = self._config.settings.warmup_bars
+        self._symbols = np.append(self._symbols, new)
 
-    def bars_until_next(self, closed: int, quiet: int) -> int:
+    def bars_until_next(self, quiet: int) -> int:
         """How many bars can close before a refit may fall due, if the first `quiet` are empty."""
-        soonest = int(self.next_refit.min(initial=_NEVER)) - closed
-        return min(soonest, quiet + self._warmup) if (self.born < 0).any() else soonest
+        symbols = self._symbols
+        left = symbols["next_refit"] - symbols["age"]
+        left[~symbols["born"]] += quiet
+        return int(left.min(initial=NEVER))
 
-    def observe(self, bars: Records, first: int) -> Ints:
+    def observe(self, bars: Records) -> Ints:
         """Take note of closed bars, and return the symbols that had their first among them."""
-        active = bars["ticks"] > 0
-        last = first + len(bars) - 1 - active[::-1].argmax(axis=0)
-        self.last_active = np.where(active.any(axis=0), last, self.last_active)
-        new = np.flatnonzero((self.born < 0) & bars["exists"][-1])
-        self.born[new] = first + bars["exists"][:, new].argmax(axis=0)
-        self.next_refit[new] = self.born[new] + self._warmup
+        symbols = self._symbols
+        counts = bars["exists"] & (~bars["missing"] | self.counts_missing_bars)
+        symbols["age"] += counts.sum(axis=0)
+        symbols["has_news"] |= (counts & (bars["ticks"] > 0)).any(axis=0)
+        new = np.flatnonzero(~symbols["born"] & bars["exists"][-1])
+        symbols["born"][new] = True
         return new
 
-    def idle_since(self, bar: int) -> Mask:
-        return (self.born >= 0) & (self.last_active < bar)
+    def take_back(self, slots: Ints, bars: Ints) -> None:
+        """So many bars of each of these symbols have turned out to be missing."""
+        if not self.counts_missing_bars:
+            ages = self._symbols["age"]
+            ages[slots] = np.maximum(ages[slots] - bars, 0)
 
-    def due(self, closed: int, ends_day: bool) -> Ints:
+    def add_past(self, slots: Ints, bars: Ints) -> None:
+        """So many bars of each of these symbols have been filled in from files."""
+        self._symbols["born"][slots] = True
+        self._symbols["age"][slots] += bars
+
+    def due(self, ends_day: bool) -> Ints:
         """The symbols to refit now, which are then put down for their next time."""
-        due, unfitted = self.next_refit <= closed, self.last_refit < 0
-        self._plan_next(np.flatnonzero(due), closed)
+        symbols = self._symbols
+        is_due = symbols["next_refit"] <= symbols["age"]
+        self._plan_next(np.flatnonzero(is_due))
         if ends_day:
-            alive = self.born >= 0
-            self.days_since_refit += alive & ~(unfitted & self._daily)
-            due |= alive & unfitted & (not self._daily)
-            if self._days:
-                due |= self.days_since_refit >= self._days
-                self.days_since_refit[due] = 0
+            is_due = self._due_at_close(is_due)
         # With no tick since the last refit, there is nothing new to learn.
-        slots = np.flatnonzero(due & (self.last_active >= self.last_refit))
-        self.last_refit[slots] = closed
+        slots = np.flatnonzero(is_due & (symbols["has_news"] | ~symbols["has_refit"]))
+        self._note_refit(slots)
         return slots
 
-    def restart(self, slots: Ints, closed: int) -> None:
+    def restart(self, slots: Ints) -> None:
         """Count from a refit that was made outside the schedule."""
-        self._plan_next(slots, closed)
-        self.last_refit[slots], self.days_since_refit[slots] = closed, 0
+        self._plan_next(slots)
+        self._note_refit(slots)
+        self._symbols["days_since_refit"][slots] = 0
+        self._symbols["age_at_open"][slots] = self._symbols["age"][slots]
 
-    def renew(self, slot: int, closed: int, age: int) -> None:
-        """Its market has changed: refit it now, and then as if it were only so many bars old."""
-        self.next_refit[slot], self.renewed[slot] = closed, closed - age
+    def renew(self, slot: int, within: int, age: int) -> None:
+        """Its market has changed: refit it within some bars, and then as if it had this age."""
+        symbol = self._symbols[slot]
+        symbol["next_refit"] = symbol["age"] + within
+        symbol["renewed"] = symbol["next_refit"] - age
 
-    def shift(self, inserted: int, filled: Ints, oldest: int, closed: int) -> None:
-        """Bars were inserted into the past, and some symbols now reach back to the oldest."""
-        for name in set(_STATE) - {"days_since_refit"}:
-            bars = getattr(self, name)
-            bars[(bars >= 0) & (bars != _NEVER)] += inserted
-        self.born[filled], self.last_active[filled] = oldest, closed - 1
-
-    def _plan_next(self, slots: Ints, closed: int) -> None:
-        age = closed - np.maximum(self.born, self.renewed)[slots]
-        if self._days:
-            self.next_refit[slots] = np.where(2 * age < self._bars, closed + age, _NEVER)
+    def _due_at_close(self, is_due: Mask) -> Mask:
+        symbols = self._symbols
+        is_unfitted = symbols["born"] & ~symbols["has_refit"]
+        day_counts = symbols["age"] > symbols["age_at_open"]
+        symbols["age_at_open"] = symbols["age"]
+        if self._config.is_daily:
+            day_counts &= ~is_unfitted
         else:
-            self.next_refit[slots] = closed + np.minimum(age, self._bars)
+            is_due = is_due | is_unfitted & (symbols["age"] > 0)
+        symbols["days_since_refit"] += day_counts
+        if self._config.refit_days:
+            is_due = is_due | (symbols["days_since_refit"] >= self._config.refit_days)
+            symbols["days_since_refit"][is_due] = 0
+        return is_due
+
+    def _note_refit(self, slots: Ints) -> None:
+        self._symbols["has_refit"][slots] = True
+        self._symbols["has_news"][slots] = False
+
+    def _plan_next(self, slots: Ints) -> None:
+        symbols = self._symbols[slots]
+        period = self._config.refit_bars
+        doubling = np.maximum(symbols["age"] - symbols["renewed"], 1)
+        if self._config.refit_days:  # The closes take over.
+            next_refit = np.where(2 * doubling < period, symbols["age"] + doubling, NEVER)
+        else:
+            next_refit = symbols["age"] + np.minimum(doubling, period)
+        self._symbols["next_refit"][slots] = next_refit
 
     def snapshot(self) -> dict[str, Any]:
-        return {name: getattr(self, name).copy() for name in _STATE}
+        return {
+            "symbols": {name: self._symbols[name].copy() for name in _RECORD.names or ()},
+            "counts_missing_bars": self.counts_missing_bars,
+        }
 
-    def restore(self, saved: dict[str, Any], closed: int) -> None:
-        for name in _STATE:
-            setattr(self, name, saved[name].copy())
-        if not self._days:  # The state may come from a schedule counted in days.
-            self.next_refit[(self.born >= 0) & (self.next_refit == _NEVER)] = closed + self._bars
+    def restore(self, saved: dict[str, Any]) -> None:
+        require_keys("schedule", saved, ("symbols", "counts_missing_bars"))
+        require_keys("symbol's schedule", saved["symbols"], _RECORD.names or ())
+        self.counts_missing_bars = saved["counts_missing_bars"]
+        symbols = self._symbols
+        for name, values in saved["symbols"].items():
+            symbols[name] = values
+        if not self._config.refit_days:  # The state may come from a schedule counted in days.
+            is_unplanned = symbols["next_refit"] == NEVER
+            symbols["next_refit"][is_unplanned] = (
+                symbols["age"][is_unplanned] + self._config.refit_bars
+            )
+        symbols["next_refit"][~symbols["born"]] = self._config.settings.warmup_bars
+
+    @staticmethod
+    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+        return {"symbols": joined_rows(under(selections, "symbols")), "counts_missing_bars": False}

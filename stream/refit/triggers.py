@@ -1,32 +1,44 @@
-"""Reasons to refit a symbol before its time: a new tick size, a drift, or a split."""
+"""Reasons to refit a symbol before its time: a new tick size, or forecasts that have drifted."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from zerocast.models.common.arrays import Floats, Records
-from zerocast.stream.config.resolved import CorporateAction
-from zerocast.stream.config.settings import Config, resolved
-from zerocast.stream.forecast.batch import ForecastBatch
-from zerocast.stream.refit import drift
+from zerocast.models.common.arrays import Floats
+from zerocast.models.common.documents import require_keys
+from zerocast.stream.market.selection import Selection, joined_rows, under
+from zerocast.stream.refit.drift import Drift
+from zerocast.stream.targets import TARGETS
+from zerocast.stream.targets.base import Target
+
+_WATCHED = [target for target in TARGETS if target.pit_name]
 
 
-class Reviews:
-    def __init__(self, config: Config) -> None:
-        self._config = config
+class Trigger(NamedTuple):
+    """A reason that was found, with the makings of its event."""
+
+    slot: int
+    kind: Literal["tick_size", "drift"]
+    message: str
+    details: dict[str, float]
+
+
+class Triggers:
+    """Looks for those reasons when asked.
+
+    Args:
+        watches_drift: The setting `drift`.
+    """
+
+    def __init__(self, watches_drift: bool) -> None:
         self._fitted_ticks: Floats = np.empty(0)
-        self._drift = drift.Drift() if config.drift else None
-        self._actions: list[tuple[int, CorporateAction]] = []
-        self._actions_done: set[tuple[int, int, str]] = set()
+        self._drift = Drift(len(_WATCHED)) if watches_drift else None
 
-    def add_symbols(self, symbols: list[str]) -> None:
-        for slot, symbol in enumerate(symbols, len(self._fitted_ticks)):
-            actions = resolved(self._config.for_symbol(symbol)).actions
-            self._actions += [(slot, action) for action in actions]
-        self._fitted_ticks = np.append(self._fitted_ticks, np.full(len(symbols), np.nan))
+    def add_symbols(self, count: int) -> None:
+        self._fitted_ticks = np.append(self._fitted_ticks, np.full(count, np.nan))
         if self._drift:
-            self._drift.add_symbols(len(symbols))
+            self._drift.add_symbols(count)
 
     def note_plan(self, slot: int, tick_size: float) -> None:
         self._fitted_ticks[slot] = tick_size
@@ -35,39 +47,39 @@ class Reviews:
         if self._drift:
             self._drift.reset(slot)
 
-    def observe(self, first: int, block: ForecastBatch) -> None:
+    def observe(self, pits_of: Callable[[Target[Any]], Floats]) -> None:
+        """Take closed bars. Their PITs, by bar and slot, are worked out only if they are needed."""
         if self._drift:
-            self._drift.observe(first, np.stack([block.pits(name) for name in drift.TARGETS], -1))
+            self._drift.observe(np.stack([pits_of(target) for target in _WATCHED], axis=-1))
 
-    def findings(
-        self, closed: int, last_bars: Records
-    ) -> Iterator[tuple[int, str, str, dict[str, Any]]]:
-        """The slot, kind, message and details of each event."""
-        sizes = last_bars["tick_size"]
-        for slot in np.flatnonzero(np.abs(sizes - self._fitted_ticks) > 0).tolist():
-            message = f"the tick size went from {self._fitted_ticks[slot]:g} to {sizes[slot]:g}"
-            yield slot, "tick_size", message, {"tick_size": float(sizes[slot])}
-        for slot in self._drift.drifted(closed).tolist() if self._drift else ():
-            self.note_refit(slot)
-            yield slot, "drift", "the forecasts have drifted, so a refit is brought forward", {}
-
-    def actions_before(self, day_close: int) -> Iterator[tuple[int, CorporateAction]]:
-        """Those that are not done yet, each with its slot."""
-        for slot, action in self._actions:
-            key = slot, action.date, action.kind
-            if action.date < day_close and key not in self._actions_done:
-                self._actions_done.add(key)
-                yield slot, action
+    def find(self, tick_sizes: Floats) -> Iterator[Trigger]:
+        for slot in np.flatnonzero(np.abs(tick_sizes - self._fitted_ticks) > 0).tolist():
+            size = float(tick_sizes[slot])
+            message = f"the tick size went from {self._fitted_ticks[slot]:g} to {size:g}"
+            yield Trigger(slot, "tick_size", message, {"tick_size": size})
+        if self._drift:
+            message = "the forecasts have drifted, so a refit is brought forward"
+            for slot in self._drift.drifted().tolist():
+                self._drift.reset(slot)
+                yield Trigger(slot, "drift", message, {})
 
     def snapshot(self) -> dict[str, Any]:
         return {
             "fitted_ticks": self._fitted_ticks.copy(),
             "drift": self._drift.snapshot() if self._drift else None,
-            "actions_done": sorted(map(list, self._actions_done)),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
+        require_keys("set of triggers", saved, ("fitted_ticks", "drift"))
         self._fitted_ticks[:] = saved["fitted_ticks"]
-        self._actions_done = {(slot, date, kind) for slot, date, kind in saved["actions_done"]}
-        if self._drift:
+        if self._drift and saved["drift"] is not None:
             self._drift.restore(saved["drift"])
+
+    @staticmethod
+    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+        drift = under(selections, "drift")
+        all_watched = all(each.saved is not None for each in drift)
+        return {
+            "fitted_ticks": joined_rows(under(selections, "fitted_ticks")),
+            "drift": joined_rows(drift, axis=1) if all_watched else None,
+        }

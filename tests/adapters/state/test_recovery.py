@@ -275,7 +275,7 @@ def fit(state, frame, capsys):
 
 def learned(engine, symbol):
     history, slots = engine.panel.history, np.array([engine.intake.slots[symbol]])
-    return history.window(slots, 0, history.count).now("volume")
+    return history.between(slots).now("volume")
 
 
 def test_fit_fills_an_outage_and_seeds_a_new_symbol(tmp_path, capsys):

@@ -81,7 +81,7 @@ def test_one_symbols_long_silence_is_missing_unless_the_feed_has_heartbeats(vouc
         engine.advance("2024-03-04 09:29:59")
     bars = engine.feed(table.sort_values("ts")).bars
     history = engine._core.panel.history
-    learned = history.window(np.array([1]), 0, history.count).now("volume")
+    learned = history.between(np.array([1])).now("volume")
     assert not bars.query("symbol == 'A'")["missing"].any()
     assert (learned == 0).sum() == (360 if vouched else 0)
 

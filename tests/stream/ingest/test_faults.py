@@ -89,7 +89,7 @@ class Service:
 
     def learned_volumes(self):
         history = self.engine.panel.history
-        return history.window(np.arange(len(SYMBOLS)), 0, history.count).now("volume")
+        return history.between(np.arange(len(SYMBOLS))).now("volume")
 
 
 class Feed:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from zerocast.stream import Config
-from zerocast.stream.targets.channels import level_name
+from zerocast.stream.targets.base import level_name
 
 BASIS_POINTS = 1e4
 

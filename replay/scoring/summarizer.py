@@ -20,7 +20,7 @@ from zerocast.replay.scoring.summary import (
 from zerocast.replay.scoring.symbol_results import RefitDetails
 from zerocast.stream import Config, Event
 from zerocast.stream.config.settings import resolved
-from zerocast.stream.forecast.batch import SCORES
+from zerocast.stream.forecast.columns import SCORES
 from zerocast.stream.market.session import Session
 
 _MOST_REFITS_KEPT = 100

@@ -33,7 +33,8 @@ class Quotes(Target[Distribution]):
 
     def inputs(self, model: Model[Any], window: Window, grid: Floats) -> ModelInputs:
         spread = np.maximum(in_ticks(window.before("last_spread"), grid), 1.0)
-        return ModelInputs(self.observed(window, grid), {"spread": spread})
+        observed, covariates = super().inputs(model, window, grid)
+        return ModelInputs(observed, covariates | {"spread": spread})
 
     def typical(self, window: Window, last_bar: Mapping[str, float]) -> list[float] | None:
         return [1.0, 1.0] if last_bar["last_spread"] > 0 and len(window) else None

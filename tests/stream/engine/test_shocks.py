@@ -77,11 +77,11 @@ def test_a_drift_brings_a_refit_forward_whatever_the_batches():
 
 
 def test_calibrated_forecasts_seldom_set_off_the_drift_detector():
-    drift, rng, symbols, alarms = Drift(), np.random.default_rng(1), 50, 0
+    drift, rng, symbols, alarms = Drift(2), np.random.default_rng(1), 50, 0
     drift.add_symbols(symbols)
-    for first in range(0, 4800, 240):
-        drift.observe(first, rng.random((240, symbols, 2)))
-        for slot in drift.drifted(first + 240):
+    for _ in range(0, 4800, 240):
+        drift.observe(rng.random((240, symbols, 2)))
+        for slot in drift.drifted():
             alarms += 1
             drift.reset(slot)
     assert alarms < 4800 * symbols / 100_000

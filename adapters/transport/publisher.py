@@ -74,7 +74,7 @@ class Publisher:
         for batch in output.batches:
             if batch.bars is not None and batch.was_heard and self._bar_subscriptions:
                 self._send_all("bar", batch.bar_messages(v=VERSION))
-            if batch.stretch.ends[-1] > after:
+            if batch.bar_range.ends[-1] > after:
                 forecasts = batch.messages(v=VERSION, published_at=iso(time.time_ns()))
                 self.sent += self._send_all("forecast", forecasts)
 

@@ -84,6 +84,8 @@ class History:
         # A locked or crossed book has no place in a model of positive spreads.
         for side in ("bid_move", "ask_move"):
             new[~bars["book_was_sound"], self._fields.index(side)] = np.nan
+        # What comes before a symbol's first bar is never stored, however early it got its slot.
+        rows["start"][self._lead :][~bars["exists"]] = EARLIEST
         self._store(rows)
         self._latest = rows[-self._lead :].copy()
         return self._window_of(rows, shapes)

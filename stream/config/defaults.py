@@ -1,7 +1,8 @@
-"""The models that forecast volume and returns, unless the settings name others."""
+"""The models that forecast each target, unless the settings name others."""
 
 from zerocast.models import (
     ACM,
+    MICH,
     Choice,
     Spline,
     TickHurdle,
@@ -27,6 +28,7 @@ RETURNS = TickHurdle(
     remembers=True,
     book=True,
 )
+QUOTES = MICH(copula="auto", harmonics=2, symmetric=True)
 AUTO = {
     "volume": Choice([VOLUME, ZeroAugmentedMEM(p=2, zeros=ACM(p=2), season=Spline())]),
     "returns": Choice([RETURNS, ZeroAdjustedGARCH(zeros=ACM(), innovations="t", season=Spline())]),

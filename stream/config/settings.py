@@ -107,8 +107,8 @@ class Config:
     rolls: tuple[str, ...] = ()
     closing_auction: str = "0s"
 
-    volume: Spec | None = defaults.VOLUME
-    returns: Spec | None = defaults.RETURNS
+    volume: Spec | None = defaults.AUTO["volume"]
+    returns: Spec | None = defaults.AUTO["returns"]
     quotes: Model[Any] | None = defaults.QUOTES
     regressors: tuple[str, ...] = ()
     risk_levels: tuple[float, ...] = (0.01, 0.05)

@@ -185,6 +185,7 @@ def _schedule(saved: _Tree, count: int, day_start: int) -> _Tree:
     birth = np.where(is_born, saved["born"], count)
     symbols = {
         "born": is_born,
+        "is_newborn": birth == count - 1,
         "age": count - birth,
         "age_at_open": np.maximum(day_start - birth, 0),
         "renewed": np.maximum(saved["renewed"] - birth, 0),

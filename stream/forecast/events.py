@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zerocast.models.common.arrays import Records
+from zerocast.models.common.arrays import Mask, Records
 from zerocast.stream.config.resolved import CorporateAction
 from zerocast.stream.config.settings import Config
 from zerocast.stream.market.reasons import REASON_NAMES, Reason
@@ -70,9 +70,18 @@ class Events:
         moment = pd.Timestamp(int(stamp), tz="UTC")
         self._waiting.append(Event(kind, self.symbols[slot], moment, message, details))
 
-    def of_missing_bars(self, closed: BarRange, before: Records, bars: Records) -> None:
-        """Tell where bars become missing, halted or whole again."""
+    def of_missing_bars(
+        self, closed: BarRange, before: Records, bars: Records, is_first: Mask
+    ) -> None:
+        """Tell where bars become missing, halted or whole again.
+
+        Args:
+            is_first: Which of `before` and `bars`, stacked, are a symbol's first bar. If we began
+                to listen in that bar, it is missing, but nothing was interrupted.
+        """
         reasons = np.vstack([each["reason"] * each["exists"] for each in (before, bars)])
+        was_not_listening = (reasons == Reason.NOT_RUNNING) | (reasons == Reason.FEED_DOWN)
+        reasons[is_first & was_not_listening] = Reason.WHOLE
         states = np.minimum(reasons, Reason.HALT + 1)
         for bar, slot in np.argwhere((states[1:] != states[:-1]) & bars["exists"]).tolist():
             self.of_reason(slot, closed.starts[bar], Reason(reasons[bar + 1, slot]))

@@ -133,16 +133,16 @@ class Panel:
         self._open_batch = None
         self._counts.update(count_books(bars, self._config.interval_ns))
         self._counts[f"{PREFIX}jump"] += sum(part.jumps for part in batch.parts)
-        self.events.of_missing_bars(closed, self.last_bars, bars)
+        is_first = self.refitter.schedule.observe(bars)
+        self.events.of_missing_bars(closed, self.last_bars, bars, is_first)
         self.last_bars = bars[-1].copy()
         self._closed_until = int(closed.ends[-1])
         self.events.of_calendar(self._config.session, self.last_bars, int(closed.starts[0]))
         self.day.observe(bars)
         self.refitter.triggers.observe(batch.pits)
         self.refitter.count_bars(len(bars))
-        for slot in self.refitter.schedule.observe(bars).tolist():
-            first = closed.starts[bars["exists"][:, slot].argmax()]
-            self.events.of_warm_up(slot, first, self._config.settings)
+        for slot, bar in np.argwhere(is_first[1:].T).tolist():
+            self.events.of_warm_up(slot, closed.starts[bar], self._config.settings)
         return batch
 
     def plan_refits(self, now: int, ends_day: bool) -> None:

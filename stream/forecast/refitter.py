@@ -17,7 +17,7 @@ from zerocast.stream.forecast.forecaster import Forecaster
 from zerocast.stream.forecast.trading_day import TradingDay
 from zerocast.stream.market.selection import Selection, joined_rows, under
 from zerocast.stream.market.timeline import BarRange
-from zerocast.stream.market.times import iso
+from zerocast.stream.market.times import EARLIEST, iso
 from zerocast.stream.refit.messages import Fitted, Outcome, RefitRequest
 from zerocast.stream.refit.queue import Plan, RefitQueue
 from zerocast.stream.refit.schedule import Schedule
@@ -147,6 +147,7 @@ class Refitter:
 
     def _request(self, plan: Plan) -> RefitRequest:
         settings = self._config.settings.for_symbol(plan.symbol)
+        window_bars = self._config.window_bars
         models = {}
         in_use = {}
         for forecaster in self._forecasters:
@@ -154,11 +155,18 @@ class Refitter:
             if (model := getattr(settings, target.setting)) is None:
                 continue
             models[target.name] = model
-            fit = forecaster.in_use(plan.slot, self._history, plan.until, self._config.window_bars)
+            fit = forecaster.in_use(plan.slot, self._history, plan.until, window_bars)
             if fit is not None:
                 in_use[target.name] = fit
-        window = self._history.for_refit(plan.slot, plan.until)
-        return RefitRequest(plan.symbol, window, plan.last_bar, models, in_use, plan.with_summaries)
+        return RefitRequest(
+            symbol=plan.symbol,
+            window=self._history.for_refit(plan.slot, plan.until),
+            last_bar=plan.last_bar,
+            models=models,
+            in_use=in_use,
+            with_summaries=plan.with_summaries,
+            has_older_bars=self._history.count(plan.slot, EARLIEST, plan.until) > window_bars,
+        )
 
     def _install(self, plan: Plan, outcome: Outcome, now: int) -> None:
         slot = plan.slot

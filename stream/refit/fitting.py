@@ -49,6 +49,7 @@ class _TargetRefit:
         self._models = candidates(request.models[target.name])
         self._in_use = request.in_use.get(target.name)
         self._is_exact = request.with_summaries
+        self._has_older_bars = request.has_older_bars
         tick_size = request.last_bar["tick_size"]
         self._window = target.for_fit(request.window, tick_size)
         self._grid = target.choose_grid(self._window, tick_size)
@@ -119,7 +120,8 @@ class _TargetRefit:
             sample = read_sample(dynamics, observed, window.time_of_day, covariates, window.length)
             require_enough(dynamics, sample, self._target.nonzero_per_parameter)
             start = self._start(dynamics.settled(sample).model, level, earlier)
-            fit = estimate(dynamics, sample, start, EXACT if self._is_exact else FOR_FORECASTS)
+            effort = EXACT if self._is_exact else FOR_FORECASTS
+            fit = estimate(dynamics, sample, start, effort, self._earlier_share(model))
         except TooLittleData:
             return None
         if not fit.converged:
@@ -139,6 +141,14 @@ class _TargetRefit:
         if in_use and in_use.fallback_level == level and in_use.model == model:
             return in_use.params
         return restore_filter(earlier).params() if earlier else None
+
+    def _earlier_share(self, model: Model[Any]) -> float:
+        """The last fit stands for the bars that have left the window. It fades over one window."""
+        # A summary's standard errors are those of the window's own estimates.
+        remembers = dynamics_of(model).remembers and not self._is_exact
+        if not (remembers and self._has_older_bars and self._in_use):
+            return 0.0
+        return math.exp(-self._in_use.bars_since / len(self._window))
 
     def _preset(self, typical: list[float]) -> Fitted:
         """One typical value and one zero go first, so that even an empty window has a forecast."""

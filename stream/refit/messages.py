@@ -48,6 +48,7 @@ class RefitRequest:
         last_bar: The tick size, price and spread at the cut-off.
         models: By the name of the target, as is `in_use`.
         with_summaries: Whether to estimate exactly, and write each fit's summary.
+        has_older_bars: Whether some of the symbol's bars have left the window.
     """
 
     symbol: str
@@ -56,6 +57,7 @@ class RefitRequest:
     models: dict[str, Spec]
     in_use: dict[str, InUse]
     with_summaries: bool = False
+    has_older_bars: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,6 +14,7 @@ NEVER = np.iinfo(np.int64).max
 _RECORD = np.dtype(
     [
         ("born", "?"),  # It has had a bar.
+        ("is_newborn", "?"),  # Its last bar was its first.
         ("age", "i8"),  # Its observed bars.
         ("age_at_open", "i8"),  # When the last day ended.
         ("renewed", "i8"),  # The age from which the doubling counts.
@@ -58,15 +59,21 @@ class Schedule:
         left[~symbols["born"]] += quiet
         return int(left.min(initial=NEVER))
 
-    def observe(self, bars: Records) -> Ints:
-        """Take note of closed bars, and return the symbols that had their first among them."""
+    def observe(self, bars: Records) -> Mask:
+        """Take note of closed bars.
+
+        Returns:
+            By bar and slot, which are a symbol's first. The bar before them comes first.
+        """
         symbols = self._symbols
         counts = bars["exists"] & (~bars["missing"] | self.counts_missing_bars)
         symbols["age"] += counts.sum(axis=0)
         symbols["has_news"] |= (counts & (bars["ticks"] > 0)).any(axis=0)
-        new = np.flatnonzero(~symbols["born"] & bars["exists"][-1])
-        symbols["born"][new] = True
-        return new
+        is_first = bars["exists"] & (bars["exists"].cumsum(axis=0) == 1) & ~symbols["born"]
+        is_first = np.vstack([symbols["is_newborn"], is_first])
+        symbols["is_newborn"] = is_first[-1]
+        symbols["born"] |= bars["exists"][-1]
+        return is_first
 
     def take_back(self, slots: Ints, bars: Ints) -> None:
         """So many bars of each of these symbols have turned out to be missing."""

@@ -23,6 +23,7 @@ from zerocast.models.distributions.generalized_f import ZeroAugmentedF
 from zerocast.models.distributions.integer_hurdle import IntegerHurdle
 from zerocast.models.distributions.joe_clayton import JoeClayton
 from zerocast.models.distributions.joint_counts import JointCounts
+from zerocast.models.distributions.joint_volumes import JointVolumes
 from zerocast.models.distributions.limits_of_f import ZeroAugmentedGamma, ZeroAugmentedLogNormal
 from zerocast.models.distributions.log_table import ZeroAugmentedLogTable
 from zerocast.models.distributions.on_ticks import OnTicks
@@ -36,8 +37,10 @@ from zerocast.models.returns.joint import JointLogGARCH
 from zerocast.models.returns.log_garch import LogGARCH
 from zerocast.models.returns.ratios import risk_ratios
 from zerocast.models.returns.tick_hurdle import TickHurdle
+from zerocast.models.volume.acd import ZeroAugmentedACD
 from zerocast.models.volume.linear_mem import LinearMEM
 from zerocast.models.volume.log_mem import ZeroAugmentedMEM
+from zerocast.models.volume.multivariate_mem import MultivariateMEM
 from zerocast.models.volume.tracking_volume import TrackingVolume
 
 __all__ = [
@@ -59,9 +62,11 @@ __all__ = [
     "JoeClayton",
     "JointCounts",
     "JointLogGARCH",
+    "JointVolumes",
     "LinearMEM",
     "LogGARCH",
     "Model",
+    "MultivariateMEM",
     "OnTicks",
     "Periodic",
     "QuoteChanges",
@@ -78,6 +83,7 @@ __all__ = [
     "ZeroAdjustedGARCH",
     "ZeroAdjustedNormal",
     "ZeroAdjustedT",
+    "ZeroAugmentedACD",
     "ZeroAugmentedF",
     "ZeroAugmentedGamma",
     "ZeroAugmentedLogNormal",

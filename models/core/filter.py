@@ -137,7 +137,7 @@ class Filter(Generic[Forecast]):
             self._one_bar.update(value)
             return
         warn_of_unread(covariates, dynamics.covariate_names)
-        bar = value if value is None else dynamics.arrange(value)
+        bar = np.full(dynamics.width, np.nan) if value is None else dynamics.arrange(value)
         self._batch.run(*read_bars([bar], dynamics.width, time_of_day, covariates))
 
     def run(

@@ -1,4 +1,4 @@
-"""The distribution of a bar's volume."""
+"""The distribution of a bar's volume, or of the time between two trades."""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -10,8 +10,9 @@ import numpy as np
 from scipy import special
 
 from zerocast.models.common.arrays import Numbers
-from zerocast.models.distributions.arguments import require
+from zerocast.models.distributions.arguments import as_array, require
 from zerocast.models.distributions.base import ZeroAugmented, plain
+from zerocast.models.distributions.tails import log_beta_tail
 
 _STIRLING_FROM = 1e6
 _POWER_LAW_FROM = 100.0
@@ -52,6 +53,59 @@ class Volume(ZeroAugmented):
         require((self.p_zero >= 0) & (self.p_zero < 1), "p_zero must be at least 0 and below 1")
         require(self.mean > 0, "the mean must be positive")
 
+    def survival(self, x: Numbers, elapsed: Numbers | None = None) -> Numbers:
+        """Give the chance of a value above `x`. For a duration, that is no trade within `x`.
+
+        Args:
+            x: One value, or one for each forecast.
+            elapsed: The time that has already passed with no trade, from which `x` then counts.
+                Even 0 tells something: that no further trade had the last one's stamp.
+
+        Returns:
+            P(X > x), or with `elapsed`, P(X > elapsed + x | X > elapsed).
+
+        Raises:
+            InputError: `elapsed` is negative or infinite.
+
+        Examples:
+            >>> wait = ZeroAugmentedF(p_zero=0.5, mean=5.0, a=1.0, m=1.0, eta=2.0)
+            >>> [round(wait.survival(10, elapsed), 3) for elapsed in (None, 0, 30)]
+            [0.125, 0.25, 0.64]
+        """
+        x = as_array(x)
+        if elapsed is None:
+            log_chance = self._log_survival(x)
+        else:
+            elapsed = _as_elapsed(elapsed)
+            log_chance = self._log_tail(elapsed + x, 0) - self._log_tail(elapsed, 0)
+        return plain(np.where(x == np.inf, 0.0, np.exp(np.minimum(log_chance, 0.0))))
+
+    def expected_wait(self, elapsed: Numbers | None = None) -> Numbers:
+        """Give the mean of what remains of a duration.
+
+        Args:
+            elapsed: As in `survival`.
+
+        Returns:
+            `mean`, or with `elapsed`, E[X − elapsed | X > elapsed].
+
+        Raises:
+            InputError: `elapsed` is negative or infinite.
+
+        Examples:
+            >>> wait = ZeroAugmentedF(p_zero=0.5, mean=5.0, a=1.0, m=1.0, eta=2.0)
+            >>> [round(wait.expected_wait(elapsed), 3) for elapsed in (None, 0, 30)]
+            [5.0, 10.0, 40.0]
+        """
+        if elapsed is None:
+            return self.mean
+        elapsed = _as_elapsed(elapsed)
+        log_total = self._log_size + self._log_tail(elapsed, 1) - self._log_tail(elapsed, 0)
+        return plain(np.maximum(np.exp(log_total) - elapsed, 0.0))
+
+    def _log_survival(self, x: Numbers) -> Numbers:
+        return np.where(x < 0, 0.0, np.log1p(-self.p_zero) + self._log_tail(x, 0))
+
     def _nonzero_moment(self, order: int) -> Numbers:
         return np.exp(order * self._log_size + self._log_unit_moment(order))
 
@@ -70,6 +124,16 @@ class Volume(ZeroAugmented):
     @abstractmethod
     def _log_unit_moment(self, order: int) -> Numbers:
         """Of a non-zero value divided by its mean."""
+
+    @abstractmethod
+    def _log_tail(self, x: Numbers, power: int) -> Numbers:
+        """ln(E[Xᵖ; X > x] / E[Xᵖ]) of a non-zero value X, for a power p of 0 or 1."""
+
+
+def _as_elapsed(elapsed: Numbers) -> Numbers:
+    elapsed = as_array(elapsed)
+    require(~((elapsed < 0) | np.isinf(elapsed)), "elapsed must be finite, and at least 0")
+    return elapsed
 
 
 @dataclass(frozen=True)
@@ -139,6 +203,10 @@ class ZeroAugmentedF(Volume, family="zaf"):
         eta = np.where(exists, self.eta, (order + 1) / self.a)
         ratio = log_xi(self.a, self.m, eta, order) - order * log_xi(self.a, self.m, eta)
         return np.where(exists, ratio, np.inf)
+
+    def _log_tail(self, x: Numbers, power: int) -> Numbers:
+        shift = power / self.a
+        return log_beta_tail(self.m + shift, self.eta - shift, self._log_odds(x))
 
     def _nonzero_cdf(self, x: Numbers) -> Numbers:
         log_odds = self._log_odds(x)

@@ -10,6 +10,7 @@ from scipy import special
 from zerocast.models.common.arrays import Numbers
 from zerocast.models.distributions.arguments import require
 from zerocast.models.distributions.generalized_f import Volume, log_gamma_ratio
+from zerocast.models.distributions.tails import log_gamma_tail
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ class ZeroAugmentedGamma(Volume, family="zero_augmented_gamma"):
 
     def _log_unit_moment(self, order: int) -> Numbers:
         return log_gamma_ratio(self.m, order / self.a) - order * log_gamma_ratio(self.m, 1 / self.a)
+
+    def _log_tail(self, x: Numbers, power: int) -> Numbers:
+        return log_gamma_tail(self.m + power / self.a, self._log_gamma_variable(x))
 
     def _nonzero_cdf(self, x: Numbers) -> Numbers:
         return special.gammainc(self.m, np.exp(self._log_gamma_variable(x)))
@@ -99,6 +103,9 @@ class ZeroAugmentedLogNormal(Volume, family="zero_augmented_lognormal"):
 
     def _log_unit_moment(self, order: int) -> Numbers:
         return order * (order - 1) * self.s**2 / 2
+
+    def _log_tail(self, x: Numbers, power: int) -> Numbers:
+        return special.log_ndtr(power * self.s - self._normal_variable(x))
 
     def _nonzero_cdf(self, x: Numbers) -> Numbers:
         return special.ndtr(self._normal_variable(x))

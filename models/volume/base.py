@@ -112,16 +112,21 @@ class MemDynamics(ScaledDynamics[MemT]):
 class MemLaw(ScaledLaw[Volume]):
     """Zero with probability 1 − π, and else μ / π times a positive error of mean 1."""
 
-    def __init__(self, errors: ErrorLaw, mean: Callable[[Floats], Floats]) -> None:
+    def __init__(
+        self, errors: ErrorLaw, mean: Callable[[Floats], Floats], what: str = "volume"
+    ) -> None:
         super().__init__()
         self._errors = errors
         self._mean = mean
+        self._what = what
 
     def usable(self, observed: Floats, context: Context) -> Floats:
         negative = np.flatnonzero(observed < 0)
         if negative.size:
             row = negative[0]
-            raise InputError(f"volume cannot be negative, but is {observed[row, 0]:g} at row {row}")
+            raise InputError(
+                f"{self._what} cannot be negative, but is {observed[row, 0]:g} at row {row}"
+            )
         return observed
 
     def distribution(self, predicted: PredictedState) -> Volume:
@@ -140,7 +145,11 @@ class MemLaw(ScaledLaw[Volume]):
         self, batch: FilterBatch[Volume], size: int, rng: np.random.Generator
     ) -> Floats:
         _, constants = batch.dynamics.layout.split(batch.weights[0])
-        return self._errors.distribution(0.0, 1.0, constants).sample(size, rng)
+        return self.positive_error(constants).sample(size, rng)
+
+    def positive_error(self, constants: Floats) -> Volume:
+        """The law of an error that is not zero, at a mean of 1."""
+        return self._errors.distribution(0.0, 1.0, constants)
 
 
 @inlined

@@ -26,8 +26,9 @@ EXPONENTIAL_QML = 3
 MEAN = 1
 """The latent that holds μ or its log."""
 # The constants. The scores by them follow those by the two latents.
-_A, _M, _ETA, _SHIFT, _LOG_NORM = range(5)
-_LATENTS = 2
+CONSTANTS = 5
+_A, _M, _ETA, _SHIFT, _LOG_NORM = range(CONSTANTS)
+LATENTS = 2
 
 _RANGES = {"log_spread": (-4.0, 3.0), "inverse_m": (1e-3, 20.0), "tail": (2e-3, 0.95)}
 
@@ -84,11 +85,11 @@ def score_volume(
     by_log_ratio = a * kernel.by_t
     score[LOGIT] += by_log_ratio * (1 - p_nonzero)
     score[MEAN] = -by_log_ratio
-    score[_LATENTS + _A] = kernel.by_t * log_ratio
-    score[_LATENTS + _M] = kernel.by_m
-    score[_LATENTS + _ETA] = kernel.by_eta
-    score[_LATENTS + _SHIFT] = by_log_ratio
-    score[_LATENTS + _LOG_NORM] = 1.0
+    score[LATENTS + _A] = kernel.by_t * log_ratio
+    score[LATENTS + _M] = kernel.by_m
+    score[LATENTS + _ETA] = kernel.by_eta
+    score[LATENTS + _SHIFT] = by_log_ratio
+    score[LATENTS + _LOG_NORM] = 1.0
     return log_indicator + bar.constant[_LOG_NORM] - log_volume + kernel.value
 
 

@@ -29,7 +29,7 @@ LOG_ERROR = ZERO_SIGNALS  # ln ε, or 0 if ε is 0
 WAS_ZERO = ZERO_SIGNALS + 1  # [ε = 0]
 PAST_LOG_MEAN = ZERO_SIGNALS + 2  # ln μ
 PAST_MEAN = ZERO_SIGNALS + 3  # μ
-_SIGNALS = ZERO_SIGNALS + 4
+SIGNALS = ZERO_SIGNALS + 4
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -84,7 +84,7 @@ class LogMemDynamics(MemDynamics[ZeroAugmentedMEM]):
     @property
     def step(self) -> Step:
         limits = (LOGIT_LIMITS, (-100.0, 100.0))
-        return Step(_observe, _SIGNALS, limits, _draw, options=(self.errors.kernel,))
+        return Step(observe_volume, SIGNALS, limits, _draw, options=(self.errors.kernel,))
 
     def mean(self, latent: Floats) -> Floats:
         return np.exp(latent)
@@ -130,7 +130,8 @@ class LogMemDynamics(MemDynamics[ZeroAugmentedMEM]):
 
 
 @inlined
-def _observe(bar: StepBuffers) -> float:
+def observe_volume(bar: StepBuffers) -> float:
+    """The log-MEM's step."""
     volume = bar.observed[0]
     log_mean = bar.latent[MEAN]
     mean = math.exp(log_mean)

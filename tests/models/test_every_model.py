@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from zerocast.models import ACM, Filter, Fit, Model, Spline
+from zerocast.models import (
+    ACM,
+    Autologistic,
+    Filter,
+    Fit,
+    Model,
+    MultivariateMEM,
+    Spline,
+    ZeroAugmentedACD,
+)
 from zerocast.models.common.spec import from_plain, named_types, to_plain, type_name
 from zerocast.models.components.zeros import ZeroModel
 from zerocast.models.core.choice import target_of
@@ -42,11 +51,21 @@ VARIANTS = [
     {"copula": "gaussian", "symmetric": True},
     {"names": ["up", "down"]},
 ]
+# These run the log-MEM's step, whose variants are all above. They take those that are their own.
+OWN_VARIANTS = {
+    ZeroAugmentedACD: [{}, {"season": Spline(), "errors": "weibull"}],
+    MultivariateMEM: [
+        {},
+        {"p": 2, "zeros": ACM(), "errors": "gamma", "season": Spline()},
+        {"zeros": Autologistic(1), "spillovers": "none", "covariates": ["spread"]},
+        {"names": ["up", "down"], "spillovers": "full", "errors": ["burr", "lognormal"]},
+    ],
+}
 
 
 def variants(kind):
     fields = {field.name for field in dataclasses.fields(kind)}
-    for arguments in VARIANTS:
+    for arguments in OWN_VARIANTS.get(kind, VARIANTS):
         is_ordinary = arguments.get("zeros", ACM()) is None
         if arguments.keys() <= fields and (not is_ordinary or kind._may_ignore_zeros):
             yield kind(**arguments)
@@ -75,11 +94,20 @@ def bars():
     return bars.assign(time_of_day=(bars.index % 1560 + 0.5) / 1560)
 
 
+def volumes_and_moves(bars):
+    """Two series that are zero or positive. The second is spread off the grid of ticks."""
+    spread = np.random.default_rng(0).lognormal(0, 0.5, len(bars))
+    return bars["volume"], bars["log_return"].abs().fillna(0) * spread
+
+
 class Case:
     def __init__(self, model, bars):
         self.model = model
         columns = {"returns": ["log_return"], "quotes": ["bid_change", "ask_change"]}
         columns = [*columns.get(target_of(model), ["volume"]), *getattr(model, "series", ())]
+        if isinstance(model, MultivariateMEM):
+            bars = bars.assign(**dict(zip(model.names, volumes_and_moves(bars), strict=True)))
+            columns = list(model.names)
         self.frame = bars[columns].set_axis(bars["start"]).squeeze()
         self.data = self.frame.to_numpy(copy=True)
         self.times = bars["time_of_day"].to_numpy()
@@ -103,7 +131,8 @@ def parameters(forecast):
             return [leaf for each in value for leaf in leaves(each)]
         if dataclasses.is_dataclass(value):
             return [leaf for each in value._fields().values() for leaf in leaves(each)]
-        return [] if value is None else [value]
+        is_shared = value is None or isinstance(value, tuple)
+        return [] if is_shared else [value]
 
     return np.hstack(
         [np.reshape(leaf, (len(leaf), -1)) for leaf in leaves(forecast) if np.size(leaf)]
@@ -137,9 +166,9 @@ def test_the_fitted_path_has_the_datas_index_and_the_fits_likelihood(case):
     assert np.isfinite(case.fit.fitted[1:]).all(axis=None)
     outcomes = case.frame.iloc[:SIZE, 0] if getattr(case.model, "series", ()) else case.data[:SIZE]
     total = np.nansum(case.fit.forecasts.logpdf(outcomes))
-    if (
-        getattr(case.model, "innovations", None) == "empirical"
-        or type_name(case.model) == "tracking_volume"
+    if getattr(case.model, "innovations", None) == "empirical" or type_name(case.model) in (
+        "tracking_volume",
+        "multivariate_mem",
     ):
         assert total > case.fit._results.loglikelihood
     else:
@@ -177,11 +206,11 @@ def test_the_unit_does_not_matter(case, unit):
             name: column * factors.get(name, 1) for name, column in known["covariates"].items()
         }
     fit = case.model.fit(unit * case.data[:SIZE], **known)
-    ratios = fit.fitted.filter(regex="mean|sigma|scale|p_zero") / case.fit.fitted.reset_index(
+    ratios = fit.fitted.filter(regex="mean|sigma|scale|p_zero$") / case.fit.fitted.reset_index(
         drop=True
     )
     for name, column in ratios.dropna(axis=1).items():
-        np.testing.assert_allclose(column, 1 if name == "p_zero" else unit, rtol=2e-3)
+        np.testing.assert_allclose(column, 1 if name.endswith("p_zero") else unit, rtol=2e-3)
     # The parameters are in the user's unit too: they start a fit at its end.
     again = case.model.fit(unit * case.data[:SIZE], start=fit, max_iterations=40, **known)
     assert again.loglikelihood == pytest.approx(fit.loglikelihood, abs=0.01)

@@ -136,7 +136,9 @@ def test_the_matrix_likelihood_is_that_of_the_forecasts_and_has_exact_gradients(
     x = theta[likelihood.free] + 0.001 * rng.random(len(likelihood.free))
     nudges = 1e-6 * rng.standard_normal((6, len(x)))
     numeric = [(likelihood(x + h).value - likelihood(x - h).value) / 2e-6 for h in nudges]
-    np.testing.assert_allclose(nudges @ likelihood(x).gradient / 1e-6, numeric, rtol=1e-6, atol=1e-3)
+    np.testing.assert_allclose(
+        nudges @ likelihood(x).gradient / 1e-6, numeric, rtol=1e-6, atol=1e-3
+    )
     assert fit._results.loglikelihood == pytest.approx(fit.loglikelihood, rel=1e-3)
 
 

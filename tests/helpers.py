@@ -35,7 +35,7 @@ def wait_for(condition, what, seconds=120):
         time.sleep(0.02)
 
 
-def read_lean(folder, days=None):
+def read_lean(folder, days=None, with_conditions=False):
     """One symbol's Lean equity ticks as the plain table, a day's quotes before its trades."""
     parts = []
     for path in sorted(folder.glob("*.zip"))[: days and 2 * days]:
@@ -45,6 +45,8 @@ def read_lean(folder, days=None):
         part = pd.DataFrame({"ts": midnight + pd.to_timedelta(raw[0], unit="ms")})
         if is_trade:
             repeats = raw[4].map(lambda text: int(text, 16) & 0x5000000 != 0)
+            if with_conditions:
+                part["sets_price"] = raw[4].map(lambda text: int(text, 16) & 0x254420E == 0)
             part = part.assign(price=raw[1] / 1e4, size=raw[2])[~repeats & (raw[5] == 0)]
         else:
             sides = {"bid": raw[1].replace(0, np.nan) / 1e4, "ask": raw[3].replace(0, np.nan) / 1e4}
@@ -62,7 +64,10 @@ def resample(ticks, tick_size=0.01):
     for day, rows in ticks.groupby(ticks.index.date):
         grid = pd.date_range(f"{day} 09:30", periods=1560, freq="15s", tz=NEW_YORK, unit="ns")
         by_bar = rows.resample("15s")
-        bars = by_bar["price"].ohlc().reindex(grid)
+        last = rows["price"]
+        if "sets_price" in rows:
+            last = last.where(rows["sets_price"].eq(True))
+        bars = last.resample("15s").ohlc().reindex(grid)
         bars["volume"] = by_bar["size"].sum().reindex(grid, fill_value=0).astype(float)
         bars["trades"] = by_bar["price"].count().reindex(grid, fill_value=0)
         bars[["bid", "ask"]] = by_bar[["bid", "ask"]].last().reindex(grid).ffill()

@@ -73,7 +73,7 @@ def test_the_lean_folder(data, tmp_path):
     for name, (volume, *losses) in LEAN.items():
         bars = all_bars[all_bars["symbol"] == name.upper()].reset_index(drop=True)
         assert (len(bars), bars["volume"].sum()) == (7800, volume)
-        expected = resample(read_lean(folder / name))
+        expected = resample(read_lean(folder / name, with_conditions=True))
         pd.testing.assert_frame_equal(bars[expected.columns], expected, rtol=0, atol=1e-12)
         assert_as_good_as_the_papers(bars, forecasts[forecasts["symbol"] == name.upper()], losses)
 

@@ -16,7 +16,7 @@ from zerocast.adapters.text import one_line
 from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.market.session import ALWAYS
-from zerocast.stream.parsing.times.bars import duration_text
+from zerocast.stream.market.times import duration_text
 
 # With markup off, a symbol such as [bold] is shown as it is.
 out = Console(markup=False, highlight=False, emoji=False)

@@ -1,112 +1,132 @@
-"""`zerocast inspect`."""
+"""`zerocast inspect`: what the files hold, and what `replay` would make of them."""
 
 import argparse
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from zerocast.adapters.cli.common import progress_bar, read_settings, say, warn, with_session_of
 from zerocast.adapters.files.dataset import Dataset
+from zerocast.adapters.files.source import Findings
 from zerocast.adapters.files.survey import Survey
 from zerocast.adapters.store.results import no_bars
+from zerocast.adapters.store.tables import in_larger_pieces
 from zerocast.adapters.text import describe_counts
-from zerocast.stream.market.ticks import VALUES, Ticks
-from zerocast.stream.market.times import iso
-from zerocast.stream.parsing.times.bars import duration_text
+from zerocast.replay.diagnosis import without_models
+from zerocast.replay.driver import replay
+from zerocast.replay.scoring.summarizer import Summarizer
+from zerocast.stream.config.settings import resolved
+from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.market.ticks import ASK, VALUES, Ticks
+from zerocast.stream.market.times import SECOND, duration_text, iso
 
-_FIRST_ROWS = 5
 _MOST_SYMBOLS = 40
+_STAGES = {
+    "total": "Sizes: the rises of the running total {}",
+    "venue": "Quotes: the best of each {}'s own",
+    "adjusted": "Dividends and splits: as {} shows them",
+}
 
 
 def run(options: argparse.Namespace) -> None:
-    settings, dataset = read_settings(options), Dataset(options.paths)
-    config = with_session_of(dataset, settings).config()
-    dataset.on_warning = None
-    survey, first = Survey(config, dataset.bar_length(config)), list[Ticks]()
+    settings = read_settings(options)
+    dataset = Dataset(options.paths)
+    chosen = with_session_of(dataset, settings).config(clock="ticks")
+    dataset.on_warning = None  # They come last, where they are seen.
+
+    # Bars are built by the engine itself, so that counts and warnings are those of a replay.
+    config = without_models(chosen)
+    engine = EngineCore(config)
+    summarizer = Summarizer(config)
+    survey = Survey(resolved(config), dataset.bar_length(config))
+    missing: Counter[str] = Counter()
     with progress_bar("Reading") as advance:
-        for batch in dataset.read(config, advance):
-            survey.add(batch)
-            if sum(map(len, first)) < _FIRST_ROWS:
-                first.append(batch[np.arange(min(len(batch), _FIRST_ROWS))])
-    lines = [*_formats(dataset), *_first_rows(first), *_symbols(survey)]
-    for line in lines:
+        batches = map(survey.add, dataset.read(config, advance))
+        for output in in_larger_pieces(config, replay(engine, batches)):
+            summarizer.add(output.bars, output.events)
+            missing.update(output.bars["missing_reason"].dropna())
+    counts = Counter(engine.counts) + dataset.left_out
+    summary = summarizer.summary(counts)
+
+    for line in (*_formats(dataset), *_first_rows(survey.first_rows), *_symbols(survey)):
         say(line)
-    counts = +survey.counts + dataset.left_out
+    bars = sum(entry["bars"] for entry in summary["symbols"].values())
+    say(f"Bars of {config.interval}: {bars:,}. Missing: {describe_counts(missing)}")
     used = counts.pop("used", 0)
-    say(f"Ticks used: {used:,}. Rows left out: {describe_counts(counts)}")
-    for text in dataset.warnings:
+    say(f"Ticks used: {used:,}. Other rows: {describe_counts(counts)}")
+    for text in (*dataset.warnings, *summary["warnings"]):
         warn(text)
     if not used:
         warn(no_bars(counts, config))
-    elif counts["outside_hours"] > used:
-        warn(f"most ticks lie outside the hours of {config.session}; check --session and --tz")
 
 
 def _formats(dataset: Dataset) -> Iterator[str]:
     alike = defaultdict(list)
     for file in dataset.files:
-        found = file.findings
-        columns = (f"{role} = {name}" for role, name in found.columns.items())
-        lines = [f"Format: {found.format}", f"Columns: {', '.join(columns)}"]
-        lines.append(f"Zone: {found.zone}{', as the file names none' * found.zone_is_assumed}")
-        if found.price_scale != 1:
-            lines.append(f"Prices: divided by {found.price_scale:,.10g}")
-        if found.bar_length:
-            lines.append(f"Bars: {duration_text(found.bar_length)}, each as up to four trades")
-        alike[tuple(lines)].append(file.member)
-    for description, members in alike.items():
+        alike[tuple(_describe(file.findings))].append(file.member)
+    for description, (first, *others) in alike.items():
         yield ""
-        yield f"{members[0]}{f' and {len(members) - 1:,} more' * (len(members) > 1)}"
+        yield f"{first} and {len(others):,} more" if others else f"{first}"
         yield from (f"  {line}" for line in description)
 
 
-def _first_rows(batches: list[Ticks]) -> Iterator[str]:
-    if batches:
-        ticks = Ticks.join(batches)[:_FIRST_ROWS]
+def _describe(found: Findings) -> Iterator[str]:
+    yield f"Format: {found.format}"
+    yield "Columns: " + ", ".join(f"{role} = {name}" for role, name in found.columns.items())
+    yield f"Zone: {found.zone}" + (", as the file names none" if found.zone_is_assumed else "")
+    if found.price_scale != 1:
+        yield f"Prices: divided by {found.price_scale:,.10g}"
+    if found.bar_length:
+        yield f"Bars: {duration_text(found.bar_length)}, each as up to four trades"
+    for role, text in _STAGES.items():
+        if role in found.columns:
+            yield text.format(found.columns[role])
+
+
+def _first_rows(ticks: Ticks) -> Iterator[str]:
+    if len(ticks):
         rows = [
-            [iso(ts), ticks.symbols[code], *(_number(value) for value in values)]
+            [iso(ts), ticks.symbols[code], *map(_number, values[: ASK + 1])]
             for ts, code, values in zip(ticks.ts, ticks.code, ticks.values, strict=True)
         ]
-        yield from _aligned(["ts", "symbol", *VALUES], rows)
+        yield from _aligned(["ts", "symbol", *VALUES[: ASK + 1]], rows)
 
 
 def _symbols(survey: Survey) -> Iterator[str]:
-    symbols = sorted(survey.symbols.items())
-    if symbols:
-        shown = symbols[:_MOST_SYMBOLS]
-        yield from _aligned(
-            ["Symbol", "First", "Last", "Trades", "Volume", "Quotes", "Tick size"],
-            (
-                [
-                    name,
-                    *(iso(stamp // 10**9 * 10**9) for stamp in (own.first, own.last)),
-                    f"{own.trades:,}",
-                    f"{own.volume:,.12g}",
-                    f"{own.quotes:,}",
-                    _number(survey.tick_size(name)) or "unknown",
-                ]
-                for name, own in shown
-            ),
-        )
-        yield from _aligned(
-            ["Empty bars", *map(duration_text, survey.intervals)],
-            ([name, *(f"{share:.1%}" for share in survey.empty_shares(name))] for name, _ in shown),
-        )
-        if more := len(symbols) - len(shown):
-            yield f"and {more:,} more symbols"
+    names = sorted(survey.symbols)
+    if shown := names[:_MOST_SYMBOLS]:
+        header = ["Symbol", "First", "Last", "Trades", "Volume", "Quotes", "Tick size"]
+        yield from _aligned(header, (_totals(survey, name) for name in shown))
+        shares = ([name, *(f"{each:.1%}" for each in survey.empty_shares(name))] for name in shown)
+        yield from _aligned(["Empty bars", *map(duration_text, survey.intervals)], shares)
+    if len(names) > len(shown):
+        yield f"and {len(names) - len(shown):,} more symbols"
     yield ""
 
 
+def _totals(survey: Survey, symbol: str) -> list[str]:
+    totals = survey.symbols[symbol]
+    return [
+        symbol,
+        iso(totals.first // SECOND * SECOND),
+        iso(totals.last // SECOND * SECOND),
+        f"{totals.trades:,}",
+        f"{totals.volume:,.12g}",
+        f"{totals.quotes:,}",
+        _number(survey.tick_size(symbol)) or "unknown",
+    ]
+
+
 def _number(value: float) -> str:
-    return (
-        "" if np.isnan(value) else np.format_float_positional(value, 12, fractional=False, trim="-")
-    )
+    if np.isnan(value):
+        return ""
+    return np.format_float_positional(value, 12, fractional=False, trim="-")
 
 
 def _aligned(header: list[str], rows: Iterable[list[str]]) -> Iterator[str]:
     table = [header, *rows]
-    widths = [max(len(row[i]) for row in table) for i in range(len(header))]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     yield ""
     for row in table:
         yield "  ".join(map(str.ljust, row, widths)).rstrip()

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
+from datetime import tzinfo
 from typing import TypeVar
-from zoneinfo import ZoneInfo
 
 from zerocast.adapters.feeds.rows import TickRow, refused_row, ticks_of_rows
 from zerocast.adapters.feeds.values import MALFORMED
@@ -34,7 +34,7 @@ class Decoder(ABC):
     stamps_on_arrival = False
     hint_when_silent = ""
 
-    def __init__(self, zone: ZoneInfo) -> None:
+    def __init__(self, zone: tzinfo) -> None:
         self.zone = zone
         self.counts: Counter[str] = Counter()
         self.last_fault = ""

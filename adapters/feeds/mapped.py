@@ -1,7 +1,7 @@
 """Flat JSON objects, or arrays of them, whose keys the configuration names."""
 
 from collections.abc import Mapping
-from zoneinfo import ZoneInfo
+from datetime import tzinfo
 
 from zerocast.adapters.feeds.decoding import Decoder
 from zerocast.adapters.feeds.rows import TickRow, refused_row
@@ -35,7 +35,7 @@ class MappedDecoder(Decoder):
     (1709546400000000000, 'ABC', 10.5)
     """
 
-    def __init__(self, zone: ZoneInfo, fields: Mapping[str, str], symbol: str | None) -> None:
+    def __init__(self, zone: tzinfo, fields: Mapping[str, str], symbol: str | None) -> None:
         super().__init__(zone)
         self._keys = {name: name for name in FIELDS if name != "seq"} | dict(fields)
         self._symbol = symbol

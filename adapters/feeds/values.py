@@ -2,8 +2,7 @@
 
 import math
 import re
-from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import msgspec
 
@@ -58,7 +57,7 @@ def optional_number(value: object) -> float:
         return math.nan
 
 
-def read_stamp(value: object, zone: ZoneInfo) -> int:
+def read_stamp(value: object, zone: tzinfo) -> int:
     """Epoch nanoseconds, from ISO text or from an epoch number whose unit follows from its size.
 
     >>> read_stamp("1709546400.25", ZoneInfo("UTC"))
@@ -77,7 +76,7 @@ def read_stamp(value: object, zone: ZoneInfo) -> int:
     return checked_stamp(round(number * unit / _MICROSECOND) * _MICROSECOND)
 
 
-def read_iso_stamp(text: str, zone: ZoneInfo) -> int:
+def read_iso_stamp(text: str, zone: tzinfo) -> int:
     """Epoch nanoseconds. Text that states no zone is read in `zone`."""
     moment = datetime.fromisoformat(text)
     if moment.tzinfo is None:

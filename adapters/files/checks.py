@@ -17,7 +17,7 @@ _SLOT = HOUR // 4
 _SLOTS = DAY // _SLOT
 _SHORTEST_NIGHT = 4 * HOUR
 _FEWEST_TICKS = 100
-_DATE_LIKE = re.compile(r"\d{6,}")
+_DATE_LIKE = re.compile(r"(?<![_\d])\d{6,}")  # After an underscore, it is a contract's expiry.
 _UNUSED = {
     "tz": "--tz is not used, as the stamps state their zone or count from 1970 in UTC; if they "
     "count on the local clock, add --time-format local",
@@ -64,7 +64,8 @@ def overlap(files: Iterable[tuple[str, Spans]]) -> str | None:
 
 def look_alikes(files: Iterable[Spans]) -> str | None:
     """Symbols that are likely one, spelt in two ways or with a date left in a file's name."""
-    groups, homes = defaultdict[str, dict[str, tuple[int, int]]](dict), dict[str, int]()
+    groups: dict[str, dict[str, tuple[int, int]]] = defaultdict(dict)
+    homes: dict[str, int] = {}
     for number, spans in enumerate(files):
         for (symbol, _), span in spans.items():
             groups[_DATE_LIKE.sub("#", symbol.casefold())][symbol] = span
@@ -98,11 +99,14 @@ class Nights:
         gaps = np.diff(busy, append=busy[0] + _SLOTS) - 1
         if gaps.max() * _SLOT < _SHORTEST_NIGHT:
             return None
-        start = busy[gaps.argmax()] + 1
-        close, open_ = (
-            f"{s % _SLOTS // 4:02}:{s % 4 * 15:02}" for s in (start, start + gaps.max())
-        )
+        start = int(busy[gaps.argmax()]) + 1
+        close, open_ = _time_of(start), _time_of(start + int(gaps.max()))
         return (
             f"no day has a tick from {close} to {open_} UTC, and those bars count as zeros; if the "
             f"market is closed then, give --session, such as a calendar or '{open_}-{close} UTC'"
         )
+
+
+def _time_of(slot: int) -> str:
+    minutes = slot % _SLOTS * 15
+    return f"{minutes // 60:02}:{minutes % 60:02}"

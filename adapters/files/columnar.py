@@ -9,6 +9,7 @@ from typing import IO
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from zerocast.adapters.files import table
@@ -22,7 +23,8 @@ class Columnar(table.Table):
     unit = "row"
 
     def __init__(self, member: Member, kind: str) -> None:
-        self._member, self.kind = member, kind
+        self._member = member
+        self.kind = kind
         with seekable(member) as file:
             readers = {"Feather": pa.ipc.open_file, "Arrow stream": pa.ipc.open_stream}
             schema = pq.read_schema(file) if kind == "Parquet" else readers[kind](file).schema
@@ -47,7 +49,8 @@ class Columnar(table.Table):
         with seekable(self._member) as file:
             for batch in self._batches(file, places, rows):
                 for start in range(0, len(batch), rows):
-                    yield _frame(part := batch.slice(start, rows), places, row)
+                    part = batch.slice(start, rows)
+                    yield _frame(part, places, row)
                     row += len(part)
 
     def _batches(
@@ -86,16 +89,25 @@ def _frame(batch: pa.RecordBatch, places: list[int] | None, row: int) -> pd.Data
     return frame.set_axis(pd.RangeIndex(row, row + len(batch)))
 
 
+def _is_list_of_codes(kind: pa.DataType) -> bool:
+    if not (pa.types.is_list(kind) or pa.types.is_large_list(kind)):
+        return False
+    tests = (pa.types.is_integer, pa.types.is_string, pa.types.is_large_string)
+    return any(test(kind.value_type) for test in tests)
+
+
 def _series(column: pa.Array) -> pd.Series:
     if pa.types.is_dictionary(column.type):
         values = column.dictionary
         # Arrow cannot pick from string views, in which polars keeps its categories.
         values = values.cast(pa.large_string()) if pa.types.is_string_view(values.type) else values
         column = values.take(column.indices)
+    if _is_list_of_codes(column.type):  # Such as the conditions of a trade.
+        column = pc.binary_join(column.cast(pa.list_(pa.string())), ",")
     if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
         return pd.Series("", range(len(column)), "string")
-    if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):
-        # By way of its digits, 10.1 in single precision does not become 10.100000381.
+    if pa.types.is_decimal(column.type):
+        # By way of its digits, it becomes the nearest double.
         column = column.cast(pa.string()).cast(pa.float64())
     elif pa.types.is_date(column.type) or pa.types.is_time(column.type):
         column = column.cast(pa.string())

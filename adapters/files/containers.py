@@ -5,10 +5,12 @@ import contextlib
 import gzip
 import io
 import lzma
+import os
 import re
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -19,6 +21,7 @@ from zerocast.models import InputError
 MOST_EXPANSION = 200
 FREE_EXPANSION = 1 << 24
 MOST_MEMBERS = 10_000
+_FEW_MEMBERS = 50
 TEXT_SUFFIXES = (".txt", ".dat", ".asc", ".prn", ".json")
 """Other things than tables have these too."""
 _TABLES = ".csv .tsv .tab .psv .jsonl .ndjson .parquet .pq .feather .arrow .ipc .xlsx .xlsm .zip"
@@ -37,12 +40,18 @@ _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 
 @dataclass(frozen=True)
 class Member:
+    """Where one table lies.
+
+    Attributes:
+        inner: Its name in a zip archive.
+        sheet: Its name in a workbook.
+        is_one_of_many: Only then is a sheet's name taken for its symbol.
+    """
+
     path: Path
     inner: str | None = None
-    """Its name in a zip archive."""
     sheet: str | None = None
     is_one_of_many: bool = False
-    """Only then is a sheet's name taken for its symbol."""
 
     def __str__(self) -> str:
         return str(self.path) + "".join(f" ({part})" for part in (self.inner, self.sheet) if part)
@@ -62,27 +71,63 @@ class Member:
 
     @contextlib.contextmanager
     def open(self) -> Iterator[IO[bytes]]:
+        """The bytes of the table, unpacked and decompressed."""
         with contextlib.ExitStack() as stack:
-            stream: Any = stack.enter_context(self.path.open("rb"))
-            packed = stream
             if self.inner:
-                archive = stack.enter_context(zipfile.ZipFile(stream))
-                stream = stack.enter_context(archive.open(self.inner))
-            magic, start = stream.peek(8), packed.tell()
+                stream = stack.enter_context(_open_member(self.path, self.inner))
+            else:
+                stream = stack.enter_context(self.path.open("rb"))
+            magic = stream.read(8)
+            stream.seek(0)
             for mark, decompress in _DECOMPRESSORS.items():
                 if magic.startswith(mark):
                     unpacked = stack.enter_context(decompress(stream))
-                    stream = io.BufferedReader(_Bounded(unpacked, lambda: packed.tell() - start))
+                    stream = io.BufferedReader(_Bounded(unpacked, self._consumed(stream)))
             yield stream
+
+    def _consumed(self, packed: IO[bytes]) -> Callable[[], int]:
+        """How many bytes of the file on disk have been read, at most."""
+        if not self.inner:
+            return packed.tell
+        size = self.path.stat().st_size
+        return lambda: min(packed.tell(), size)
 
     def head(self, size: int = 512) -> bytes:
         with self.open() as stream:
             return stream.read(size)
 
 
+@contextlib.contextmanager
+def _open_member(path: Path, inner: str) -> Iterator[IO[bytes]]:
+    status = path.stat()
+    with path.open("rb") as file:
+        if _count_members(path, status.st_mtime_ns, status.st_size) > _FEW_MEMBERS:
+            archive = _large_archive(path, status.st_mtime_ns, status.st_size, os.getpid())
+        else:
+            archive = zipfile.ZipFile(file)
+        with archive.open(inner) as stream:
+            yield stream
+
+
+@lru_cache(maxsize=1024)
+def _count_members(path: Path, *version: int) -> int:
+    with zipfile.ZipFile(path) as archive:
+        return len(archive.infolist())
+
+
+@lru_cache(maxsize=16)
+def _large_archive(path: Path, *version: int) -> zipfile.ZipFile:
+    """One of options has thousands of members, and its list takes long to read for each."""
+    return zipfile.ZipFile(path)
+
+
 class _Bounded(io.RawIOBase):
+    """Stops a stream that expands beyond the limit."""
+
     def __init__(self, stream: IO[bytes], consumed: Callable[[], int]) -> None:
-        self._stream, self._consumed, self._produced = stream, consumed, 0
+        self._stream = stream
+        self._consumed = consumed
+        self._produced = 0
 
     def readable(self) -> bool:
         return True

@@ -20,6 +20,7 @@ from zerocast.stream.config.settings import resolved
 from zerocast.stream.market.session import ALWAYS
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.parsing.options import ReadOptions
+from zerocast.stream.parsing.vendors.lean import place_of
 
 _FILES_NAMED_IN_A_WARNING = 3
 
@@ -84,8 +85,13 @@ class Dataset:
     def _implications(self, config: Config | None) -> list[Implied]:
         if self.options not in self._implied:
             settings = resolved(config or Config())
+            # The contracts in one of Lean's archives are alike, and there may be thousands.
+            alike = {
+                file.path if place_of(file.file_name.folders) else file.member: file
+                for file in reversed(self.files)
+            }
             found = []
-            for file in self.files:
+            for file in reversed(alike.values()):
                 with blaming(file.member):
                     found.append(file.implies(settings, self.options))
             self._implied[self.options] = found

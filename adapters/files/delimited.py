@@ -18,7 +18,8 @@ from zerocast.models import InputError
 from zerocast.stream.parsing.columns.names import NAMES, NUMBERS, count_known, plain
 from zerocast.stream.parsing.tally import Tally
 
-_TOTAL = re.compile(r'(?i)\s*"?((grand )?total|sum|summe|gesamt|end)\b')
+_TOTAL_WORDS = r'[ \t]*"?(?i:(?:grand )?total|sum|summe|gesamt|end)\b'
+_TOTAL = re.compile(_TOTAL_WORDS)
 _KINDS = {",": "CSV", ";": "CSV with semicolons", "\t": "TSV", "|": "text with bars"}
 _SPOILT = "?"
 
@@ -41,7 +42,15 @@ class Delimited(table.Table):
         self.unit = unit
 
     def sample(self, tally: Tally) -> pd.DataFrame:
-        return self._parse(1, self._head, tally, None, "point")
+        line, block = self._below_header(1, self._head)
+        # Unlike numbers, text does not show Arrow that a line is a note.
+        delimiter = re.escape(self._dialect.delimiter)
+        untidy = rf"(?m)^(?:#|//|{_TOTAL_WORDS}|(?!(?:.*{delimiter})?\d))"
+        if not re.search(untidy, block.rstrip("\n")):
+            with contextlib.suppress(pa.ArrowInvalid):
+                texts = dict.fromkeys(range(self._dialect.width), "text")
+                return self._by_arrow(line, block, texts, "point")
+        return self._by_line(line, block, tally, None)
 
     def blocks(
         self, tally: Tally, wanted: Mapping[int, str] | None = None, decimal: str = "point"
@@ -49,31 +58,33 @@ class Delimited(table.Table):
         tally.count("notes", self._dialect.notes)
         for line, text in self._text(table.BLOCK_CHARACTERS):
             block = unquoted(text) if self._is_quoted_whole else text
-            if len(frame := self._parse(line, block, tally, wanted, decimal)):
+            frame = self._parse(*self._below_header(line, block), tally, wanted, decimal)
+            if len(frame):
                 yield frame
+
+    def _below_header(self, line: int, block: str) -> tuple[int, str]:
+        above = max(self._dialect.first_line - line, 0)
+        *skipped, rest = block.split("\n", above)
+        return line + above, rest.rstrip("\0\x1a") if len(skipped) == above else ""
 
     def _parse(
         self, line: int, block: str, tally: Tally, wanted: Mapping[int, str] | None, decimal: str
     ) -> pd.DataFrame:
-        if (above := self._dialect.first_line - line) > 0:
-            *skipped, block = block.split("\n", above)
-            line += above
-            if len(skipped) < above:
-                block = ""
-        block = block.rstrip("\0\x1a")
         last_line = block[-2000:].rstrip().rpartition("\n")[2]
         if wanted is not None and not _TOTAL.match(last_line):
             with contextlib.suppress(pa.ArrowInvalid):
                 return self._by_arrow(line, block, wanted, decimal)
-        places = list(wanted or range(self._dialect.width))
-        numbers, rows = [], []
-        for number, row in self._rows(line, block, tally, wanted):
-            numbers.append(number)
-            rows.append(row)
+        return self._by_line(line, block, tally, wanted)
+
+    def _by_line(
+        self, line: int, block: str, tally: Tally, wanted: Mapping[int, str] | None
+    ) -> pd.DataFrame:
+        rows = dict(self._rows(line, block, tally, wanted))
         columns = {
-            at: pd.array(pa.array([r[at] for r in rows], pa.string()), "string") for at in places
+            place: pd.array(pa.array([row[place] for row in rows.values()], pa.string()), "string")
+            for place in wanted or range(self._dialect.width)
         }
-        return pd.DataFrame(columns, index=np.array(numbers, np.int64))
+        return pd.DataFrame(columns, index=np.array(list(rows), np.int64))
 
     def _by_arrow(
         self, line: int, block: str, wanted: Mapping[int, str], decimal: str
@@ -85,8 +96,9 @@ class Delimited(table.Table):
         elif '"' in block and f'{delimiter} "' in block:
             raise pa.ArrowInvalid("after a space, Arrow would keep the quotation marks")
         types = {f"{at}": pa.float64() if r in NUMBERS else pa.string() for at, r in wanted.items()}
+        data = block.encode()
         parsed = pyarrow.csv.read_csv(
-            pa.BufferReader(data := block.encode()),
+            pa.BufferReader(data),
             pyarrow.csv.ReadOptions(
                 column_names=[f"{at}" for at in range(self._dialect.width)],
                 use_threads=False,
@@ -203,7 +215,8 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str] | 
 def _as_pandas(column: pa.ChunkedArray, role: str) -> object:
     if role in NUMBERS:
         return column.to_numpy()
-    is_count = role == "ts" and len(first := column[0].as_py()) > 9 and first.isdecimal()
+    first = column[0].as_py()
+    is_count = role == "ts" and len(first) > 9 and first.isdecimal()
     # A pattern such as %d%m%Y%H%M needs its leading zeros.
     if is_count and not pc.any(pc.starts_with(column, "0")).as_py():
         try:

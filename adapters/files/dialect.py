@@ -73,17 +73,21 @@ def sniff(head: str) -> Dialect:
     for delimiter in _DELIMITERS[:-1]:
         if lines and (most := max(line.count(delimiter) for _, line in lines[:2])) >= MOST_COLUMNS:
             require_narrow(most + 1)
-    attempts = [_attempt(lines, delimiter) for delimiter in _DELIMITERS]
+    text = "".join(line for _, line in lines)
+    attempts = {
+        delimiter: _attempt(lines, delimiter)
+        for delimiter in _DELIMITERS
+        if delimiter in text or delimiter == "," or (delimiter == SPACE and "\t" in text)
+    }
 
     def rank(attempt: _Attempt) -> tuple[bool, int, bool]:
         # Spaces split any title, so they win only where nothing else gives a header.
         has_header = attempt.known_names >= 2 and attempt.dialect.delimiter != SPACE
         return has_header, attempt.known_names, attempt.splits_rows
 
-    best = max(attempts, key=rank)
+    best = max(attempts.values(), key=rank)
     if best.known_names < 2:
-        with_commas = attempts[_DELIMITERS.index(",")]
-        best = next((attempt for attempt in attempts if attempt.splits_rows), with_commas)
+        best = next((each for each in attempts.values() if each.splits_rows), attempts[","])
     require_narrow(best.dialect.width)
     return best.dialect
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from zerocast.adapters.files.containers import Member
-from zerocast.adapters.files.text import LONGEST_LINE
+from zerocast.adapters.files.text import LONGEST_LINE, in_blocks
 from zerocast.models import InputError
 from zerocast.stream.parsing.columns.names import NAMES, plain, words
 
@@ -37,23 +37,13 @@ def first_bracket(head: str) -> str | None:
 
 def array_text(member: Member, codec: tuple[str, str], size: int) -> Iterator[tuple[int, str]]:
     """Objects become JSON Lines, and arrays CSV. Each block has the number of its first record."""
-    first = 1
-    lines: list[str] = []
-    length = 0
     head = member.head(1 << 16).decode(codec[0], "replace")
     with member.open() as stream:
         scanner = _Scanner(io.TextIOWrapper(stream, *codec))
         wrapped = None if _BARE.match(head) else _first_wrapped(head)
         records = scanner.bare_records() if wrapped is None else scanner.wrapped_records(wrapped)
-        for record in records:
-            lines.append(_BREAK.sub("", record[1:-1] if record[0] == "[" else record) + "\n")
-            length += len(record)
-            if length >= size:
-                yield first, "".join(lines)
-                first += len(lines)
-                lines = []
-                length = 0
-    yield first, "".join(lines)
+        lines = (record[1:-1] if record[0] == "[" else record for record in records)
+        yield from in_blocks((_BREAK.sub("", line) for line in lines), size)
 
 
 def _first_wrapped(head: str) -> re.Match[str] | None:

@@ -11,12 +11,15 @@ from zerocast.adapters.files.source import TickSource
 from zerocast.stream.market.ticks import Ticks
 
 _BYTES_FOR_ALL = 1 << 25
-_BLOCK_BYTES = (1 << 15, 1 << 21)
+_SMALLEST_BLOCK = 1 << 15
+_LARGEST_BLOCK = 1 << 21
 _END = 2**63 - 1
 
 
 @dataclass
 class _Open:
+    """A source whose turn has come. Its rank orders ticks with the same stamp."""
+
     rank: int
     source: TickSource
     batches: Iterator[Ticks]
@@ -29,12 +32,19 @@ class _Open:
         if (batch := next(self.batches, None)) is None:
             self.complete_before = _END
         elif len(batch):
-            self.unsent = Ticks.join([self.unsent, batch]).in_order()
+            self.unsent = Ticks.join([self.unsent, batch]).in_order() if len(self.unsent) else batch
             self.complete_before = min(int(batch.ts[-1]), _END - 1)
+
+    def take_before(self, frontier: int) -> Ticks:
+        cut = int(self.unsent.ts.searchsorted(frontier)) if frontier < _END else len(self.unsent)
+        ready = self.unsent[:cut]
+        self.unsent = self.unsent[cut:]
+        return ready
 
     def progress(self) -> float:
         """The work done since the last call, judged by the stamps."""
-        source, before = self.source, self.reported
+        source = self.source
+        before = self.reported
         share = (self.complete_before - source.earliest) / (source.latest - source.earliest + 1)
         self.reported = source.weight * min(share, 1.0)
         return self.reported - before
@@ -44,7 +54,7 @@ def merge(sources: Sequence[TickSource], on_progress: Callable[[float], None]) -
     """Ticks with the same stamp keep the order of their sources."""
     at_once = _most_at_once(sources)
     _allow_open_files(at_once)
-    block_size = min(max(_BYTES_FOR_ALL // at_once, _BLOCK_BYTES[0]), _BLOCK_BYTES[1])
+    block_size = min(max(_BYTES_FOR_ALL // at_once, _SMALLEST_BLOCK), _LARGEST_BLOCK)
     waiting = deque(sorted(enumerate(sources), key=lambda ranked: ranked[1].earliest))
     opened: list[_Open] = []
     frontier = -_END
@@ -59,15 +69,9 @@ def merge(sources: Sequence[TickSource], on_progress: Callable[[float], None]) -
                 each.read_on()
         unopened = waiting[0][1].earliest if waiting else _END
         frontier = min([unopened, *(each.complete_before for each in opened)])
-        ready = [Ticks.of([], 0, ())]
-        for each in opened:
-            cut = (
-                int(each.unsent.ts.searchsorted(frontier)) if frontier < _END else len(each.unsent)
-            )
-            ready.append(each.unsent[:cut])
-            each.unsent = each.unsent[cut:]
-        if len(batch := Ticks.join(ready)):
-            yield batch.in_order()
+        ready = [part for each in opened if len(part := each.take_before(frontier))]
+        if ready:
+            yield Ticks.join(ready).in_order()
         on_progress(sum(each.progress() for each in opened))
         opened = [each for each in opened if each.complete_before < _END or len(each.unsent)]
 

@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 
 from zerocast.models import InputError
@@ -75,6 +75,22 @@ def blocks(stream: IO[bytes], encoding: tuple[str, str], size: int) -> Iterator[
             line += block.count("\n")
     except UnicodeError as error:
         raise InputError(f"it is not {encoding[0]} text ({error}); check --encoding") from None
+
+
+def in_blocks(lines: Iterable[str], size: int) -> Iterator[tuple[int, str]]:
+    """Join lines that have no line ends, as `blocks` gives them. There is always one block."""
+    first = 1
+    held: list[str] = []
+    length = 0
+    for line in lines:
+        held.append(line + "\n")
+        length += len(line) + 1
+        if length >= size:
+            yield first, "".join(held)
+            first += len(held)
+            held = []
+            length = 0
+    yield first, "".join(held)
 
 
 def require_short_lines(block: str, first_line: int) -> None:

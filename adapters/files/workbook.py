@@ -12,6 +12,7 @@ import numpy as np
 from zerocast.adapters.files.columnar import seekable
 from zerocast.adapters.files.containers import Member, is_workbook
 from zerocast.adapters.files.table import require_narrow
+from zerocast.adapters.files.text import in_blocks
 from zerocast.models import InputError
 
 _PLAIN = str.maketrans('\t\n\r"', "   '")
@@ -27,24 +28,27 @@ def sheet_text(member: Member, size: int) -> Iterator[tuple[int, str]]:
     with _opened(member) as book:
         sheet = book[member.sheet] if member.sheet else book.worksheets[0]
         sheet.reset_dimensions()  # Some writers state them wrongly.
-        first, lines, length, width = 1, [], 0, 0
-        for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-            if number > _MOST_ROWS:
-                raise InputError(f"a sheet has at most {_MOST_ROWS:,} rows")
-            text = "\t".join(map(_text, row)).rstrip("\t")
-            require_narrow(width := max(width, text.count("\t") + 1))
-            lines.append(text + "\t" * (width - 1 - text.count("\t")) * bool(text) + "\n")
-            if (length := length + len(lines[-1])) >= size:
-                yield first, "".join(lines)
-                first, lines, length = number + 1, [], 0
-        yield first, "".join(lines)
+        yield from in_blocks(_lines(sheet), size)
 
 
-def _text(value: Any) -> str:
+def _lines(sheet: Any) -> Iterator[str]:
+    """Rows are padded to the widest so far."""
+    width = 0
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        if number > _MOST_ROWS:
+            raise InputError(f"a sheet has at most {_MOST_ROWS:,} rows")
+        text = "\t".join(map(_text, row)).rstrip("\t")
+        cells = text.count("\t") + 1
+        width = max(width, cells)
+        require_narrow(width)
+        yield text + "\t" * (width - cells) if text else ""
+
+
+def _text(value: object) -> str:
     if isinstance(value, float):
         # A fourth decimal keeps 1.125 from looking like a number of thousands.
         text = np.format_float_positional(value, trim="-")
-        return text + "0" * (text[-4:-3] == ".")
+        return text + "0" if text[-4:-3] == "." else text
     if isinstance(value, datetime.timedelta):
         value = (datetime.datetime.min + value % datetime.timedelta(1)).time()
     return "" if value is None else str(value).translate(_PLAIN)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
+from datetime import tzinfo
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo
@@ -14,7 +15,7 @@ from zerocast.models.core.dynamics import dynamics_of
 from zerocast.stream.config.covariates import column_and_lag
 from zerocast.stream.market.session import ALWAYS, Session, parse_session
 from zerocast.stream.market.shards import parse_shard, shard_of
-from zerocast.stream.market.times import DAY, HOUR, SECOND, parse_duration, parse_zone, to_stamp
+from zerocast.stream.market.times import DAY, HOUR, SECOND, parse_clock, parse_duration, to_stamp
 
 if TYPE_CHECKING:
     from zerocast.stream.config.settings import Config
@@ -58,7 +59,7 @@ class ResolvedConfig:
 
     settings: "Config"
     session: Session
-    zone: ZoneInfo
+    zone: tzinfo
     interval_ns: int
     lateness_ns: int
     max_jump_ns: int
@@ -95,7 +96,7 @@ class ResolvedConfig:
         return cls(
             settings=config,
             session=session,
-            zone=parse_zone(config.tz) if config.tz else session.zone,
+            zone=parse_clock(config.tz) if config.tz else session.zone,
             interval_ns=interval,
             lateness_ns=_lateness(config.lateness, interval, wait),
             max_jump_ns=_max_jump(config.max_jump, interval),

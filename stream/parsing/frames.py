@@ -2,8 +2,8 @@
 
 import warnings
 from collections import Counter
+from datetime import tzinfo
 from typing import Protocol, runtime_checkable
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -123,7 +123,7 @@ def ticks_of(frame: Frame, config: Config, left_out: Counter[str] | None = None)
     return FrameReader.of(resolved(config), Counter() if left_out is None else left_out).read(frame)
 
 
-def read_frame(frame: Frame, zone: ZoneInfo, symbol: str = UNNAMED) -> Ticks:
+def read_frame(frame: Frame, zone: tzinfo, symbol: str = UNNAMED) -> Ticks:
     """Read one frame without an engine's settings."""
     return FrameReader(Origin(zone, symbol), Counter()).read(frame)
 

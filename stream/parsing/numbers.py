@@ -106,10 +106,13 @@ class DecimalMark:
     def learn(self, columns: Iterable[pd.Series]) -> None:
         if self.found:
             return
+        texts = [cells for cells in columns if not pd.api.types.is_numeric_dtype(cells)]
+        is_clear = self._point_is_usual and not self.doubtful
+        if is_clear and all(_read_plain(cells) is not None for cells in texts):
+            self.found = "point"
+            return
         points = commas = 0
-        for cells in columns:
-            if pd.api.types.is_numeric_dtype(cells):
-                continue
+        for cells in texts:
             text = _distinct(cells)[1]
             fits_point, fits_comma = _fits(text, "point"), _fits(text, "comma")
             points += int((fits_point & ~fits_comma).sum())

@@ -1,7 +1,7 @@
 """What is known of a table from outside it."""
 
 from dataclasses import dataclass, field
-from zoneinfo import ZoneInfo
+from datetime import tzinfo
 
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.market.session import Session
@@ -35,7 +35,7 @@ class Origin:
         point_is_usual: Whether 1.234 is a fraction, if nothing shows otherwise.
     """
 
-    zone: ZoneInfo
+    zone: tzinfo
     symbol: str
     config: ResolvedConfig | None = None
     options: ReadOptions = field(default_factory=ReadOptions)

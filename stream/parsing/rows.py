@@ -53,7 +53,10 @@ class Rows:
     def distinct(self, role: str) -> tuple[Ints, list[str]]:
         """Each row's place among a column's distinct texts, and those. The last is empty."""
         if role not in self._texts:
-            codes, values = pd.factorize(self.cells[role])
+            try:
+                codes, values = pd.factorize(self.cells[role])
+            except TypeError:  # Its cells are lists, such as the conditions of a trade.
+                codes, values = pd.factorize(self.cells[role].map(str))
             if values.dtype.kind == "f" and (values % 1 == 0).all():
                 values = values.astype(np.int64)
             self._texts[role] = codes, [*as_text(pd.Series(values)), ""]

@@ -57,6 +57,9 @@ class Listings:
         if not roles:
             return np.full(len(rows), self._place({}))
         columns = {role: rows.distinct(role) for role in roles}
+        if roles == ["symbol"]:
+            codes, texts = columns["symbol"]
+            return np.array([self._place({"symbol": text}) for text in texts], np.int64)[codes]
         groups = np.zeros(len(rows), np.int64)
         for codes, texts in columns.values():
             groups = pd.factorize(groups * len(texts) + codes % len(texts))[0]

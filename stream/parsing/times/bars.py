@@ -7,7 +7,7 @@ from zerocast.models import InputError
 from zerocast.models.common.arrays import Ints
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.market.session import Session, Span
-from zerocast.stream.market.times import DAY, HOUR, NO_TIME, SECOND
+from zerocast.stream.market.times import DAY, HOUR, NO_TIME, duration_text
 
 _STEPS_THAT_SHOW_A_LENGTH = 10
 _SHORTEST_DAY = 20 * HOUR
@@ -57,17 +57,6 @@ def is_one_day(stamps: Ints, session: Session) -> bool:
         return False
     local = pd.Timestamp(int(stamps[0]), tz="UTC").tz_convert(session.zone)
     return bool(local == local.normalize())
-
-
-def duration_text(length: int) -> str:
-    """A duration in the largest unit that divides it.
-
-    >>> duration_text(300 * SECOND)
-    '5min'
-    """
-    units = {"d": DAY, "h": HOUR, "min": 60 * SECOND, "s": SECOND, "ms": 10**6}
-    name = next((name for name, unit in units.items() if length % unit == 0), "ms")
-    return f"{length / units[name]:g}{name}"
 
 
 def require_whole_bars(length: int, config: ResolvedConfig, option: str) -> None:

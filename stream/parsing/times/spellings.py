@@ -72,11 +72,13 @@ class Fields:
     def __post_init__(self) -> None:
         size = len(self.filled)
         self.written = np.zeros((3, size), np.int64)
-        self.orders, self.billionths = np.zeros((2, size), np.int64)
+        self.orders = np.zeros(size, np.int64)
+        self.billionths = np.zeros(size, np.int64)
         self.midnight, self.clock, self.offset, self.whole = np.full((4, size), NO_TIME)
 
 
 def read_fields(cells: pd.Series) -> Fields:
+    """Read a column of times, durations, numbers or text."""
     if pd.api.types.is_datetime64_any_dtype(cells):
         return _of_datetimes(pd.DatetimeIndex(cells))
     if pd.api.types.is_timedelta64_dtype(cells):
@@ -110,7 +112,8 @@ def clocks(hour: Ints, minute: Ints | int, second: Ints | int, nanos: Ints | int
 
 def _of_datetimes(times: pd.DatetimeIndex) -> Fields:
     times = times.where((times.year >= 1900) & (times.year < 2200)).as_unit("ns")
-    fields, wall = Fields(np.asarray(times.notna())), np.asarray(times.tz_localize(None).asi8)
+    fields = Fields(np.asarray(times.notna()))
+    wall = np.asarray(times.tz_localize(None).asi8)
     fields.clock = np.where(fields.filled, wall % DAY, NO_TIME)
     fields.midnight = np.where(fields.filled, wall - fields.clock, NO_TIME)
     if times.tz is not None:
@@ -145,7 +148,7 @@ def _of_text(text: pd.Series) -> Fields:
         if shape.lower() in EMPTY:
             fields.filled[rows] = False
         elif match := _match(shape.lower()):
-            _take(fields, rows, (digits if len(distinct) == 1 else digits[rows]), match)
+            _take(fields, rows, _Shape(digits if len(distinct) == 1 else digits[rows], match))
     return fields
 
 
@@ -167,41 +170,71 @@ def _month(name: str) -> int:
     return next((i for i, month in enumerate(_MONTHS.split(), 1) if month.startswith(name)), 0)
 
 
-def _take(fields: Fields, rows: Ints, digits: np.ndarray, match: re.Match[str]) -> None:
-    has = {name: text for name, text in match.groupdict().items() if text}
+class _Shape:
+    """The cells of one shape, whose numbers stand at the same places."""
 
-    def number(name: str, decimals: int = 0) -> Ints:
-        first, end = match.span(name) if name in has else (0, 0)
-        total = np.zeros(len(rows), np.int64)
-        for place in range(first, first + decimals if decimals and name in has else end):
-            if place >= end or match.string[place] == "0":
-                total = 10 * total + (digits[:, place] if place < end else 0)
-        return total
+    def __init__(self, digits: np.ndarray, match: re.Match[str]) -> None:
+        self._digits = digits
+        self._match = match
+        self.has = {name: text for name, text in match.groupdict().items() if text}
 
-    if "whole" in has:
-        whole = number("whole")
+    def number(self, name: str, decimals: int = 0) -> Ints:
+        """That of a group of the pattern, or 0. A fraction is cut or padded to `decimals`."""
+        total = np.zeros(len(self._digits), np.int64)
+        if name not in self.has:
+            return total
+        first, end = self._match.span(name)
+        places = [place for place in range(first, end) if self._match.string[place] == "0"]
+        for place in places[: decimals or None]:
+            total = 10 * total + self._digits[:, place]
+        return total * 10 ** (decimals - len(places)) if decimals > len(places) else total
+
+
+def _take(fields: Fields, rows: Ints, shape: _Shape) -> None:
+    if "whole" in shape.has:
+        whole = shape.number("whole")
         fields.whole[rows] = np.where(whole < 0, NO_TIME, whole)
-        fields.billionths[rows] = number("part", 9)
+        fields.billionths[rows] = shape.number("part", 9)
+    _take_date(fields, rows, shape)
+    if "H" in shape.has:
+        _take_clock(fields, rows, shape)
+    _take_offset(fields, rows, shape)
+
+
+def _take_date(fields: Fields, rows: Ints, shape: _Shape) -> None:
+    has = shape.has
     if "y" in has:
-        month = np.full(len(rows), _month(has["name"])) if "name" in has else number("m")
-        fields.midnight[rows] = midnights(number("y"), month, number("d"))
-    if "a" in has:
-        fields.written[:, rows] = number("a"), number("b"), number("c")
-        # Points are written only where the day comes first.
-        year_first = YMD * (has["mark"] == "-" and len(has["c"]) == 2)
-        fields.orders[rows] = DMY if has["mark"] == "." else DMY | MDY | year_first
-    if "H" in has:
-        hour = number("H")
-        if "half" in has:
-            hour = np.where(hour > 12, 99, hour % 12 + 12 * has["half"].startswith("p"))
-        clock = clocks(hour, number("M"), number("S"), number("f", 9))
-        if "y" in has:
-            clock[fields.midnight[rows] == NO_TIME] = NO_TIME
-        fields.clock[rows] = clock
-        fields.midnight[rows[clock == NO_TIME]] = NO_TIME
-        fields.orders[rows[clock == NO_TIME]] = 0
+        month = np.full(len(rows), _month(has["name"])) if "name" in has else shape.number("m")
+        fields.midnight[rows] = midnights(shape.number("y"), month, shape.number("d"))
+    elif "a" in has:
+        fields.written[:, rows] = [shape.number(name) for name in "abc"]
+        if has["mark"] == ".":  # Points are written only where the day comes first.
+            fields.orders[rows] = DMY
+        elif has["mark"] == "-" and len(has["c"]) == 2:
+            fields.orders[rows] = DMY | MDY | YMD
+        else:
+            fields.orders[rows] = DMY | MDY
+
+
+def _take_clock(fields: Fields, rows: Ints, shape: _Shape) -> None:
+    """A cell whose date or time is impossible has neither."""
+    hour = shape.number("H")
+    if "half" in shape.has:
+        afternoon = 12 if shape.has["half"].startswith("p") else 0
+        hour = np.where(hour > 12, 99, hour % 12 + afternoon)
+    clock = clocks(hour, shape.number("M"), shape.number("S"), shape.number("f", 9))
+    if "y" in shape.has:
+        clock[fields.midnight[rows] == NO_TIME] = NO_TIME
+    fields.clock[rows] = clock
+    impossible = rows[clock == NO_TIME]
+    fields.midnight[impossible] = NO_TIME
+    fields.orders[impossible] = 0
+
+
+def _take_offset(fields: Fields, rows: Ints, shape: _Shape) -> None:
+    has = shape.has
     if "sign" in has:
-        east = number("zH") * HOUR + number("zM") * 60 * SECOND
+        east = shape.number("zH") * HOUR + shape.number("zM") * 60 * SECOND
         fields.offset[rows] = east if has["sign"] == "+" else -east
     elif "zone" in has:
         fields.offset[rows] = _HOURS_EAST[has["zone"]] * HOUR
@@ -210,7 +243,8 @@ def _take(fields: Fields, rows: Ints, digits: np.ndarray, match: re.Match[str]) 
         wall = pd.DatetimeIndex((fields.midnight[rows] + fields.clock[rows]).view("M8[ns]"))
         moments = wall.tz_localize(zone_names()[has["place"]], "NaT", "NaT")
         fields.offset[rows] = wall.asi8 - moments.asi8
-        fields.midnight[rows[moments.isna()]] = fields.clock[rows[moments.isna()]] = NO_TIME
+        fields.midnight[rows[moments.isna()]] = NO_TIME
+        fields.clock[rows[moments.isna()]] = NO_TIME
 
 
 @cache

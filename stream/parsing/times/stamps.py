@@ -1,6 +1,7 @@
 """The time of each row, from one column or several."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -21,8 +22,30 @@ _MOST = dict(zip(CLOCK_PARTS, (25, 60, 61, 10**3, 10**6, 10**9), strict=True))
 _REMEDY = "give its pattern with --time-format"
 
 
+@dataclass
+class _Times:
+    """What has been read so far of some rows' times. `NO_TIME` stands for what has not."""
+
+    midnight: Ints
+    clock: Ints
+    offset: Ints
+    is_bad: Mask
+    is_empty: Mask
+
+
 class StampReader:
-    """Show it blocks with `learn` until nothing is in doubt, and then `read` them."""
+    """Show it blocks with `learn` until nothing is in doubt, and then `read` them.
+
+    Args:
+        form: As `--time-format` has it.
+        midnight: The date of rows that have none.
+        is_local: Epoch numbers count on the local clock.
+
+    Attributes:
+        has_clock: Some row has had a time of day.
+        has_zone: Some row has had an offset from UTC.
+        borrows_date: Some row has been given `midnight`.
+    """
 
     def __init__(
         self, sample: Cells, form: str | None, midnight: int | None, tally: Tally, *, is_local: bool
@@ -31,8 +54,14 @@ class StampReader:
         self._form = next((word for word in words if word not in (*ORDERS, LOCAL)), "")
         self._is_local = is_local or LOCAL in words
         self._stated = next((1 << ORDERS.index(word) for word in words if word in ORDERS), 0)
-        self._midnight, self._tally = midnight, tally
-        self._orders, self._doubtful = YMD | DMY | MDY, dict[tuple[int, ...], str]()
+        self._midnight = midnight
+        self._tally = tally
+        self._orders = YMD | DMY | MDY
+        self._doubtful: dict[tuple[int, ...], str] = {}
+        self.has_clock = False
+        self.has_zone = False
+        self.borrows_date = False
+
         dated = midnight is not None or bool(sample.keys() & {"date", "year"})
         self._numbers = {
             role: NumberReader(
@@ -41,13 +70,11 @@ class StampReader:
             for role in ("date", "ts")
             if role in sample and "%" not in self._form
         }
-        self.has_clock = self.has_zone = self.borrows_date = False
         if "ts" in self._numbers and (guess := self._numbers["ts"].guess) and not self._form:
-            tally.notes["time"] = (
-                f"took {sample['ts'].name} as {guess}; --time-format can confirm it"
-            )
+            tally.note("time", f"took {sample['ts'].name} as {guess}; --time-format can confirm it")
 
     def learn(self, cells: Cells) -> None:
+        """Rule out the orders of day, month and year that these rows' dates cannot have."""
         for role in () if self._stated else self._numbers:
             fields = self._fields(cells, role)
             rows = np.flatnonzero(fields.orders & (fields.orders - 1))
@@ -78,51 +105,66 @@ class StampReader:
         """The time on each row's own clock, its offset from UTC if known, and the bad rows."""
         size = len(next(iter(cells.values())))
         midnight, clock, offset = np.full((3, size), NO_TIME)
-        bad, empty = np.zeros((2, size), np.bool_)
+        times = _Times(midnight, clock, offset, np.zeros(size, np.bool_), np.zeros(size, np.bool_))
         if "year" in cells:
-            parts = [self._part(cells[role], 2200, bad) for role in ("year", "month", "day")]
-            midnight = midnights(
-                *(np.nan_to_num(part, nan=-999).astype(np.int64) for part in parts)
-            )
-            wrong = (midnight == NO_TIME) & ~np.isnan(parts[2])
-            bad |= self._tally.bad_cells(cells["day"], wrong, "is not a day of its month")
-        for role in self._numbers or ["ts" if "ts" in cells else "date"] * ("%" in self._form):
-            fields = self._fields(cells, role) if self._numbers else self._by_pattern(cells)
-            self._settle_dates(fields)
-            unread = fields.filled & (fields.midnight == NO_TIME)
-            if role == "ts":
-                unread &= (fields.clock == NO_TIME) | (fields.orders > 0)
-                empty = ~fields.filled
-            bad |= self._tally.bad_cells(cells[role], unread, _why_not, _REMEDY)
-            # A spreadsheet gives a bare time of day the first date of its calendar.
-            dated = (fields.midnight != NO_TIME) & ((fields.midnight >= 0) | (midnight == NO_TIME))
-            midnight = np.where(dated, fields.midnight, midnight)
-            if role == "ts" or "ts" not in cells:
-                clock, offset = fields.clock, fields.offset
-        for role in _PARTS.keys() & cells.keys():
-            part = self._part(cells[role], _MOST[role], bad)
-            empty |= np.isnan(part) & (role in CLOCK_PARTS[:3])
-            clock = clock.clip(min=0) + np.rint(np.nan_to_num(part) * _PARTS[role]).astype(np.int64)
-        if "half" in cells:
-            half = as_text(cells["half"]).str[:1].str.lower()
-            after, before = ((half == letter).to_numpy(bool) for letter in "pa")
-            told = (after | before) & (clock != NO_TIME) & (clock < 13 * HOUR)
-            clock = np.where(told, clock % (12 * HOUR) + 12 * HOUR * after, clock)
+            self._read_date_parts(cells, times)
+        if "%" in self._form:
+            self._take(self._by_pattern(cells), "ts" if "ts" in cells else "date", cells, times)
+        for role in self._numbers:
+            self._take(self._fields(cells, role), role, cells, times)
+        self._add_clock_parts(cells, times)
         if not cells.keys() & {"date", "year"}:
-            dateless = (midnight == NO_TIME) & (clock != NO_TIME) & ~bad
-            if self._midnight is not None:
-                midnight = np.where(dateless, self._midnight, midnight)
-                self.borrows_date |= bool(dateless.any())
-            elif dateless.any() and (midnight == NO_TIME).all() and not self.has_clock:
-                raise Unclear(
-                    "the times have no date", "give it with --date, or in the file's name"
-                )
-            elif "ts" in cells:
-                bad |= self._tally.bad_cells(cells["ts"], dateless, "has no date")
-        known = (midnight != NO_TIME) & ~empty & ~bad
-        self.has_clock |= bool((clock[known] != NO_TIME).any())
-        self.has_zone |= bool((offset[known] != NO_TIME).any())
-        return np.where(known, midnight + clock.clip(min=0), NO_TIME), offset, bad
+            self._lend_date(cells, times)
+        known = (times.midnight != NO_TIME) & ~times.is_empty & ~times.is_bad
+        self.has_clock |= bool((known & (times.clock != NO_TIME)).any())
+        self.has_zone |= bool((known & (times.offset != NO_TIME)).any())
+        wall = np.where(known, times.midnight + times.clock.clip(min=0), NO_TIME)
+        return wall, times.offset, times.is_bad
+
+    def _read_date_parts(self, cells: Cells, times: _Times) -> None:
+        parts = [self._part(cells[role], 2200, times.is_bad) for role in ("year", "month", "day")]
+        year, month, day = (np.nan_to_num(part, nan=-999).astype(np.int64) for part in parts)
+        times.midnight = midnights(year, month, day)
+        is_wrong = (times.midnight == NO_TIME) & (day >= 0)
+        times.is_bad |= self._tally.bad_cells(cells["day"], is_wrong, "is not a day of its month")
+
+    def _take(self, fields: Fields, role: str, cells: Cells, times: _Times) -> None:
+        """Add what the column `date` or `ts` says."""
+        self._settle_dates(fields)
+        unread = fields.filled & (fields.midnight == NO_TIME)
+        if role == "ts":
+            unread &= (fields.clock == NO_TIME) | (fields.orders > 0)
+            times.is_empty = ~fields.filled
+        times.is_bad |= self._tally.bad_cells(cells[role], unread, _why_not, _REMEDY)
+        # A spreadsheet gives a bare time of day the first date of its calendar.
+        is_dated = (fields.midnight >= 0) | (times.midnight == NO_TIME)
+        times.midnight = np.where(is_dated, fields.midnight, times.midnight)
+        if role == "ts" or "ts" not in cells:
+            times.clock = fields.clock
+            times.offset = fields.offset
+
+    def _add_clock_parts(self, cells: Cells, times: _Times) -> None:
+        for role in _PARTS.keys() & cells.keys():
+            part = self._part(cells[role], _MOST[role], times.is_bad)
+            if role in ("hour", "minute", "second"):
+                times.is_empty |= np.isnan(part)
+            nanos = np.rint(np.nan_to_num(part) * _PARTS[role]).astype(np.int64)
+            times.clock = times.clock.clip(min=0) + nanos
+        if "half" in cells:
+            half = as_text(cells["half"]).str[:1].str.lower().to_numpy(object)
+            is_told = np.isin(half, ("a", "p")) & (times.clock >= 0) & (times.clock < 13 * HOUR)
+            clock = times.clock % (12 * HOUR) + np.where(half == "p", 12 * HOUR, 0)
+            times.clock = np.where(is_told, clock, times.clock)
+
+    def _lend_date(self, cells: Cells, times: _Times) -> None:
+        dateless = (times.midnight == NO_TIME) & (times.clock != NO_TIME) & ~times.is_bad
+        if self._midnight is not None:
+            times.midnight = np.where(dateless, self._midnight, times.midnight)
+            self.borrows_date |= bool(dateless.any())
+        elif dateless.any() and (times.midnight == NO_TIME).all() and not self.has_clock:
+            raise Unclear("the times have no date", "give it with --date, or in the file's name")
+        elif "ts" in cells:
+            times.is_bad |= self._tally.bad_cells(cells["ts"], dateless, "has no date")
 
     def _fields(self, cells: Cells, role: str) -> Fields:
         fields = self._numbers[role].interpret(read_fields(cells[role]))
@@ -162,7 +204,11 @@ class StampReader:
 
 def _meanings(date: list[int], orders: int) -> dict[int, int]:
     """The midnight that the numbers name, in each order in which they make a date."""
-    found = {o: int(midnights(*np.array(date)[_PLACES[o], None])[0]) for o in _PLACES if o & orders}
+    found = {
+        order: int(midnights(*np.array(date)[places, None])[0])
+        for order, places in _PLACES.items()
+        if order & orders
+    }
     return {order: day for order, day in found.items() if day != NO_TIME}
 
 

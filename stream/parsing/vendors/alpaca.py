@@ -21,7 +21,7 @@ LAYOUTS = (
     Layout(
         name="Alpaca trades",
         header="t x p s c i z",
-        roles={"ts": "t", "price": "p", "condition": "c", "update": "u"},
+        roles={"ts": "t", "price": "p", "size": "s", "condition": "c", "update": "u"},
         clean=_clean,
     ),
 )

@@ -1,9 +1,15 @@
 """Free sources of currency quotes: TrueFX, HistData and Dukascopy."""
 
+from dataclasses import replace
+
 from zerocast.stream.parsing.vendors import looks
 from zerocast.stream.parsing.vendors.layout import FOREX, NUMBER, OHLCV, Layout
 
-_EST_ALL_YEAR = "Etc/GMT+5"  # The sign of these names is reversed.
+_HISTDATA = Layout(name="HistData", zone="Etc/GMT+5", session=FOREX)  # Five hours behind, all year.
+_HISTDATA_TICKS = replace(_HISTDATA, order="ts bid ask", is_plausible=looks.bid_then_ask(1))
+_HISTDATA_BARS = replace(_HISTDATA, name="HistData bars", order=f"ts {OHLCV}")
+_TICK = rf"\d{{8}} \d{{9}},{NUMBER},{NUMBER}"
+_BAR = rf"\d{{8}} \d{{6}}(,{NUMBER}){{4}}"
 
 LAYOUTS = (
     Layout(
@@ -14,29 +20,16 @@ LAYOUTS = (
         zone="UTC",
         session=FOREX,
     ),
-    Layout(
-        name="HistData",
-        row=rf"\d{{8}} \d{{9}},{NUMBER},{NUMBER},0",
-        is_plausible=looks.bid_then_ask(1),
-        order="ts bid ask",
-        zone=_EST_ALL_YEAR,
-        session=FOREX,
-    ),
-    Layout(
-        name="HistData bars",
-        row=rf"\d{{8}} \d{{6}}(,{NUMBER}){{4}},0",
-        is_plausible=looks.bars(f"ts {OHLCV}"),
-        order=f"ts {OHLCV}",
-        zone=_EST_ALL_YEAR,
-        session=FOREX,
-    ),
-    Layout(
-        name="HistData bars",
+    # HistData's files are known by their name, or else by a volume that is always 0.
+    replace(_HISTDATA_TICKS, file_name="DAT_ASCII_.+", row=rf"{_TICK},\d+"),
+    replace(_HISTDATA_TICKS, row=f"{_TICK},0"),
+    replace(_HISTDATA_BARS, file_name="DAT_ASCII_.+", row=rf"{_BAR},\d+"),
+    replace(_HISTDATA_BARS, row=f"{_BAR},0", is_plausible=looks.bars(f"ts {OHLCV}")),
+    replace(
+        _HISTDATA_BARS,
         file_name="DAT_MT_.+_M1_.+",
-        row=rf"[\d.]{{10}},\d\d:\d\d(,{NUMBER}){{4}},0",
+        row=rf"[\d.]{{10}},\d\d:\d\d(,{NUMBER}){{5}}",
         order=f"date ts {OHLCV}",
-        zone=_EST_ALL_YEAR,
-        session=FOREX,
     ),
     Layout(
         name="Dukascopy",

@@ -50,7 +50,7 @@ LAYOUTS = (
         looks.price_then_book(2),
     ),
     _bars(rf"[\d./-]+,\d\d?:[\d:]+(,{NUMBER}){{5}}", f"date ts {OHLCV}"),
-    _bars(rf"{_ANY_TIME}(,{NUMBER}){{5,6}}", f"ts {OHLCV}"),
+    _bars(rf"{_ANY_TIME}(,{NUMBER}){{5,8}}", f"ts {OHLCV}"),
     # The orders of Coinbase, and of KuCoin and Bitfinex.
     _bars(rf"\d{{10}}(,{NUMBER}){{5}}", "ts low high open close size"),
     _bars(rf"\d{{10,13}}(,{NUMBER}){{5,6}}", "ts open close high low size"),

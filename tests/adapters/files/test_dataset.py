@@ -96,6 +96,7 @@ def test_symbol_picks_among_files_that_are_named_for_theirs(tmp_path):
         ("IBM/2024/2024-03-04.csv IBM/trades.csv BRK.B/ticks_202403.csv", "BRK.B IBM"),
         ("symbol=A%2FB/part-0.csv symbol=C/date=2024-03-04/x.csv", "A/B C"),
         ("DAT_ASCII_EURUSD_T_202001.csv EURUSD_202401020000_202401022359.csv", "EURUSD"),
+        ("AB_Ticks_2024.03.04_2024.03.04.csv AB_Candlestick_1_M_BID_05.03.2024.csv", "AB"),
         ("600519.csv 2020.HK.csv T.csv", "2020.HK 600519 T"),
         ("ticks.csv", "ticks"),
     ],

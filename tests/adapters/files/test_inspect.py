@@ -27,6 +27,8 @@ def test_inspect_agrees_with_replay_and_misses_the_session(tmp_path, capsys):
     bars = replayed(tmp_path, path, "--session", "XNYS")
     assert f" {(bars['trades'] == 0).mean():.1%} " in shown
 
+    assert f"Bars of 15s: {len(bars):,}." in shown
+
     export_csv(tmp_path / "out")
     text = pd.read_csv(tmp_path / "out/bars.csv")
     assert set(text["symbol"]) == {"'=A1"}

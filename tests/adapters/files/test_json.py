@@ -4,10 +4,7 @@ import json
 
 import pandas as pd
 import pytest
-from reading import (
-    MS,
-    read_text,
-)
+from reading import MS, read_text
 
 from zerocast.adapters.files import json_array, table
 from zerocast.models import InputError
@@ -48,3 +45,27 @@ def test_json_arrays(tmp_path, monkeypatch, form):
 def test_a_bad_record_is_named(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read_text(tmp_path, text, "A.json")
+
+
+FIRST, REST = RECORDS[:9], RECORDS[9:]
+WRAPPED = {
+    "a key": json.dumps({"status": "OK", "results": RECORDS, "next": None}, indent=1),
+    "deeper": json.dumps({"errors": [{"code": 0}], "data": {"list": RECORDS}}),
+    "pages": "\n".join(json.dumps({"data": page}) for page in (FIRST, [], REST)),
+    "split": pd.DataFrame(RECORDS).drop(columns="note").to_json(orient="split", index=False),
+}
+
+
+@pytest.mark.parametrize("form", WRAPPED)
+def test_records_wrapped_in_an_object(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(json_array, "_CHUNK", 7)
+    found, warnings = read_text(tmp_path, WRAPPED[form], "A.json")
+    assert found["price"].tolist() == [record["price"] for record in RECORDS]
+    assert not warnings
+
+
+def test_several_arrays_are_symbols_or_are_refused(tmp_path):
+    found = read_text(tmp_path, json.dumps({"trades": {"AB": FIRST, "CD": REST}}), "a.json")[0]
+    assert found["symbol"].tolist() == ["AB"] * 9 + ["CD"] * 21
+    with pytest.raises(InputError, match="both 'buys' and 'sells'"):
+        read_text(tmp_path, json.dumps({"buys": FIRST, "sells": REST}), "a.json")

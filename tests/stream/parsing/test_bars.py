@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from reading import (
+    NEW_YORK,
     read,
     replayed,
 )
@@ -38,3 +39,14 @@ def test_a_daily_bar_belongs_to_the_day_that_closes_on_its_date(tmp_path, sessio
     assert bars["end"].dt.strftime("%Y-%m-%d").tolist() == dates[::2]
     assert bars[OHLCV].to_numpy().tolist() == [BARS[0], BARS[3]]
     assert json.loads((tmp_path / "out/summary.json").read_text())["ticks"]["outside_hours"]
+
+
+@pytest.mark.parametrize("stamp", ["start", "end"])
+def test_bars_on_the_clock_fill_a_grid_that_starts_at_half_past(tmp_path, stamp):
+    """Each counts in the bar in which it ends, so none is lost and none is known early."""
+    hours = pd.date_range("2024-03-04 09:00", periods=7, freq="h")
+    times = hours + pd.Timedelta(hours=1 if stamp == "end" else 0)
+    pd.DataFrame({"close": 10, "volume": range(1, 8)}, times).to_csv(tmp_path / "A.csv")
+    bars = replayed(tmp_path, tmp_path / "A.csv", "--session", "XNYS", "--bar-stamp", stamp)
+    assert bars["volume"].tolist() == [*range(1, 8)]
+    assert (bars["end"] >= hours.tz_localize(NEW_YORK) + pd.Timedelta("1h")).all()

@@ -145,3 +145,48 @@ def test_a_column_that_is_not_read_may_show_that_rows_should_not_count(
     assert len(found) == 40
     assert warning in warnings
     assert bool(warning) == bool(warnings)
+
+
+def rows_under(header, row):
+    lines = [f"{MS + 1000 * i},{row.format(i=i, n=1 + 7 * i % 5)}" for i in range(40)]
+    return "\n".join([f"ts,{header}", *lines])
+
+
+@pytest.mark.parametrize("header", ["bid_uid,ask_uid", "bid_x,ask_x", "bid,ask"])
+def test_a_bid_lies_near_the_price(tmp_path, header):
+    found, warnings = read_text(tmp_path, rows_under(f"price,size,{header}", "10,1,9{i}00,8{i}00"))
+    assert found[["bid", "ask"]].isna().all(axis=None)
+    assert ("bid=bid insists" in warnings) == (header == "bid,ask")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("close,real_volume,tick_volume", "10,0,{n}"),
+        ("price,volume_real,volume", "10,0,{n}"),
+        ("close,Volume USD,Volume BTC", "10,{n}0,{n}"),
+        ("close,Volume (BTC),Volume (Currency)", "10,{n},{n}0"),
+    ],
+)
+def test_the_size_is_chosen_by_its_values(tmp_path, header, row):
+    found, warnings = read_text(tmp_path, rows_under(header, row))
+    assert found["size"].tolist() == [1 + 7 * i % 5 for i in range(40)]
+    assert "--columns" in warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "symbols"),
+    [
+        ("symbol,expiry", ["ES,2024-03-15", "ES,2024-06-21"], "ES_20240315 ES_20240621"),
+        ("symbol,contract", ["ES,ESH4", "ES,ESM4"], "ESH4 ESM4"),
+        ("symbol,expiry", ["ESH4,202403", "ESM4,202406"], "ESH4 ESM4"),
+        ("expiration,type,strike", ["202403,call,9.50", "202403,put,9.5"], "A_202403_C_9.5 A_202403_P_9.5"),
+    ],
+)  # fmt: skip
+def test_each_contract_is_a_symbol(tmp_path, header, rows, symbols):
+    text = "\n".join([f"ts,price,size,{header}", *(f"{MS},10,1,{row}" for row in rows)])
+    assert read_text(tmp_path, text)[0]["symbol"].tolist() == symbols.split()
+
+
+def test_a_log_of_orders_is_warned_of(tmp_path):
+    assert "log of orders" in read_text(tmp_path, rows_under("price,size,action", "10,1,ADD"))[1]

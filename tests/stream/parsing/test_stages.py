@@ -10,6 +10,7 @@ from reading import (
     as_table,
     listed,
     read,
+    read_text,
 )
 
 from zerocast.adapters.files import table
@@ -88,3 +89,27 @@ def test_running_totals_give_their_differences(tmp_path, monkeypatch, header, or
     found, dataset = read(tmp_path)
     assert listed(found, "symbol", "size") == expected
     assert dataset.left_out == {"unchanged": 400 - len(expected)}
+
+
+def test_each_venue_has_its_own_book_and_sizes_add_up_at_the_best_price(tmp_path):
+    quotes = ["N,10,1,12,2", "P,10,3,13,4", "N,,,0,0", "P,9,5,,"]
+    lines = [f"{MS + i},{quote}" for i, quote in enumerate(quotes)]
+    text = "\n".join(["ts,venue,bid,bid_size,ask,ask_size", *lines])
+    assert listed(
+        read_text(tmp_path, text, in_full=True)[0], "bid", "bid_size", "ask", "ask_size"
+    ) == [
+        [10, 1, 12, 2],
+        [10, 4, 12, 2],
+        [None, None, 13, 4],
+        [10, 1, None, None],
+    ]
+
+
+def test_a_venue_that_only_labels_the_best_quotes_gets_no_book(tmp_path):
+    bids = 10 + np.arange(90.0)
+    frame = pd.DataFrame(
+        {"ts": MS + np.arange(90), "ex": [*"NPZ"] * 30, "bid": bids, "ask": bids + 1}
+    )
+    found, warnings = read_text(tmp_path, frame.to_csv(index=False))
+    assert found["ask"].tolist() == frame["ask"].tolist()
+    assert "venue=- confirms" in warnings

@@ -1,5 +1,7 @@
 """However times are written."""
 
+import datetime
+import pickle
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -8,6 +10,8 @@ import pytest
 from reading import (
     CLEAN,
     LOCAL,
+    MOMENT,
+    MS,
     NEW_YORK,
     ZONED,
     as_table,
@@ -18,6 +22,8 @@ from reading import (
 
 from zerocast.adapters.files import table
 from zerocast.models import InputError
+from zerocast.stream import Config
+from zerocast.stream.market.times import parse_clock, to_stamp
 from zerocast.stream.parsing.frames import read_frame
 
 NANOS = CLEAN["ts"].astype("int64")
@@ -126,3 +132,42 @@ def test_a_pattern_keeps_leading_zeros(tmp_path):
     text = "ts,price\n30112024093000,1\n01122024093000,1\n"
     found = read_text(tmp_path, text, time_format="%d%m%Y%H%M%S")[0]
     assert found["ts"].dt.strftime("%m-%d").tolist() == ["11-30", "12-01"]
+
+
+def test_a_clock_of_new_york_plus_seven_hours(tmp_path):
+    """In these weeks Europe has not changed its clocks yet, or has already."""
+    moments = pd.to_datetime(["2026-01-15 12:00Z", "2026-03-16 12:00Z", "2026-10-27 12:00Z"])
+    on_clock = moments.tz_convert(NEW_YORK).tz_localize(None) + pd.Timedelta(hours=7)
+    assert on_clock.hour.tolist() == [14, 15, 15]
+    text = pd.DataFrame({"time": on_clock, "bid": 1.1}).to_csv(index=False)
+    assert read_text(tmp_path, text, tz="America/New_York+7")[0]["ts"].tolist() == [*moments]
+    zone = pickle.loads(pickle.dumps(parse_clock("America/New_York+07:00")))
+    for local, moment in zip(on_clock, moments, strict=True):
+        assert to_stamp(local, zone) == moment.value
+        assert local.to_pydatetime().replace(tzinfo=zone).timestamp() == moment.timestamp()
+
+
+@pytest.mark.parametrize(("name", "hours"), [("UTC+2", 2), ("UTC-03:30", -3.5), ("Etc/GMT+5", -5)])
+def test_fixed_offsets(name, hours):
+    assert to_stamp("1970-01-01", parse_clock(name)) == -hours * 3600 * 10**9
+
+
+def test_epoch_numbers_follow_tz_only_if_they_are_local(tmp_path):
+    text = f"ts,price,size\n{MS},1,1"
+    found, warnings = read_text(tmp_path, text, tz="Europe/Athens")
+    assert found["ts"][0] == MOMENT
+    assert "--tz is not used" in warnings
+    found, warnings = read_text(tmp_path, text, tz="Europe/Athens", time_format="local")
+    assert (found["ts"][0], warnings) == (MOMENT - pd.Timedelta(hours=2), "")
+
+
+@pytest.mark.parametrize("option", [{"date": "2020-01-01"}, {"bar_stamp": "end"}])
+def test_an_option_that_no_file_can_use_is_reported(tmp_path, option):
+    assert "is not used" in read_text(tmp_path, f"ts,price,size\n{MS},1,1", **option)[1]
+
+
+def test_settings_take_durations_and_zones_as_objects():
+    objects = {"interval": pd.Timedelta("90s"), "lateness": np.timedelta64(250, "ms")}
+    objects |= {"refit_every": datetime.timedelta(days=2), "tz": ZoneInfo(NEW_YORK)}
+    texts = Config(interval="90s", lateness="250ms", refit_every="2d", tz=NEW_YORK)
+    assert Config(**objects) == Config.from_dict(objects) == texts

@@ -1,5 +1,7 @@
 """Vendors' layouts, with made-up values."""
 
+import json
+
 import pandas as pd
 import pytest
 from reading import (
@@ -7,11 +9,14 @@ from reading import (
     MOMENT,
     MS,
     bars,
+    listed,
     read,
     read_text,
 )
 
+from zerocast.adapters.files import table
 from zerocast.adapters.settings.options import Settings
+from zerocast.models import InputError
 from zerocast.stream.market.ticks import HALT, RESUME, TICK
 
 TRADE, QUOTE = [10.5, 100, 0, 0], [0, 0, 10.25, 10.75]
@@ -138,6 +143,10 @@ TICKS = {
         TRADE, "",
     ),
     "letters": ("A.jsonl", f'{{"t":{MS},"p":10.5,"s":100,"c":["@"]}}', TRADE, "t as ts"),
+    "Kraken's API": ("A.csv", f"10.5,100,{MS // 1000},b,l,,7", TRADE, ""),
+    "FirstRate": ("A.txt", "2024-03-04 09:30:01:000,10.5,100,12,0", TRADE, "no names"),
+    "Kite": ("A.csv", f"exchange_timestamp,last_price,last_traded_quantity\n{MS},10.5,100", TRADE, ""),
+    "Polygon's letters": ("A.csv", f"c,bP,aP,t\n1,10.25,10.75,{MS}", [0, 0, 10.25, 10.75], "bP as bid"),
     "Bloomberg": (
         "A.csv", f"Dates,PX_LAST,PX_VOLUME,PX_BID,PX_ASK\n{MOMENT},10.5,100,10.25,10.75", BOTH, "",
     ),
@@ -172,6 +181,23 @@ def test_one_tick_in_many_layouts(tmp_path, form):
 # A file's name, its text, and the volume of its bar at the open.
 BARS = {
     "NinjaTrader": ("A.Bid.txt", bars("3100", "3200", row="20240304 14{};2;3;1;2;0", header=""), 0),
+    "Coinbase": ("A.csv", bars(MS // 1000 - 1, MS // 1000 + 59, row="{},1,3,2,2,8", header=""), 8),
+    "KuCoin": ("A.csv", bars(MS // 1000 - 1, MS // 1000 + 59, row="{},2,2,3,1,8,16", header=""), 8),
+    "Kraken": (
+        "A.csv",
+        bars(MS // 1000 - 1, MS // 1000 + 59, row="{},2,3,1,2,2,8,4", header=""),
+        8,
+    ),
+    "TradeStation": (
+        "A.csv",
+        bars(
+            31,
+            32,
+            row="03/04/2024,09:{},2,3,1,2,5,3",
+            header="Date,Time,Open,High,Low,Close,Up,Down",
+        ),
+        8,
+    ),
     "no volume": ("A.csv", bars(*MINUTES, row="{},2,3,1,2,-1"), 0),
     "last and bid": (
         "A.csv",
@@ -189,3 +215,114 @@ def test_one_bar_in_many_layouts(tmp_path, form):
     found = read_text(tmp_path, text, name, interval="1d")[0]
     first = found[found["ts"].dt.floor("min") == MOMENT.floor("min")]
     assert (first["price"].tolist(), first["size"].sum()) == ([2, 3, 1, 2], volume)
+
+
+LOBSTER_COPIES = {
+    "headers": lambda frame, names: frame.to_csv(header=names, index=False),
+    "semicolons": lambda frame, _: frame.to_csv(sep=";", header=False, index=False),
+    "pandas": lambda frame, _: frame.to_csv(),
+    "quoted whole": lambda frame, _: "".join(
+        f'"{line}"\n' for line in frame.to_csv(header=False, index=False).split()
+    ),
+}
+
+
+@pytest.mark.parametrize("form", LOBSTER_COPIES)
+def test_a_layout_stays_known_however_it_is_saved(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(table, "BLOCK_CHARACTERS", 100)
+    messages = pd.DataFrame(
+        [[f"{34201 + i}.0", 1 + 3 * (i % 2), i, 7, 105000, 1] for i in range(9)]
+    )
+    books = pd.DataFrame([[107500, 2, 102500, i + 1] for i in range(9)])
+    name = "A_2024-03-04_34200000_57600000_{}_1.csv"
+    save = LOBSTER_COPIES[form]
+    (tmp_path / name.format("orderbook")).write_text(save(books, ["ask", "ask size", "bid", "n"]))
+    text = save(messages, ["Time", "Type", "Id", "Size", "Price", "Side"])
+    found = read_text(tmp_path, text, name.format("message"), in_full=True)[0]
+    assert (found["ts"][0], found["size"].sum(), set(found["ask"])) == (MOMENT, 28, {10.75})
+    assert found["bid_size"].tolist() == [*range(1, 10)]
+
+
+def test_histdata_keeps_its_clock_under_a_header(tmp_path):
+    found = read_text(tmp_path, "time,bid,ask,vol\n20240701 093001000,1.1,1.2,0")[0]
+    assert found["ts"][0] == pd.Timestamp("2024-07-01 14:30:01Z")
+
+
+NYSE = "Time|Exchange|Symbol|Bid_Price|Offer_Price|Quote_Condition|Quote_Cancel_Correction"
+
+
+def test_nyses_quotes_of_each_venue_and_its_best_ones(tmp_path):
+    quotes = ["Q|A|20|21|R|", "P|A|20.25|0|Y|", "P|A|20.5|20.6|R|B"]
+    lines = [f"10000{i}000000000|{quote}" for i, quote in enumerate(quotes)]
+    found = read_text(tmp_path, "\n".join([NYSE, *lines]), "BBO_20240304.csv")[0]
+    assert listed(found, "bid", "ask") == [[20, 21], [20.25, 21], [20, 21]]
+    text = f"{NYSE}|Best_Bid_Price|Best_Offer_Price\n{lines[0]}|20.1|20.2"
+    assert listed(read_text(tmp_path, text, "BBO_20240304.csv")[0], "bid", "ask") == [[20.1, 20.2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"ts_event,rtype,price,quantity\n{MS}000000,24,5,1", "Databento's schema statistics"),
+        (f"ts_event,rtype,price,size\n{MS}000000,99,5,1", "Databento's schema rtype 99"),
+        (
+            f"exchange,symbol,timestamp,local_timestamp,is_snapshot,price\nx,A,{MS},{MS},true,5",
+            "Tardis' incremental book",
+        ),
+    ],
+)
+def test_a_vendors_other_files_are_refused_by_name(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_text(tmp_path, text)
+
+
+def test_databentos_tiny_raw_prices_and_its_json(tmp_path):
+    text = f"ts_event,rtype,action,price,size\n{MS}000000,0,T,25000,1"
+    assert read_text(tmp_path, text)[0]["price"][0] == 0.000025
+    head = {"ts_event": MOMENT.isoformat(), "rtype": 1}
+    record = {
+        "hd": head,
+        "action": "A",
+        "price": "9",
+        "levels": [{"bid_px": "9.5", "ask_px": None}],
+    }
+    found = read_text(tmp_path, json.dumps(record))[0]
+    assert listed(found, "price", "bid", "ask") == [[None, 9.5, 0]]
+
+
+# Monday the 4th is the trading day of Friday evening's session.
+@pytest.mark.parametrize(
+    ("contract", "trading_day", "action_day", "time", "expected"),
+    [
+        ("rb2405", 20240304, 20240301, "21:00", "2024-03-01 21:00"),
+        ("m2405", 20240304, 20240304, "21:00", "2024-03-01 21:00"),
+        ("SR405", 20240301, 20240301, "21:00", "2024-03-01 21:00"),
+        ("au2406", 20240304, None, "01:00", "2024-03-02 01:00"),
+        ("au2406", 20240304, None, "09:00", "2024-03-04 09:00"),
+    ],
+)
+def test_ctp_snapshots(tmp_path, contract, trading_day, action_day, time, expected):
+    frame = pd.DataFrame(
+        {
+            "TradingDay": trading_day,
+            "InstrumentID": contract,
+            "LastPrice": 3700,
+            "Volume": [50, 50, 53],
+            "UpdateTime": f"{time}:00",
+            "UpdateMillisec": [0, 250, 500],
+            "BidPrice1": 3700,
+            "AskPrice1": [3701, 3701, 1.7976931348623157e308],
+            "ActionDay": action_day,
+        }
+    )
+    found = read_text(tmp_path, frame.dropna(axis=1).to_csv(index=False))[0]
+    assert found["ts"][0] == pd.Timestamp(expected, tz="Asia/Shanghai")
+    assert listed(found, "size", "ask") == [[None, 3701], [None, 3701], [3, 0]]
+
+
+def test_chinese_names_show_their_code_page(tmp_path):
+    text = "证券代码,时间,最新价,成交额,成交量,买一价,卖一价\n000999,2024-03-04 09:30,13,1300,100,12.9,13.1"
+    (tmp_path / "a.csv").write_text(text, "gbk")
+    assert listed(read(tmp_path)[0], "symbol", "price", "size", "bid", "ask") == [
+        ["000999", 13, 100, 12.9, 13.1]
+    ]

@@ -20,6 +20,7 @@ from zerocast.stream.config.checks import check_settings
 from zerocast.stream.config.merging import merged_model
 from zerocast.stream.config.resolved import MODEL_SETTINGS, ResolvedConfig
 from zerocast.stream.config.values import plain_setting
+from zerocast.stream.market.times import as_setting
 
 _PER_SYMBOL = ("tick_size", "price", "return_type", "splits", "dividends", "rolls", *MODEL_SETTINGS)
 _LISTS = ("symbols", "rolls", "regressors", "risk_levels", "volume_quantiles")
@@ -124,6 +125,8 @@ class Config:
     overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            object.__setattr__(self, name, as_setting(value))
         for name in field_names(self):
             object.__setattr__(self, name, _read(name, getattr(self, name)))
         check_settings(self)

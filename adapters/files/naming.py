@@ -80,7 +80,9 @@ def _names_from_nearest(member: Member, *, is_alone: bool) -> list[str]:
 
 def _midnight_of(member: Member) -> int | None:
     """None unless the nearest name that has a date has only that one."""
-    for name in (member.sheet or "", member.stem, member.path.name, *_folders(member)[:-3:-1]):
+    # The name of one of Lean's contracts has its expiry too.
+    stem = member.stem[:8] if lean.ticker_of(FileName(member.stem)) else member.stem
+    for name in (member.sheet or "", stem, member.path.name, *_folders(member)[:-3:-1]):
         if dates := {(year, month, day) for year, _, month, day in _DATE.findall(name)}:
             try:
                 return int(pd.Timestamp(*map(int, dates.pop())).value) if len(dates) == 1 else None

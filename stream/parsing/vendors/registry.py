@@ -124,4 +124,4 @@ def _contradicts(header: Sequence[str], layout: Layout) -> bool:
         return bool(named) or (layout.is_a_guess and any(header))
     places = layout.places(len(header))
     compared = places.keys() & named.keys() & {"ts", *NUMBERS}
-    return any(places[role] != named[role] for role in compared)
+    return any(places[role] != named[role] and len(header[named[role]]) > 1 for role in compared)

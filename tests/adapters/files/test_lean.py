@@ -100,8 +100,10 @@ CLASSES = [
     ("cfd/oanda/tick/ab", "ab_tick_quote", "36000000.0,1.5,1.6", "AB", 10, 1.5),
     ("future/cme/tick/es", "es_tick_trade_202403", "36000000,5000,1,usa,,0", "ES_202403", 10, 5000),
     ("future/eurex/minute/fx", "fx_minute_trade_202403", BAR, "FX_202403", 9, 20_000),
-    ("option/usa/minute/a", "a_minute_trade_american_put_1925000_20240315", BAR, "A_20240315_P_192.5", 15, 2),
-    ("futureoption/cme/minute/es/202403", "es_minute_trade_american_call_50000000_20240315", BAR, "ES_20240315_C_5000", 10, 20_000),
+    ("option/usa/minute/a", "a_minute_trade_american_put_1925000_20240315", BAR,
+     "A_20240315_P_192.5", 15, 2),
+    ("futureoption/cme/minute/es/202403", "es_minute_trade_american_call_50000000_20240315",
+     BAR, "ES_20240315_C_5000", 10, 20_000),
 ]  # fmt: skip
 SAVED = {
     "as it is": lambda row: row,

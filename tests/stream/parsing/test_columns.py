@@ -180,7 +180,8 @@ def test_the_size_is_chosen_by_its_values(tmp_path, header, row):
         ("symbol,expiry", ["ES,2024-03-15", "ES,2024-06-21"], "ES_20240315 ES_20240621"),
         ("symbol,contract", ["ES,ESH4", "ES,ESM4"], "ESH4 ESM4"),
         ("symbol,expiry", ["ESH4,202403", "ESM4,202406"], "ESH4 ESM4"),
-        ("expiration,type,strike", ["202403,call,9.50", "202403,put,9.5"], "A_202403_C_9.5 A_202403_P_9.5"),
+        ("expiration,type,strike", ["202403,call,9.50", "202403,put,9.5"],
+         "A_202403_C_9.5 A_202403_P_9.5"),
     ],
 )  # fmt: skip
 def test_each_contract_is_a_symbol(tmp_path, header, rows, symbols):

@@ -145,8 +145,8 @@ TICKS = {
     "letters": ("A.jsonl", f'{{"t":{MS},"p":10.5,"s":100,"c":["@"]}}', TRADE, "t as ts"),
     "Kraken's API": ("A.csv", f"10.5,100,{MS // 1000},b,l,,7", TRADE, ""),
     "FirstRate": ("A.txt", "2024-03-04 09:30:01:000,10.5,100,12,0", TRADE, "no names"),
-    "Kite": ("A.csv", f"exchange_timestamp,last_price,last_traded_quantity\n{MS},10.5,100", TRADE, ""),
-    "Polygon's letters": ("A.csv", f"c,bP,aP,t\n1,10.25,10.75,{MS}", [0, 0, 10.25, 10.75], "bP as bid"),
+    "Kite": ("A.csv", f"timestamp,last_price,last_traded_quantity\n{MS},10.5,100", TRADE, ""),
+    "bP, aP": ("A.csv", f"c,bP,aP,t\n1,10.25,10.75,{MS}", [0, 0, 10.25, 10.75], "bP as bid"),
     "Bloomberg": (
         "A.csv", f"Dates,PX_LAST,PX_VOLUME,PX_BID,PX_ASK\n{MOMENT},10.5,100,10.25,10.75", BOTH, "",
     ),
@@ -321,7 +321,8 @@ def test_ctp_snapshots(tmp_path, contract, trading_day, action_day, time, expect
 
 
 def test_chinese_names_show_their_code_page(tmp_path):
-    text = "证券代码,时间,最新价,成交额,成交量,买一价,卖一价\n000999,2024-03-04 09:30,13,1300,100,12.9,13.1"
+    text = "证券代码,时间,最新价,成交额,成交量,买一价,卖一价\n"
+    text += "000999,2024-03-04 09:30,13,1300,100,12.9,13.1"
     (tmp_path / "a.csv").write_text(text, "gbk")
     assert listed(read(tmp_path)[0], "symbol", "price", "size", "bid", "ask") == [
         ["000999", 13, 100, 12.9, 13.1]

@@ -44,7 +44,7 @@ def run(options: argparse.Namespace) -> None:
     with progress_bar("Reading") as advance:
         batches = map(survey.add, dataset.read(config, advance))
         for output in in_larger_pieces(config, replay(engine, batches)):
-            summarizer.add(output.bars, output.events)
+            summarizer.add(output.bars, output.events, output.auctions)
             missing.update(output.bars["missing_reason"].dropna())
     counts = Counter(engine.counts) + dataset.left_out
     summary = summarizer.summary(counts)

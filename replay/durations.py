@@ -11,11 +11,13 @@ from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.market.session import Session, Span, time_of_day
 from zerocast.stream.market.ticks import Ticks
-from zerocast.stream.market.times import SECOND, as_datetimes
+from zerocast.stream.market.times import HOUR, SECOND, as_datetimes, parse_duration
 from zerocast.stream.parsing.frames import ticks_of
 
 
-def trade_durations(ticks: pd.DataFrame, session: str, *, tz: str | None = None) -> pd.DataFrame:
+def trade_durations(
+    ticks: pd.DataFrame, session: str, *, resolution: str | None = None, tz: str | None = None
+) -> pd.DataFrame:
     """Measure the time from each trade to the next of its symbol, for `ZeroAugmentedACD`.
 
     Trades with one stamp give durations of zero. No duration spans a close or a lunch break, so
@@ -25,6 +27,9 @@ def trade_durations(ticks: pd.DataFrame, session: str, *, tz: str | None = None)
         ticks: Rows of `ts, symbol, price, size, bid, ask`, in any order.
         session: The trading hours, as in `Config`: a calendar such as "XNYS", hours in a zone, or
             "24x7" for a market that never closes.
+        resolution: A step such as "1s", to which stamps are rounded down before they are
+            subtracted. The burst of trades that one order sets off then gives zeros. Without
+            it, gaps of a millisecond can bend a fit so far that it misjudges waits of seconds.
         tz: The zone of stamps that state none. The default is the session's.
 
     Returns:
@@ -33,7 +38,7 @@ def trade_durations(ticks: pd.DataFrame, session: str, *, tz: str | None = None)
         A duration that begins or ends at a row which cannot be read is NaN.
 
     Raises:
-        InputError: The ticks or the session cannot be read, or no trade lies within the hours.
+        InputError: An argument cannot be read, or no trade lies within the hours.
 
     Warns:
         UserWarning: Some trades lie outside the hours, or some rows cannot be read.
@@ -46,6 +51,9 @@ def trade_durations(ticks: pd.DataFrame, session: str, *, tz: str | None = None)
     """
     if not isinstance(session, str):
         raise InputError(f"session must be a calendar, hours in a zone or '24x7', not {session!r}")
+    step = 1 if resolution is None else parse_duration(resolution, "resolution")
+    if not 0 < step <= HOUR:
+        raise InputError(f"resolution must be above 0 and 1h at most, not {resolution!r}")
     config = Config(session=session, tz=tz)
     trades, is_unread = _trades(ticks_of(ticks, config).in_order())
     spans, is_open = _spans_of(resolved(config).session, trades.ts)
@@ -67,7 +75,7 @@ def trade_durations(ticks: pd.DataFrame, session: str, *, tz: str | None = None)
     later = later[is_pair][by_time]
 
     starts = trades.ts[earlier]
-    seconds = (trades.ts[later] - starts) / SECOND
+    seconds = (trades.ts[later] // step - starts // step) * step / SECOND
     columns = {
         "symbol": np.array(trades.symbols, object)[trades.code[earlier]],
         "duration": np.where(is_unread[earlier] | is_unread[later], np.nan, seconds),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from zerocast.models.components.zeros import Autologistic, ZeroModel
+from zerocast.models.components.zeros import ACM, ZeroModel
 from zerocast.models.volume.base import MemLaw
 from zerocast.models.volume.log_mem import LogMemDynamics, ZeroAugmentedMEM
 
@@ -18,18 +18,19 @@ class ZeroAugmentedACD(ZeroAugmentedMEM, name="acd"):
 
     Args:
         zeros: The model of the chance that the next trade has the same stamp. Such trades come in
-            short runs, so the default follows the last few durations.
+            runs, so by default that chance moves.
 
     Examples:
-        >>> model = ZeroAugmentedACD(errors="weibull", zeros=Autologistic(1, 0))
+        >>> model = ZeroAugmentedACD(errors="weibull")
         >>> mean = dict(omega=0.2, alpha1=0.05, alpha_zero1=0.0, beta1=0.9, a=0.7)
-        >>> seconds = model.simulate(mean | dict(pi_omega=0.0, pi_gamma1=1.0), 5000, rng=1)
+        >>> zeros = dict(pi_omega=0.1, pi_rho1=0.2, pi_zeta1=0.8)
+        >>> seconds = model.simulate(mean | zeros, 5000, rng=1)
         >>> wait = model.fit(seconds).filter().forecast()
         >>> wait.survival(5) < wait.survival(5, elapsed=0) < wait.survival(5, elapsed=60)
         True
     """
 
-    zeros: ZeroModel = Autologistic()
+    zeros: ZeroModel = ACM()
 
     def _build(self) -> "AcdDynamics":
         return AcdDynamics(self)

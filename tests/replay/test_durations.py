@@ -58,6 +58,14 @@ def test_a_row_that_cannot_be_read_leaves_its_durations_unknown():
     np.testing.assert_array_equal(durations["duration"], [1, np.nan, np.nan, 1])
 
 
+def test_a_coarser_resolution_turns_a_burst_into_zeros():
+    ticks = trades("04 09:00:00.101", "04 09:00:00.104", "04 09:00:02.9", "04 09:00:03.1")
+    assert trade_durations(ticks, WITH_LUNCH, resolution="1s")["duration"].tolist() == [0, 2, 1]
+    for resolution in ("0s", "soon", 1):
+        with pytest.raises(InputError, match="resolution"):
+            trade_durations(ticks, WITH_LUNCH, resolution=resolution)
+
+
 def test_one_trade_gives_no_duration():
     assert trade_durations(trades("04 09:00:00"), WITH_LUNCH).empty
 

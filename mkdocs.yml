@@ -70,6 +70,8 @@ nav:
       - models/tick-hurdle.md
       - models/index.md
       - models/volume.md
+      - models/multivariate.md
+      - models/durations.md
       - models/returns.md
       - models/quotes.md
       - models/diagnostics.md

@@ -102,10 +102,10 @@ class History:
         pieces = [self._read(s, index(s, since), index(s, until)) for s in slots.tolist()]
         return self._window_of_stored(pieces)
 
-    def for_refit(self, slot: int, until: int) -> Window:
-        """One symbol's last `refit_window` of bars that start before a time."""
-        stop = self._rings.index(slot, until)
-        rows = self._read(slot, max(stop - self._config.window_bars, 0), stop)
+    def for_refit(self, slot: int, cutoff: int, until: int) -> Window:
+        """Of one symbol's last `refit_window` before a cut-off, those before `until`."""
+        first = max(self._rings.index(slot, cutoff) - self._config.window_bars, 0)
+        rows = self._read(slot, first, self._rings.index(slot, until))
         # It runs from one observed bar to another, whatever has come since.
         observed = np.flatnonzero(_is_observed(rows[self._lead :]))
         if len(observed):

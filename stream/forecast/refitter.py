@@ -160,12 +160,12 @@ class Refitter:
                 in_use[target.name] = fit
         return RefitRequest(
             symbol=plan.symbol,
-            window=self._history.for_refit(plan.slot, plan.until),
+            window=self._history.for_refit(plan.slot, plan.cutoff_time, plan.until),
             last_bar=plan.last_bar,
             models=models,
             in_use=in_use,
             with_summaries=plan.with_summaries,
-            has_older_bars=self._history.count(plan.slot, EARLIEST, plan.until) > window_bars,
+            has_older_bars=self._history.count(plan.slot, EARLIEST, plan.cutoff_time) > window_bars,
         )
 
     def _install(self, plan: Plan, outcome: Outcome, now: int) -> None:

@@ -24,6 +24,9 @@ from zerocast.stream import Config, Event
 from zerocast.stream.config.settings import with_settings
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.forecast.output import EngineOutput
+from zerocast.stream.market.regressor_values import NO_REGRESSORS
+from zerocast.stream.parsing.frames import Frame
+from zerocast.stream.parsing.regressors import RegressorTable
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -128,6 +131,7 @@ def backtest(
     ticks: pd.DataFrame,
     config: Config | None = None,
     *,
+    regressors: Frame | pd.Series | None = None,
     executor: Executor | None = None,
     **settings: Any,
 ) -> Backtest:
@@ -136,6 +140,9 @@ def backtest(
     Args:
         ticks: Rows of `ts, symbol, price, size, bid, ask`, in any order.
         config: The settings.
+        regressors: Your own, for the models' `covariates`: rows of `ts`, perhaps `symbol`, and a
+            column for each. A value holds from the first bar that opens after its `ts`. Unless
+            `config` declares the regressors, they are all of these columns.
         executor: Where refits run, such as a process pool. By default they run in the caller.
         **settings: Changes to single settings, as in `session="XNYS"`.
 
@@ -155,9 +162,13 @@ def backtest(
         >>> print(round(result.forecasts["volume_p_zero"].mean(), 1))
         0.8
     """
+    table = None if regressors is None else RegressorTable(regressors)
+    if table is not None and not getattr(config, "regressors", ()):
+        settings["regressors"] = table.names
     engine = EngineCore(with_settings(config, settings | {"clock": "ticks"}), executor)
-    output = replay_frame(engine, ticks)
+    values, notes = (NO_REGRESSORS, []) if table is None else table.values(engine.resolved)
+    output = replay_frame(engine, ticks, values)
     result = Backtest(engine.config, output, engine.counts)
-    for warning in result._unjudged["warnings"]:
+    for warning in (*notes, *result._unjudged["warnings"]):
         warnings.warn(warning, stacklevel=2)
     return result

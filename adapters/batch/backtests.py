@@ -34,6 +34,7 @@ from zerocast.replay.driver import replay
 from zerocast.replay.scoring.summary import Headlines
 from zerocast.stream import Config
 from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.market.regressor_values import NO_REGRESSORS, RegressorValues
 
 _Result = TypeVar("_Result")
 
@@ -46,6 +47,7 @@ def run_backtests(
     folder: Path,
     on_progress: OnProgress,
     as_csv: bool,
+    regressors: RegressorValues = NO_REGRESSORS,
 ) -> Headlines:
     """Write the results of `config` into the folder, and each other's into `compare/NAME`.
 
@@ -54,7 +56,7 @@ def run_backtests(
     with staging(folder) as scratch:
         runner.require_access([scratch, dataset.files[0].path, dataset.files[-1].path])
         stages = Stages(runner, scratch, on_progress)
-        backtests = _Backtests(dataset, stages)
+        backtests = _Backtests(dataset, regressors, stages)
         specs = [ResultSpec(other) for other in compared.values()]
         finished = backtests.run(specs, share_of_the_rest=len(specs) / (len(specs) + 1))
         theirs = dict(zip(compared, finished, strict=True))
@@ -86,7 +88,8 @@ class _Replayed(NamedTuple):
 class _Backtests:
     """Backtests of one data set. Configurations that read it alike have it read only once."""
 
-    def __init__(self, dataset: Dataset, stages: Stages) -> None:
+    def __init__(self, dataset: Dataset, regressors: RegressorValues, stages: Stages) -> None:
+        self._regressors = regressors
         self._dataset = dataset
         self._stages = stages
         self._partitionings: dict[Hashable, Partitioning] = {}
@@ -95,7 +98,10 @@ class _Backtests:
         """Run some side by side, over a share of what remains of the progress bar."""
         partitionings = [self._partitioning(spec.config) for spec in specs]
         replays = [
-            [partial(_replay_partition, spec, each) for each in partitioning.partitions]
+            [
+                partial(_replay_partition, spec, each, self._regressors)
+                for each in partitioning.partitions
+            ]
             for spec, partitioning in zip(specs, partitionings, strict=True)
         ]
         replayed = self._run_groups(replays, share_of_the_rest * self._stages.remaining)
@@ -120,7 +126,11 @@ class _Backtests:
 
 
 def _replay_partition(
-    spec: ResultSpec, own: Partition, folder: Path, on_progress: OnProgress
+    spec: ResultSpec,
+    own: Partition,
+    regressors: RegressorValues,
+    folder: Path,
+    on_progress: OnProgress,
 ) -> _Replayed:
     engine = EngineCore(spec.config)
     source = copy.deepcopy(own.ticks)  # Reading changes a data set.
@@ -128,7 +138,9 @@ def _replay_partition(
         batches = with_the_clock(source.read(on_progress), own.clock, engine.resolved)
     else:
         batches = source.read(spec.config, on_progress)
-    part = write_part(spec, replay(engine, batches), folder, symbols_in_all=own.symbols_in_all)
+    part = write_part(
+        spec, replay(engine, batches, regressors), folder, symbols_in_all=own.symbols_in_all
+    )
     if isinstance(source, TickFile):
         return _Replayed(part, InputNotes(dict(engine.counts)))
     return _Replayed(part, InputNotes({**engine.counts, **+source.left_out}, source.warnings))

@@ -10,13 +10,16 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
 from zerocast.adapters.files.dataset import Dataset
+from zerocast.adapters.files.regressors import open_regressors
 from zerocast.adapters.parallel.compilation import compile_models
 from zerocast.adapters.settings.options import Settings
 from zerocast.adapters.text import one_line
 from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
+from zerocast.stream.market.regressor_values import NO_REGRESSORS, RegressorValues
 from zerocast.stream.market.session import ALWAYS
 from zerocast.stream.market.times import duration_text
+from zerocast.stream.parsing.regressors import RegressorTable
 
 # With markup off, a symbol such as [bold] is shown as it is.
 out = Console(markup=False, highlight=False, emoji=False)
@@ -31,6 +34,26 @@ def say(text: str) -> None:
 def read_settings(options: argparse.Namespace) -> Settings:
     """Those of the `--config` file, overruled by the other options."""
     return Settings.read(options.config, vars(options))
+
+
+def read_settings_and_regressors(
+    options: argparse.Namespace,
+) -> tuple[Settings, RegressorTable | None]:
+    """Unless the settings declare the regressors, they are those that `--regressors` has."""
+    if options.regressor_file is None:
+        return read_settings(options), None
+    table = open_regressors(options.regressor_file, options.encoding)
+    return Settings.read(options.config, vars(options), {"regressors": table.names}), table
+
+
+def regressor_values(table: RegressorTable | None, config: Config) -> RegressorValues:
+    """Read the table's values, and print its warnings."""
+    if table is None:
+        return NO_REGRESSORS
+    values, notes = table.values(resolved(config))
+    for note in notes:
+        warn(note)
+    return values
 
 
 def warn(text: str) -> None:

@@ -11,7 +11,8 @@ from typing import Any
 from zerocast.adapters.cli.common import (
     compile_with_notice,
     progress_bar,
-    read_settings,
+    read_settings_and_regressors,
+    regressor_values,
     say,
     with_session_of,
 )
@@ -33,7 +34,7 @@ from zerocast.stream.targets import TARGETS
 
 
 def run(options: argparse.Namespace) -> None:
-    settings = read_settings(options)
+    settings, regressors = read_settings_and_regressors(options)
     dataset = Dataset(options.paths)
     start_logging()
     with contextlib.ExitStack() as stack:
@@ -43,13 +44,14 @@ def run(options: argparse.Namespace) -> None:
         pool = stack.enter_context(_pool(settings.run))
         durable = DurableEngine(folder, settings, pool)
         engine = EngineCore(settings.config(clock="ticks"), executor=pool)
+        values = regressor_values(regressors, engine.config)
         with progress_bar("Reading") as advance:
             batches = dataset.read(engine.config, advance)
             compile_with_notice(engine.config)
             if saved:
                 _resume(engine, durable)
             counts_before = Counter(engine.counts)
-            filled = add_history(engine, batches)
+            filled = add_history(engine, batches, values)
         counts = {**(Counter(engine.counts) - counts_before), **+dataset.left_out}
         if not (counts.get("used") or counts.get("duplicate")):
             raise InputError(no_bars(counts, engine.config))

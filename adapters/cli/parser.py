@@ -78,6 +78,7 @@ def _add_replay(commands: _Commands) -> None:
         help="also run with the changes in this TOML file, and score both; may be repeated",
     )
     replay.add_argument("--csv", action="store_true", help="also write both tables as CSV")
+    _add_regressors(replay)
     _add_engine_options(replay)
 
 
@@ -207,6 +208,7 @@ def _add_fit(commands: _Commands) -> None:
     )
     _add_paths(fit)
     fit.add_argument("--state", metavar="DIR", help="the folder to save to, or to add to")
+    _add_regressors(fit)
     _add_engine_options(fit)
 
 
@@ -278,6 +280,16 @@ def _add_curve_options(parser: argparse.ArgumentParser, *, binds: bool, connects
         group.add_argument(
             "--server-key", metavar="KEY", help="the public key of what we connect to"
         )
+
+
+def _add_regressors(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--regressors",
+        dest="regressor_file",
+        type=Path,
+        metavar="FILE",
+        help="a table of your own regressors: ts, perhaps symbol, and a column for each",
+    )
 
 
 def _add_paths(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,8 @@ from zerocast.adapters.batch.backtests import run_backtests
 from zerocast.adapters.cli.common import (
     compile_with_notice,
     progress_bar,
-    read_settings,
+    read_settings_and_regressors,
+    regressor_values,
     say,
     with_session_of,
 )
@@ -26,15 +27,16 @@ from zerocast.models import InputError
 from zerocast.replay.scoring.summary import Headlines
 from zerocast.replay.scoring.symbol_results import require_comparable
 from zerocast.stream import Config
+from zerocast.stream.parsing.regressors import RegressorTable
 
 
 def run(options: argparse.Namespace) -> None:
-    settings = read_settings(options)
+    settings, regressors = read_settings_and_regressors(options)
     state = StateFolder(options.paths[0])
     if state.snapshots():
         headlines = _replay_state(state, settings, options)
     else:
-        headlines = _replay_files(settings, options)
+        headlines = _replay_files(settings, regressors, options)
     print_headlines(headlines, _out(settings))
 
 
@@ -42,7 +44,9 @@ def _out(settings: Settings) -> Path:
     return Path(settings.run.required("out"))
 
 
-def _replay_files(settings: Settings, options: argparse.Namespace) -> Headlines:
+def _replay_files(
+    settings: Settings, regressors: RegressorTable | None, options: argparse.Namespace
+) -> Headlines:
     # A cluster's workers have working directories of their own.
     paths = [path.absolute() for path in options.paths] if settings.run.cluster else options.paths
     dataset = Dataset(paths)
@@ -50,12 +54,15 @@ def _replay_files(settings: Settings, options: argparse.Namespace) -> Headlines:
     folder.mkdir(parents=True, exist_ok=True)
     config = with_session_of(dataset, settings).config(clock="ticks")
     dataset.on_warning = None  # Workers read the files, and the summary has their warnings.
+    values = regressor_values(regressors, config)
     compared = _compared(options.compare, settings, config)
     with (
         contextlib.closing(_runner(settings.run, config)) as runner,
         progress_bar("Replaying") as advance,
     ):
-        return run_backtests(runner, dataset, config, compared, folder, advance, options.csv)
+        return run_backtests(
+            runner, dataset, config, compared, folder, advance, options.csv, values
+        )
 
 
 def _compared(paths: list[Path], settings: Settings, config: Config) -> dict[str, Config]:
@@ -84,7 +91,7 @@ def _runner(run: RunSettings, config: Config) -> TaskRunner:
 def _replay_state(state: StateFolder, settings: Settings, options: argparse.Namespace) -> Headlines:
     history = History(state)
     folder = _out(settings)
-    if len(options.paths) > 1 or options.compare:
+    if len(options.paths) > 1 or options.compare or options.regressor_file:
         raise InputError("a state folder is replayed alone, as it was published")
     settings.resuming(state.chosen_settings() or {})  # It refuses another interval or session.
     say("Replaying what was published, under the settings that were in force")

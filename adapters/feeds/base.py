@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from zerocast.adapters.transport.sockets import Socket
+from zerocast.stream.market.regressor_values import NO_REGRESSORS, RegressorValues
 from zerocast.stream.market.ticks import Ticks
 
 Pollable = Socket | int
@@ -18,10 +19,12 @@ class Delivery(NamedTuple):
         ticks: In their order of arrival. A message that could not be read is a `REFUSED` row, so
             that its bar is not taken for an empty one.
         counts: The messages that gave no usable tick, by reason.
+        regressors: The values of the user's own regressors that came with them.
     """
 
     ticks: Ticks
     counts: Mapping[str, int]
+    regressors: RegressorValues = NO_REGRESSORS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from zerocast.adapters.feeds.rows import TickRow, refused_row, ticks_of_rows
 from zerocast.adapters.feeds.values import MALFORMED
+from zerocast.stream.market.regressor_values import EVERY_SYMBOL, RegressorValues
 from zerocast.stream.market.ticks import Ticks
 
 LARGEST_MESSAGE = 1 << 24
@@ -40,6 +41,7 @@ class Decoder(ABC):
         self.last_fault = ""
         self.says_down = False
         self.unread: Sequence[bytes] = ()
+        self._regressors: list[tuple[int, str, str, float]] = []
 
     @abstractmethod
     def read(self, payload: bytes, arrival: int) -> list[TickRow]:
@@ -78,6 +80,16 @@ class Decoder(ABC):
         """Count a message that cannot be read, and keep a sample for the log."""
         self.counts["malformed"] += 1
         self.last_fault = f"{str(error)[:_LONGEST_SAMPLE]!r} in {payload[:_LONGEST_SAMPLE]!r}"
+
+    def keep_regressor(self, ts: int, name: str, symbol: str | None, value: float) -> None:
+        """Set aside a value of one of the user's own regressors, for one symbol or for all."""
+        self._regressors.append((ts, name, symbol or EVERY_SYMBOL, value))
+
+    def take_regressors(self) -> RegressorValues:
+        """Those that were set aside since the last call."""
+        values = RegressorValues.of(*zip(*self._regressors, strict=True))
+        self._regressors.clear()
+        return values
 
     def pass_over(self) -> list[TickRow]:
         """Count a valid message that is no tick, such as a bar or a funding rate."""

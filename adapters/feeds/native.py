@@ -50,7 +50,9 @@ _LONGEST_IN_BULK = 1 << 20
 class _Message(msgspec.Struct, gc=False):
     """Any valid message."""
 
-    type: Literal["trade", "quote", "status", "heartbeat", "cancel", "no_trade", "adjustment"]
+    type: Literal[
+        "trade", "quote", "status", "heartbeat", "cancel", "no_trade", "adjustment", "regressor"
+    ]
     ts: int | str
     symbol: _Symbol | None = None
     price: float | None = None
@@ -65,6 +67,8 @@ class _Message(msgspec.Struct, gc=False):
     auction: object = None
     sets_price: object = None
     factor: object = None
+    name: object = None
+    value: object = None
 
 
 class _PlainTick(msgspec.Struct, gc=False):
@@ -146,6 +150,8 @@ class NativeDecoder(Decoder):
             last_numbers = message.seq if isinstance(message.seq, dict) else {}
             numbers = [TickRow(ts, symbol, NUMBER, seq) for symbol, seq in last_numbers.items()]
             return [TickRow(ts, None, HEARTBEAT), *numbers]
+        if message.type == "regressor":
+            return self._regressor(message, ts)
         if message.symbol is None:
             raise ValueError("no symbol")
         row = TickRow(
@@ -162,6 +168,16 @@ class NativeDecoder(Decoder):
         )
         return [row]
 
+    def _regressor(self, message: _Message, ts: int) -> list[TickRow]:
+        if not (isinstance(message.name, str) and 0 < len(message.name) <= LONGEST_SYMBOL):
+            raise ValueError("a regressor needs a name")
+        if not (isinstance(message.value, int | float) and math.isfinite(message.value)):
+            raise ValueError("a regressor's value must be a number")
+        self.keep_regressor(ts, message.name, message.symbol, float(message.value))
+        if message.symbol is not None and isinstance(message.seq, int):
+            return [TickRow(NO_TIME, message.symbol, NUMBER, message.seq)]  # It leaves no gap.
+        return []
+
     def _refused(self, error: Exception, payload: bytes) -> list[TickRow]:
         """All that can be read goes on, to tell which bar is in doubt and to leave no gap."""
         self.count_malformed(error, payload)
@@ -177,7 +193,7 @@ class NativeDecoder(Decoder):
         if type(remains.seq) is int and 0 <= remains.seq <= LARGEST_SEQ:
             seq = remains.seq
 
-        if remains.type not in ("heartbeat", "status"):
+        if remains.type not in ("heartbeat", "status", "regressor"):
             return [refused_row(symbol, ts, seq, is_quote=remains.type == "quote")]
         if symbol is not None and seq != NO_SEQ:
             return [TickRow(NO_TIME, symbol, NUMBER, seq)]

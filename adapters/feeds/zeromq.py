@@ -43,7 +43,7 @@ class ZmqFeed:
         ticks = self._decoder.decode(payloads, now)
         counts = self._decoder.counts + Counter(failed_handshakes=failed_handshakes)
         self._decoder.counts.clear()
-        return Delivery(ticks, counts)
+        return Delivery(ticks, counts, self._decoder.take_regressors())
 
     def status(self) -> FeedCondition:
         return FeedCondition(

@@ -18,7 +18,13 @@ from zerocast.adapters.sink import Sink
 from zerocast.adapters.transport.publisher import Publisher
 from zerocast.stream import Event
 from zerocast.stream.engine.core import EngineCore
-from zerocast.stream.engine.inputs import FeedStatus, Input, Resumed, TicksReceived
+from zerocast.stream.engine.inputs import (
+    FeedStatus,
+    Input,
+    RegressorsReceived,
+    Resumed,
+    TicksReceived,
+)
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.times import EARLIEST, SECOND
@@ -131,6 +137,8 @@ class LiveDriver:
             waited_for = [feed.is_waited_for and not is_last for feed in self.feeds]
             ticks = self._merger.release(batches, waited_for)
         for feed, batch in zip(self.feeds, batches, strict=True):
+            if (regressors := feed.take_regressors()).size:
+                yield from self._take(RegressorsReceived(regressors))
             for change in feed.changes(batch, ticks, now):
                 yield from self._tell(change)
         yield from self._receive(ticks, self._read_up_to(batches, now) if self._on_wall else None)

@@ -13,7 +13,14 @@ from zerocast.stream.forecast.output import EngineOutput
 log = logging.getLogger("zerocast")
 
 _MOST_OF_A_KIND = 10
-_WORTH_A_WARNING = ("refit_failed", "outage", "feed_down", "calendar")
+_WORTH_A_WARNING = (
+    "refit_failed",
+    "outage",
+    "feed_down",
+    "calendar",
+    "refit_declined",
+    "regressor",
+)
 
 
 def start_logging(as_json: bool = False) -> None:

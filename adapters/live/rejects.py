@@ -32,6 +32,9 @@ _NOTICES = {
     "numbering_restarts": _Notice("times a symbol's seq began anew"),
     "late": _Notice("ticks left out, because their bar had closed"),
     "far_ahead": _Notice("stamps refused, because they lay far ahead"),
+    "late_regressor": _Notice("values of regressors came after their bar had opened"),
+    "negative_regressor": _Notice("negative values of regressors left out; use a model in logs"),
+    "undeclared_regressor": _Notice("values left out, as the setting regressors lacks their name"),
     "clock_steps": _Notice("steps of the system clock"),
     "stalls": _Notice("times the service stood still; those bars are missing"),
     "bad_price": _Notice(

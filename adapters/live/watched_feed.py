@@ -14,6 +14,7 @@ from zerocast.models.common.arrays import Ints, Mask
 from zerocast.stream import Event
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.engine.inputs import FeedStatus
+from zerocast.stream.market.regressor_values import NO_REGRESSORS, RegressorValues
 from zerocast.stream.market.ticks import NUMBER, REFUSED, Ticks
 from zerocast.stream.market.times import DAY, EARLIEST, NO_TIME, SECOND
 
@@ -56,6 +57,7 @@ class WatchedFeed:
         self._is_announced = False
         self._disconnects_seen = self.condition.disconnects
         self._last_stamp = EARLIEST
+        self._regressors = NO_REGRESSORS
 
     @property
     def is_waited_for(self) -> bool:
@@ -79,8 +81,13 @@ class WatchedFeed:
     def read(self, now: int, counts: Counter[str]) -> Ticks:
         """The ticks that have arrived. What gave none is added to `counts`."""
         had_backlog = self.condition.has_backlog
-        ticks, left_out = self.feed.read(now)
+        ticks, left_out, regressors = self.feed.read(now)
         counts.update(left_out)
+        if regressors.size:
+            # Such a value would wait for ever.
+            is_wild = _is_far_ahead(regressors.ts, now, self._engine.now)
+            counts["far_ahead"] += int(is_wild.sum())
+            self._regressors = RegressorValues.join([self._regressors, regressors.take(~is_wild)])
         self.condition = self.feed.status()
         self._has_spoken |= bool((ticks.kind != REFUSED).any())
         self.watchdog.hear(ticks, now, is_backlog=had_backlog or self.condition.has_backlog)
@@ -90,6 +97,12 @@ class WatchedFeed:
                 counts["far_ahead"] += int((is_wild & (ticks.kind != NUMBER)).sum())
                 ticks = ticks.refusing(is_wild, keep_stamps=False)
         return replace(ticks, seq=ticks.numbers, feed=np.full(len(ticks), self.number, np.int8))
+
+    def take_regressors(self) -> RegressorValues:
+        """The values that have come with the ticks since the last call."""
+        values = self._regressors
+        self._regressors = NO_REGRESSORS
+        return values
 
     def changes(self, own: Ticks, released: Ticks, now: int) -> Iterator[Event | FeedStatus]:
         """What has happened to the feed: events for the user, and records for the engine.

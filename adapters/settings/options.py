@@ -125,12 +125,16 @@ class Settings:
     remembered: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, path: Path | None, options: Mapping[str, Any]) -> "Settings":
+    def read(
+        cls, path: Path | None, options: Mapping[str, Any], implied: Mapping[str, Any] | None = None
+    ) -> "Settings":
         in_file = _read_toml(path) if path else {}
         own, known = RunSettings.__dataclass_fields__, Config.__dataclass_fields__
         for key in in_file.keys() - own.keys() - known.keys():
             raise InputError(f"{path}: unknown setting {key!r}; {suggest(key, [*own, *known])}")
-        given = in_file | {key: value for key, value in options.items() if value is not None}
+        given = {**(implied or {}), **in_file} | {
+            key: value for key, value in options.items() if value is not None
+        }
         run = from_plain(RunSettings, {key: given[key] for key in given if key in own})
         engine = {key: given[key] for key in given if key in known}
         upkeep = {key: given[key] for key in given if key in _OF_THE_STATE}

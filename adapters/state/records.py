@@ -9,7 +9,14 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from zerocast.stream.engine.inputs import FeedStatus, Input, Resumed, TicksReceived
+from zerocast.stream.engine.inputs import (
+    FeedStatus,
+    Input,
+    RegressorsReceived,
+    Resumed,
+    TicksReceived,
+)
+from zerocast.stream.market.regressor_values import RegressorValues
 from zerocast.stream.market.ticks import VALUES, Ticks
 from zerocast.stream.refit.messages import FallbackLevel, Fitted, Outcome
 from zerocast.stream.refit.model_choice import Candidate
@@ -79,6 +86,16 @@ class StoredFeedStatus(_Record, tag=3):
         return FeedStatus(self.feed, self.is_up, self.since)
 
 
+class StoredRegressors(_Record, tag=7):
+    ts: list[int]
+    name: list[str]
+    symbol: list[str]
+    value: list[float]
+
+    def decoded(self) -> RegressorsReceived:
+        return RegressorsReceived(RegressorValues.of(self.ts, self.name, self.symbol, self.value))
+
+
 class StoredFit(msgspec.Struct, forbid_unknown_fields=True):
     """One target's result. Unlike a record it is a map, so each field spells out its key."""
 
@@ -130,7 +147,9 @@ class Delivered(_Record, tag=5):
     through: int
 
 
-StoredInput = TicksWithoutSizes | TicksWithSizes | StoredResumption | StoredFeedStatus
+StoredInput = (
+    TicksWithoutSizes | TicksWithSizes | StoredRegressors | StoredResumption | StoredFeedStatus
+)
 Record = StoredInput | Refit | Delivered
 
 
@@ -139,6 +158,9 @@ def encoded(received: Input) -> StoredInput:
         return StoredResumption(received.now, received.feeds)
     if isinstance(received, FeedStatus):
         return StoredFeedStatus(received.feed, received.is_up, received.since)
+    if isinstance(received, RegressorsReceived):
+        ts, name, symbol, value = received.values
+        return StoredRegressors(ts.tolist(), name.tolist(), symbol.tolist(), value.tolist())
     ticks = received.ticks
     has_sizes = not np.isnan(ticks.values[:, TicksWithoutSizes.width :]).all()
     record = TicksWithSizes if has_sizes else TicksWithoutSizes

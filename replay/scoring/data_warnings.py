@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from zerocast.stream import Config
+from zerocast.stream.bars.regressors import LACKING
 from zerocast.stream.config.settings import resolved
 
 _FAULTS = ("bad_stamp", "no_symbol", "bad_price", "bad_size", "bad_quote", "no_price_or_quote")
@@ -14,6 +15,9 @@ _COUNTED = {
     "unconfirmed_last_stamp": "last stamp lay well ahead of the rest, and was trusted",
     "trades_without_size": "trades have no size, and add nothing to the volume",
     "refits_failed": "refits failed",
+    "late_regressor": "values of regressors came after their bar had opened",
+    "negative_regressor": "negative values of regressors were left out; use a model in logs",
+    "undeclared_regressor": "values were left out, as the setting regressors does not declare them",
 }
 _MISSING = {
     "silence": "lie in holes of the data, silences out of all proportion to the usual pace",
@@ -43,6 +47,7 @@ def data_warnings(counts: Counter[str], entries: _Entries, config: Config) -> li
         *_of_auctions(entries),
         *_of_assumptions(entries, config),
         *_of_symbols(entries, config),
+        *_of_regressors(counts, config),
     ]
 
 
@@ -107,6 +112,14 @@ def _of_symbols(entries: _Entries, config: Config) -> Iterator[str]:
             f"no forecasts for {_quoted(too_short)}: the data end within "
             f"the warm-up of {config.warmup_bars + config.refit_delay_bars} bars"
         )
+
+
+def _of_regressors(counts: Counter[str], config: Config) -> Iterator[str]:
+    for name in config.regressors:
+        if name in resolved(config).unused_regressors:
+            yield f"no model has the regressor {name!r} in its covariates, so it had no effect"
+        elif symbols := counts[LACKING + name]:
+            yield f"no value of the regressor {name!r} came in time for {symbols:,} of the symbols"
 
 
 def _quoted(symbols: list[str]) -> str:

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from zerocast.replay.scoring.data_warnings import data_warnings
 from zerocast.stream import Config
 from zerocast.stream.bars.books import PREFIX
+from zerocast.stream.bars.regressors import LACKING
 from zerocast.stream.market.session import ALWAYS
 
 Summary: TypeAlias = dict[str, Any]
@@ -59,7 +60,7 @@ def split_counts(counts: Mapping[str, int]) -> tuple[dict[str, int], dict[str, i
     for name, count in sorted(counts.items()):
         if name.startswith(PREFIX):
             books[name.removeprefix(PREFIX)] = count
-        elif name not in _NOT_ROWS:
+        elif name not in _NOT_ROWS and not name.startswith(LACKING):
             ticks[name] = count
     return ticks, books
 

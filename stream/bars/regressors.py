@@ -14,6 +14,8 @@ from zerocast.stream.market.regressor_values import EVERY_SYMBOL, RegressorValue
 from zerocast.stream.market.selection import Selection, leader_of
 from zerocast.stream.market.times import EARLIEST, NO_TIME
 
+LACKING = "symbols_without_"
+"""With a regressor's name, the count of symbols for which a whole replay had no value."""
 _VALUE = np.dtype([("ts", "i8"), ("value", "f8")])
 _WAITING = np.dtype([("ts", "i8"), ("value", "f8"), ("owner", "i8"), ("name", "i8")])
 _SHARED = 0
@@ -46,6 +48,8 @@ class Regressors:
 
         So are those that have missed their bar, unless they are history and `may_be_late`.
         """
+        if not values.size:
+            return
         is_declared = np.array([name in self._names for name in values.name], np.bool_)
         must_be_positive = [name in self._config.positive_regressors for name in values.name]
         is_negative = np.array(must_be_positive, np.bool_) & (values.value < 0)

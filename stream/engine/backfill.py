@@ -9,13 +9,13 @@ import numpy as np
 from zerocast.stream.config.resolved import MODEL_SETTINGS
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.forecast.output import EngineOutput
-from zerocast.stream.market.regressor_values import RegressorValues
+from zerocast.stream.market.regressor_values import NO_REGRESSORS, RegressorValues
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.times import EARLIEST, LATEST
 
 
 def add_history(
-    engine: EngineCore, batches: Iterable[Ticks], regressors: RegressorValues | None = None
+    engine: EngineCore, batches: Iterable[Ticks], regressors: RegressorValues = NO_REGRESSORS
 ) -> int:
     """Later ticks move the engine on. Earlier ones fill the bars that are missing or absent.
 
@@ -41,9 +41,8 @@ def add_history(
     # The earlier bars are built by an engine of their own, which needs no models.
     past = EngineCore(engine.config.updated(dict.fromkeys(MODEL_SETTINGS)))
     past.refits_on_schedule = False
-    if regressors is not None:
-        past.panel.regressors.add(regressors)
-        engine.panel.regressors.add(regressors, may_be_late=True)
+    past.add_regressors(regressors)
+    engine.panel.regressors.add(regressors, may_be_late=True)
     later = _push_until(past, iter(batches), engine.timeline.closed_until)
     filled = _absorb(engine, past)
     if later is not None:

@@ -10,13 +10,20 @@ import numpy as np
 from zerocast.models.common.documents import require_keys
 from zerocast.stream.bars.builder import BarBuilder
 from zerocast.stream.config.settings import Config, resolved
-from zerocast.stream.engine.inputs import FeedStatus, Input, Resumed, TicksReceived
+from zerocast.stream.engine.inputs import (
+    FeedStatus,
+    Input,
+    RegressorsReceived,
+    Resumed,
+    TicksReceived,
+)
 from zerocast.stream.forecast.batch import ForecastBatch
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.forecast.panel import Panel
 from zerocast.stream.ingest.intake import Intake
 from zerocast.stream.ingest.outages import Outage, Scope
 from zerocast.stream.market.reasons import Reason
+from zerocast.stream.market.regressor_values import RegressorValues
 from zerocast.stream.market.selection import Selection, leader_of, under
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.timeline import BarRange
@@ -125,6 +132,8 @@ class EngineCore:
             self._resume(received)
         elif isinstance(received, FeedStatus):
             self._note_feed(received)
+        elif isinstance(received, RegressorsReceived):
+            self.add_regressors(received.values)
         else:
             self._receive(received)
         return self.drain()
@@ -133,6 +142,10 @@ class EngineCore:
         """Admit ticks, and close nothing yet."""
         for placed in self.intake.take(ticks, is_live):
             self.builder.add(placed)
+
+    def add_regressors(self, values: RegressorValues) -> None:
+        """Take values ahead of the ticks that close their bars. Each waits for its time."""
+        self.panel.regressors.add(values)
 
     def advance(self, now: int) -> None:
         """Move the clock, and close nothing yet."""

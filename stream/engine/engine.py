@@ -1,14 +1,19 @@
 """The engine as a user embeds it: DataFrames in, and tables out."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
+import pandas as pd
+
 from zerocast.stream.config.settings import Config, resolved, with_settings
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.forecast.output import EngineOutput, Output
+from zerocast.stream.market.regressor_values import NO_REGRESSORS
 from zerocast.stream.market.times import to_stamp
 from zerocast.stream.parsing.frames import Frame, FrameReader
+from zerocast.stream.parsing.regressors import RegressorTable
 
 
 class Engine:
@@ -45,19 +50,31 @@ class Engine:
         """How many ticks were used, how many were left out for each reason, and the refits."""
         return self._core.counts
 
-    def feed(self, ticks: Frame) -> Output:
+    def feed(
+        self, ticks: Frame | None = None, regressors: Frame | pd.Series | None = None
+    ) -> Output:
         """Take ticks, and close the bars that they show to be over.
 
         Args:
             ticks: Rows of `ts, symbol, price, size, bid, ask`, in their order of arrival.
+            regressors: Rows of `ts`, perhaps `symbol`, and a column for each of some regressors
+                that the setting `regressors` declares. A value holds from the first bar that opens
+                after its `ts`. Give it with the ticks of that time, or earlier.
 
         Returns:
             The closed bars and the forecasts that follow them.
 
         Raises:
-            InputError: The table cannot be read, or the wall clock has not been told yet.
+            InputError: A table cannot be read, or the wall clock has not been told yet.
         """
-        self._core.push(self._frames.read(ticks))
+        values = NO_REGRESSORS
+        if regressors is not None:
+            values, notes = RegressorTable(regressors).values(self._core.resolved)
+            for note in notes:
+                warnings.warn(note, stacklevel=2)
+        if ticks is not None or regressors is None:
+            self._core.push(self._frames.read(ticks))
+        self._core.add_regressors(values)
         return self._joined(self._core.drain())
 
     def advance(self, now: Any) -> Output:

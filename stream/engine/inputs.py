@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from zerocast.stream.market.regressor_values import RegressorValues
 from zerocast.stream.market.ticks import Ticks
 
 
@@ -41,4 +42,11 @@ class FeedStatus:
     since: int
 
 
-Input = TicksReceived | Resumed | FeedStatus
+@dataclass(frozen=True)
+class RegressorsReceived:
+    """Values of the user's own regressors. They move no clock."""
+
+    values: RegressorValues
+
+
+Input = TicksReceived | RegressorsReceived | Resumed | FeedStatus

@@ -12,7 +12,7 @@ from zerocast.models.common.documents import require_keys
 from zerocast.stream.bars.books import PREFIX, count_books
 from zerocast.stream.bars.history import History
 from zerocast.stream.bars.records import BAR, CARRIED
-from zerocast.stream.bars.regressors import Regressors
+from zerocast.stream.bars.regressors import LACKING, Regressors
 from zerocast.stream.bars.window import Window
 from zerocast.stream.config.resolved import CorporateAction
 from zerocast.stream.config.settings import Config, resolved
@@ -177,6 +177,11 @@ class Panel:
                 self.events.tell("warming_up", slot, now, "warming up: no forecasts yet")
             if reason := self.last_bars["reason"][slot]:
                 self.events.of_reason(slot, now, Reason(reason))
+
+    def count_lacking_regressors(self) -> None:
+        """At the end of a history, count the symbols that never had a value of each regressor."""
+        for slot in np.flatnonzero(self.last_bars["exists"] & self.is_wanted).tolist():
+            self._counts.update(LACKING + name for name in self.regressors.lacking(slot))
 
     def restate(self, slot: int, action: CorporateAction, day_open: int, now: int) -> bool:
         """Take in a split, dividend or roll that holds from a day's open.

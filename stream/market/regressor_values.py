@@ -1,6 +1,6 @@
 """Values of the users' own regressors, as columns."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,3 +51,9 @@ class RegressorValues(NamedTuple):
 
     def take(self, rows: Mask | Ints | slice) -> "RegressorValues":
         return RegressorValues._make(column[rows] for column in self)
+
+    def of_names(self, names: Container[str]) -> "RegressorValues":
+        return self.take(np.array([name in names for name in self.name], np.bool_))
+
+
+NO_REGRESSORS = RegressorValues.of()

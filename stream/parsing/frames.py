@@ -58,7 +58,7 @@ class FrameReader:
         symbol = next(iter(config.symbols)) if len(config.symbols) == 1 else UNNAMED
         return cls(Origin(config.zone, symbol, config), left_out)
 
-    def read(self, frame: Frame) -> Ticks:
+    def read(self, frame: Frame | None) -> Ticks:
         """The ticks of a frame. What a file's reader would warn of becomes a Python warning.
 
         Raises:

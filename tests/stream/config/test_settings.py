@@ -1,11 +1,17 @@
 """What each setting does, and how a wrong one is refused."""
 
+import dataclasses
+import json
+import tomllib
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_sound
 from short_days import BARS_A_DAY, HOUR, market, on_day, refits
 
+from zerocast.adapters.settings.options import Settings
 from zerocast.models import (
     ACM,
     InputError,
@@ -148,3 +154,58 @@ def test_any_model_runs_from_its_settings_and_its_density_is_rebuilt(settings):
 def test_a_model_that_the_engine_cannot_feed_is_refused(settings, cause):
     with pytest.raises(InputError, match=cause):
         Config.from_dict(settings)
+
+
+def test_settings_take_the_values_of_numpy_pandas_and_toml():
+    toml = tomllib.loads("[overrides.CL]\nrolls = [2024-06-10]")
+    given = {
+        "interval": pd.Timedelta(minutes=1),
+        "lateness": np.timedelta64(500, "ms"),
+        "tz": ZoneInfo("Asia/Tokyo"),
+        "symbols": pd.Index(["A", "CL"]),
+        "tick_size": np.float32(0.01),
+        "warmup_bars": np.int64(30),
+        "drift": np.True_,
+        "risk_levels": np.array([0.01, 0.025]),
+        "dividends": pd.Series([0.25], pd.to_datetime(["2024-06-10"])),
+        **toml,
+    }
+    plain = {
+        "interval": "1min",
+        "lateness": "500ms",
+        "tz": "Asia/Tokyo",
+        "symbols": ["A", "CL"],
+        "tick_size": 0.01,
+        "warmup_bars": 30,
+        "drift": True,
+        "risk_levels": [0.01, 0.025],
+        "dividends": {"2024-06-10T00:00:00": 0.25},
+        "overrides": {"CL": {"rolls": ["2024-06-10"]}},
+    }
+    assert Config(**given) == Config.from_dict(given) == Config(**plain)
+    assert Config.from_dict(json.loads(json.dumps(Config(**given).to_dict()))) == Config(**plain)
+    assert json.loads(json.dumps(Settings.read(None, toml).to_save()))["overrides"] == {
+        "CL": {"rolls": ["2024-06-10"]}
+    }
+
+
+@pytest.mark.parametrize("name", [field.name for field in dataclasses.fields(Config)])
+def test_a_value_of_the_wrong_type_is_refused_by_its_settings_name(name):
+    for value in (object(), [[1.5]], {1: 2}, np.ones((2, 2)), -1.5):
+        with pytest.raises(InputError, match=name):
+            Config(**{name: value})
+
+
+@pytest.mark.parametrize(
+    ("names", "cause"),
+    [
+        ("news", "must be a list"),
+        (["news", "news"], "twice"),
+        (["volume"], "another meaning"),
+        (["news_lag2"], "another meaning"),
+        (["a b"], "letters, digits"),
+    ],
+)
+def test_a_regressor_needs_a_name_of_its_own(names, cause):
+    with pytest.raises(InputError, match=cause):
+        Config(regressors=names)

@@ -5,12 +5,15 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from zerocast.adapters.state.snapshots import Snapshot, write_snapshot
+from zerocast.models import InputError
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Engine
+from zerocast.stream.engine.core import EngineCore
 
 SETTINGS = {"session": "10:00-10:30,10:40-11:10 UTC", "lateness": "20s", "refit_window": "2d"}
 MARKETS = (Market("A", p_trade=0.9, p_move=0.8), Market("B", p_trade=0.15))
@@ -129,3 +132,36 @@ def test_saving_and_resuming_changes_nothing(tmp_path_factory, seed, shares):
     assert_same(
         run(cut(ticks, [1.5 / len(ticks), refitting, *shares]), between=restart), whole(seed)
     )
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        (),
+        ("history",),
+        ("history", "rings"),
+        ("day",),
+        ("regressors",),
+        ("filters", "volume", 0),
+        ("filters", "volume", 0, "candidates", 0),
+        ("refits", "schedule", "symbols"),
+        ("refits", "plans", 0),
+        ("refits", "triggers"),
+    ],
+    ids=str,
+)
+def test_a_snapshot_with_an_unknown_key_is_refused(path):
+    saved = branch = refitting_engine().snapshot()
+    for key in ("models", *path):
+        branch = branch[key]
+    branch["from_the_future"] = 1
+    with pytest.raises(InputError, match="from_the_future"):
+        EngineCore(refitting_engine().config).restore(saved)
+
+
+@cache
+def refitting_engine():
+    ticks = feed(0, tidy=True)
+    engine = Engine(**SETTINGS, returns=None, quotes=None)
+    engine.feed(ticks[ticks["ts"] < "2024-03-04 10:40:40Z"])
+    return engine._core

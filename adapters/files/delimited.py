@@ -34,12 +34,16 @@ class Delimited(table.Table):
         self._text = text
         self._is_quoted_whole = is_quoted_whole(head)
         self._head = unquoted(head) if self._is_quoted_whole else head
-        self._dialect = sniff(self._head)
+        self.find_header()
+        self.kind = kind or _KINDS.get(self._dialect.delimiter, "space-separated text")
+        self.unit = unit
+
+    def find_header(self, least_known: int = 2) -> None:
+        """Take for the header a line with so many of the names that tick files have."""
+        self._dialect = sniff(self._head, least_known)
         self.header = self._dialect.header
         self.second_header = self._dialect.second_header
         self.point_is_usual = self._dialect.delimiter != ";"
-        self.kind = kind or _KINDS.get(self._dialect.delimiter, "space-separated text")
-        self.unit = unit
 
     def sample(self, tally: Tally) -> pd.DataFrame:
         line, block = self._below_header(1, self._head)

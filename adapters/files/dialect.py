@@ -67,7 +67,7 @@ def split(line: str, delimiter: str) -> list[str]:
         return line.split(delimiter)
 
 
-def sniff(head: str) -> Dialect:
+def sniff(head: str, least_known: int = 2) -> Dialect:
     lines = [(n, line) for n, line in enumerate(head.split("\n"), 1) if line.strip(" \t,;|\x1a")]
     lines = lines[:_LINES]
     for delimiter in _DELIMITERS[:-1]:
@@ -75,24 +75,24 @@ def sniff(head: str) -> Dialect:
             require_narrow(most + 1)
     text = "".join(line for _, line in lines)
     attempts = {
-        delimiter: _attempt(lines, delimiter)
+        delimiter: _attempt(lines, delimiter, least_known)
         for delimiter in _DELIMITERS
         if delimiter in text or delimiter == "," or (delimiter == SPACE and "\t" in text)
     }
 
     def rank(attempt: _Attempt) -> tuple[bool, int, bool]:
         # Spaces split any title, so they win only where nothing else gives a header.
-        has_header = attempt.known_names >= 2 and attempt.dialect.delimiter != SPACE
+        has_header = attempt.known_names >= least_known and attempt.dialect.delimiter != SPACE
         return has_header, attempt.known_names, attempt.splits_rows
 
     best = max(attempts.values(), key=rank)
-    if best.known_names < 2:
+    if best.known_names < least_known:
         best = next((each for each in attempts.values() if each.splits_rows), attempts[","])
     require_narrow(best.dialect.width)
     return best.dialect
 
 
-def _attempt(lines: list[tuple[int, str]], delimiter: str) -> _Attempt:
+def _attempt(lines: list[tuple[int, str]], delimiter: str, least_known: int) -> _Attempt:
     if not lines:
         return _Attempt(0, False, Dialect(delimiter, None, [], None, 0, 1, 0))
     rows = [split(line, delimiter) for _, line in lines]
@@ -101,11 +101,14 @@ def _attempt(lines: list[tuple[int, str]], delimiter: str) -> _Attempt:
     width = max(widths, key=lambda width: (widths[width], width), default=0)
     known = [count_known(row) if count < 2 else 0 for row, count in zip(rows, values, strict=True)]
     # A title may have known words too, but seldom as many cells as the rows.
-    ranks = [(k >= 2, abs(len(row) - width) <= 1, k) for k, row in zip(known, rows, strict=True)]
+    ranks = [
+        (k >= least_known, abs(len(row) - width) <= 1, k)
+        for k, row in zip(known, rows, strict=True)
+    ]
     best = max(range(len(rows)), key=ranks.__getitem__)
 
     header: int | None = best
-    if known[best] >= 2:
+    if known[best] >= least_known:
         below = range(best + 1, len(rows))
         first = next((i for i in below if _is_data(rows[i], values[i])), best + 1)
     else:

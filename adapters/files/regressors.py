@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from zerocast.adapters.files.containers import members_of
+from zerocast.adapters.files.delimited import Delimited
 from zerocast.adapters.files.opening import open_table
 from zerocast.models import InputError
 from zerocast.stream.parsing.regressors import RegressorTable
@@ -23,6 +24,8 @@ def open_regressors(path: Path, encoding: str | None = None) -> RegressorTable:
         if len(members) != 1:
             raise InputError(f"it holds {len(members)} tables, and regressors must be in one")
         table = open_table(members[0], encoding)
+        if isinstance(table, Delimited):
+            table.find_header(least_known=1)  # Only the time has a usual name.
         tally = Tally(unit=table.unit)
         sample = table.sample(tally)
         if not table.header:

@@ -24,7 +24,9 @@ def compile_models(config: Config) -> None:
     for model in (*models, *fallbacks):
         compile_loops(dynamics_of(model))
     chosen = {target.setting: getattr(config, target.setting) for target in TARGETS}
-    engine = EngineCore(Config(interval="1s", warmup_bars=500, regressors=config.regressors, **chosen))
+    engine = EngineCore(
+        Config(interval="1s", warmup_bars=500, regressors=config.regressors, **chosen)
+    )
     engine.push(_some_ticks())
     _ = EngineOutput.join(engine.config, engine.finish()).forecasts
 

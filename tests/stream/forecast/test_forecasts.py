@@ -174,6 +174,7 @@ def test_prices_on_no_grid_are_forecast_too():
     assert_sound(forecasts)
 
 
+@pytest.mark.filterwarnings("ignore:.*(no tick for a symbol|holes of the data)")
 @pytest.mark.parametrize(
     "models",
     [
@@ -193,6 +194,8 @@ def test_an_idle_day_is_left_out_and_the_next_starts_as_it_did(models):
     holiday = backtest(ticks[~on_day(ticks, 2, "ts")], session=HOUR, **models).forecasts
     holiday = holiday.query("symbol == 'B'")
     after = [table[on_day(table, 3)].reset_index(drop=True) for table in (ours, holiday)]
+    assert after[0].pop("flag")[0] == "out"
+    assert after[1].pop("flag").isna().all()
     pd.testing.assert_frame_equal(*after, check_exact=True)
 
     kept = backtest(gapped, session=HOUR, idle_days="keep", **models).forecasts
@@ -263,7 +266,7 @@ def test_a_refit_that_does_not_converge_does_not_replace_a_good_one(monkeypatch)
 def test_on_the_wall_clock_a_slow_refit_holds_up_no_bar():
     executor, ticks = Scripted(stall=[2]), market(days=1)
     engine = Engine(session=HOUR, clock="wall", executor=executor)
-    engine.advance("2024-03-04 10:00")
+    engine.advance("2024-03-04 09:59:59")
     engine.feed(ticks)
     assert engine.advance("2024-03-04 10:45:01").forecasts[-1].params_id == "2024-03-04T10:15:00Z"
     executor.stalled[0]()
@@ -274,11 +277,11 @@ def test_on_the_wall_clock_a_slow_refit_holds_up_no_bar():
 
 def test_a_symbol_that_a_restart_leaves_out_gets_no_output_and_keeps_its_state():
     ticks, first = market(Market("A"), Market("B"), days=1), Engine(session=HOUR, quotes=None)
-    first.feed(ticks[:700])
+    first.feed(ticks[:500])
     resumed = Engine(session=HOUR, quotes=None, symbols=["A"])
     resumed._core.restore(first._core.snapshot())
-    output = resumed.feed(ticks[700:800])
+    output = resumed.feed(ticks[500:600])
     assert set(output.bars["symbol"]) == {forecast.symbol for forecast in output.forecasts} == {"A"}
     again = Engine(session=HOUR, quotes=None)
     again._core.restore(resumed._core.snapshot())
-    assert {forecast.symbol for forecast in again.feed(ticks[800:820]).forecasts} == {"A", "B"}
+    assert {forecast.symbol for forecast in again.feed(ticks[600:620]).forecasts} == {"A", "B"}

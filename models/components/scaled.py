@@ -117,6 +117,20 @@ class ScaledDynamics(Dynamics[ScaledT]):
             sources |= self.covariates.units(calibration["covariates"])
         return Units(equations, sources)
 
+    def beyond_params(self) -> list[str]:
+        needed = super().beyond_params()
+        if self.model.season:
+            needed.append("time-of-day curve")
+        if self.depends_on_unit:
+            needed.append("scale of the data")
+        return needed
+
+    @property
+    def depends_on_unit(self) -> bool:
+        """Whether an equation has a threshold or a level that no parameter carries."""
+        zeros = self.model.zeros
+        return isinstance(zeros, Autologistic) and zeros.large_lags > 0
+
     def regressors(self, context: Context, calibration: SampleStats) -> dict[str, Floats]:
         named = self.model.zeros._regressors(context) if self.model.zeros else {}
         if self.covariates.names:

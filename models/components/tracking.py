@@ -129,6 +129,10 @@ class TrackingDynamics(ScaledDynamics[TrackingT]):
         """The model's equations, in the order of `Fit.params`."""
 
     @property
+    def depends_on_unit(self) -> bool:
+        return True
+
+    @property
     def remembers(self) -> bool:
         return self.model.remembers
 

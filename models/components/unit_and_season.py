@@ -79,6 +79,12 @@ class UnitAndSeason(Scaling):
             calibration["unit"][0, series] = largest * powers.mean() ** (1 / self.moment)
         return calibration
 
+    def estimated(self, calibration: SampleStats) -> int:
+        """The coefficients of each curve that was fitted, less one for its mean of 1."""
+        if not self.season:
+            return 0
+        return sum(len(curve) - 1 for curve in calibration["curve"][0] if curve.any())
+
     def scale(self, context: Context, calibration: SampleStats) -> Floats:
         scale = calibration["unit"].take(context.slots, axis=0)
         if self.season:

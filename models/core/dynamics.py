@@ -187,6 +187,10 @@ class Dynamics(ABC, Generic[ModelT]):
         """Parameters that a user need not give, because they follow from the others."""
         return {}
 
+    def beyond_params(self) -> list[str]:
+        """What the forecasts need of a fit beside its parameters, in words for a user."""
+        return ["law of the residuals"] if self.law.neutral() else []
+
     def units(self, shapes: Floats, calibration: SampleStats) -> Units:
         """The data's units of the latents, the signals and the regressors."""
         return Units({}, {})

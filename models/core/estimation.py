@@ -79,17 +79,19 @@ def estimate(
     if failure:
         status = f"did not converge: {failure}"
     log_densities = path.log_densities if found.log_densities is None else found.log_densities
+    measured = dynamics.scaling.estimated(sample.calibration) + dynamics.law.estimated()
     results = Results(
         loglikelihood=float(log_densities.sum()) - dynamics.law.log_jacobian(sample),
         nobs=len(sample.values),
-        estimated=len(free),
+        estimated=len(free) + measured,
         status=status,
         notes=tuple(start.notes),
+        errors="sandwich" if dynamics.is_quasi else "hessian",
     )
     constants = weights[dynamics.layout.coefficients :]
     calibration = sample.calibration | dynamics.law.measure(sample, path.latents, constants)
     evidence = Evidence(sample, [stage for stage in stages if stage.free], state, path.latents)
-    return fit_of(FilterBatch(dynamics, theta, calibration, end), results, evidence)
+    return fit_of(FilterBatch(dynamics, theta, calibration, end), state, results, evidence)
 
 
 def preset(dynamics: Dynamics[Any], sample: Sample) -> FilterBatch[Any]:

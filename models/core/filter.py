@@ -14,6 +14,7 @@ from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Columns, Context, Data, read_bars
 from zerocast.models.core.law import Forecast, PredictedState
 from zerocast.models.core.one_bar import OneBar
+from zerocast.models.core.round_trip import params_of
 from zerocast.models.core.stored import restore_filter, store_filter
 from zerocast.models.core.user_data import as_generator, oldest_first, warn_of_doubt, warn_of_unread
 from zerocast.models.distributions.base import Seed
@@ -49,8 +50,7 @@ class Filter(Generic[Forecast]):
     @property
     def params(self) -> pd.Series:
         """The parameters, by name and in the data's unit."""
-        named = self._batch.params()
-        return pd.Series(np.array(list(named.values())), list(named), name="estimate")
+        return params_of(self._batch)
 
     @property
     def persistence(self) -> float:

@@ -12,7 +12,7 @@ import pandas as pd
 from zerocast.models.common.arrays import Floats
 from zerocast.models.common.documents import read_document, require_keys, write_document
 from zerocast.models.common.errors import InputError
-from zerocast.models.common.spec import require_choice, suggest
+from zerocast.models.common.spec import require_choice, suggest, to_plain
 from zerocast.models.common.summary import Summary
 from zerocast.models.core.covariance import covariances
 from zerocast.models.core.dynamics import Stage
@@ -20,6 +20,7 @@ from zerocast.models.core.filter import Filter, filter_of
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.hypothesis import HypothesisTest, wald
 from zerocast.models.core.law import Forecast, PredictedState
+from zerocast.models.core.round_trip import params_of
 from zerocast.models.core.sample import Sample
 from zerocast.models.core.stored import restore_filter, store_filter
 
@@ -38,6 +39,8 @@ _STORED_KEYS = (
     "covariance",
     "filter",
 )
+_LATER_KEYS = ("errors", "start")
+"""Those that the first release did not write."""
 
 
 class Results(NamedTuple):
@@ -46,9 +49,11 @@ class Results(NamedTuple):
     loglikelihood: float
     nobs: int
     estimated: int
-    """The number of parameters that were free."""
+    """The number of free parameters, and of statistics that raise the likelihood as those do."""
     status: str
     notes: tuple[str, ...]
+    errors: str
+    """The default kind of standard errors."""
 
 
 class Evidence(NamedTuple):
@@ -75,6 +80,8 @@ class Fit(Generic[Forecast]):
 
     _end: FilterBatch[Forecast]
     """The filter after the last bar. Only copies of it are ever moved."""
+    _start: Floats
+    """The state before the first bar."""
     _results: Results
     _evidence: Evidence | None
 
@@ -85,8 +92,8 @@ class Fit(Generic[Forecast]):
 
     @property
     def params(self) -> pd.Series:
-        """The estimates, by name."""
-        return filter_of(self._end).params
+        """The estimates, by name. `Model.filter` and `Model.simulate` take them back."""
+        return self._params.copy()
 
     @cached_property
     def loglikelihood(self) -> float:
@@ -278,7 +285,9 @@ class Fit(Generic[Forecast]):
             "estimated": self._results.estimated,
             "status": self._results.status,
             "notes": self._results.notes,
+            "errors": self._results.errors,
             "covariance": matrices,
+            "start": self._start.tolist(),
             "filter": store_filter(self._end),
         }
         return write_document("fit", stored)
@@ -311,7 +320,7 @@ class Fit(Generic[Forecast]):
         return self.summary()._repr_html_()
 
     def _kind(self, errors: Errors) -> str:
-        kind = errors or ("sandwich" if self._end.dynamics.is_quasi else "hessian")
+        kind = errors or self._results.errors
         require_choice("errors", kind, _KINDS_OF_ERRORS)
         return kind
 
@@ -320,14 +329,23 @@ class Fit(Generic[Forecast]):
         return self._end.predicted(evidence.latents, evidence.sample.scale, evidence.sample.context)
 
     @cached_property
+    def _params(self) -> pd.Series:
+        first = self._end.pick(0)
+        first.states[0] = self._start
+        return params_of(first)
+
+    @cached_property
     def _covariances(self) -> dict[str, Floats]:
         return covariances(self._end.dynamics, self._end.thetas[0], evidence_of(self))
 
 
-def fit_of(end: FilterBatch[Any], results: Results, evidence: Evidence | None) -> Fit[Any]:
-    """A public fit, from its last filter, how it ended, and its data if they are at hand."""
+def fit_of(
+    end: FilterBatch[Any], start: Floats, results: Results, evidence: Evidence | None
+) -> Fit[Any]:
+    """A public fit, from its last filter, its first state, how it ended, and perhaps its data."""
     fit: Fit[Any] = Fit()
     fit._end = end
+    fit._start = start
     fit._results = results
     fit._evidence = evidence
     return fit
@@ -345,15 +363,22 @@ def evidence_of(fit: Fit[Any]) -> Evidence:
 
 
 def _restore_fit(stored: Mapping[str, Any]) -> Fit[Any]:
-    require_keys("fit", stored, _STORED_KEYS)
+    require_keys("fit", stored, [*_STORED_KEYS, *(key for key in _LATER_KEYS if key in stored)])
+    end = restore_filter(stored["filter"])
+    errors = stored["errors"] if "errors" in stored else _errors_of_the_release(end.model)
+    require_choice("errors", errors, _KINDS_OF_ERRORS)
+    start = np.array(stored.get("start", end.states[0]), np.float64)
+    if start.shape != end.states[0].shape or not np.isfinite(start).all():
+        raise InputError("the saved start does not belong to the saved model")
     results = Results(
         loglikelihood=msgspec.convert(stored["loglikelihood"], float),
         nobs=msgspec.convert(stored["nobs"], int),
         estimated=msgspec.convert(stored["estimated"], int),
         status=msgspec.convert(stored["status"], str),
         notes=msgspec.convert(stored["notes"], tuple[str, ...]),
+        errors=errors,
     )
-    fit = fit_of(restore_filter(stored["filter"]), results, None)
+    fit = fit_of(end, start, results, None)
     params = fit.params
     require_keys("fit's params", stored["params"], list(params.index))
     if not np.allclose([stored["params"][name] for name in params.index], params, 1e-9, 0):
@@ -364,3 +389,14 @@ def _restore_fit(stored: Mapping[str, Any]) -> Fit[Any]:
         for kind in _KINDS_OF_ERRORS
     }
     return fit
+
+
+def _errors_of_the_release(model: "Model[Any]") -> str:
+    """The default of a saved fit that names none, so that it shows the errors it showed."""
+    plain = to_plain(model)
+    was_quasi = (
+        plain["type"] in ("log_garch", "joint_log_garch", "tracking_volume")
+        or plain.get("method") == "qml"
+        or plain.get("innovations") == "empirical"
+    )
+    return "sandwich" if was_quasi else "hessian"

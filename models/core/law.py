@@ -68,6 +68,10 @@ class Law(ABC, Generic[Forecast]):
         """Every statistic that `measure` gives, at its value before a fit."""
         return {}
 
+    def estimated(self) -> int:
+        """How many of those raise the reported likelihood, and so count in SIC and AIC."""
+        return 0
+
     def measure(self, sample: "Sample", latents: Floats, constants: Floats) -> SampleStats:
         """What can be learned only from the fitted path, such as the law of its residuals."""
         return {}

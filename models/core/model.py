@@ -15,11 +15,11 @@ from zerocast.models.common.spec import Spec, require_count
 from zerocast.models.core.dynamics import Dynamics, dynamics_of
 from zerocast.models.core.estimation import estimate
 from zerocast.models.core.filter import Filter, filter_of
-from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.fit import Fit
 from zerocast.models.core.inputs import Columns, Context, Data, as_observations
 from zerocast.models.core.law import Forecast
 from zerocast.models.core.parameters import Params, read_params
+from zerocast.models.core.round_trip import filter_with
 from zerocast.models.core.sample import read_sample
 from zerocast.models.core.selection import Selection, rank, rivals_of
 from zerocast.models.core.user_data import as_generator, oldest_first, warn_of_doubt, warn_of_unread
@@ -133,16 +133,21 @@ class Model(Spec, ABC, Generic[Forecast]):
         return rank(rivals, bars)
 
     def filter(self, params: Params) -> Filter[Forecast]:
-        """Make a filter with known parameters, at its long-run state and with a flat day.
+        """Make a filter with known parameters, at its long-run state.
 
         Args:
-            params: A value for each name of `Fit.params`.
+            params: A value for each name of `Fit.params`. That Series itself, edited or not, brings
+                the rest of its fit: the data's unit, the time-of-day curve and the residuals' law.
+                Bare numbers get a unit of 1, a flat day and the normal law.
 
         Returns:
             A filter that has seen no bar yet.
 
         Raises:
             InputError: A parameter is unknown or missing, or they give no distribution.
+
+        Warns:
+            UserWarning: The numbers look like estimates, and came without a fit that they need.
 
         Examples:
             >>> from zerocast.models import ZeroAdjustedGARCH
@@ -151,7 +156,7 @@ class Model(Spec, ABC, Generic[Forecast]):
             >>> round(forecast.sigma, 6), forecast.p_zero
             (2.0, 0.5)
         """
-        return filter_of(FilterBatch.at_rest(self._dynamics, read_params(params)))
+        return filter_of(filter_with(self._dynamics, params))
 
     def simulate(
         self,
@@ -165,7 +170,7 @@ class Model(Spec, ABC, Generic[Forecast]):
         """Draw bars from the model, after a burn-in of 1,000.
 
         Args:
-            params: A value for each name of `Fit.params`.
+            params: As in `filter`.
             size: The number of bars.
             rng: A numpy generator or a seed.
             time_of_day: As in `fit`.
@@ -190,7 +195,7 @@ class Model(Spec, ABC, Generic[Forecast]):
         known = Context.of_one_series(size, bars.time_of_day, bars.covariates)
         context = known.take(rows % size, self._dynamics.covariate_names)
         context = replace(context, progress=np.maximum(rows + 1, 0) / size)
-        batch = FilterBatch.at_rest(self._dynamics, read_params(params))
+        batch = filter_with(self._dynamics, params)
         path = batch.draw(context, as_generator(rng))[_BURN_IN:]
         return path[:, 0] if path.shape[1] == 1 else path
 

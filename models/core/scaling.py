@@ -30,6 +30,10 @@ class Scaling:
         """The statistics that go with a user's own parameters, where there is no sample."""
         return self.neutral()
 
+    def estimated(self, calibration: SampleStats) -> int:
+        """How many of these statistics raise the likelihood, and so count in SIC and AIC."""
+        return 0
+
     def scale(self, context: Context, calibration: SampleStats) -> Floats:
         """What each observation is divided by: a row for each bar, and a column for each series."""
         return np.ones((len(context.slots), self.width))

@@ -85,6 +85,17 @@ def warn_of_doubt(dynamics: Dynamics[Any], observed: Floats) -> None:
         _warn(doubt)
 
 
+def warn_of_lost_fit(lost: Collection[str]) -> None:
+    """Warn that estimates came without some things which their fit had learned."""
+    if lost:
+        _warn(
+            f"these parameters come without their fit's {' and '.join(lost)}, so this is not the "
+            "fitted model; pass fit.params itself to fit.model, or use fit.filter(), and keep a "
+            "fit with fit.to_json()",
+            depth=1,
+        )
+
+
 def as_generator(rng: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)
@@ -105,5 +116,6 @@ def _times_of(values: object) -> pd.Index | None:
     return index.dropna() if index.inferred_type in _TIME_TYPES else None
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, UserWarning, stacklevel=_USERS_FRAME)
+def _warn(message: str, depth: int = 0) -> None:
+    """`depth` counts the calls between the public method and the function that warns."""
+    warnings.warn(message, UserWarning, stacklevel=_USERS_FRAME + depth)

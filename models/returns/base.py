@@ -86,7 +86,8 @@ class VolatilityDynamics(ScaledDynamics[VolatilityT]):
 
     @property
     def is_quasi(self) -> bool:
-        return self.model.innovations == "empirical"
+        """The normal likelihood finds σ whatever the law of w, and few believe w to be normal."""
+        return self.model.innovations in ("normal", "empirical")
 
     def innovation_terms(self) -> list[Term]:
         """The t's ν. It is estimated as 1 / ν, so that the normal limit is a step away."""

@@ -82,6 +82,11 @@ class LogGarchDynamics(VolatilityDynamics[LogGarchT]):
         return True
 
     @property
+    def depends_on_unit(self) -> bool:
+        """A zero that is not missing counts as a return of the sample's root mean square."""
+        return super().depends_on_unit or self.rule != MISSING
+
+    @property
     def step(self) -> Step:
         signals = ZERO_SIGNALS + SIGNALS_EACH * self.width
         limits = (LOGIT_LIMITS, *((-100.0, 100.0) for _ in range(self.width)))

@@ -75,7 +75,8 @@ class MemDynamics(ScaledDynamics[MemT]):
 
     @property
     def is_quasi(self) -> bool:
-        return self.model.method == "qml"
+        """The exponential and the gamma likelihood find μ whatever the law of ε."""
+        return self.model.method == "qml" or self.model.errors in ("exponential", "gamma")
 
     def scale_terms(self) -> list[Term]:
         return [*self.mean_terms(), *self.errors.terms()]

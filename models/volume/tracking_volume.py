@@ -152,6 +152,10 @@ class TrackingVolumeLaw(ScaledLaw[ZeroAugmentedLogTable]):
     def neutral(self) -> SampleStats:
         return {"knots": SCORES[None].copy()}
 
+    def estimated(self) -> int:
+        """The knots, but for their centre and width, which repeat two intercepts."""
+        return len(SCORES) - 2
+
     def measure(self, sample: Sample, latents: Floats, constants: Floats) -> SampleStats:
         volumes = sample.rows.observed[:, 0]
         traded = volumes > 0

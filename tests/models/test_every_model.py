@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -186,6 +187,38 @@ def test_saving_and_resuming_is_exact(case):
         np.testing.assert_array_equal(case.run(resumed, rows), case.run(state, rows))
         resumed = Filter.from_json(resumed.to_json())
     assert from_plain(Model, json.loads(json.dumps(to_plain(case.model)))) == case.model
+
+
+def test_a_fits_params_give_the_fitted_model(case):
+    """Only the first state may differ, and the sample is long enough to forget that."""
+    theirs = case.run(case.fit.filter(), LATER)
+    for params in (case.fit.params, Fit.from_json(case.fit.to_json()).params):
+        state = case.model.filter(params)
+        case.run(state, slice(SIZE))
+        np.testing.assert_allclose(case.run(state, LATER)[-500:], theirs[-500:], rtol=1e-3)
+
+
+def test_a_fits_params_simulate_what_their_filter_does(case):
+    """`simulate` has a burn-in of 1,000 bars, which end on the first bar's context."""
+    if "trend" in dynamics_of(case.model).layout.regressors:
+        return  # It runs over the simulated bars, and stands still in a filter.
+    known = case.known(SIZE)
+    drawn = case.model.simulate(case.fit.params, 5, rng=1, **known)
+    theirs = case.model.filter(case.fit.params).simulate(1005, rng=1, **known)
+    np.testing.assert_array_equal(drawn, theirs[-5:])
+
+
+def test_bare_estimates_give_the_fitted_model_or_a_warning(case):
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        state = case.model.filter(case.fit.params.to_dict())
+    if told:
+        assert "fit.filter()" in str(told[0].message)
+        assert told[0].filename == __file__
+        return
+    case.run(state, slice(SIZE))
+    theirs = case.run(case.fit.filter(), LATER)
+    np.testing.assert_allclose(case.run(state, LATER)[-500:], theirs[-500:], rtol=1e-3)
 
 
 def test_a_forecast_survives_a_message(case):

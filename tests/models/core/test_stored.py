@@ -63,6 +63,8 @@ def test_an_unknown_key_is_refused_wherever_it_stands(text, path):
 @pytest.mark.parametrize("path", TABLES)
 def test_every_key_is_needed(text, path):
     for key in table_at(json.loads(text), path):
+        if not path and key in ("errors", "start", "fixed"):
+            continue  # The first release did not write these.
         document = json.loads(text)
         del table_at(document, path)[key]
         with pytest.raises(InputError, match=key):

@@ -28,11 +28,13 @@ from zerocast.models.distributions.limits_of_f import ZeroAugmentedGamma, ZeroAu
 from zerocast.models.distributions.log_table import ZeroAugmentedLogTable
 from zerocast.models.distributions.on_ticks import OnTicks
 from zerocast.models.distributions.quote_changes import QuoteChanges
+from zerocast.models.distributions.skewed_t import ZeroAdjustedSkewT
 from zerocast.models.distributions.tick_returns import BookReturns, TickReturns
 from zerocast.models.distributions.zero_adjusted import ZeroAdjustedNormal, ZeroAdjustedT
 from zerocast.models.distributions.zero_or_not import ZeroOrNot
 from zerocast.models.quotes.mich import MICH
-from zerocast.models.returns.garch import ZeroAdjustedGARCH
+from zerocast.models.returns.egarch import EGARCH
+from zerocast.models.returns.garch import GJRGARCH, ZeroAdjustedGARCH
 from zerocast.models.returns.joint import JointLogGARCH
 from zerocast.models.returns.log_garch import LogGARCH
 from zerocast.models.returns.ratios import risk_ratios
@@ -41,10 +43,13 @@ from zerocast.models.volume.acd import ZeroAugmentedACD
 from zerocast.models.volume.linear_mem import LinearMEM
 from zerocast.models.volume.log_mem import ZeroAugmentedMEM
 from zerocast.models.volume.multivariate_mem import MultivariateMEM
+from zerocast.models.volume.news_curves import NewsCurveMEM
 from zerocast.models.volume.tracking_volume import TrackingVolume
 
 __all__ = [
     "ACM",
+    "EGARCH",
+    "GJRGARCH",
     "MICH",
     "Autologistic",
     "BookReturns",
@@ -67,6 +72,7 @@ __all__ = [
     "LogGARCH",
     "Model",
     "MultivariateMEM",
+    "NewsCurveMEM",
     "OnTicks",
     "Periodic",
     "QuoteChanges",
@@ -82,6 +88,7 @@ __all__ = [
     "ZeroAdjustedEmpirical",
     "ZeroAdjustedGARCH",
     "ZeroAdjustedNormal",
+    "ZeroAdjustedSkewT",
     "ZeroAdjustedT",
     "ZeroAugmentedACD",
     "ZeroAugmentedF",

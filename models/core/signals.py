@@ -4,6 +4,8 @@ import math
 
 from zerocast.models.common.arrays import inlined
 
+_CORNER = 0.002
+
 
 @inlined
 def soften(value: float, exact_to: float) -> tuple[float, float]:
@@ -15,6 +17,17 @@ def soften(value: float, exact_to: float) -> tuple[float, float]:
         return value, 1.0
     bend = math.tanh(4 * (abs(value) / exact_to - 1))
     return math.copysign(exact_to * (1 + bend / 4), value), 1 - bend * bend
+
+
+@inlined
+def rounded_size(value: float) -> tuple[float, float]:
+    """|x| and its derivative, with a parabola in place of the corner within 0.002 of 0.
+
+    A likelihood with corners tends to have its top on one, where it has no Hessian.
+    """
+    if abs(value) >= _CORNER:
+        return abs(value), math.copysign(1.0, value)
+    return (value * value / _CORNER + _CORNER) / 2, value / _CORNER
 
 
 @inlined

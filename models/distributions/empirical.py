@@ -58,6 +58,7 @@ class ZeroAdjustedEmpirical(ZeroAdjusted, family="zero_adjusted_empirical"):
         excess_up: Its mean distance from the last knot, when it lies above.
         knots: Rising quantiles of w, at levels from `tail` to 1 − `tail` whose logits are evenly
             spaced.
+        mu: The mean, if w has none. It adds `mu / π` to each return that is not zero.
 
     Raises:
         InputError: A parameter is out of its range.
@@ -72,6 +73,8 @@ class ZeroAdjustedEmpirical(ZeroAdjusted, family="zero_adjusted_empirical"):
     excess_down: Numbers
     excess_up: Numbers
     knots: Numbers
+
+    _w_is_symmetric = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -90,9 +93,6 @@ class ZeroAdjustedEmpirical(ZeroAdjusted, family="zero_adjusted_empirical"):
     def _mirrored(self) -> Self:
         knots = -self._knots[..., ::-1]
         return replace(self, excess_down=self.excess_up, excess_up=self.excess_down, knots=knots)
-
-    def _p_negative(self) -> Numbers:
-        return self._w_cdf(0.0)
 
     def _piece(self, table: Floats, value: Numbers) -> _Piece:
         """The piece in which a value lies. `table` is the knots, or their levels."""

@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -17,18 +18,22 @@ from zerocast.models.distributions.base import ZeroAugmented, choose, plain, roo
 
 @dataclass(frozen=True)
 class ZeroAdjusted(ZeroAugmented):
-    """r = σ w I / √π, where I is 1 with probability π, and w has mean 0 and variance 1.
+    """r = I (μ / π + σ w / √π), where I is 1 with probability π, and w has mean 0 and variance 1.
 
-    Sucarrat and Grønneberg (2016), equations 9-19. `sigma` is the standard deviation of r,
-    zeros included. Subclasses give the distribution of w.
+    Sucarrat and Grønneberg (2016), equations 9-19, in which μ is 0. `sigma` is then the standard
+    deviation of r, zeros included. Subclasses give the distribution of w.
     """
 
     p_zero: Numbers
     sigma: Numbers
+    mu: Numbers = field(default=0.0, kw_only=True)
+
+    _w_is_symmetric: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         require((self.p_zero >= 0) & (self.p_zero < 1), "p_zero must be at least 0 and below 1")
         require(self.sigma > 0, "sigma must be positive")
+        require(abs(self.mu) < math.inf, "mu must be finite")
 
     @property
     def mean(self) -> Numbers:
@@ -69,9 +74,10 @@ class ZeroAdjusted(ZeroAugmented):
     def expected_shortfall(self, level: Numbers = 0.01, side: Side = "long") -> Numbers:
         """Give the mean of the value at risk over all levels up to `level`.
 
-            ES = −σ (√π / c) E[w; w ≤ F⁻¹(c / π)]
+            ES = −σ (√π / c) E[w; w ≤ F⁻¹(c / π)] − μ / π
 
-        Here c is the level, and F the cdf of w. The paper's equations 20-22 print π / c.
+        Here F is the cdf of w, and c a level short of the mass at zero. The paper's equations 20-22
+        print π / c.
 
         Args:
             level: The chance of the tail, at most 0.5. A "97.5% ES" has the level 0.025.
@@ -86,12 +92,31 @@ class ZeroAdjusted(ZeroAugmented):
         level = risk_levels(level)
         held = self._held(side)
         inner, _ = held._inner_level(np.asarray(level))
-        return plain(-self.sigma * np.sqrt(1 - self.p_zero) / level * held._partial_mean(inner))
+        of_w = -self.sigma * np.sqrt(1 - self.p_zero) / level * held._partial_mean(inner)
+        return plain(of_w - held.mu * inner / level)
+
+    def _fields(self) -> dict[str, Any]:
+        """The message of a model with no mean carries none."""
+        fields = super()._fields()
+        if not self._has_mean:
+            del fields["mu"]
+        return fields
+
+    @property
+    def _has_mean(self) -> bool:
+        return isinstance(self.mu, np.ndarray) or bool(self.mu)
 
     def _held(self, side: Side) -> Self:
         """The distribution of the position's gain."""
         require_choice("side", side, ("long", "short"))
-        return self if side == "long" else self._mirrored()
+        if side == "long":
+            return self
+        return replace(self._mirrored(), mu=-self.mu) if self._has_mean else self._mirrored()
+
+    @property
+    def _centre(self) -> Numbers:
+        """μ / π, the mean of a non-zero return."""
+        return self.mu / (1 - self.p_zero) if self._has_mean else 0.0
 
     @property
     def _stretch(self) -> Numbers:
@@ -99,22 +124,24 @@ class ZeroAdjusted(ZeroAugmented):
         return self.sigma / root(1 - self.p_zero)
 
     def _nonzero_moment(self, order: int) -> Numbers:
-        return self._stretch**order * self._w_moment(order)
+        if not self._has_mean:
+            return self._stretch**order * self._w_moment(order)
+        return shifted_moment(self._w_moment, order, self._stretch, self._centre)
 
     def _nonzero_cdf(self, x: Numbers) -> Numbers:
-        return self._w_cdf(x / self._stretch)
+        return self._w_cdf((x - self._centre) / self._stretch)
 
     def _nonzero_logpdf(self, x: Numbers) -> Numbers:
-        return self._w_logpdf(x / self._stretch) - np.log(self._stretch)
+        return self._w_logpdf((x - self._centre) / self._stretch) - np.log(self._stretch)
 
     def _nonzero_quantile(self, level: Numbers) -> Numbers:
-        return self._stretch * self._w_quantile(level)
+        return self._centre + self._stretch * self._w_quantile(level)
 
     def _p_negative(self) -> Numbers:
-        return 0.5
+        return 0.5 if self._w_is_symmetric and not self._has_mean else self._nonzero_cdf(0.0)
 
     def _mirrored(self) -> Self:
-        """The distribution of −r. A skewed law overrides this and `_p_negative`."""
+        """The same with −w in place of w. A skewed law overrides this."""
         return self
 
     @abstractmethod
@@ -134,6 +161,19 @@ class ZeroAdjusted(ZeroAugmented):
         """The integral of w's quantile function from 0 to `level`."""
 
 
+def shifted_moment(
+    moment: Callable[[int], Numbers], order: int, factor: Numbers, shift: Numbers
+) -> Numbers:
+    """E[(factor X + shift) ** order], from the raw moments of X. It is finite only if theirs is."""
+    with np.errstate(invalid="ignore"):
+        total = shift**order + sum(
+            math.comb(order, k) * factor**k * moment(k) * shift ** (order - k)
+            for k in range(1, order + 1)
+        )
+    highest = moment(order)
+    return np.where(np.isfinite(highest), total, highest)
+
+
 @dataclass(frozen=True)
 class ZeroAdjustedNormal(ZeroAdjusted, family="zero_adjusted_normal"):
     """A return that is zero, or else normal.
@@ -143,6 +183,7 @@ class ZeroAdjustedNormal(ZeroAdjusted, family="zero_adjusted_normal"):
     Args:
         p_zero: The chance of a zero return, at least 0 and below 1.
         sigma: The standard deviation, zeros included.
+        mu: The mean, zeros included. It adds `mu / π` to each return that is not zero.
 
     Raises:
         InputError: A parameter is out of its range.
@@ -185,6 +226,7 @@ class ZeroAdjustedT(ZeroAdjusted, family="zero_adjusted_t"):
         p_zero: The chance of a zero return, at least 0 and below 1.
         sigma: The standard deviation, zeros included.
         nu: The degrees of freedom, above 2.
+        mu: The mean, zeros included. It adds `mu / π` to each return that is not zero.
 
     Raises:
         InputError: A parameter is out of its range.

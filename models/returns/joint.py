@@ -1,6 +1,6 @@
 """The joint log-GARCH-ACL, with feedback between all its equations."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -80,7 +80,12 @@ class JointDynamics(LogGarchDynamics[JointLogGARCH]):
 
     @cached_property
     def law(self) -> "JointLaw":
-        return JointLaw(self.model, self.variance)
+        return JointLaw(self)
+
+    @property
+    def has_floor(self) -> bool:
+        """With any zero model, since zeros reach the logit through σ."""
+        return True
 
     @property
     def width(self) -> int:
@@ -147,9 +152,9 @@ class JointDynamics(LogGarchDynamics[JointLogGARCH]):
 class JointLaw(ReturnLaw):
     """The law of the returns. The further series only have a level, and are drawn log-normal."""
 
-    def __init__(self, model: JointLogGARCH, variance: Callable[[Floats, Floats], Floats]) -> None:
-        super().__init__(model, variance)
-        self._series = model.series
+    def __init__(self, dynamics: JointDynamics) -> None:
+        super().__init__(dynamics)
+        self._series = dynamics.model.series
 
     @property
     def takes_floats(self) -> bool:

@@ -16,6 +16,7 @@ from zerocast.models.core.dynamics import Limit, Stage, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
 from zerocast.models.core.inputs import SampleStats
 from zerocast.models.core.recursion import Step, Term, lags
+from zerocast.models.distributions.skewed_t import log_square_moments
 from zerocast.models.returns import log_step
 from zerocast.models.returns.base import Volatility, VolatilityDynamics
 from zerocast.models.returns.log_step import (
@@ -26,6 +27,7 @@ from zerocast.models.returns.log_step import (
     SIGNALS_EACH,
     TAU,
 )
+from zerocast.models.returns.standstill import observe_held_indicator
 from zerocast.models.returns.step import MISSING, SKIP, VARIANCE
 
 LogGarchT = TypeVar("LogGarchT", bound="LogGARCH")
@@ -90,12 +92,12 @@ class LogGarchDynamics(VolatilityDynamics[LogGarchT]):
     def step(self) -> Step:
         signals = ZERO_SIGNALS + SIGNALS_EACH * self.width
         limits = (LOGIT_LIMITS, *((-100.0, 100.0) for _ in range(self.width)))
-        options = (self.rule, log_step.RETURN_DENSITY)
-        return Step(log_step.observe, signals, limits, log_step.draw, options)
+        options = (*self.options, log_step.RETURN_DENSITY)
+        return Step(log_step.observe, signals, limits, log_step.draw, options, reads=("low_logit",))
 
     def aiming_at(self, goal: int) -> Step:
         """The step, with one of the quasi-likelihoods in place of the density."""
-        return dataclasses.replace(self.step, options=(self.rule, goal))
+        return dataclasses.replace(self.step, options=(*self.options, goal))
 
     def variance(self, latents: Floats, constants: Floats) -> Floats:
         return np.exp(latents[VARIANCE] - constants[TAU])
@@ -148,7 +150,10 @@ class LogGarchDynamics(VolatilityDynamics[LogGarchT]):
         return found
 
     def implied(self, params: Mapping[str, float]) -> dict[str, float]:
-        """`tau` and `sigma_u` are the mean and the deviation of ln w², for a normal or a t."""
+        """`tau` and `sigma_u` are the mean and the deviation of ln w², for the law of w."""
+        if params.get("nu", 0.0) > 2 and 0 < abs(params.get("skew", 0.0)) < 1:
+            tau, variance = log_square_moments(params["nu"], params["skew"])
+            return {"tau": tau, "sigma_u": math.sqrt(variance)}
         tau = special.digamma(0.5) + math.log(2)
         variance = math.pi**2 / 2
         half_nu = params.get("nu", 0.0) / 2
@@ -162,8 +167,8 @@ class LogGarchDynamics(VolatilityDynamics[LogGarchT]):
             self._start_series(series, values[:, series], start)
 
     def stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
-        zeros = self.zero_stage(free)
-        of_w = [name for name in free if name in ("tau", "nu")]
+        zeros = self.zero_stage(free, observe_held_indicator)
+        of_w = [name for name in free if name in ("tau", "nu", "skew")]
         arma = [name for name in free if name not in zeros.free and name not in of_w]
         return [zeros, Stage(self.aiming_at(log_step.ARMA), arma), Stage(self.step, of_w)]
 

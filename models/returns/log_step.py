@@ -10,11 +10,13 @@ import math
 from zerocast.models.common.arrays import Floats, inlined
 from zerocast.models.components.zeros import LOGIT, ZERO_SIGNALS
 from zerocast.models.core.recursion import StepBuffers
+from zerocast.models.returns.standstill import chain_to_logit, draw_held_return, hold_up_logit
 from zerocast.models.returns.step import (
     MISSING,
+    OPTIONS,
     ORDINARY,
+    RULE,
     VARIANCE,
-    draw_return,
     is_adjusted,
     observe_move,
     score_return,
@@ -31,7 +33,8 @@ TAU = 2
 DEVIATION = 3
 CONSTANTS_EACH = 2
 
-# What is maximized. The step finds one of these goals in its second option.
+GOAL = OPTIONS
+"""The option that says what is maximized: one of those below."""
 RETURN_DENSITY = 0
 ARMA = 1
 OTHER_SCALES = 2
@@ -41,11 +44,19 @@ _LOWEST_LOG_SQUARE = -60.0
 
 @inlined
 def observe(bar: StepBuffers) -> float:
+    by_own_logit = hold_up_logit(bar)
+    objective = _observe_held(bar)
+    chain_to_logit(bar, by_own_logit)
+    return objective
+
+
+@inlined
+def _observe_held(bar: StepBuffers) -> float:
     p_nonzero, log_indicator = observe_move(bar)
     quasi_likelihood = log_indicator
     for series in range(len(bar.observed)):
         quasi_likelihood += _observe_series(bar, series, 1.0 if series else p_nonzero)
-    if bar.option[1] != RETURN_DENSITY:
+    if bar.option[GOAL] != RETURN_DENSITY:
         return quasi_likelihood
     log_density, by_log_variance = score_return(bar, _variance(bar), p_nonzero, log_indicator)
     bar.score[VARIANCE] = by_log_variance
@@ -56,7 +67,7 @@ def observe(bar: StepBuffers) -> float:
 @inlined
 def draw(bar: StepBuffers, noise: Floats) -> None:
     """The further series are drawn positive, and log-normal."""
-    bar.observed[0] = draw_return(bar, _variance(bar), noise)
+    bar.observed[0] = draw_held_return(bar, _variance(bar), noise)
     for series in range(1, len(bar.observed)):
         u = bar.constant[CONSTANTS_EACH * series + DEVIATION] * noise[1 + series]
         bar.observed[series] = math.exp((bar.latent[VARIANCE + series] + u) / 2)
@@ -74,7 +85,7 @@ def _observe_series(bar: StepBuffers, series: int, p_nonzero: float) -> float:
     first = SIGNALS_EACH * series
     value = bar.observed[series]
     latent = bar.latent[equation]
-    rule = MISSING if series else bar.option[0]
+    rule = MISSING if series else bar.option[RULE]
     log_square = max(2 * math.log(abs(value)), _LOWEST_LOG_SQUARE) if value else 0.0
     adjusted = log_square + math.log(p_nonzero)
     by_logit = 1 - p_nonzero
@@ -108,7 +119,7 @@ def _score_series(
     tau_at = CONSTANTS_EACH * series + TAU
     deviation_at = CONSTANTS_EACH * series + DEVIATION
     constants = len(bar.latent)  # Where the scores by the constants begin.
-    goal = bar.option[1]
+    goal = bar.option[GOAL]
     bar.score[equation] = 0.0
     bar.score[constants + tau_at] = 0.0
     bar.score[constants + deviation_at] = 0.0

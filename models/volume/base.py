@@ -93,7 +93,7 @@ class MemDynamics(ScaledDynamics[MemT]):
         if self.model.method == "ml":
             return [zeros, Stage(self.step, free)]
         in_mean = {term.name for term in self.layout.terms if term.equation == MEAN}
-        quasi = dataclasses.replace(self.step, options=(EXPONENTIAL_QML,))
+        quasi = dataclasses.replace(self.step, options=(EXPONENTIAL_QML, *self.step.options[1:]))
         return [
             zeros,
             Stage(quasi, [name for name in free if name in in_mean]),

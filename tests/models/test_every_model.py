@@ -10,11 +10,13 @@ from scipy import stats
 
 from zerocast.models import (
     ACM,
+    GJRGARCH,
     Autologistic,
     Filter,
     Fit,
     Model,
     MultivariateMEM,
+    NewsCurveMEM,
     Spline,
     ZeroAugmentedACD,
 )
@@ -44,6 +46,10 @@ VARIANTS = [
     {"zeros": ACM(), "spill_to_zeros": 1, "spill_to_mean": 1},
     {"innovations": "t", "leverage": 1, "covariates": ["spread"]},
     {"innovations": "empirical"},
+    {"innovations": "skewt", "zeros": ACM()},
+    {"mean": "constant", "zeros": None},
+    {"mean": "constant", "innovations": "empirical", "at_zero": "unadjusted"},
+    {"mean": "ar", "lags": 2, "innovations": "skewt", "zeros": ACM(), "season": Spline()},
     {"at_zero": "skip", "zeros": ACM()},
     {"at_zero": "unadjusted", "zeros": ACM()},
     {"at_zero": "missing", "zeros": None},
@@ -60,6 +66,15 @@ OWN_VARIANTS = {
         {"p": 2, "zeros": ACM(), "errors": "gamma", "season": Spline()},
         {"zeros": Autologistic(1), "spillovers": "none", "covariates": ["spread"]},
         {"names": ["up", "down"], "spillovers": "full", "errors": ["burr", "lognormal"]},
+    ],
+    GJRGARCH: [{}],
+    NewsCurveMEM: [
+        {},
+        {"p": 2, "q": 2, "zeros": ACM(), "season": Spline(), "covariates": ["spread"]},
+        {"curve": "additive", "zeros": ACM(), "covariates": ["spread"]},
+        {"curve": "additive", "method": "qml"},
+        {"curve": "threshold", "zeros": ACM(), "season": Spline()},
+        {"curve": "threshold", "thresholds": [1.0], "method": "qml"},
     ],
 }
 

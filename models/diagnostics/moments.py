@@ -7,6 +7,7 @@ from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from zerocast.models.common.arrays import Floats, Mask
 from zerocast.models.common.errors import InputError, TooLittleData
@@ -23,8 +24,7 @@ _NAME = "Conditional moment test"
 _NULL = "the instruments do not foretell the errors of the mean"
 _FEWEST_CASES = 10
 _BARS_PER_INSTRUMENT = 10
-_BATCH = 50
-_ROWS_AT_ONCE = 4096
+_BATCH = 500
 
 
 def moment_test(
@@ -164,14 +164,25 @@ def _corrected_weights(
 
 
 def _shuffled(weights: Floats, residuals: Floats, rng: np.random.Generator) -> Floats:
-    """The statistic for a batch of random orders of the errors, each with its own covariance."""
-    orders = rng.permuted(np.tile(residuals, (_BATCH, 1)), axis=1)
-    count = weights.shape[1]
-    covariances = np.zeros((_BATCH, count * count))
-    for begin in range(0, len(weights), _ROWS_AT_ONCE):
-        rows = slice(begin, begin + _ROWS_AT_ONCE)
-        products = weights[rows, :, None] * weights[rows, None, :]
-        covariances += orders[:, rows] ** 2 @ products.reshape(-1, count * count)
-    sums = orders @ weights
-    covariances = covariances.reshape(_BATCH, count, count) + 1e-12 * np.eye(count)
-    return (sums * np.linalg.solve(covariances, sums[..., None])[..., 0]).sum(axis=1)
+    """The statistic for a batch of random orders of the errors, each with its own covariance.
+
+    The orders are rotations of one shuffle, so that a Fourier transform gives all their sums.
+    """
+    size, count = weights.shape
+    orders = min(_BATCH, size)
+    length = fft.next_fast_len(size + orders, real=True)
+    errors = np.resize(rng.permutation(residuals), size + orders)
+
+    def sums_with(spectrum: Floats, rows: Floats) -> Floats:
+        """Σₜ values[t + rotation] row[t], for each rotation and row."""
+        return fft.irfft(spectrum * fft.rfft(rows, length).conj(), length)[:, :orders].T
+
+    rows = weights.T.copy()
+    sums = sums_with(fft.rfft(errors, length), rows)
+    of_squares = fft.rfft(errors**2, length)
+    covariances = np.empty((orders, count, count))
+    for i in range(count):
+        covariances[:, i, i:] = sums_with(of_squares, rows[i] * rows[i:])
+        covariances[:, i:, i] = covariances[:, i, i:]
+    solved = np.linalg.solve(covariances + 1e-12 * np.eye(count), sums[..., None])
+    return (sums * solved[..., 0]).sum(axis=1)

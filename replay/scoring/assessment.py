@@ -62,7 +62,9 @@ def risk_tests(results: SymbolResults, forecasts: pd.DataFrame) -> Tests:
                     gain, var, level, tick=tick, coverage=False
                 ),
                 "dynamic_quantile": diagnostics.dynamic_quantile_test(gain, var, level, tick=tick),
-                "shortfall": diagnostics.shortfall_test(gain, var, es.where(es > 0), level),
+                "shortfall": diagnostics.shortfall_test(
+                    gain, var, es.where(es > 0), level, tick=tick
+                ),
                 "traffic_light": diagnostics.traffic_light(gain, var, level, tick=tick),
             }
     return tests

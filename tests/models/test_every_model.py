@@ -57,6 +57,7 @@ VARIANTS = [
     {"symmetric": True, "harmonics": 1, "points": {0: [(0, 0)], 1: [(0, 1)]}, "round_sizes": [2]},
     {"copula": "gaussian", "symmetric": True},
     {"names": ["up", "down"]},
+    {"symmetric": True, "covariates": ["position"]},
 ]
 # These run the log-MEM's step, whose variants are all above. They take those that are their own.
 OWN_VARIANTS = {

@@ -152,32 +152,48 @@ class ChosenBandwidth(NamedTuple):
     note: str
 
 
+class Nodes:
+    """The points on which values are gathered, and the kernel between them at each bandwidth tried.
+
+    They are even on the scale of √x, where the kernel is about equally wide everywhere. Integrals
+    run over the inner ones, which leave out the outermost 0.2% of the values at each end.
+    """
+
+    def __init__(self, positive: Floats) -> None:
+        low, high = np.sqrt(np.quantile(positive, [_LEFT_OUT, 1 - _LEFT_OUT]))
+        self.step = _BEYOND_THE_LAST_POINT * high / _NODES
+        roots = self.step * (np.arange(_NODES) + 0.5)
+        self.inner = (roots > low - self.step) & (roots < high + self.step)
+        self.x = roots[self.inner] ** 2
+        self.widths = 2 * self.step * roots[self.inner]
+        self.bandwidths: list[float] = (positive.mean() * _BANDWIDTHS).tolist()
+        self.kernels = {
+            bandwidth: np.exp(np.maximum(_log_kernel(self.x[:, None], roots**2, bandwidth), -300.0))
+            for bandwidth in self.bandwidths
+        }
+
+
 class Smoother:
     """Positive values gathered on nodes, so that the cost does not grow with their number squared.
 
-    The nodes are even on the scale of √x, where the kernel is about equally wide everywhere.
-    Integrals leave out the outermost 0.2% at each end.
+    Samples of one law can share their nodes, which take far longer to make than a smoother.
     """
 
-    def __init__(self, positive: Floats, start: HasDensity | None) -> None:
+    def __init__(
+        self, positive: Floats, start: HasDensity | None, nodes: Nodes | None = None
+    ) -> None:
+        self._nodes = nodes or Nodes(positive)
         self._size = len(positive)
-        self._mean = positive.mean()
         self._has_start = start is not None
-        low, high = np.sqrt(np.quantile(positive, [_LEFT_OUT, 1 - _LEFT_OUT]))
-        step = _BEYOND_THE_LAST_POINT * high / _NODES
-        roots = step * (np.arange(_NODES) + 0.5)
-        self._nodes = roots**2
-        self._inner = (roots > low - step) & (roots < high + step)
-        self._widths = (2 * step * roots)[self._inner]
-        self._start = np.exp(_log_density(start, self._nodes[self._inner]))
-        places = np.maximum(np.sqrt(positive) / step - 0.5, 0.0)
+        self._start = np.exp(_log_density(start, self._nodes.x))
+        places = np.maximum(np.sqrt(positive) / self._nodes.step - 0.5, 0.0)
         near = places < _NODES - 1
-        self._counts = _gathered(places[near], 1.0)
+        self._counts = _gathered(places[near], 1.0)[self._nodes.inner]
         self._weights = _gathered(places[near], np.exp(-_log_density(start, positive[near])))
 
     def cross_validate(self) -> ChosenBandwidth:
         """The bandwidth with the least `_criterion`, and a note if none tried lies beyond it."""
-        bandwidths = self._mean * _BANDWIDTHS
+        bandwidths = self._nodes.bandwidths
         best = int(np.argmin([self._criterion(bandwidth) for bandwidth in bandwidths]))
         note = ""
         if best == 0:
@@ -189,24 +205,22 @@ class Smoother:
             note = "the search for a bandwidth ended on its upper edge"
             if self._has_start:
                 note += ", as it does where the parametric law needs no correction"
-        return ChosenBandwidth(float(bandwidths[best]), note)
+        return ChosenBandwidth(bandwidths[best], note)
 
     def distance(self, bandwidth: float) -> float:
         """The integrated squared gap between the estimate and the parametric start."""
-        return float(self._widths @ (self._density(bandwidth) - self._start) ** 2)
+        return float(self._nodes.widths @ (self._density(bandwidth) - self._start) ** 2)
 
     def _criterion(self, bandwidth: float) -> float:
         """∫ f² − 2 mean f₋ᵢ(vᵢ): equation 15. The start is not refitted without each value."""
         density = self._density(bandwidth)
-        x = self._nodes[self._inner]
+        x = self._nodes.x
         from_others = self._size * density - np.exp(_log_kernel(x, x, bandwidth))
-        left_out = self._counts[self._inner] @ from_others / (self._size * (self._size - 1))
-        return float(self._widths @ density**2 - 2 * left_out)
+        left_out = self._counts @ from_others / (self._size * (self._size - 1))
+        return float(self._nodes.widths @ density**2 - 2 * left_out)
 
     def _density(self, bandwidth: float) -> Floats:
-        used = self._weights > 0
-        logs = _log_kernel(self._nodes[self._inner, None], self._nodes[used], bandwidth)
-        return self._start * (np.exp(np.maximum(logs, -500.0)) @ self._weights[used]) / self._size
+        return self._start * (self._nodes.kernels[bandwidth] @ self._weights) / self._size
 
 
 def _gathered(places: Floats, weights: Numbers) -> Floats:

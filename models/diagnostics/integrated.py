@@ -14,12 +14,12 @@ from zerocast.models.core.hypothesis import HypothesisTest
 from zerocast.models.core.model import Model
 from zerocast.models.diagnostics.instruments import lagged
 from zerocast.models.diagnostics.mean_errors import MeanErrors
-from zerocast.models.diagnostics.simulated import simulated_p_value
+from zerocast.models.diagnostics.simulated import Rotations, simulated_p_value
 
 _NAME = "Integrated conditional moment test"
 _NULL = "no function of the last volumes foretells the errors of the mean"
 _FEWEST_BARS = 100
-_DIRECTIONS = 64
+_DIRECTIONS = 32
 _LARGEST_XI = 2.0
 _BATCH = 100
 
@@ -36,9 +36,11 @@ def integrated_moment_test(
 
         ICM = mean over ξ of (Σₜ wₜ(ξ) ρₜ)² / T,  ρ = y / μ − 1,  wₜ(ξ) = exp(Σⱼ ξⱼ zₜ₋ⱼ)
 
-    Here z is the arctangent of the standardized volume, and each of 64 seeded ξ has ξⱼ uniform
-    within ±2 / j². Each w first loses the part that the derivatives of ln μ explain. The p-value
-    comes from a seeded wild bootstrap, which gives each ρ a random sign.
+    Here z is the arctangent of the standardized volume, and each of 32 seeded ξ has ξⱼ uniform
+    within ±2 / j². Each w first loses the part that the derivatives of ln μ explain.
+
+    The p-value is the larger of two seeded ones. A wild bootstrap gives each ρ a random sign, and
+    so allows for a changing variance. Shuffles of ρ allow for its skewness.
 
     It needs no choice of instruments, and pays with less power than a well-aimed `moment_test`.
 
@@ -83,15 +85,22 @@ def integrated_test_of(errors: MeanErrors, lags: int = 10) -> HypothesisTest:
     weights = np.exp(earlier @ xi.T)
     slopes = errors.slopes[lags:]
     weights -= slopes @ np.linalg.lstsq(slopes, weights)[0]
-    terms = weights * errors.residuals[lags:, None]
-    statistic = float(_statistics(terms, np.ones(size)))
-    p_value = simulated_p_value(statistic, partial(_with_random_signs, terms))
-    return HypothesisTest(_NAME, _NULL, statistic, p_value, None, {"bars": size})
+    residuals = errors.residuals[lags:]
+    statistic = float(_statistics(residuals @ weights, size))
+    wild = simulated_p_value(statistic, partial(_with_random_signs, weights, residuals))
+    shuffled = simulated_p_value(statistic, partial(_shuffled, weights, residuals))
+    return HypothesisTest(_NAME, _NULL, statistic, max(wild, shuffled), None, {"bars": size})
 
 
-def _statistics(terms: Floats, signs: Floats) -> Floats:
-    return ((signs @ terms) ** 2).mean(axis=-1) / len(terms)
+def _statistics(sums: Floats, size: int) -> Floats:
+    return (sums**2).mean(axis=-1) / size
 
 
-def _with_random_signs(terms: Floats, rng: np.random.Generator) -> Floats:
-    return _statistics(terms, rng.choice([-1.0, 1.0], (_BATCH, len(terms))))
+def _with_random_signs(weights: Floats, residuals: Floats, rng: np.random.Generator) -> Floats:
+    flips = rng.integers(2, size=(_BATCH, len(residuals)), dtype=np.bool_)
+    return _statistics(np.where(flips, -residuals, residuals) @ weights, len(residuals))
+
+
+def _shuffled(weights: Floats, residuals: Floats, rng: np.random.Generator) -> Floats:
+    shuffle = rng.permutation(residuals - residuals.mean())
+    return _statistics(Rotations(shuffle).sums(weights.T), len(residuals))

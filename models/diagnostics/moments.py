@@ -7,7 +7,6 @@ from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from zerocast.models.common.arrays import Floats, Mask
 from zerocast.models.common.errors import InputError, TooLittleData
@@ -18,13 +17,12 @@ from zerocast.models.diagnostics.instruments import instrument_set
 from zerocast.models.diagnostics.long_run import long_run_covariance
 from zerocast.models.diagnostics.mean_errors import MeanErrors
 from zerocast.models.diagnostics.series import as_numbers
-from zerocast.models.diagnostics.simulated import simulated_p_value
+from zerocast.models.diagnostics.simulated import Rotations, simulated_p_value
 
 _NAME = "Conditional moment test"
 _NULL = "the instruments do not foretell the errors of the mean"
 _FEWEST_CASES = 10
 _BARS_PER_INSTRUMENT = 10
-_BATCH = 500
 
 
 def moment_test(
@@ -106,7 +104,8 @@ def moment_test_of(
         return HypothesisTest._undecided(_NAME, _NULL, why)
     if moment == "difference":
         columns = columns * errors.means[tested, None]
-    parts = _corrected_weights(errors, tested, _orthonormal(columns), form)
+    basis = _orthonormal(columns)
+    parts = _corrected_weights(errors, tested, basis, form)
     moments = [weights * residuals[rows, None] for rows, weights in parts]
     lags = bandwidth if form == "robust" else 0
     covariance = sum(len(part) * long_run_covariance(part, kernel, lags) for part in moments)
@@ -118,9 +117,7 @@ def moment_test_of(
     whitening = directions[:, kept] / np.sqrt(variances[kept])
     statistic = ((moments[0].sum(axis=0) @ whitening) ** 2).sum()
     test = HypothesisTest._chi_square(_NAME, _NULL, statistic, int(kept.sum()))
-    all_weights = np.vstack([weights for _, weights in parts]) @ whitening
-    used = np.concatenate([residuals[rows] for rows, _ in parts])
-    shuffled = simulated_p_value(statistic, partial(_shuffled, all_weights, used - used.mean()))
+    shuffled = _shuffled_p_value(residuals, _corrected_weights(errors, tested, basis, "robust"))
     details = {"bars": size, "chi_square_p_value": test.p_value}
     return replace(test, p_value=max(test.p_value, shuffled), details=details)
 
@@ -163,26 +160,32 @@ def _corrected_weights(
     return [(tested, weights), (errors.fitted_on, -fitted @ transfer * len(weights) / len(fitted))]
 
 
-def _shuffled(weights: Floats, residuals: Floats, rng: np.random.Generator) -> Floats:
-    """The statistic for a batch of random orders of the errors, each with its own covariance.
+def _shuffled_p_value(residuals: Floats, parts: list[tuple[Mask, Floats]]) -> float:
+    """How often errors in a random order give as large a statistic as in their own.
 
-    The orders are rotations of one shuffle, so that a Fourier transform gives all their sums.
+    All are studentized alike, with no lags. The weights must be those of the robust form, which do
+    not depend on the size of any bar's own error.
     """
-    size, count = weights.shape
-    orders = min(_BATCH, size)
-    length = fft.next_fast_len(size + orders, real=True)
-    errors = np.resize(rng.permutation(residuals), size + orders)
+    directions, lengths, _ = np.linalg.svd(np.vstack([w for _, w in parts]), full_matrices=False)
+    weights = directions[:, lengths > 1e-3].T.copy()
+    errors = np.concatenate([residuals[rows] for rows, _ in parts])
+    tested = len(parts[0][1])
+    sums = weights[:, :tested] @ errors[:tested]
+    statistic = _studentized(sums, (weights * errors**2) @ weights.T)
+    return simulated_p_value(float(statistic), partial(_shuffled, weights, errors - errors.mean()))
 
-    def sums_with(spectrum: Floats, rows: Floats) -> Floats:
-        """Σₜ values[t + rotation] row[t], for each rotation and row."""
-        return fft.irfft(spectrum * fft.rfft(rows, length).conj(), length)[:, :orders].T
 
-    rows = weights.T.copy()
-    sums = sums_with(fft.rfft(errors, length), rows)
-    of_squares = fft.rfft(errors**2, length)
-    covariances = np.empty((orders, count, count))
-    for i in range(count):
-        covariances[:, i, i:] = sums_with(of_squares, rows[i] * rows[i:])
+def _shuffled(weights: Floats, errors: Floats, rng: np.random.Generator) -> Floats:
+    shuffle = rng.permutation(errors)
+    sums = Rotations(shuffle).sums(weights)
+    squares = Rotations(shuffle**2)
+    covariances = np.empty((len(sums), len(weights), len(weights)))
+    for i, row in enumerate(weights):
+        covariances[:, i, i:] = squares.sums(row * weights[i:])
         covariances[:, i:, i] = covariances[:, i, i:]
-    solved = np.linalg.solve(covariances + 1e-12 * np.eye(count), sums[..., None])
-    return (sums * solved[..., 0]).sum(axis=1)
+    return _studentized(sums, covariances)
+
+
+def _studentized(sums: Floats, covariances: Floats) -> Floats:
+    solved = np.linalg.solve(covariances + 1e-12 * np.eye(sums.shape[-1]), sums[..., None])
+    return (sums * solved[..., 0]).sum(axis=-1)

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy import fft
 
 from zerocast.models.common.arrays import Floats
 
 _ENOUGH_EXCEEDANCES = 100
 _MOST_DRAWS = 2000
+_ROTATIONS = 500
 _SAME = 1e-6
 """Statistics that differ by less, relatively, are ties."""
 
@@ -46,3 +48,17 @@ def _beyond_the_draws(statistic: float, drawn: Floats) -> float:
     if mean_excess <= _SAME * largest[0]:
         return 1.0
     return math.exp(-(math.sqrt(statistic) - largest[-1]) / mean_excess)
+
+
+class Rotations:
+    """A batch of orders of some values: rotations of one, whose sums an FFT gives at once."""
+
+    def __init__(self, values: Floats) -> None:
+        self._count = min(_ROTATIONS, len(values))
+        self._length = fft.next_fast_len(len(values) + self._count, real=True)
+        self._spectrum = fft.rfft(np.resize(values, len(values) + self._count), self._length)
+
+    def sums(self, weights: Floats) -> Floats:
+        """Σₜ values[t + k] weights[j, t], with a row for each rotation k, a column for each j."""
+        spectra = self._spectrum * fft.rfft(weights, self._length).conj()
+        return fft.irfft(spectra, self._length)[:, : self._count].T

@@ -20,7 +20,7 @@ from zerocast.models.core.fit import Fit, evidence_of
 from zerocast.models.core.hypothesis import HypothesisTest
 from zerocast.models.core.model import Model
 from zerocast.models.core.sample import read_sample
-from zerocast.models.diagnostics.density import Smoother
+from zerocast.models.diagnostics.density import ChosenBandwidth, Nodes, Smoother
 from zerocast.models.distributions.base import Seed
 from zerocast.models.distributions.generalized_f import Volume
 from zerocast.models.numerics.optimize import Effort
@@ -51,7 +51,7 @@ def specification_test(
     Args:
         volumes: Zeros and positive numbers, oldest first.
         model: By default `ZeroAugmentedMEM()`. With `p=0, q=0`, the values are independent.
-        bootstrap: How many samples are drawn. They keep the bandwidth of the data.
+        bootstrap: How many samples are drawn. Each chooses its own bandwidth, as the data do.
         rng: A numpy generator or a seed.
         time_of_day: As in `Model.fit`.
         covariates: As in `Model.fit`.
@@ -82,8 +82,8 @@ def specification_test(
         fit = estimate(dynamics, sample, None, _EFFORT)
     except TooLittleData as error:
         return HypothesisTest._undecided(name, null, str(error).partition(": ")[2])
-    bandwidth, edge_note = Smoother(*positive_errors(fit)).cross_validate()
-    statistic = _statistic(fit, bandwidth)
+    nodes = Nodes(positive_errors(fit)[0])
+    statistic, (bandwidth, edge_note) = _statistic(fit, nodes)
     generator = np.random.default_rng(rng)
     drawn = []
     for _ in _rounds(bootstrap, name, progress):
@@ -95,7 +95,7 @@ def specification_test(
             refit = estimate(dynamics, again, dict(fit.params), _EFFORT)
         except TooLittleData:
             continue
-        drawn.append(_statistic(refit, bandwidth))
+        drawn.append(_statistic(refit, nodes)[0])
     p_value = (sum(each >= statistic for each in drawn) + 1) / (len(drawn) + 1)
     details = {"bandwidth": bandwidth, "bootstrap_samples": len(drawn)}
     fit_note = "" if fit.converged else f"the fit {fit.status}"
@@ -123,8 +123,14 @@ def positive_errors(fit: Fit[Any]) -> tuple[Floats, Volume]:
     return errors, replace(forecasts._take(0), p_zero=0.0, mean=1.0)
 
 
-def _statistic(fit: Fit[Any], bandwidth: float) -> float:
-    """Equation 14."""
+def _statistic(fit: Fit[Any], nodes: Nodes) -> tuple[float, ChosenBandwidth]:
+    """Equation 14, at this sample's own bandwidth.
+
+    The search favours a bandwidth at which the sample looks odd. If only the data had that
+    advantage, the test would reject too often.
+    """
     errors, law = positive_errors(fit)
-    distance = Smoother(errors, law).distance(bandwidth)
-    return len(errors) ** 2 / fit.nobs * math.sqrt(bandwidth) * distance
+    smoother = Smoother(errors, law, nodes)
+    chosen = smoother.cross_validate()
+    distance = smoother.distance(chosen.bandwidth)
+    return len(errors) ** 2 / fit.nobs * math.sqrt(chosen.bandwidth) * distance, chosen

@@ -22,6 +22,7 @@ from zerocast.models import InputError
 from zerocast.stream import Config
 
 CSV_ROWS = 1_000_000
+SMALL_FILES = 100
 
 
 def by_zerocast(path: Path) -> str:
@@ -81,6 +82,14 @@ def write_csv(path: Path, times: int) -> None:
         file.writelines(rows.replace("1970-01-01", f"2024-03-{day + 1:02}") for day in range(times))
 
 
+def write_small_files(source: Path, folder: Path) -> None:
+    """Their cost is that of working out each one's layout."""
+    folder.mkdir()
+    rows = pd.read_csv(source, nrows=1_000).drop(columns="symbol")
+    for number in range(SMALL_FILES):
+        rows.to_csv(folder / f"S{number}.csv", index=False)
+
+
 def write_beyond_limits(folder: Path) -> None:
     start = b"ts,price\n2024-03-04 09:30:00,10\n"
     with (folder / "endless line").open("wb") as file:
@@ -103,9 +112,12 @@ def main() -> None:
             ("Lean", lean, tenfold),
             ("CSV", folder / "1.csv", folder / "10.csv"),
         ):
-            peer, ours = show(f"{title}, pandas", by_pandas, once), show(title, by_zerocast, once)
+            peer = show(f"{title}, pandas", by_pandas, once)
+            ours = show(title, by_zerocast, once)
             longer = show(f"{title}, ten times", by_zerocast, ten)
             print(f"  {ours / peer:.2f} of pandas' time; ten times takes {longer / ours:.1f} times")
+        write_small_files(folder / "1.csv", folder / "small")
+        show(f"{SMALL_FILES} small files", by_zerocast, folder / "small")
         (limits := folder / "limits").mkdir()
         write_beyond_limits(limits)
         for path in sorted(limits.iterdir()):

@@ -1,5 +1,6 @@
 """Any table of ticks or bars. It is read once, before any work is done, so a fault shows early."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,6 +26,7 @@ from zerocast.stream.parsing.rules.symbols import symbol_of_listing
 from zerocast.stream.parsing.stages.pipeline import Pipeline
 from zerocast.stream.parsing.tally import Tally, Unclear
 from zerocast.stream.parsing.times.bars import require_whole_bars
+from zerocast.stream.parsing.vendors import lean
 from zerocast.stream.parsing.vendors.layout import TABLE
 
 _WEIGHT_OF_A_ROW = 40
@@ -106,6 +108,8 @@ class TableFile:
 
     def _open(self, config: ResolvedConfig, options: ReadOptions, symbol: str | None) -> _Opened:
         table = open_table(self.member, options.encoding)
+        if lean.symbol_of(self.file_name) != lean.ticker_of(self.file_name):
+            symbol = None  # One name for all would mix the contracts.
         origin = Origin(
             config.zone,
             symbol or self.named_symbol,
@@ -200,12 +204,6 @@ def _note_clock(reader: TableReader, tally: Tally) -> None:
             "twice, and their order does not show which time; some may be an hour off. Stamps "
             "with an offset would settle it",
         )
-    if reader.layout.caution and reader.timing.zone_is_in_doubt:
-        tally.note(
-            "clock",
-            f"{reader.layout.caution}, and its times were read as {clock.zone}; give the zone "
-            "with --tz",
-        )
 
 
 def _note_symbols(symbols: list[str], table: Table, tally: Tally) -> None:
@@ -216,11 +214,15 @@ def _note_symbols(symbols: list[str], table: Table, tally: Tally) -> None:
             f"it is not UTF-8, and was read as Windows-1252, which gives the symbol "
             f"{foreign[0]!r}; --encoding names another code page",
         )
-    spellings = {name.casefold(): name for name in symbols}
-    twin = next((name for name in symbols if spellings[name.casefold()] != name), None)
+    spellings = {_folded(name): name for name in symbols}
+    twin = next((name for name in symbols if spellings[_folded(name)] != name), None)
     if twin:
         tally.note(
             "case",
-            f"{twin} and {spellings[twin.casefold()]} differ only in case, and are kept apart; if "
-            "they are one, spell them alike",
+            f"{twin} and {spellings[_folded(twin)]} differ only in case, width or a last period, "
+            "and are kept apart; if they are one, spell them alike",
         )
+
+
+def _folded(symbol: str) -> str:
+    return unicodedata.normalize("NFKC", symbol).casefold().rstrip(".")

@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter
 from datetime import tzinfo
-from typing import Protocol, runtime_checkable
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,7 @@ class ToPandas(Protocol):
     def to_pandas(self) -> pd.DataFrame: ...
 
 
-Frame = pd.DataFrame | ToPandas
+Frame: TypeAlias = pd.DataFrame | ToPandas
 
 
 class FrameReader:

@@ -224,6 +224,12 @@ class TableReader:
                 f"its columns have no names, and were taken for {layout.order}; "
                 "--columns can confirm or change that",
             )
+        if layout.caution and self.timing.zone_is_in_doubt:
+            tally.note(
+                "clock",
+                f"{layout.caution}, and its times were read as {self.timing.clock.zone}; give the "
+                "zone with --tz",
+            )
         if self.timing.misfit:
             tally.note("bar length", self.timing.misfit)
         written = next((sample.cells[role] for role in PRICES if role in sample.cells), pd.Series())

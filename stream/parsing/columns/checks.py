@@ -16,6 +16,7 @@ from zerocast.stream.parsing.numbers import as_text
 from zerocast.stream.parsing.vendors.layout import Layout
 
 _FEWEST_STEPS = 10
+_VALUES_OF_A_FLAG = 3
 _TICK_COUNTS = ("tickvol", "tickvolume")
 _FAR_FOR_A_GUESS = 2
 _FAR_FOR_A_USUAL_NAME = 20
@@ -61,6 +62,17 @@ def _are_far_apart(draft: Draft, price: str, side: str) -> bool:
     limit = _FAR_FOR_A_GUESS if is_guess else _FAR_FOR_A_USUAL_NAME
     distances = np.abs(np.log(quotes[both] / last[both]))
     return bool(both.any() and (distances > np.log(limit)).mean() > 0.8)
+
+
+def check_qualifiers(draft: Draft) -> None:
+    """Some names of columns that qualify a row also have a meaning that does not."""
+    guessed = draft.columns.keys() - draft.stated.given.keys()
+    # A count of cancelled orders is no flag, and only an option's ex-date is its expiry.
+    if "cancelled" in guessed and as_text(draft.cells("cancelled")).nunique() > _VALUES_OF_A_FLAG:
+        draft.drop("cancelled")
+    is_ex_date = "expiry" in guessed and plain(draft.name_of("expiry")) == "exdate"
+    if is_ex_date and not draft.has("strike"):
+        draft.drop("expiry")
 
 
 def check_sizes(draft: Draft, layout: Layout) -> None:

@@ -6,7 +6,14 @@ import pandas as pd
 
 from zerocast.stream.parsing.columns import checks
 from zerocast.stream.parsing.columns.draft import Draft
-from zerocast.stream.parsing.columns.names import BAR_PRICES, QUOTE_SIZES, plain, usual_columns
+from zerocast.stream.parsing.columns.names import (
+    BAR_PRICES,
+    PRICES,
+    QUOTE_SIZES,
+    TIMES,
+    plain,
+    usual_columns,
+)
 from zerocast.stream.parsing.columns.stated import parse_columns
 from zerocast.stream.parsing.columns.time_parts import choose_times, find_unnamed_time, has_time
 from zerocast.stream.parsing.numbers import as_text
@@ -15,6 +22,7 @@ from zerocast.stream.parsing.tally import Tally, Unclear
 from zerocast.stream.parsing.vendors.layout import Layout
 
 _ANY_PRICE = ("price", "bid", "ask", "close")
+_ESSENTIAL = (*TIMES, *PRICES, "symbol", "size", "total")
 
 
 def choose_columns(
@@ -45,6 +53,7 @@ def choose_columns(
     if not has_time(draft) or not (draft.has(*_ANY_PRICE) or _holds_volumes_alone(draft)):
         raise _lacking(draft)
     if may_guess:
+        checks.check_qualifiers(draft)
         checks.check_sizes(draft, layout)
         checks.check_venue(draft, layout)
         _require_single(draft)
@@ -129,7 +138,7 @@ def _require_single(draft: Draft) -> None:
         name = names[place]
         alike = draft.header.count(draft.header[place]) if len(name) == 1 else names.count(name)
         is_checked = role in draft.stated.given or draft.is_guess(role)
-        if name and alike > 1 and not is_checked:
+        if name and alike > 1 and role in _ESSENTIAL and not is_checked:
             raise Unclear(
                 f"two columns are named {name}",
                 f"choose by number, as in --columns {role}={place + 1}; symbols side by side need "

@@ -151,6 +151,13 @@ def test_each_of_many_contracts_is_a_symbol_and_open_interest_is_no_trade(tmp_pa
         read(sibling)
 
 
+def test_one_symbol_does_not_rename_the_contracts_of_an_archive(tmp_path):
+    bars = {f"20240304_es_minute_trade_{month}.csv": BAR for month in (202403, 202406)}
+    path = lean_folder(tmp_path, "future/cme/minute/es/20240304_trade.zip", bars)
+    found = read(path, interval="1min", symbols=("ES",))[0]
+    assert found["symbol"].tolist() == ["ES_202403", "ES_202406"]
+
+
 def test_conditions_and_one_sided_quotes(tmp_path):
     trades = "".join(f"1,10000,1,N,{mask},0\n" for mask in ("1", "20200040", "80", "20100200"))
     lean(tmp_path, "t.zip", "20240304_a_Trade_Tick.csv", trades)

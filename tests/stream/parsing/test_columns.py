@@ -78,6 +78,7 @@ def test_what_would_be_misread_is_refused(tmp_path, monkeypatch, text, cause):
         (bars(*(MS + 60_000 * i + i * i for i in range(12))), "no one length"),
         (bars(*(f"2024-03-04 {t}+08:00" for t in ("09:30", "11:30", "13:01", "15:00"))), "end of"),
         (f"ts,sym,price\n{MS},ibm,1\n{MS},IBM,1", "ibm and IBM differ only in case"),
+        (f"ts,sym,price\n{MS},IBM.,1\n{MS},IBM,1", "IBM. and IBM differ only"),
         (f"ts,price\n{MS},110'165", "32nds"),
         ("ts,price\n638451414010000000,1", "the year 1990"),
     ],
@@ -131,6 +132,9 @@ def test_shuffled_rows_are_not_taken_for_several_symbols(tmp_path):
     [
         ("price,size,Was Cancelled", "10,5,{odd}", "--columns cancelled=Was Cancelled"),
         ("price,size,Was Cancelled", "10,5,0", ""),
+        ("price,size,cancelled", "10,5,{i}", "cancelled is not read"),
+        ("price,size,ex_date", "10,5,2024-0{odd}-01", ""),
+        ("price,size,exchange,Exchange", "10,5,N,{odd}", ""),
         ("price,size,cond", "10,5,{odd}", "--columns condition=cond"),
         ("price,size,status", "10,5,S{odd}", "whatever their status, such as 'S0'"),
         ("bid,ask,level", "10,11,{odd}", "keep only the top one"),
@@ -142,7 +146,7 @@ def test_a_column_that_is_not_read_may_show_that_rows_should_not_count(
 ):
     rows = [f"{MS + i},{row.format(i=i, odd=i % 2)}" for i in range(40)]
     found, warnings = read_text(tmp_path, "\n".join([f"ts,{header}", *rows]))
-    assert len(found) == 40
+    assert found["symbol"].tolist() == ["A"] * 40
     assert warning in warnings
     assert bool(warning) == bool(warnings)
 

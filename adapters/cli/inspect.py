@@ -22,6 +22,10 @@ from zerocast.stream.market.ticks import ASK, VALUES, Ticks
 from zerocast.stream.market.times import SECOND, duration_text, iso
 
 _MOST_SYMBOLS = 40
+_LEFT_OUT_BY_THE_ENGINE = {
+    *("outside_hours", "other_symbols", "too_many_symbols", "late", "far_ahead"),
+    *("bad_stamp", "no_symbol", "bad_price", "bad_size", "bad_quote", "no_price_or_quote"),
+}
 _STAGES = {
     "total": "Sizes: the rises of the running total {}",
     "venue": "Quotes: the best of each {}'s own",
@@ -54,7 +58,9 @@ def run(options: argparse.Namespace) -> None:
     bars = sum(entry["bars"] for entry in summary["symbols"].values())
     say(f"Bars of {config.interval}: {bars:,}. Missing: {describe_counts(missing)}")
     used = counts.pop("used", 0)
-    say(f"Ticks used: {used:,}. Other rows: {describe_counts(counts)}")
+    reasons = _LEFT_OUT_BY_THE_ENGINE | dataset.left_out.keys()
+    left_out = {reason: count for reason, count in counts.items() if reason in reasons}
+    say(f"Ticks used: {used:,}. Rows left out: {describe_counts(left_out)}")
     for text in (*dataset.warnings, *summary["warnings"]):
         warn(text)
     if not used:

@@ -18,6 +18,7 @@ _BARE = re.compile(r'\s*\[\s*(?:\[\s*)?(?:(?P<objects>\{)|-?[\d"][^,\]]*,)')
 # Outer brackets are passed over wherever they stand, so pages that were joined read as one.
 _BETWEEN_BARE = re.compile(r"(?:[\s,\]]|\[(?=\s*[\[\]{]))*+")
 _BETWEEN = re.compile(r"[\s,]*+")
+_OBJECT = re.compile(r"(?:[#/`][^\n]*\n)?\s*\{")
 _KEYED_ARRAY = re.compile(r'"(?P<key>[^"\\]{1,99})"\s*:\s*\[\s*(?=[\[{])')
 _COLUMNS = re.compile(r'"(?:columns|column_names|fields)"\s*:\s*\[((?:\s*"[^"]*"\s*,?)+)\]')
 _TIME = re.compile(r"\d{10}|\d{4}-\d\d-\d\d")
@@ -48,7 +49,7 @@ def array_text(member: Member, codec: tuple[str, str], size: int) -> Iterator[tu
 
 def _first_wrapped(head: str) -> re.Match[str] | None:
     """The first array whose records have times, unlike the levels of a book within a record."""
-    if not head.lstrip().startswith("{"):
+    if not _OBJECT.match(head):
         return None
     for array in _KEYED_ARRAY.finditer(head):
         try:

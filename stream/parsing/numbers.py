@@ -22,6 +22,11 @@ def as_text(cells: pd.Series) -> pd.Series:
     return cells.astype("string").fillna("").str.strip()
 
 
+def as_code(text: str) -> str:
+    """pandas writes the code 8 as 8.0 if its column has an empty cell."""
+    return text[:-2] if text.endswith(".0") and text[:-2].lstrip("-").isdecimal() else text
+
+
 def read_numbers(cells: pd.Series, decimal: str) -> tuple[Floats, Mask]:
     """The numbers, and the cells that hold something else."""
     if pd.api.types.is_numeric_dtype(cells):

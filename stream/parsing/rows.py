@@ -7,7 +7,7 @@ import pandas as pd
 
 from zerocast.models.common.arrays import Floats, Ints, Mask
 from zerocast.stream.market.ticks import REFUSED, TICK
-from zerocast.stream.parsing.numbers import as_text
+from zerocast.stream.parsing.numbers import as_code, as_text
 from zerocast.stream.parsing.tally import Tally
 
 Cells = Mapping[str, pd.Series]
@@ -57,9 +57,7 @@ class Rows:
                 codes, values = pd.factorize(self.cells[role])
             except TypeError:  # Its cells are lists, such as the conditions of a trade.
                 codes, values = pd.factorize(self.cells[role].map(str))
-            if values.dtype.kind == "f" and (values % 1 == 0).all():
-                values = values.astype(np.int64)
-            self._texts[role] = codes, [*as_text(pd.Series(values)), ""]
+            self._texts[role] = codes, [*map(as_code, as_text(pd.Series(values))), ""]
         return self._texts[role]
 
     def where(self, role: str, test: Callable[[str], object]) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zerocast.stream.parsing.columns.names import NUMBERS, plain, usual_columns
-from zerocast.stream.parsing.numbers import skim_numbers
+from zerocast.stream.parsing.numbers import as_code, skim_numbers
 from zerocast.stream.parsing.origin import Origin
 from zerocast.stream.parsing.tally import Unclear
 from zerocast.stream.parsing.vendors import (
@@ -106,7 +106,8 @@ def _has_row_numbers(sample: pd.DataFrame) -> bool:
 def _as_lines(sample: pd.DataFrame) -> list[str]:
     """The first rows as the vendor wrote them. A copy may have other separators and marks."""
     cells = sample.iloc[:_ROWS_MATCHED].astype("string").fillna("").to_numpy(object)
-    return [",".join(cell.strip().replace(",", ".") for cell in row).rstrip(",") for row in cells]
+    rows = ([as_code(cell.strip().replace(",", ".")) for cell in row] for row in cells)
+    return [",".join(row).rstrip(",") for row in rows]
 
 
 def _rows_fit(layout: Layout, lines: list[str]) -> bool:

@@ -50,6 +50,7 @@ def test_a_bad_record_is_named(tmp_path, text, cause):
 FIRST, REST = RECORDS[:9], RECORDS[9:]
 WRAPPED = {
     "a key": json.dumps({"status": "OK", "results": RECORDS, "next": None}, indent=1),
+    "below a comment": "// saved today\n" + json.dumps({"rows": RECORDS}),
     "deeper": json.dumps({"errors": [{"code": 0}], "data": {"list": RECORDS}}),
     "pages": "\n".join(json.dumps({"data": page}) for page in (FIRST, [], REST)),
     "split": pd.DataFrame(RECORDS).drop(columns="note").to_json(orient="split", index=False),

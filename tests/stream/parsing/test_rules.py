@@ -119,7 +119,7 @@ def test_the_tapes_sale_conditions(rows_of):
         "6": CLOSING_AUCTION,
     }
     rows = [f"10,5,{condition},0" for condition in kinds]
-    found, counts = rows_of("price,size,cond,corr", *rows, "10,5,M,0", "10,5,@,8")
+    found, counts = rows_of("price,size,cond,corr", *rows, "10,5,M,0", "10,5,@,8.0")
     assert found["kind"].tolist() == [*kinds.values()]
     assert counts == {"official_reports": 1, "corrected": 1}
 

@@ -54,7 +54,7 @@ def bars_of(name: str) -> Window:
 
 def figures(model: Model, window: Window) -> dict[str, float]:
     """From the third day. Each fit sees up to ten days, and serves one, or five in a long set."""
-    is_volume, times = target_of(model) == "volume", window.times
+    is_volume, times = target_of(model) == "volume", window.time_of_day
     values = window.now("volume" if is_volume else "log_return")
     covariates = pd.DataFrame(
         read_covariates(window, dynamics_of(model).covariate_names), range(len(times))

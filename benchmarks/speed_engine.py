@@ -59,11 +59,11 @@ def original(name: str) -> Original:
 
     path, session = SETS[name]
     engine = Engine(session=session, executor=Answering(refit))
-    for output in replay(engine, Dataset([data_folder() / path]).read(engine.config, float)):
+    for output in replay(engine._core, Dataset([data_folder() / path]).read(engine.config, float)):
         bars.append(output.bars)
-        if engine._core.panel.history.count > FITTED_DAYS * DAY:
+        if sum(map(len, bars)) > FITTED_DAYS * DAY:
             break
-    history = engine._core.panel.history._row(0)[: FITTED_DAYS * DAY].copy()
+    history = engine._core.panel.history._rings.read(0)[: FITTED_DAYS * DAY]
     return Original(pd.concat(bars)[: FITTED_DAYS * DAY], history, *refits[-1])
 
 
@@ -79,13 +79,15 @@ class Market:
         self._engine = engine = Engine(config, executor=answers)
         engine._core.refits_on_schedule = False
         engine._core.intake.add_symbols(self._symbols)
-        history = engine._core.panel.history
+        rings = engine._core.panel.history._rings
         if not own_memory:  # Equal chunks get equal bars, so one can stand for all.
-            history._chunks = history._chunks[:1] * len(history._chunks)
-        for slot in range(size if own_memory else min(size, len(history._chunks[0]))):
-            row = history._row(slot).view(np.uint8)
-            row[:] = np.resize(originals[slot % len(NAMES)].history.view(np.uint8), len(row))
-        history.count = resolved(config).window_bars
+            rings._chunks = rings._chunks[:1] * len(rings._chunks)
+        window = resolved(config).window_bars
+        for slot in range(size if own_memory else min(size, len(rings._chunks[0]))):
+            rows = np.resize(originals[slot % len(NAMES)].history, window)
+            rows["start"] = OPEN - BAR * np.arange(window, 0, -1)
+            rings.replace(slot, 0, rows)
+        rings.sizes[:] = window
         self._context = zmq.Context()
         self._publisher = Publisher(self._context, "inproc://forecasts")
         self._listener = self._context.socket(zmq.SUB)
@@ -94,11 +96,14 @@ class Market:
         self._listener.connect(self._publisher.address)
         engine.advance(OPEN)
         self.bar()
-        engine._core.panel._schedule.born[:] = 0
         for slot in range(size):
-            plan = engine._core.panel._plan(slot, OPEN)
+            plan = self._plan(slot, OPEN)
             plan.future, plan.overdue = answers.submit(None, plan), True
         self.opening = self.bar()[0]
+
+    def _plan(self, slot: int, now: int):
+        panel = self._engine._core.panel
+        return panel.refitter.plan(slot, panel.last_bars[slot], now)
 
     def __enter__(self):
         return self
@@ -110,11 +115,11 @@ class Market:
         """Seconds, and CPU seconds, from a bar's end to its last forecast being sent."""
         engine, start = self._engine, OPEN + self._bar * BAR
         for number in range(self._bar * refits, (self._bar + 1) * refits):
-            engine._core.panel._plan(number % self.size, start).overdue = True
+            self._plan(number % self.size, start).overdue = True
         engine._core.advance(start + BAR // 2)
         engine._core.push(self._ticks(start + BAR // 2))
         engine._core.gather()
-        while engine._core.panel.refits._unsent:
+        while engine._core.panel.refits.has_unsent:
             engine._core.panel.refits.keep_busy()
         began, sent = (time.perf_counter(), time.process_time()), self._publisher.sent
         engine._core.advance(start + BAR + resolved(engine.config).lateness_ns)
@@ -183,9 +188,9 @@ def _peak_memory(originals: list[Original], size: int) -> float:
 def _on_ten_days(request: RefitRequest) -> RefitRequest:
     """The sets are shorter, so their days are taken over again."""
     window = request.window
-    bars = np.arange(10 * DAY) % len(window.times)
+    bars = np.arange(10 * DAY) % len(window)
     values = np.concatenate([window.values[: window._lead], window.values[window._lead + bars]])
-    return dataclasses.replace(request, window=Window(values, window.times[bars]))
+    return dataclasses.replace(request, window=Window(values, window.fields, window.times[bars]))
 
 
 def _refit_forever(originals: list[Original], is_busy) -> None:

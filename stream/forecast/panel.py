@@ -276,7 +276,9 @@ class Panel:
         """Go on from a snapshot, which may have been taken under other settings."""
         require_keys("set of models", saved, _KEYS)
         require_keys("last bar", saved["last_bars"], CARRIED)
-        require_keys("set of filters", saved["filters"], [target.name for target in TARGETS])
+        # A target that is newer than the snapshot has no filters yet.
+        filters = {target.name: [] for target in TARGETS} | saved["filters"]
+        require_keys("set of filters", filters, [target.name for target in TARGETS])
         self.history.restore(saved["history"])
         self.regressors.restore(saved["regressors"])
         self.refitter.restore(saved["refits"])
@@ -294,7 +296,7 @@ class Panel:
             is_kept = np.array([bool(getattr(each, target.setting)) for each in settings], np.bool_)
             if isinstance(target, Returns):
                 is_kept &= ~has_new_returns
-            forecaster.restore(saved["filters"][target.name], is_kept)
+            forecaster.restore(filters[target.name], is_kept)
 
     def _restart_returns(self) -> Mask:
         """Forget the returns of the symbols whose `return_type` has changed, and say which."""

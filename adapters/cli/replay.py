@@ -21,7 +21,7 @@ from zerocast.adapters.parallel.task_runner import LocalRunner, TaskRunner
 from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.settings.options import RunSettings, Settings
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.playback import History
+from zerocast.adapters.state.playback import StateReplay
 from zerocast.adapters.store.results import InputNotes, ResultSpec, write_results
 from zerocast.models import InputError
 from zerocast.replay.scoring.summary import Headlines
@@ -89,7 +89,7 @@ def _runner(run: RunSettings, config: Config) -> TaskRunner:
 
 
 def _replay_state(state: StateFolder, settings: Settings, options: argparse.Namespace) -> Headlines:
-    history = History(state)
+    history = StateReplay(state)
     folder = _out(settings)
     if len(options.paths) > 1 or options.compare or options.regressor_file:
         raise InputError("a state folder is replayed alone, as it was published")

@@ -1,7 +1,6 @@
 """`zerocast retire`."""
 
 import argparse
-from collections import deque
 
 from zerocast.adapters.cli.common import say
 from zerocast.adapters.live.logs import start_logging
@@ -12,7 +11,7 @@ from zerocast.models import InputError
 from zerocast.models.common.spec import suggest
 from zerocast.stream.engine.reshard import without_symbols
 
-_MOST_SUGGESTED = 20
+_MOST_LISTED = 20
 
 
 def run(options: argparse.Namespace) -> None:
@@ -20,16 +19,22 @@ def run(options: argparse.Namespace) -> None:
     folder = StateFolder(options.folder)
     if not folder.snapshots():
         raise InputError(f"{folder.path}: not a state folder")
+    retired = set(options.retired)
     with folder:
         settings = Settings(RunSettings()).resuming(folder.chosen_settings() or {})
         durable = DurableEngine(folder, settings, None)
-        deque(durable.recover(None), maxlen=0)
+        for _ in durable.recover(None):
+            pass
         known = durable.engine.symbols
-        if unknown := [symbol for symbol in options.retired if symbol not in known]:
-            hint = suggest(unknown[0], known)
-            if len(known) > _MOST_SUGGESTED and not hint.startswith("did"):
-                hint = "nothing was changed"
+        if unknown := sorted(retired.difference(known)):
+            hint = _hint(unknown[0], known)
             raise InputError(f"{folder.path}: has no symbol {unknown[0]!r}; {hint}")
-        durable.replace_engine(without_symbols(durable.engine, set(options.retired)))
-    left = len(durable.engine.symbols)
-    say(f"Retired {len(known) - left:,} of {len(known):,} symbols. The archive keeps their past.")
+        durable.replace_engine(without_symbols(durable.engine, retired))
+    say(f"Retired {len(retired):,} of {len(known):,} symbols. The archive keeps their past.")
+
+
+def _hint(symbol: str, known: list[str]) -> str:
+    """A similar name, or else all names if they are few."""
+    hint = suggest(symbol, known)
+    is_a_long_list = len(known) > _MOST_LISTED and not hint.startswith("did you mean")
+    return "nothing was changed" if is_a_long_list else hint

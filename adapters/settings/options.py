@@ -1,17 +1,14 @@
 """Settings from the command line, a configuration file and a saved state, in that order."""
 
 import os
-import re
-import sys
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
 from zerocast.adapters.feeds.settings import FeedSettings
-from zerocast.adapters.files.text import encoding_of
+from zerocast.adapters.settings.toml_file import read_toml
 from zerocast.models import InputError
 from zerocast.models.common.spec import from_plain, require_count, suggest
 from zerocast.stream import Config
@@ -24,14 +21,17 @@ from zerocast.stream.parsing.options import ReadOptions
 
 FORMAT_VERSION = 1
 _OF_ONE_RUN = ("clock", "symbols")
+_OF_THE_GRID = ("interval", "session")
 _OF_THE_STATE = ("retention", "snapshot_every", "sync_every")
 
 
 @dataclass(frozen=True)
 class RunSettings:
-    """The settings that are not the engine's."""
+    """The settings that are not the engine's. `docs/reference/settings.md` describes each."""
 
     format_version: int = FORMAT_VERSION
+
+    # Reading files.
     columns: str | None = None
     time_format: str | None = None
     date: Any = None
@@ -41,6 +41,7 @@ class RunSettings:
     bar_stamp: Literal["start", "end"] | None = None
     bad_rows: Literal["stop", "skip"] = "stop"
 
+    # Sockets and logs.
     feed: Any = None
     feed_format: str | None = None
     feed_socket: Literal["sub", "pull"] | None = None
@@ -53,6 +54,7 @@ class RunSettings:
     metrics: str | None = None
     log_format: Literal["text", "json"] = "text"
 
+    # Storage and workers.
     state: str | None = None
     retention: str = "10d"
     snapshot_every: str = "10min"
@@ -72,48 +74,56 @@ class RunSettings:
         self.reading()
 
     def reading(self) -> ReadOptions:
+        """Those that say how files are read."""
         stated = {name: getattr(self, name) for name in ReadOptions.__dataclass_fields__}
         stated["date"] = self.date and str(self.date)  # TOML has a type for dates.
         return ReadOptions(**stated)
 
     def seconds(self, name: str) -> float:
+        """A setting that is a duration."""
         return _seconds(getattr(self, name), name)
 
     def feeds(self) -> list[FeedSettings]:
         """`feed` is an address or a table, or a list of those. The other options fill them in."""
         shared = {
-            name: getattr(self, f"feed_{name}") for name in ("format", "socket", "bind", "timeout")
-        }
-        shared = {
-            k: v for k, v in (shared | {"server_key": self.server_key}).items() if v is not None
+            "format": self.feed_format,
+            "socket": self.feed_socket,
+            "bind": self.feed_bind,
+            "timeout": self.feed_timeout,
+            "server_key": self.server_key,
         }
         listed = self.feed if isinstance(self.feed, list) else [self.feed]
         require_count("the number of feeds", len(listed), 1, MOST_FEEDS)
-        tables = [
-            each if isinstance(each, Mapping) else {"address": str(each) if each else None}
-            for each in listed
-        ]
-        if not self.feed_format:
+        if not self.feed_format:  # A format may imply the address.
             self.required("feed")
-        return [from_plain(FeedSettings, {**shared, **table}, "feed") for table in tables]
+        tables = [{**_given(shared), **_as_table(feed)} for feed in listed]
+        return [from_plain(FeedSettings, table, "feed") for table in tables]
 
     def required(self, name: str) -> str:
+        """A setting that the command cannot do without."""
         if not (value := getattr(self, name)):
             raise InputError(f"--{name} is required, unless the configuration file sets {name}")
         return str(value)
 
     @property
     def processes(self) -> int:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return (cores or 1) if self.workers is None else self.workers
+        """`workers`, or else the number of cores that we may use."""
+        if self.workers is not None:
+            return self.workers
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
 
 
 @dataclass(frozen=True)
 class Settings:
-    """A state saves only what the user chose, so that it does not freeze the defaults.
+    """All that a command was told.
+
+    A state saves only what the user chose, so that it does not freeze the defaults.
 
     Attributes:
         engine: What was chosen for the engine.
+        from_file: Whether a configuration file was given.
         upkeep: What was chosen for the state folder, which `run` holds too.
         remembered: What the state that is resumed had chosen for the engine.
     """
@@ -128,34 +138,51 @@ class Settings:
     def read(
         cls, path: Path | None, options: Mapping[str, Any], implied: Mapping[str, Any] | None = None
     ) -> "Settings":
-        in_file = _read_toml(path) if path else {}
-        own, known = RunSettings.__dataclass_fields__, Config.__dataclass_fields__
-        for key in in_file.keys() - own.keys() - known.keys():
-            raise InputError(f"{path}: unknown setting {key!r}; {suggest(key, [*own, *known])}")
-        given = {**(implied or {}), **in_file} | {
-            key: value for key, value in options.items() if value is not None
-        }
-        run = from_plain(RunSettings, {key: given[key] for key in given if key in own})
-        engine = {key: given[key] for key in given if key in known}
-        upkeep = {key: given[key] for key in given if key in _OF_THE_STATE}
-        settings = cls(run, engine, path is not None, upkeep)
-        settings.config()
+        """Those of a configuration file, if there is one, and of the options that override it.
+
+        Args:
+            implied: Settings that both the file and the options override.
+
+        Raises:
+            InputError: A setting is unknown or invalid.
+
+        >>> Settings.read(None, {"interval": "1min", "retention": "30d"}).config().interval
+        '1min'
+        """
+        of_the_run = RunSettings.__dataclass_fields__
+        of_the_engine = Config.__dataclass_fields__
+        known = [*of_the_run, *of_the_engine]
+        in_file = read_toml(path) if path else {}
+        if unknown := [name for name in in_file if name not in known]:
+            hint = suggest(unknown[0], known)
+            raise InputError(f"{path}: unknown setting {unknown[0]!r}; {hint}")
+        given = {**(implied or {}), **in_file, **_given(options)}
+        settings = cls(
+            run=from_plain(RunSettings, _only(of_the_run, given)),
+            engine=_only(of_the_engine, given),
+            from_file=path is not None,
+            upkeep=_only(_OF_THE_STATE, given),
+        )
+        settings.config()  # So that a bad value shows now.
         return settings
 
-    def config(self, **forced: Any) -> Config:
+    def config(self, **forced: object) -> Config:
+        """The engine's settings, with some that a command fixes."""
         return Config.from_dict(self.engine | forced)
 
     def changed_by(self, path: Path, config: Config) -> Config:
         """`config`, with what another file changes."""
+        changes = read_toml(path)
+        for name in RunSettings.__dataclass_fields__:
+            changes.pop(name, None)
         try:
-            own = RunSettings.__dataclass_fields__
-            return config.updated({k: v for k, v in _read_toml(path).items() if k not in own})
+            return config.updated(changes)
         except InputError as error:
-            raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+            raise InputError(f"{path}: {error}") from None
 
-    def with_defaults(self, **defaults: Any) -> "Settings":
-        chosen = {key: value for key, value in defaults.items() if value is not None}
-        return replace(self, engine=chosen | self.engine)
+    def with_defaults(self, **defaults: object) -> "Settings":
+        """With these values for the engine's settings that were not chosen."""
+        return replace(self, engine=_given(defaults) | self.engine)
 
     def resets(self) -> dict[str, Any]:
         """The remembered settings that go back to their defaults, as a file does not name them."""
@@ -165,29 +192,26 @@ class Settings:
         return {key: value for key, value in dropped.items() if in_force[key] != defaults[key]}
 
     def to_save(self) -> dict[str, Any]:
+        """What a state remembers."""
         config = self.config()
         kept = {key: value for key, value in self.engine.items() if key not in _OF_ONE_RUN}
         grid = {"interval": config.interval, "session": config.session or ALWAYS}
         return {key: plain_setting(value) for key, value in kept.items()} | self.upkeep | grid
 
-    def resuming(self, saved: dict[str, Any]) -> "Settings":
-        """The state's settings fill the gaps. Beside a file, only its grid and its upkeep do."""
-        grid, rest = {key: saved[key] for key in ("interval", "session")}, dict(saved)
-        upkeep = {key: rest.pop(key) for key in _OF_THE_STATE if key in rest} | self.upkeep
-        settings = replace(self, run=replace(self.run, **upkeep), upkeep=upkeep, remembered=rest)
-        settings = settings.with_defaults(**grid if self.from_file else rest)
-        ours, theirs = settings.config(), Config.from_dict(grid)
-        for name, same in (
-            ("interval", resolved(ours).interval_ns == resolved(theirs).interval_ns),
-            ("session", str(ours.session).lower().split() == str(theirs.session).lower().split()),
-        ):
-            if not same:
-                raise InputError(
-                    f"the state was made with the {name} {saved[name]!r}, not "
-                    f"{getattr(ours, name)!r}; use that, or another state folder"
-                )
-        if resolved(ours).shard != resolved(Config(shard=saved.get("shard"))).shard:
-            raise InputError("the state is of another shard; zerocast reshard makes a new one")
+    def resuming(self, saved: Mapping[str, Any]) -> "Settings":
+        """The state's settings fill the gaps. Beside a file, only its grid and its upkeep do.
+
+        Raises:
+            InputError: The state has another interval, session or shard.
+        """
+        upkeep = _only(_OF_THE_STATE, saved) | self.upkeep
+        remembered = {name: value for name, value in saved.items() if name not in _OF_THE_STATE}
+        kept = _only(_OF_THE_GRID, remembered) if self.from_file else remembered
+        run = replace(self.run, **upkeep)
+        settings = replace(self, run=run, upkeep=upkeep, remembered=remembered).with_defaults(
+            **kept
+        )
+        _require_same_bars(settings.config(), saved)
         return settings
 
 
@@ -196,25 +220,32 @@ def _seconds(duration: str, name: str) -> float:
     return parse_duration(duration, name) / SECOND
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        data = path.read_bytes()
-        return tomllib.loads(_decoded(data, path))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: not UTF-8 text; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+def _only(names: Container[str], settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name in names}
 
 
-def _decoded(data: bytes, path: Path) -> str:
-    codec, fallback = encoding_of(data)
-    text, marked = (re.sub("\r\n?", "\n", data.decode(codec, e)) for e in (fallback, "replace"))
-    # The code page is a guess, which is harmless in comments.
-    if any(
-        a != b and "#" not in a[: b.index("\ufffd")]
-        for a, b in zip(text.split("\n"), marked.split("\n"), strict=True)
-    ):
-        print(f"Warning: {str(path)!r} is not UTF-8, and was read as Windows-1252", file=sys.stderr)
-    return text
+def _given(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def _as_table(feed: object) -> Mapping[str, object]:
+    if isinstance(feed, Mapping):
+        return feed
+    return {"address": str(feed) if feed else None}
+
+
+def _require_same_bars(ours: Config, saved: Mapping[str, Any]) -> None:
+    """A state's history and filters are of one grid of bars, and of one shard's symbols."""
+    theirs = Config.from_dict(_only((*_OF_THE_GRID, "shard"), saved))
+    is_same = {
+        "interval": resolved(ours).interval_ns == resolved(theirs).interval_ns,
+        "session": str(ours.session).lower().split() == str(theirs.session).lower().split(),
+    }
+    for name in _OF_THE_GRID:
+        if not is_same[name]:
+            raise InputError(
+                f"the state was made with the {name} {saved[name]!r}, not "
+                f"{getattr(ours, name)!r}; use that, or another state folder"
+            )
+    if resolved(ours).shard != resolved(theirs).shard:
+        raise InputError("the state is of another shard; zerocast reshard makes a new one")

@@ -1,1 +1,1 @@
-"""The state folder: snapshots, and a journal of all that came since."""
+"""The state folder: the journal, snapshots, the archive, and recovery from them."""

@@ -2,30 +2,39 @@
 
 import contextlib
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
-from zerocast.adapters.state.journal import journal_files
-from zerocast.adapters.state.snapshots import Damaged, Snapshot
+from zerocast.adapters.state.journal import NUMBERED, Tear, journal_files
+from zerocast.adapters.state.snapshots import DamagedSnapshot, SavedSettings, Snapshot
 from zerocast.models import InputError
 from zerocast.stream.market.times import DAY
 
-_DAMAGE_KEPT = 5
+_RECOVERIES_KEPT = 5
+_LATEST_SNAPSHOTS_KEPT = 2
+_SECONDS_TO_LOCK = 0.3
+"""`zerocast status` holds the lock for an instant."""
 
 
 class StateFolder:
-    """One process at a time may enter it. Any may read it."""
+    """Any process may read it. One at a time may enter it, with `with`, to write.
+
+    Raises:
+        InputError: On entering, another process has entered already.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.journal, self.snapshot_folder = path / "journal", path / "snapshots"
-        self.forecasts, self.parameters = path / "forecasts", path / "parameters"
+        self.journal = path / "journal"
+        self.snapshot_folder = path / "snapshots"
+        self.forecasts = path / "forecasts"
         self.auctions = path / "auctions"
+        self.parameters = path / "parameters"
         self.status = path / "status.json"
-        self._lock = FileLock(path / "lock", timeout=0.3)  # `status` holds it for an instant.
+        self._lock = FileLock(path / "lock", timeout=_SECONDS_TO_LOCK)
 
     def __enter__(self) -> Self:
         self.path.mkdir(parents=True, exist_ok=True)
@@ -48,26 +57,39 @@ class StateFolder:
             return True
 
     def size(self) -> int:
+        """In bytes."""
         total = 0
         for path in self.path.rglob("*"):
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError):  # A running service may have just removed it.
                 total += path.stat().st_size
         return total
 
     def snapshots(self) -> list[Snapshot]:
+        """Oldest first."""
         return Snapshot.all_in(self.snapshot_folder)
 
-    def chosen_settings(self) -> dict[str, Any] | None:
-        """None in a new folder."""
-        damage = "its snapshots are gone" if journal_files(self.journal) else None
+    def latest_settings(self) -> SavedSettings | None:
+        """Those of the newest snapshot that can be read, or None in a new folder.
+
+        Raises:
+            InputError: The folder has been used, but no snapshot can be read.
+        """
+        errors = []
         for snapshot in reversed(self.snapshots()):
             try:
-                return snapshot.settings()[0]
-            except Damaged as error:
-                damage = damage if "damaged" in (damage or "") else str(error)
-        if damage:
-            raise self.beyond_repair(damage)
+                return snapshot.settings()
+            except DamagedSnapshot as error:
+                errors.append(error)
+        if errors:
+            raise self.beyond_repair(str(errors[0]))
+        if journal_files(self.journal):
+            raise self.beyond_repair("its snapshots are gone")
         return None
+
+    def chosen_settings(self) -> dict[str, Any] | None:
+        """What the user chose of `latest_settings`."""
+        saved = self.latest_settings()
+        return None if saved is None else saved.chosen
 
     def beyond_repair(self, cause: str) -> InputError:
         return InputError(
@@ -75,35 +97,59 @@ class StateFolder:
         )
 
     def highest_number(self) -> int:
-        names = (path.name[:12] for path in self.path.glob("*/" + "[0-9]" * 12 + "*"))
-        return max(map(int, names), default=0)
+        """The highest that any file's name has taken."""
+        return max(map(number_of, self.path.glob(f"*/{NUMBERED}*")), default=0)
 
-    def set_aside(self, paths: Iterable[Path], torn: tuple[Path, int] | None, number: int) -> Path:
-        """Move what cannot be used out of the way. Nothing is deleted but the oldest such."""
-        target = self.path / "damaged" / f"{number:012d}"
+    def remove_partial_files(self) -> None:
+        """Remove what a kill left half written."""
+        for path in self.path.glob("*/.*.partial"):
+            path.unlink()
+
+    def set_aside(self, paths: Iterable[Path], tear: Tear | None) -> Path:
+        """Move whole files and a torn tail out of the way, and return where to."""
+        target = self.path / "damaged" / f"{self.highest_number():012d}"
         target.mkdir(parents=True, exist_ok=True)
-        if torn is not None:
-            with torn[0].open("r+b") as file, (target / f"{torn[0].name}.tail").open("wb") as tail:
-                file.seek(torn[1])
+        if tear is not None:
+            tail_path = target / f"{tear.path.name}.tail"
+            with tear.path.open("r+b") as file, tail_path.open("wb") as tail:
+                file.seek(tear.offset)
                 shutil.copyfileobj(file, tail)
-                file.truncate(torn[1])
+                file.truncate(tear.offset)
         for path in paths:
             path.replace(target / path.name)
-        for old in sorted(target.parent.iterdir())[:-_DAMAGE_KEPT]:
+        for old in sorted(target.parent.iterdir())[:-_RECOVERIES_KEPT]:
             shutil.rmtree(old, ignore_errors=True)
         return target
 
     def prune(self, retention: int) -> None:
         """Keep a snapshot that is at least `retention` old, and all that a replay from it needs."""
         snapshots = self.snapshots()
-        expired = [s for s in snapshots[:-1] if s.clock <= snapshots[-1].clock - retention]
-        oldest, day = (expired or snapshots)[-1 if expired else 0], None
-        for snapshot in snapshots[:-2]:
-            is_needed = snapshot.is_base or snapshot.clock // DAY != day or snapshot == oldest
-            if snapshot < oldest or not is_needed:
-                snapshot.path.unlink()
-            day = snapshot.clock // DAY
+        expiry = snapshots[-1].clock - retention
+        expired = [snapshot for snapshot in snapshots[:-1] if snapshot.clock <= expiry]
+        oldest = expired[-1] if expired else snapshots[0]
+        for snapshot in _superfluous(snapshots[:-_LATEST_SNAPSHOTS_KEPT], oldest):
+            snapshot.path.unlink()
         for folder in (self.journal, self.forecasts, self.parameters, self.auctions):
-            for path in folder.glob("[0-9]" * 12 + "*"):
-                if int(path.name[:12]) <= oldest.number:
+            for path in numbered_files(folder):
+                if number_of(path) <= oldest.number:
                     path.unlink()
+
+
+def numbered_files(folder: Path) -> list[Path]:
+    return list(folder.glob(f"{NUMBERED}*"))
+
+
+def number_of(path: Path) -> int:
+    """The number of a record, with which the file's name begins."""
+    return int(path.name[:12])
+
+
+def _superfluous(snapshots: list[Snapshot], oldest: Snapshot) -> Iterator[Snapshot]:
+    """Those before the oldest; and those after it that are neither a base nor a day's first."""
+    last_day = None
+    for snapshot in snapshots:
+        day = snapshot.clock // DAY
+        is_needed = snapshot == oldest or snapshot.is_base or day != last_day
+        if snapshot < oldest or not is_needed:
+            yield snapshot
+        last_day = day

@@ -1,12 +1,14 @@
-"""Numbered records in files that are only appended to."""
+"""Numbered records in files that only grow. `docs/reference/formats.md` has the bytes."""
 
 import contextlib
 import os
+import re
 import struct
 import time
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 import msgspec
 
@@ -15,60 +17,84 @@ from zerocast.adapters.store.atomic import sync_folder
 from zerocast.models import InputError, StorageError
 
 FORMAT_VERSION = 2
-_MAGIC = b"zerocast journal "
-_READABLE_HEADERS = [_MAGIC + b"%d\n" % version for version in range(1, FORMAT_VERSION + 1)]
-_HEADER = _READABLE_HEADERS[-1]
-_LONGEST_RECORD = 1 << 28
+NUMBERED = "[0-9]" * 12
+"""The pattern of a record's number, with which the names of a state's files begin."""
+
+_HEADER = b"zerocast journal %d\n" % FORMAT_VERSION
+_ANY_HEADER = re.compile(rb"zerocast journal ([1-9]\d*)\n")
+_LONGEST_HEADER = 32
 _FRAME = struct.Struct("<II")
 """A record's length, and its CRC-32."""
-_ENCODER, _DECODER = msgspec.msgpack.Encoder(), msgspec.msgpack.Decoder(Record)
+_ENCODER = msgspec.msgpack.Encoder()
+_DECODER = msgspec.msgpack.Decoder(Record)
 
 
 class Journal:
-    """A file is named for the number of its first record.
+    """The writer. A file is named for the number of its first record.
 
     Args:
+        last: The number of the last record that there is.
         sync_every: The seconds for which a record may wait to be forced onto the disk.
+
+    Attributes:
+        bytes_in_file: The size of the file that is being written.
     """
 
     def __init__(self, folder: Path, last: int, sync_every: float) -> None:
-        self.last, self.bytes_in_file = last, 0
-        self._folder, self._sync_every = folder, sync_every
+        self.last = last
+        self.bytes_in_file = 0
+        self._folder = folder
+        self._sync_every = sync_every
         self._file: int | None = None
-        self._unsynced_since: float | None = None
+        self._sync_due_at: float | None = None
 
     def append(self, record: Record) -> int:
-        """Returns its number. A record that cannot be written whole is not written at all."""
+        """Write a record whole or not at all, and return its number.
+
+        Raises:
+            StorageError: It cannot be written, as on a full disk.
+        """
         payload = _ENCODER.encode(record)
         data = _FRAME.pack(len(payload), zlib.crc32(payload)) + payload
+        if self.bytes_in_file == 0:
+            data = _HEADER + data
         try:
-            if self._file is None:
-                self._file = self._new_file()
-            data = _HEADER * (self.bytes_in_file == 0) + data
-            left = memoryview(data)
-            while left:
-                left = left[os.write(self._file, left) :]
+            self._write(data)
         except OSError as error:
-            with contextlib.suppress(OSError, TypeError):
-                os.ftruncate(self._file, self.bytes_in_file)  # type: ignore[arg-type]
             raise self._failure(error) from None
-        self.last, self.bytes_in_file = self.last + 1, self.bytes_in_file + len(data)
-        self._unsynced_since = self._unsynced_since or time.monotonic()
+        self.last += 1
+        self.bytes_in_file += len(data)
+        if self._sync_due_at is None:
+            self._sync_due_at = time.monotonic() + self._sync_every
         self.sync_if_due()
         return self.last
 
     def sync_if_due(self) -> None:
-        if self._unsynced_since and time.monotonic() >= self._unsynced_since + self._sync_every:
+        if self._sync_due_at is not None and time.monotonic() >= self._sync_due_at:
             self._sync()
 
     def close(self) -> None:
-        """The next record begins a new file."""
-        if self._file is not None:
-            try:
-                self._sync()
-            finally:
-                os.close(self._file)
-                self._file, self.bytes_in_file = None, 0
+        """End the file. The next record begins a new one."""
+        if self._file is None:
+            return
+        try:
+            self._sync()
+        finally:
+            os.close(self._file)
+            self._file = None
+            self.bytes_in_file = 0
+
+    def _write(self, data: bytes) -> None:
+        if self._file is None:
+            self._file = self._new_file()
+        left = memoryview(data)
+        try:
+            while left:
+                left = left[os.write(self._file, left) :]
+        except OSError:
+            with contextlib.suppress(OSError):
+                os.ftruncate(self._file, self.bytes_in_file)
+            raise
 
     def _new_file(self) -> int:
         self._folder.mkdir(exist_ok=True)
@@ -79,7 +105,7 @@ class Journal:
 
     def _sync(self) -> None:
         assert self._file is not None
-        self._unsynced_since = None
+        self._sync_due_at = None
         try:
             os.fsync(self._file)
         except OSError as error:
@@ -93,68 +119,106 @@ class Journal:
 
 
 def journal_files(folder: Path) -> dict[int, Path]:
-    return {int(path.stem): path for path in sorted(folder.glob("[0-9]" * 12 + ".log"))}
+    """The files in order, by the number of their first record."""
+    return {int(path.stem): path for path in sorted(folder.glob(f"{NUMBERED}.log"))}
 
 
-class Reader:
+class Tear(NamedTuple):
+    """The place of the first thing in a file that is not a whole record."""
+
+    path: Path
+    offset: int
+
+
+class JournalReader:
     """The records after some number, for as long as they are whole and none is absent.
 
     Attributes:
         last: The number of the last record read.
-        torn: The file and offset of the first thing that is not a whole record.
+        tear: Where it stopped, if that was inside a file.
+
+    Raises:
+        InputError: A file is of a newer format.
     """
 
     def __init__(self, folder: Path, after: int) -> None:
         self.last = after
-        self.torn: tuple[Path, int] | None = None
+        self.tear: Tear | None = None
         self._files = journal_files(folder)
+
+    def __iter__(self) -> Iterator[Record]:
+        while self.tear is None and (path := self._files.pop(self.last + 1, None)):
+            yield from self._records_of(path)
+
+    def later_files(self) -> dict[int, Path]:
+        """Those that it has not reached, by the number of their first record."""
+        return {first: path for first, path in self._files.items() if first > self.last}
 
     def is_damaged(self, is_being_written: bool) -> bool:
         """Whether it stopped at a fault, and not at a record that a running service is writing."""
-        if self.torn is None:
+        if self.tear is None:
             return False
-        path, offset = self.torn
-        if not is_being_written or any(first > self.last for first in self._files):
-            return True
+        return not is_being_written or bool(self.later_files()) or not _is_unfinished(self.tear)
+
+    def _records_of(self, path: Path) -> Iterator[Record]:
         with path.open("rb") as file:
-            file.seek(offset)
-            frame = file.read(_FRAME.size)
-            if offset == 0 or len(frame) < _FRAME.size:
-                return offset == 0 and not _HEADER.startswith(frame)
-            length, checksum = _FRAME.unpack(frame)
-            if length > _LONGEST_RECORD:
-                return True
-            payload = file.read(length)
-            return len(payload) == length and _decoded(payload, length, checksum) is None
-
-    def __iter__(self) -> Iterator[Record]:
-        while self.torn is None and (path := self._files.pop(self.last + 1, None)):
-            with path.open("rb") as file:
-                header, size = file.read(len(_HEADER)), path.stat().st_size
-                if (
-                    header.startswith(_MAGIC)
-                    and header[len(_MAGIC) :].strip().isdigit()
-                    and header[:-1] + b"\n" not in _READABLE_HEADERS
-                ):
-                    raise InputError(
-                        f"{path}: the journal is from a newer version; upgrade zerocast"
-                    )
-                offset = len(_HEADER) if header in _READABLE_HEADERS else 0
-                while offset and len(frame := file.read(_FRAME.size)) == _FRAME.size:
-                    length, checksum = _FRAME.unpack(frame)
-                    payload = file.read(min(length, size - offset))
-                    if (record := _decoded(payload, length, checksum)) is None:
-                        break
-                    self.last, offset = self.last + 1, offset + _FRAME.size + length
+            size = os.fstat(file.fileno()).st_size  # What is written later is not read.
+            offset = 0
+            if _read_header(file, path):
+                offset = file.tell()
+                while (record := _read_record(file, size)) is not None:
+                    self.last += 1
+                    offset = file.tell()
                     yield record
-            if offset < size:
-                self.torn = path, offset
+        if offset < size:
+            self.tear = Tear(path, offset)
 
 
-def _decoded(payload: bytes, length: int, checksum: int) -> Record | None:
-    if len(payload) != length or zlib.crc32(payload) != checksum:
+def _read_header(file: BinaryIO, path: Path) -> bool:
+    header = _ANY_HEADER.fullmatch(file.readline(_LONGEST_HEADER))
+    if header and int(header[1]) > FORMAT_VERSION:
+        raise InputError(f"{path}: the journal is from a newer version; upgrade zerocast")
+    return header is not None
+
+
+def _read_record(file: BinaryIO, size: int) -> Record | None:
+    frame = file.read(_FRAME.size)
+    if len(frame) < _FRAME.size:
+        return None
+    length, checksum = _FRAME.unpack(frame)
+    if file.tell() + length > size:
+        return None
+    payload = file.read(length)
+    if zlib.crc32(payload) != checksum:
         return None
     try:
         return _DECODER.decode(payload)
     except msgspec.DecodeError:  # Zeros, as a power cut may leave, have a valid checksum.
         return None
+
+
+def _is_unfinished(tear: Tear) -> bool:
+    """Whether what lies at a tear is the beginning of a sound record."""
+    with tear.path.open("rb") as file:
+        if tear.offset == 0:
+            return _HEADER.startswith(file.read(len(_HEADER)))
+        size = os.fstat(file.fileno()).st_size
+        file.seek(tear.offset)
+        if _read_record(file, size) is not None:  # It has been finished since.
+            return True
+        file.seek(tear.offset)
+        rest = file.read(size - tear.offset)
+    if len(rest) < _FRAME.size:
+        return True
+    length, _ = _FRAME.unpack_from(rest)
+    payload = rest[_FRAME.size :]
+    return len(payload) < length and _is_cut_short(payload)
+
+
+def _is_cut_short(payload: bytes) -> bool:
+    """A wrong length also reaches past the file's end, but then a whole record follows it."""
+    try:
+        msgspec.msgpack.decode(payload, type=msgspec.Raw)
+    except msgspec.DecodeError as error:
+        return "truncated" in str(error)
+    return False

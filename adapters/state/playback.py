@@ -1,24 +1,32 @@
 """A journal through the engine again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
-from typing import Any
+from typing import NamedTuple
 
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.journal import Journal, Reader, journal_files
+from zerocast.adapters.state.journal import Journal, JournalReader, journal_files
 from zerocast.adapters.state.records import Delivered, Record, Refit, StoredInput
-from zerocast.adapters.state.snapshots import Damaged
+from zerocast.adapters.state.snapshots import DamagedSnapshot, Snapshot
 from zerocast.models import InputError
-from zerocast.stream import Config
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.forecast.output import EngineOutput
-from zerocast.stream.market.times import iso
+from zerocast.stream.market.times import EARLIEST, iso
 from zerocast.stream.refit.messages import Outcome
 from zerocast.stream.refit.queue import Plan
 
 
-class Refits:
-    """The engine's `RefitLog`. It recalls what a journal has, and writes down what is new."""
+class _NumberedInput(NamedTuple):
+    number: int
+    record: StoredInput
+
+
+class RefitJournal:
+    """The engine's `RefitLog`. It recalls what a journal has, and writes down what is new.
+
+    Args:
+        journal: Where new outcomes go, if anywhere.
+    """
 
     def __init__(self, journal: Journal | None) -> None:
         self.is_replaying = False
@@ -26,7 +34,7 @@ class Refits:
         self._known: dict[tuple[str, int, int], Outcome] = {}
 
     def recall(self, plan: Plan, now: int) -> Outcome | None:
-        return self._known.pop((plan.symbol, plan.cutoff_time, now), None) if self._known else None
+        return self._known.pop((plan.symbol, plan.cutoff_time, now), None)
 
     def record(self, plan: Plan, now: int, outcome: Outcome) -> None:
         if self._journal is not None:
@@ -35,78 +43,115 @@ class Refits:
     def play(
         self, engine: EngineCore, records: Iterable[Record], after: int
     ) -> Iterator[tuple[int, EngineOutput]]:
-        """Each output, with the number of the record that it follows from."""
-        engine.panel.refits.log, self.is_replaying = self, True
-        # An input is applied once the refits that it led to have been read.
-        waiting: tuple[int, StoredInput] | None = None
+        """Apply the records that follow the number `after`.
+
+        Yields:
+            Each output, with the number of the record that it follows from.
+        """
+        engine.log_refits_in(self)
+        self.is_replaying = True
+        for number, record in self._inputs(records, after):
+            for output in engine.apply(record.decoded()):
+                yield number, output
+        self.is_replaying = False
+        self._known.clear()
+
+    def _inputs(self, records: Iterable[Record], after: int) -> Iterator[_NumberedInput]:
+        """An input is held back until the refits that it led to, which follow it, are known."""
+        held: _NumberedInput | None = None
         for number, record in enumerate(records, after + 1):
             if isinstance(record, Refit):
-                self._known[record.symbol, record.cutoff_time, record.now] = (
-                    record.decoded_outcome()
-                )
+                key = (record.symbol, record.cutoff_time, record.now)
+                self._known[key] = record.decoded_outcome()
             elif not isinstance(record, Delivered):
-                yield from _applied(waiting, engine)
-                waiting = number, record
-        yield from _applied(waiting, engine)
-        self.is_replaying, self._known = False, {}
+                if held is not None:
+                    yield held
+                held = _NumberedInput(number, record)
+        if held is not None:
+            yield held
 
 
-def _applied(
-    waiting: tuple[int, StoredInput] | None, engine: EngineCore
-) -> Iterator[tuple[int, EngineOutput]]:
-    for output in engine.apply(waiting[1].decoded()) if waiting else ():
-        yield waiting[0], output  # type: ignore[index]
-
-
-class History:
+class StateReplay:
     """All that a state folder still holds of what was published. It changes nothing.
 
     Attributes:
         config: The latest. Its levels name the columns throughout.
-        problems: What could not be read.
+        problems: What could not be read, once `outputs` has run.
+
+    Raises:
+        InputError: The folder has no journal, or no snapshot that can be read.
     """
 
     def __init__(self, folder: StateFolder) -> None:
-        self._folder, self._engine = folder, EngineCore(Config())
-        self._counts_before: dict[str, int] = {}
-        self.problems: list[str] = []
-        folder.chosen_settings()
-        if not journal_files(folder.journal):
+        saved = folder.latest_settings()
+        if saved is None or not journal_files(folder.journal):
             raise InputError(f"{folder.path}: has no journal to replay; live writes one")
-        for snapshot in folder.snapshots():
-            try:
-                self.config: Config = snapshot.settings()[1]
-            except Damaged:
-                continue
+        self.config = saved.config
+        self.problems: list[str] = []
+        self._folder = folder
+        self._engine = EngineCore(self.config)
+        self._counts_before: dict[str, int] | None = None
 
     def counts(self) -> dict[str, int]:
-        return {k: n - self._counts_before.get(k, 0) for k, n in self._engine.counts.items()}
+        """Those of the time that was replayed."""
+        before = self._counts_before or {}
+        return {name: count - before.get(name, 0) for name, count in self._engine.counts.items()}
 
-    def outputs(self, executor: Executor | None, on_progress: Any) -> Iterator[EngineOutput]:
-        levels = {name: getattr(self.config, name) for name in ("risk_levels", "volume_quantiles")}
-        snapshots, reached = self._folder.snapshots(), -1
-        span = self._folder.highest_number() - snapshots[0].number + 1
+    def outputs(
+        self, executor: Executor | None, on_progress: Callable[[float], None]
+    ) -> Iterator[EngineOutput]:
+        """Play the journal from the oldest snapshot, and from the next wherever it breaks off.
+
+        Args:
+            on_progress: Is given each further share of the work.
+        """
+        snapshots = self._folder.snapshots()
+        records = self._folder.highest_number() - snapshots[0].number + 1
+        reached = -1
         for snapshot in snapshots:
-            if snapshot.number <= reached:
+            if snapshot.number <= reached or not self._load(snapshot, executor):
                 continue
-            try:
-                self._engine = engine = snapshot.engine(executor, **levels)
-            except Damaged as error:
-                self.problems.append(str(error))
-                continue
-            if reached < 0:
-                self._counts_before = dict(engine.counts)
-            elif not snapshot.is_base:
-                self.problems.append(f"the journal is damaged before {iso(snapshot.clock)}")
-            reader, reached = Reader(self._folder.journal, snapshot.number), snapshot.number
-            for number, output in Refits(None).play(engine, reader, snapshot.number):
-                on_progress((number - reached) / span)
+            reached = snapshot.number
+            reader = JournalReader(self._folder.journal, reached)
+            for number, output in RefitJournal(None).play(self._engine, reader, reached):
+                on_progress((number - reached) / records)
                 reached = number
                 yield output
             reached = reader.last
-            if reader.is_damaged(is_being_written=self._folder.is_in_use()):
+            if self._broke_off(reader, snapshots):
                 self.problems.append(
-                    f"the journal is damaged after {iso(engine.clock.now)}; what follows is left "
-                    "out, up to the next snapshot"
+                    f"the journal is damaged after {time_reached(self._engine)}; what follows is "
+                    "left out, up to the next snapshot"
                 )
         yield from self._engine.abandon()
+
+    def _load(self, snapshot: Snapshot, executor: Executor | None) -> bool:
+        try:
+            self._engine = snapshot.engine(
+                executor,
+                risk_levels=self.config.risk_levels,
+                volume_quantiles=self.config.volume_quantiles,
+            )
+        except DamagedSnapshot as error:
+            self.problems.append(str(error))
+            return False
+        if self._counts_before is None:
+            self._counts_before = dict(self._engine.counts)
+        return True
+
+    def _broke_off(self, reader: JournalReader, snapshots: list[Snapshot]) -> bool:
+        """A journal may end only where nothing follows, or where a base snapshot takes over."""
+        if reader.is_damaged(is_being_written=self._folder.is_in_use()):
+            return True
+        following = [snapshot for snapshot in snapshots if snapshot.number > reader.last]
+        if not following:
+            return bool(reader.later_files())
+        # A kill may leave an empty file, which has taken a number.
+        taken = reader.last + 1 in journal_files(self._folder.journal)
+        expected = reader.last + 2 if taken else reader.last + 1
+        return not following[0].is_base or following[0].number > expected
+
+
+def time_reached(engine: EngineCore) -> str:
+    """The engine's clock, for a message."""
+    return "its start" if engine.now == EARLIEST else iso(engine.now)

@@ -5,13 +5,15 @@ import json
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zerocast.models import InputError
 from zerocast.stream import Config
@@ -22,7 +24,8 @@ from zerocast.stream.market.times import SECOND
 
 FORMAT_VERSION = 2
 _MANIFEST = "state.json"
-_NAME = re.compile(r"(\d{12})_(-?\d+)(_base)?\.zip")
+_ENGINE = "engine.json"
+_NAME = re.compile(r"(?P<number>\d{12})_(?P<seconds>-?\d+)(?P<base>_base)?\.zip")
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -34,50 +37,61 @@ _DAMAGE = (
     ValueError,
     TypeError,
 )
+"""What zipfile, json and numpy raise on wrong bytes."""
 
 
-class Damaged(Exception):
-    pass
+class DamagedSnapshot(Exception):
+    """A snapshot cannot be read. An older one may serve in its place."""
+
+
+class SavedSettings(NamedTuple):
+    """What the user chose, and all that was in force."""
+
+    chosen: dict[str, Any]
+    config: Config
 
 
 class Snapshot(NamedTuple):
+    """A snapshot, as its name describes it. Snapshots sort from the oldest to the newest.
+
+    Its methods raise `DamagedSnapshot`, or `InputError` if it is of a newer format.
+
+    Attributes:
+        number: That of the last record that it has seen.
+        clock: The engine's, to the second.
+        is_base: Whether no record leads to it, as after a `fit`, a change of settings or damage.
+    """
+
     number: int
-    """Of the last record that it has seen."""
     clock: int
     is_base: bool
-    """No record leads to it: it follows a `fit`, a change of settings, or damage."""
     folder: Path
 
     @classmethod
     def all_in(cls, folder: Path) -> list["Snapshot"]:
         """Oldest first."""
-        names = (_NAME.fullmatch(path.name) for path in folder.glob("*.zip"))
-        return sorted(cls(int(m[1]), int(m[2]) * SECOND, bool(m[3]), folder) for m in names if m)
+        names = filter(None, (_NAME.fullmatch(path.name) for path in folder.glob("*.zip")))
+        return sorted(
+            cls(int(name["number"]), int(name["seconds"]) * SECOND, bool(name["base"]), folder)
+            for name in names
+        )
 
     @property
     def path(self) -> Path:
-        return (
-            self.folder / f"{self.number:012d}_{self.clock // SECOND}{'_base' * self.is_base}.zip"
-        )
+        mark = "_base" if self.is_base else ""
+        return self.folder / f"{self.number:012d}_{self.clock // SECOND}{mark}.zip"
 
-    def settings(self) -> tuple[dict[str, Any], Config]:
-        """What the user chose, and all that was in force."""
+    def settings(self) -> SavedSettings:
         with self._opened() as archive:
             manifest = self._manifest(archive)
-            return manifest["settings"], Config.from_dict(manifest["config"])
+            return SavedSettings(manifest["settings"], Config.from_dict(manifest["config"]))
 
-    def engine(self, executor: Executor | None, **changes: Any) -> EngineCore:
+    def engine(self, executor: Executor | None, **changes: object) -> EngineCore:
+        """The engine as it was, with any settings changed."""
         with self._opened() as archive:
-
-            def fetch(entry: dict[str, Any]) -> Any:
-                if entry.keys() not in ({"$array"}, {"$bars"}):
-                    return entry
-                member = _Member(archive, *entry.values())
-                return member if "$bars" in entry else np.asarray(member)
-
             manifest = self._manifest(archive)
             config = Config.from_dict(manifest["config"] | changes)
-            saved = json.loads(archive.read("engine.json"), object_hook=fetch)
+            saved = json.loads(archive.read(_ENGINE), object_hook=partial(_fetch, archive))
             if manifest["format_version"] == 1:
                 saved = from_version_1(saved, config)
             engine = EngineCore(config, executor)
@@ -86,7 +100,8 @@ class Snapshot(NamedTuple):
 
     def _manifest(self, archive: zipfile.ZipFile) -> dict[str, Any]:
         manifest = json.loads(archive.read(_MANIFEST))
-        if (version := manifest["format_version"]) not in range(1, FORMAT_VERSION + 1):
+        version = manifest["format_version"]
+        if version not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{self.path}: the state has format version {version}, and this zerocast reads "
                 f"up to {FORMAT_VERSION}; upgrade zerocast"
@@ -101,38 +116,48 @@ class Snapshot(NamedTuple):
         except (InputError, PermissionError):
             raise
         except _DAMAGE as error:
-            raise Damaged(f"{self.path} is damaged ({error})") from None
+            raise DamagedSnapshot(f"{self.path} is damaged ({error})") from None
+
+
+def write_snapshot(file: BinaryIO, chosen: Mapping[str, object], engine: EngineCore) -> None:
+    """Write the engine, with the settings that the user chose."""
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "settings": chosen,
+        "config": engine.config.to_dict(),
+    }
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(_MANIFEST, json.dumps(manifest))
+        tree = json.dumps(engine.snapshot(), default=partial(_store, archive), allow_nan=False)
+        archive.writestr(_ENGINE, tree)
+
+
+def _store(archive: zipfile.ZipFile, array: NDArray[np.generic]) -> dict[str, str]:
+    """Write an array as a member, and return the JSON that stands for it."""
+    name = f"arrays/{len(archive.filelist)}.npy"
+    with archive.open(name, "w", force_zip64=True) as member:
+        np.save(member, np.ascontiguousarray(array), allow_pickle=False)
+    return {"$bars" if is_stored_bars(array) else "$array": name}
+
+
+def _fetch(archive: zipfile.ZipFile, entry: dict[str, Any]) -> object:
+    """The reverse of `_store`, for each JSON object."""
+    if entry.keys() == {"$array"}:
+        return np.asarray(_LazyArray(archive, entry["$array"]))
+    if entry.keys() == {"$bars"}:
+        return _LazyArray(archive, entry["$bars"])
+    return entry
 
 
 @dataclass(frozen=True)
-class _Member:
-    """Read when it is needed, so that the history is never in memory twice."""
+class _LazyArray:
+    """A member that is read when it is needed, so that the history is never in memory twice."""
 
     archive: zipfile.ZipFile
     name: str
 
-    def __array__(self, *_: Any, **__: Any) -> Any:
+    def __array__(self, dtype: object = None, copy: object = None) -> NDArray[np.generic]:
         with self.archive.open(self.name) as member:
             array = np.load(member, allow_pickle=False)
             member.read()  # The checksum is compared at the end.
             return array
-
-
-def write_snapshot(file: BinaryIO, chosen: dict[str, Any], engine: EngineCore) -> None:
-    with zipfile.ZipFile(file, "w") as archive:
-
-        def store(array: np.ndarray[Any, Any]) -> dict[str, str]:
-            name = f"arrays/{len(archive.filelist)}.npy"
-            with archive.open(name, "w", force_zip64=True) as member:
-                np.save(member, np.ascontiguousarray(array), allow_pickle=False)
-            return {"$bars" if is_stored_bars(array) else "$array": name}
-
-        manifest = {
-            "format_version": FORMAT_VERSION,
-            "settings": chosen,
-            "config": engine.config.to_dict(),
-        }
-        archive.writestr(_MANIFEST, json.dumps(manifest))
-        archive.writestr(
-            "engine.json", json.dumps(engine.snapshot(), default=store, allow_nan=False)
-        )

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import msgspec
 import zmq
@@ -32,11 +32,27 @@ def subscribe(
         timeout: Stop after this many seconds with no forecast. By default, wait for ever.
         key: For CURVE, the file of your secret key.
         server_key: For CURVE, the service's public key, or its file.
+
+    Returns:
+        An iterator of `Forecast`, which begins with each symbol's latest.
+
+    Raises:
+        InputError: The address or a key cannot be used.
+
+    Example:
+        No service publishes at this address, so the loop ends at the timeout.
+
+        >>> with subscribe("inproc://example", ["IBM"], timeout=0.01) as forecasts:
+        ...     for forecast in forecasts:
+        ...         print(forecast.start, forecast.return_var_01)
     """
     return Subscription(connect(address, topics("forecast", symbols), key, server_key), timeout)
 
 
-def connect(address: str, wanted: list[bytes], key: Any, server_key: Any) -> Socket:
+def connect(
+    address: str, wanted: list[bytes], key: str | Path | None, server_key: str | Path | None
+) -> Socket:
+    """A SUB socket that has subscribed to these topics."""
     socket = new_receiver(zmq.Context.instance(), zmq.SUB, wanted)
     Security(key).as_client(socket, server_key)
     attach(socket, "connect", address)
@@ -44,9 +60,12 @@ def connect(address: str, wanted: list[bytes], key: Any, server_key: Any) -> Soc
 
 
 def topics(kind: str, symbols: str | Iterable[str] | None) -> list[bytes]:
+    """The topics of one kind of message, for some symbols or for all."""
     if symbols is None:
         return [f"{kind}/".encode()]
-    return [topic(kind, symbol) for symbol in ([symbols] if isinstance(symbols, str) else symbols)]
+    if isinstance(symbols, str):
+        symbols = [symbols]
+    return [topic(kind, symbol) for symbol in symbols]
 
 
 def read_message(frames: list[bytes]) -> dict[str, Any] | None:
@@ -62,27 +81,40 @@ def read_message(frames: list[bytes]) -> dict[str, Any] | None:
     return message
 
 
+class _Position(NamedTuple):
+    """Of a symbol's last forecast."""
+
+    seq: int
+    start: str
+    """Without its closing Z, so that it sorts as text."""
+
+
 class Subscription:
     """An iterator of `Forecast`, already connected. `subscribe` returns one.
 
+    As a context manager, it closes its socket at the end.
+
     Attributes:
         missed: How many forecasts were lost on the way, as their numbers show.
+
+    Example:
+        >>> with subscribe("inproc://example", timeout=0.01) as subscription:
+        ...     print(list(subscription), subscription.missed)
+        [] 0
     """
 
     def __init__(self, socket: Socket, timeout: float | None) -> None:
         self.missed = 0
-        self._socket, self._timeout = socket, timeout
-        self._last: dict[str, tuple[int, str]] = {}
+        self._socket = socket
+        self._timeout = timeout
+        self._last: dict[str, _Position] = {}
 
     def __iter__(self) -> Self:
         return self
 
     def __next__(self) -> Forecast:
         deadline = None if self._timeout is None else time.monotonic() + self._timeout
-        while not self._socket.closed:
-            wait = None if deadline is None else max(round(1000 * (deadline - time.monotonic())), 0)
-            if not self._socket.poll(wait):
-                break
+        while not self._socket.closed and self._socket.poll(_milliseconds_until(deadline)):
             message = read_message(self._socket.recv_multipart())
             if message is None or not isinstance(message.get("seq"), int) or "start" not in message:
                 warnings.warn("skipped a message that is not a forecast", stacklevel=2)
@@ -97,21 +129,21 @@ class Subscription:
         self.close()
 
     def close(self) -> None:
+        """Disconnect. The iteration then ends."""
         self._socket.close()
 
     def _is_new(self, message: dict[str, Any]) -> bool:
-        seq, start = message["seq"], _moment(message["start"])
+        new = _Position(message["seq"], str(message["start"]).removesuffix("Z"))
         last = self._last.get(message["symbol"])
         # After a crash, some are sent again. A lower number with a later bar is from a new state.
-        if last is not None and seq <= last[0] and start <= last[1]:
+        if last is not None and new.seq <= last.seq and new.start <= last.start:
             return False
-        self._last[message["symbol"]] = seq, start
-        if last is not None and (gap := seq - last[0] - 1) > 0:
-            self.missed += gap
+        self._last[message["symbol"]] = new
+        if last is not None and new.seq > last.seq + 1:
+            self.missed += new.seq - last.seq - 1
             warnings.warn("forecasts were lost on the way; see Subscription.missed", stacklevel=3)
         return True
 
 
-def _moment(text: Any) -> str:
-    """Without their closing Z, stamps sort as text."""
-    return str(text).removesuffix("Z")
+def _milliseconds_until(deadline: float | None) -> int | None:
+    return None if deadline is None else max(round(1000 * (deadline - time.monotonic())), 0)

@@ -8,7 +8,7 @@ from desk import market, numbered
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from zerocast.adapters.state.journal import Journal, Reader
+from zerocast.adapters.state.journal import Journal, JournalReader
 from zerocast.adapters.state.records import encoded
 from zerocast.stream.engine.inputs import FeedStatus, Resumed, TicksReceived
 from zerocast.stream.market.ticks import ASK_SIZE, BID_SIZE, ELSEWHERE
@@ -45,12 +45,12 @@ def written(folder, records):
 def test_any_harm_to_a_journal_leaves_a_true_beginning(tmp_path, records, where, junk, is_cut):
     folder = tmp_path / "journal"
     path, ends = written(folder, records)
-    assert list(Reader(folder, 0)) == records
+    assert list(JournalReader(folder, 0)) == records
     data = path.read_bytes()
     place = int(where * len(data))
     harmed = data[:place] + junk + (b"" if is_cut else data[place + len(junk) :])
     path.write_bytes(harmed)
-    reader = Reader(folder, 0)
+    reader = JournalReader(folder, 0)
     intact = [r for r, end in zip(records, ends, strict=True) if harmed[:end] == data[:end]]
     assert list(reader) == intact
     is_whole = harmed in [data[:end] for end in (0, HEADER_BYTES, *ends)]
@@ -66,7 +66,7 @@ def test_ticks_come_back_from_the_journal_as_they_went_in(tmp_path, rows, has_si
     every_kind = (np.arange(rows) % ELSEWHERE).astype(np.int8)
     ticks = replace(TICKS[:rows], values=values, kind=every_kind)
     written(tmp_path / "journal", [encoded(TicksReceived(ticks))])
-    (record,) = Reader(tmp_path / "journal", 0)
+    (record,) = JournalReader(tmp_path / "journal", 0)
     for name in ("ts", "code", "symbols", "values", "kind", "seq"):
         np.testing.assert_equal(getattr(record.decoded().ticks, name), getattr(ticks, name))
 
@@ -74,7 +74,7 @@ def test_ticks_come_back_from_the_journal_as_they_went_in(tmp_path, rows, has_si
 def test_a_record_that_is_being_written_is_no_damage_but_a_wrong_one_is(tmp_path):
     def is_damaged(content):
         path.write_bytes(content)
-        reader = Reader(folder, 0)
+        reader = JournalReader(folder, 0)
         assert len(list(reader)) == 1
         return reader.is_damaged(is_being_written=True)
 
@@ -83,3 +83,4 @@ def test_a_record_that_is_being_written_is_no_damage_but_a_wrong_one_is(tmp_path
     data = path.read_bytes()
     assert not any(is_damaged(data[:end]) for end in range(ends[0], ends[1]))
     assert is_damaged(data[:-1] + b"?")
+    assert is_damaged(data[: ends[0] + 1] + b"\x01" + data[ends[0] + 2 :])  # A longer length.

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import shutil
 import zipfile
 from concurrent.futures import Executor, Future
 from functools import cache
@@ -12,12 +13,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from desk import CHEAP, HOUR, at, logged, market, numbered
+from released.readings import FIXTURES
 
 from zerocast.adapters.cli import main
 from zerocast.adapters.settings.options import Settings
-from zerocast.adapters.state import durable
+from zerocast.adapters.state import durable as durable_module
 from zerocast.adapters.state.durable import DurableEngine
 from zerocast.adapters.state.folder import StateFolder
+from zerocast.adapters.state.playback import StateReplay
 from zerocast.adapters.state.records import Delivered
 from zerocast.models import StorageError
 from zerocast.replay import Market, simulate_ticks
@@ -33,13 +36,14 @@ class Life:
     def __init__(self, path, executor=None, **changes):
         chosen = Settings.read(None, SETTINGS | changes)
         path.mkdir(exist_ok=True)
-        self.keeper, self.sent = DurableEngine(StateFolder(path), chosen, executor), {}
+        self.durable = DurableEngine(StateFolder(path), chosen, executor)
+        self.sent = {}
         with logged() as self.log:
-            self._note(self.keeper.recover(chosen.config()))
-        self.engine = self.keeper.engine
+            self._note(self.durable.recover(chosen.config()))
+        self.engine = self.durable.engine
 
     def apply(self, record):
-        self._note(self.keeper.apply(record))
+        self._note(self.durable.apply(record))
 
     def hear(self, ticks, at_once=100):
         for first in range(0, len(ticks), at_once):
@@ -69,7 +73,7 @@ def live(state, *options):
 def crashed(tmp_path):
     """A state with a snapshot after 500 ticks, and 500 more in the journal."""
     life = Life(tmp_path / "state").hear(numbered(market())[:500])
-    life.keeper.close()
+    life.durable.close()
     return tmp_path / "state", life.hear(numbered(market())[500:1000]).sent
 
 
@@ -81,7 +85,7 @@ def test_a_crash_after_any_record_loses_nothing(tmp_path):
         life.apply(Resumed(0))
         life.hear(ticks[max(first - 50, 0) : stop], at_once=int(rng.integers(20, 300)))
         if number % 2:
-            life.keeper.close()
+            life.durable.close()
         assert all(sent.get(key, forecast) == forecast for key, forecast in life.sent.items())
         sent |= life.sent
         assert not life.log
@@ -100,7 +104,7 @@ def test_a_recovery_sends_again_what_may_not_have_been_delivered(crashed):
     again = Life(state)
     assert len(again.sent) > 100
     assert again.sent.items() <= sent.items()
-    again.keeper._journal.append(Delivered(again.keeper._journal.last))
+    again.durable._journal.append(Delivered(again.durable._journal.last))
     assert not Life(state).sent
 
 
@@ -171,6 +175,17 @@ def test_a_full_disk_stops_the_service_and_leaves_the_state_whole(crashed, monke
     assert sent | life.sent | after.hear(ticks[1000:]).sent == unbroken()
 
 
+def test_a_lower_retention_frees_space_before_anything_is_written(tmp_path):
+    ticks = numbered(market(3))
+    life = Life(tmp_path)
+    for day in (4, 5, 6):
+        life.hear(ticks[(ticks.ts >= at("00:00", day)) & (ticks.ts < at("10:05", day))])
+        life.durable.close()
+    before = set(contents(tmp_path))
+    Life(tmp_path, retention="1h")
+    assert set(contents(tmp_path)) < before
+
+
 def test_a_snapshot_that_does_not_fit_is_a_warning(crashed, monkeypatch):
     def fail(file, *_):
         file.write(b"half")
@@ -179,8 +194,10 @@ def test_a_snapshot_that_does_not_fit_is_a_warning(crashed, monkeypatch):
     state, _ = crashed
     life = Life(state)
     with monkeypatch.context() as patch, logged() as log:
-        patch.setattr(durable, "write_snapshot", fail)
-        life.keeper.close()
+        patch.setattr(durable_module, "write_snapshot", fail)
+        life.durable.close()
+        with pytest.raises(StorageError, match="No space left"):  # No journal has a new base.
+            Life(state, warmup_bars=30)
     assert "No space left" in log[0]
     assert not list(state.rglob("*.partial"))
     assert Life(state).engine.counts["used"] == 1000
@@ -192,7 +209,7 @@ def test_retention_bounds_the_folder_and_keeps_what_a_replay_needs(tmp_path):
     life = Life(state, session=session, retention="2d", refit_window="2d", warmup_bars=20)
     for day in range(4, 18):
         life.hear(ticks[(ticks.ts >= at("00:00", day)) & (ticks.ts < at("23:00", day))])
-        life.keeper.close()
+        life.durable.close()
         sizes.append(StateFolder(state).size())
     assert max(sizes[9:]) < 1.05 * max(sizes[4:9])
     assert len(list(state.glob("journal/*"))) <= 3
@@ -202,7 +219,7 @@ def test_retention_bounds_the_folder_and_keeps_what_a_replay_needs(tmp_path):
 
 def test_a_state_remembers_its_retention_so_that_fit_deletes_nothing(tmp_path):
     state, ticks = tmp_path / "state", market()
-    Life(state, retention="90d").hear(numbered(ticks)[:500]).keeper.close()
+    Life(state, retention="90d").hear(numbered(ticks)[:500]).durable.close()
     kept = set(state.glob("journal/*")) | set(state.glob("forecasts/*"))
     later = ticks[:200].assign(ts=ticks["ts"][:200] + pd.Timedelta(days=14))
     later.to_csv(tmp_path / "later.csv", index=False)
@@ -285,7 +302,7 @@ def test_fit_fills_an_outage_and_seeds_a_new_symbol(tmp_path, capsys):
     heard = (ticks.ts < at("10:20")) | (ticks.ts > at("10:40"))
     is_a = (frame["symbol"] == "A").to_numpy()
     life = Life(state).hear(ticks[heard & is_a & (ticks.ts < at("10:30:20", 5))])
-    life.keeper.close()
+    life.durable.close()
     assert np.isfinite(learned(life.engine, "A")).sum() <= len(learned(whole._core, "A")) - 80 + 1
 
     assert "Filled 8" in fit(state, frame[is_a & (stamps < at("12:00"))], capsys)
@@ -317,3 +334,86 @@ def test_a_start_after_a_crash_does_not_pass_for_a_sound_service(crashed):
     (status := crashed[0] / "status.json").write_text('{"running": true}')
     assert live(crashed[0], "--metrics", "nowhere") == 2
     assert not status.exists()
+
+
+HARMS = {
+    "cut short": lambda data: data[:-7],
+    "a wrong byte": lambda data: data[:2000] + b"?" + data[2001:],
+    "a wrong length": lambda data: data[:19] + b"\xff\xff\x0f\x00" + data[23:],
+    "no header": lambda data: b"?" + data[1:],
+    "emptied": lambda data: b"",
+}
+
+
+@pytest.mark.parametrize("which", [min, max], ids=["first file", "last file"])
+@pytest.mark.parametrize("harm", HARMS)
+def test_a_replay_reports_any_damage_to_the_journal(crashed, capsys, which, harm):
+    state, _ = crashed
+    path = which(state.glob("journal/*"))
+    path.write_bytes(HARMS[harm](path.read_bytes()))
+    replay = StateReplay(StateFolder(state))
+    list(replay.outputs(None, lambda share: None))
+    # An empty last file is what a kill leaves just after the file was made.
+    assert len(replay.problems) == (0 if (harm, which) == ("emptied", max) else 1)
+    assert all("the journal is damaged" in problem for problem in replay.problems)
+
+
+def test_the_command_prints_the_damage_and_a_lost_file_counts(crashed, capsys):
+    state, _ = crashed
+    Life(state).hear(numbered(market())[1000:1200])
+    sorted(state.glob("journal/*"))[-2].unlink()
+    assert main(["replay", str(state), "--out", str(state.parent / "out"), "--workers", "0"]) == 0
+    assert "the journal is damaged" in " ".join(capsys.readouterr().out.split())
+    assert "all that came after it was lost" in Life(state).log[0]
+
+
+def test_a_retired_symbol_is_gone_and_the_others_go_on_unchanged(crashed, capsys):
+    state, sent = crashed
+    assert main(["retire", str(state), "BB"]) == 2
+    assert "did you mean 'B'" in capsys.readouterr().err
+    with StateFolder(state):
+        assert main(["retire", str(state), "B"]) == 2
+    assert main(["retire", str(state), "B"]) == 0
+    assert "Retired 1 of 2" in capsys.readouterr().out
+
+    life = Life(state)
+    assert (life.engine.symbols, life.log) == (["A"], [])
+    rest = numbered(market())[1000:]
+    life.hear(rest[rest.code == rest.symbols.index("A")])
+    assert len(life.sent) > 100
+    assert life.sent.items() <= unbroken().items()
+    assert {symbol for symbol, _ in life.sent} == {"A"}
+    archived = pd.read_parquet(state / "forecasts")
+    assert (archived["symbol"] == "B").sum() == sum(symbol == "B" for symbol, _ in sent) - 1
+
+
+def test_a_file_that_resets_a_remembered_setting_says_so(tmp_path):
+    def log_of_a_start(text):
+        (path := tmp_path / "desk.toml").write_text(text)
+        settings = Settings.read(path, SETTINGS).resuming(folder.chosen_settings())
+        with logged() as log:
+            list(DurableEngine(folder, settings, None).recover(settings.config()))
+        return log
+
+    folder = StateFolder(tmp_path / "state")
+    Life(folder.path, warmup_bars=20, refit_every="20min", drift=False)
+    (line,) = log_of_a_start("warmup_bars = 30")
+    assert "refit_every" in line
+    assert "'20min'" in line
+    assert not log_of_a_start("warmup_bars = 30")
+
+
+def test_pandas_reads_an_archive_of_released_and_new_files(tmp_path):
+    state = shutil.copytree(FIXTURES / "wall/state", tmp_path / "state")
+    released = pd.read_parquet(state / "forecasts")
+    folder = StateFolder(state)
+    durable = DurableEngine(
+        folder, Settings.read(None, {}).resuming(folder.chosen_settings()), None
+    )
+    list(durable.recover(None))
+    durable.close()
+    new = pd.read_parquet(max(state.glob("forecasts/*")))
+    assert set(new["flag"].dropna()) >= {"out"}
+    both = pd.read_parquet(state / "forecasts")
+    expected = pd.concat([released, new[released.columns]], ignore_index=True)
+    pd.testing.assert_frame_equal(both[released.columns], expected)

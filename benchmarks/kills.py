@@ -21,12 +21,17 @@ from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.transport.wire import TickEncoder
 from zerocast.stream import Config
 from zerocast.stream.market.ticks import Ticks
+from zerocast.stream.market.times import SECOND
 
 MOMENTS = ("a refit", "a snapshot", "any moment")
-_SECONDS_OF_A_LIFE, _SECONDS_OF_PATIENCE = 2.0, 100
+_SECONDS_OF_A_LIFE = 2.0
+_SECONDS_OF_PATIENCE = 100
+_STEPS_OF_A_LIFE = 200
+_INTERVAL = 15 * SECOND
+_LATENESS = SECOND // 4
 
 
-class Run:
+class FedService:
     """Feeds a service, and keeps every version of every forecast that it publishes."""
 
     def __init__(self, folder: Path, ticks: Ticks, settings: dict[str, object]) -> None:
@@ -37,6 +42,7 @@ class Run:
         self.reached = 0
         """The start of the latest bar that was forecast."""
         self.next = 0
+        """The place of the next message to send."""
 
     def send(self, stop: int) -> None:
         for frames in self.messages[self.next : stop]:
@@ -45,9 +51,11 @@ class Run:
 
     def listen(self, wait_ms: int = 0) -> None:
         for payload in self.service.receive(wait_ms):
-            del (forecast := json.loads(payload))["published_at"]
+            forecast = json.loads(payload)
+            del forecast["published_at"]
             versions = self.forecasts.setdefault((forecast["symbol"], forecast["seq"]), [])
-            versions += [forecast] * (forecast not in versions)
+            if forecast not in versions:
+                versions.append(forecast)
             self.reached = max(self.reached, pd.Timestamp(forecast["start"]).value)
 
     def listen_until(self, start: int) -> None:
@@ -67,20 +75,22 @@ class Run:
 
     def live_until(self, moment: str, stop: int, cutoffs: list[int], rng: random.Random) -> None:
         """Send up to about `stop`, and return at the moment."""
-        step = max((stop - self.next) // 200, 1)
+        step = max((stop - self.next) // _STEPS_OF_A_LIFE, 1)
         while self.next < stop:
             self.send(self.next + step)
-            time.sleep(_SECONDS_OF_A_LIFE / 200)
+            time.sleep(_SECONDS_OF_A_LIFE / _STEPS_OF_A_LIFE)
             self.listen()
         if moment == "a refit" and (later := [c for c in cutoffs if c > self.stamps[self.next]]):
             # The bar that starts at a cut-off is forecast just as its refit is handed out.
-            self.send(int(self.stamps.searchsorted(later[0] + 120 * 10**9)))
+            self.send(int(self.stamps.searchsorted(later[0] + 120 * SECOND)))
             self.listen_until(later[0])
         elif moment == "a snapshot":
             folder = self.service.state / "snapshots"
-            earlier, deadline = set(folder.glob(".*.partial")), time.monotonic() + 10
+            earlier = set(folder.glob(".*.partial"))
+            deadline = time.monotonic() + 10
             while set(folder.glob(".*.partial")) <= earlier and time.monotonic() < deadline:
-                self.send(self.next + (rng.random() < 0.02))
+                if rng.random() < 0.02:  # A snapshot is due only while the journal grows.
+                    self.send(self.next + 1)
         else:
             self.send(self.next + 2000)
             time.sleep(rng.uniform(0, 0.05))
@@ -89,17 +99,23 @@ class Run:
 def compare(
     folder: Path, ticks: Ticks, settings: dict[str, object], kills: int, seed: int = 1
 ) -> dict[str, int]:
-    """The last tick must lie inside the session's hours."""
-    rng, interval = random.Random(seed), 15 * 10**9
+    """Counts of what an unbroken run and a killed one publish, and of how they differ.
+
+    The last tick must lie inside the session's hours.
+    """
+    rng = random.Random(seed)
     settings = {"snapshot_every": "200ms", "interval": "15s", **settings}
-    last_start = (int(ticks.ts[-1]) - 10**9 // 4) // interval * interval
-    whole, broken = (Run(folder / name, ticks, settings) for name in ("whole", "broken"))
+    last_start = (int(ticks.ts[-1]) - _LATENESS) // _INTERVAL * _INTERVAL
+
+    whole = FedService(folder / "whole", ticks, settings)
     with contextlib.closing(whole.service):
         whole.service.start()
         whole.finish(last_start)
     firsts = [versions[0] for versions in whole.forecasts.values()]
     in_hours = {f["params_id"] for f in firsts} & {f["start"] for f in firsts}
     cutoffs = sorted(pd.Timestamp(cutoff).value for cutoff in in_hours)
+
+    broken = FedService(folder / "broken", ticks, settings)
     with contextlib.closing(broken.service):
         broken.service.start()
         for kill in range(kills):
@@ -108,6 +124,7 @@ def compare(
             broken.service.kill()
             broken.listen()
             broken.service.start()
+            # The feed goes back to some point before the last bar that it knows was forecast.
             sure = int(broken.stamps.searchsorted(broken.reached))
             broken.next = max(sure - rng.randrange(1, 2000), 0)
         broken.finish(last_start)

@@ -11,17 +11,30 @@ import zmq
 
 
 class Service:
+    """It keeps its state and its log in `folder`, and can be started again after a kill.
+
+    Attributes:
+        feed: The socket on which to send it ticks.
+    """
+
     def __init__(self, folder: Path, settings: dict[str, object]) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder, self.state, self._context = folder, folder / "state", zmq.Context()
-        self.feed, self.subscriber = self._context.socket(zmq.XPUB), self._context.socket(zmq.SUB)
-        self.feed.sndhwm = self.subscriber.rcvhwm = 0
+        self.folder = folder
+        self.state = folder / "state"
+        self._context = zmq.Context()
+
+        self.feed = self._context.socket(zmq.XPUB)
+        self.feed.sndhwm = 0
         self.feed.setsockopt(zmq.XPUB_VERBOSE, 1)
         self.feed.bind("tcp://127.0.0.1:*")
+
         with socket.create_server(("127.0.0.1", 0)) as server:
             publish = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        self.subscriber = self._context.socket(zmq.SUB)
+        self.subscriber.rcvhwm = 0
         self.subscriber.subscribe(b"forecast/")
         self.subscriber.connect(publish)
+
         feed = self.feed.getsockopt_string(zmq.LAST_ENDPOINT)
         settings = {
             **settings,
@@ -34,6 +47,7 @@ class Service:
         (folder / "live.toml").write_text("".join(lines))
 
     def start(self) -> None:
+        """Returns once it has subscribed to the feed and is publishing."""
         command = [str(Path(sys.executable).with_name("zerocast")), "live", "--config", "live.toml"]
         with (self.folder / "live.log").open("w") as log:
             self.process = subprocess.Popen(command, stderr=log, cwd=self.folder)
@@ -44,6 +58,7 @@ class Service:
             time.sleep(0.02)
 
     def receive(self, wait_ms: int = 0) -> list[bytes]:
+        """The forecasts that are waiting, after waiting so long for the first."""
         payloads: list[bytes] = []
         while self.subscriber.poll(0 if payloads else wait_ms):
             payloads.append(self.subscriber.recv_multipart()[1])

@@ -19,29 +19,52 @@ from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.transport.wire import TickEncoder
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream.market.ticks import Ticks
-from zerocast.stream.market.times import DAY, SECOND, iso
+from zerocast.stream.market.times import DAY, HOUR, SECOND, iso
 from zerocast.stream.parsing.frames import read_frame
 
-SYMBOLS, DAYS, BARS_A_DAY = 200, 30, 60
+SYMBOLS = 200
+DAYS = 30
+BARS_A_DAY = 60
+INTERVAL = 15 * SECOND
+_PATIENCE_MS = 100_000
 SESSION = "Mon-Sun 10:00-10:15 UTC"
 SETTINGS = {"refit_window": "3d", "refit_every": "5d", "retention": "3d", "warmup_bars": 30}
 _MOST_GROWTH = {"memory_mb": 1.05, "disk_mb": 1.05, "cpu_ms_a_bar": 1.25}
 
 
+def cpu_seconds(process: psutil.Process) -> float:
+    times = process.cpu_times()
+    return times.user + times.system
+
+
+def wait_for_bar(service: Service, start: int) -> int:
+    """Wait for a forecast of the bar that starts then. Returns how many forecasts came."""
+    mark = f'"start":"{iso(start)}"'.encode()
+    count = 0
+    while payloads := service.receive(_PATIENCE_MS):
+        count += len(payloads)
+        if mark in payloads[-1]:
+            break
+    return count
+
+
 def run(service: Service, ticks: Ticks) -> pd.DataFrame:
-    encoder, process, days = TickEncoder(), psutil.Process(service.process.pid), []
+    """A row of figures for each day."""
+    encoder = TickEncoder()
+    process = psutil.Process(service.process.pid)
+    days = []
     for day in np.unique(ticks.ts // DAY).tolist():
-        began, forecasts = sum(process.cpu_times()[:2]), 0
-        opening = day * DAY + 36_000 * SECOND
+        began = cpu_seconds(process)
+        forecasts = 0
+        opening = day * DAY + 10 * HOUR
         for bar in range(BARS_A_DAY):
-            start, end = opening + 15 * SECOND * bar, opening + 15 * SECOND * (bar + 1)
+            start = opening + bar * INTERVAL
+            end = start + INTERVAL
             for frames in encoder.encode(ticks[slice(*ticks.ts.searchsorted([start, end]))]):
                 service.feed.send_multipart(frames)
-            # As in a real day, each bar is forecast before the next one's ticks come.
-            is_due, mark = bool(days), f'"start":"{iso(start)}"'.encode()
-            while payloads := service.receive(100_000 * is_due):
-                forecasts += len(payloads)
-                is_due = is_due and mark not in payloads[-1]
+            # Once warm, each bar is forecast before the next one's ticks come, as in a real day.
+            if days:
+                forecasts += wait_for_bar(service, start)
         service.feed.send_multipart(encoder.heartbeat(end + SECOND))
         time.sleep(1.5)  # The day's snapshot takes its place, and what has expired goes.
         days.append(
@@ -49,7 +72,7 @@ def run(service: Service, ticks: Ticks) -> pd.DataFrame:
                 "forecasts": forecasts + len(service.receive()),
                 "memory_mb": process.memory_info().rss / 1e6,
                 "disk_mb": StateFolder(service.state).size() / 1e6,
-                "cpu_ms_a_bar": 1000 * (sum(process.cpu_times()[:2]) - began) / BARS_A_DAY,
+                "cpu_ms_a_bar": 1000 * (cpu_seconds(process) - began) / BARS_A_DAY,
             }
         )
         print(len(days), {name: round(value, 1) for name, value in days[-1].items()}, flush=True)

@@ -7,7 +7,6 @@ by its own thread's CPU time once it has read the first tenth.
 import contextlib
 import tempfile
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -26,12 +25,16 @@ from zerocast.adapters.transport.wire import Frames, TickEncoder
 from zerocast.stream.engine.inputs import TicksReceived
 from zerocast.stream.market.ticks import Ticks
 
-_MESSAGES, _UNTIMED, _SYMBOLS, _ROUNDS = 204_800, 20_480, 500, 3
+_MESSAGES = 204_800
+_UNTIMED = 20_480
+_SYMBOLS = 500
+_ROUNDS = 3
 
 
 def measure() -> dict[str, float]:
     """Messages a second, the best of three rounds, and our rate over each peer's."""
-    messages, readers = _messages(), (_ours, _multipart, _two_calls)
+    messages = _messages()
+    readers = (_ours, _multipart, _two_calls)
     rates = [[_rate(read, messages) for read in readers] for _ in range(_ROUNDS)]
     ours, multipart, two_calls = np.max(rates, axis=0).tolist()
     return {
@@ -45,12 +48,17 @@ def measure() -> dict[str, float]:
 
 def _messages() -> list[Frames]:
     rng = np.random.default_rng(1)
-    bid, is_trade = 100 + rng.integers(0, 20, _MESSAGES) / 100, rng.random(_MESSAGES) < 0.3
-    trade, quote = np.where(is_trade, 1, np.nan), np.where(is_trade, np.nan, 1)
-    values = {"price": bid * trade, "size": 100 * trade, "bid": bid * quote}
-    stamps = 1_709_510_400 * 10**9 + 10**6 * np.arange(_MESSAGES)
-    symbols, codes = [f"S{n}" for n in range(_SYMBOLS)], rng.integers(0, _SYMBOLS, _MESSAGES)
-    ticks = Ticks.of(stamps, codes, symbols, ask=(bid + 0.01).round(2) * quote, **values)
+    bid = 100 + rng.integers(0, 20, _MESSAGES) / 100
+    is_trade = rng.random(_MESSAGES) < 0.3
+    ticks = Ticks.of(
+        ts=1_709_510_400 * 10**9 + 10**6 * np.arange(_MESSAGES),
+        code=rng.integers(0, _SYMBOLS, _MESSAGES),
+        symbols=[f"S{number}" for number in range(_SYMBOLS)],
+        price=np.where(is_trade, bid, np.nan),
+        size=np.where(is_trade, 100, np.nan),
+        bid=np.where(is_trade, np.nan, bid),
+        ask=np.where(is_trade, np.nan, (bid + 0.01).round(2)),
+    )
     return list(TickEncoder().encode(ticks))
 
 
@@ -96,17 +104,19 @@ def _two_calls(connection: Connection) -> Iterator[None]:
 
 
 def _ours(connection: Connection) -> Iterator[None]:
-    settings, decoder = Settings.read(None, {"clock": "ticks"}), NativeDecoder(ZoneInfo("UTC"))
+    """The socket, the decoder, the journal and the bars."""
+    settings = Settings.read(None, {"clock": "ticks"})
+    decoder = NativeDecoder(ZoneInfo("UTC"))
     with tempfile.TemporaryDirectory() as path, StateFolder(Path(path)) as folder:
-        keeper = DurableEngine(folder, settings, None)
-        deque(keeper.recover(settings.config()), maxlen=0)
+        durable = DurableEngine(folder, settings, None)
+        list(durable.recover(settings.config()))
         for total in (_UNTIMED, _MESSAGES):
-            while keeper.engine.counts.get("used", 0) < total:
+            while durable.engine.counts.get("used", 0) < total:
                 connection.socket.poll()
-                ticks = decoder.decode(connection.read(_UNTIMED)[0], 0)
-                deque(keeper.apply(TicksReceived(ticks)), maxlen=0)
+                payloads, _ = connection.read(_UNTIMED)
+                list(durable.apply(TicksReceived(decoder.decode(payloads, arrival=0))))
             yield
-        keeper.close()
+        durable.close()
 
 
 if __name__ == "__main__":

@@ -33,7 +33,8 @@ def assert_equal_to_replay(messages, replayed):
     assert (live["seq"] == live.groupby("symbol").cumcount() + 1).all()
     live[["start", "end"]] = live[["start", "end"]].apply(pd.to_datetime)
     columns = [name for name in replayed if name in live]
-    assert len(columns) == 33
+    assert len(columns) == 34
+    assert "flag" in columns
     live = live[live["start"] <= replayed["start"].max()][columns].reset_index(drop=True)
     pd.testing.assert_frame_equal(live, replayed[columns], check_exact=True, check_dtype=False)
 

@@ -23,6 +23,7 @@ from zerocast.adapters.settings.options import Settings
 from zerocast.adapters.state.durable import DurableEngine
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.transport.publisher import Publisher
+from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.session import parse_session
 from zerocast.stream.market.times import DAY, SECOND
 
@@ -104,7 +105,7 @@ class Rig:
             self.now += STEP
             list(self.driver.turn())
         self.reporter.report(is_running=True)
-        return pd.concat([output.bars for output in self.outputs], ignore_index=True)
+        return EngineOutput.join(self.driver.engine.config, self.outputs).bars
 
     def forecasts(self):
         return [forecast for output in self.outputs for forecast in output.forecasts]

@@ -1,0 +1,81 @@
+"""The bytes that a state folder takes for a tick, a forecast and a bar of history.
+
+python benchmarks/disk.py
+"""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from datasets import SETS, data_folder
+
+from zerocast.adapters.files.dataset import Dataset
+from zerocast.adapters.settings.options import Settings
+from zerocast.adapters.state.durable import DurableEngine
+from zerocast.adapters.state.folder import StateFolder
+from zerocast.adapters.state.journal import Journal
+from zerocast.adapters.state.records import encoded
+from zerocast.stream import Config
+from zerocast.stream.bars.history import STORED
+from zerocast.stream.engine.inputs import TicksReceived
+from zerocast.stream.market.ticks import Ticks
+
+_TICKS_IN_A_SAMPLE = 20_000
+_TICKS_IN_A_READ = (1, 10, 1000)
+_BETWEEN_SNAPSHOTS = pd.Timedelta("10min").value
+
+
+def size_of(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.iterdir())
+
+
+def journal_bytes_a_tick(ticks: Ticks, at_once: int) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        journal = Journal(Path(folder), last=0, sync_every=3600)
+        for first in range(0, len(ticks), at_once):
+            batch = ticks[first : first + at_once]
+            journal.append(encoded(TicksReceived(batch, now=int(batch.ts[-1]))))
+        journal.close()
+        return size_of(Path(folder)) / len(ticks)
+
+
+def archive_and_snapshot(ticks: Ticks, session: str) -> dict[str, float]:
+    """One symbol, with the default models and a snapshot every ten minutes of market time."""
+    settings = Settings.read(None, {"session": session, "clock": "ticks"})
+    with tempfile.TemporaryDirectory() as path, StateFolder(Path(path)) as folder:
+        durable = DurableEngine(folder, settings, None)
+        list(durable.recover(settings.config()))
+        periods = ticks.ts // _BETWEEN_SNAPSHOTS
+        for period in pd.unique(periods):
+            list(durable.apply(TicksReceived(ticks[periods == period])))
+            durable.close()
+        files = list(folder.forecasts.iterdir())
+        forecasts = pd.read_parquet(folder.forecasts)
+        forecasts.to_parquet(whole := Path(path, "whole.parquet"))
+        a_row = whole.stat().st_size / len(forecasts)
+        return {
+            "archive, a forecast": a_row,
+            "archive, a file": (size_of(folder.forecasts) - a_row * len(forecasts)) / len(files),
+            "snapshot, a bar of history": STORED.itemsize,
+        }
+
+
+def main() -> None:
+    path, session = SETS["ibm"]
+    batches = Dataset([data_folder() / path]).read(Config(session=session), lambda _: None)
+    ticks = Ticks.join(list(batches))
+    day = ticks[ticks.ts < pd.Timestamp("2013-10-07 20:00Z").value]
+    day = day[day.ts >= pd.Timestamp("2013-10-07 13:30Z").value]
+    day = replace(day, seq=np.arange(len(day)))
+    figures = {
+        f"journal, a tick among {count}": journal_bytes_a_tick(day[:_TICKS_IN_A_SAMPLE], count)
+        for count in _TICKS_IN_A_READ
+    }
+    for name, size in (figures | archive_and_snapshot(day, session)).items():
+        print(f"{name:32}{size:10,.0f} bytes")
+
+
+if __name__ == "__main__":
+    main()

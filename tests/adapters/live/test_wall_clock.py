@@ -75,7 +75,7 @@ class Rig:
     """A service around a `BusyFeed`, and the `Sink` that keeps its outputs."""
 
     def __init__(self, context, state, readable):
-        self.now = at("10:00:00.3")
+        self.now = at("00:00:00.3")
         self.feed = BusyFeed(readable)
         self.folder = StateFolder(state)
         self.context = context
@@ -284,5 +284,5 @@ def test_a_service_that_is_frozen_for_several_bars_or_a_minute_is_stalled(
 def test_the_end_of_a_calendar_is_announced_two_months_ahead():
     session = parse_session("XSHG")
     assert not calendar_warnings(session, session.known_until - 61 * DAY)
-    assert "XSHG" in calendar_warnings(session, session.known_until - 59 * DAY)[0]
+    assert "ends on" in calendar_warnings(session, session.known_until - 59 * DAY)[0]
     assert not calendar_warnings(parse_session("24x7"), at("10:00"))

@@ -18,13 +18,13 @@ from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.journal import Journal
 from zerocast.adapters.state.records import encoded
 from zerocast.stream import Config
-from zerocast.stream.bars.history import STORED
 from zerocast.stream.engine.inputs import TicksReceived
 from zerocast.stream.market.ticks import Ticks
 
 _TICKS_IN_A_SAMPLE = 20_000
 _TICKS_IN_A_READ = (1, 10, 1000)
 _BETWEEN_SNAPSHOTS = pd.Timedelta("10min").value
+_BARS_BETWEEN_SNAPSHOTS = 40
 
 
 def size_of(folder: Path) -> int:
@@ -47,18 +47,22 @@ def archive_and_snapshot(ticks: Ticks, session: str) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as path, StateFolder(Path(path)) as folder:
         durable = DurableEngine(folder, settings, None)
         list(durable.recover(settings.config()))
+        sizes = []
         periods = ticks.ts // _BETWEEN_SNAPSHOTS
         for period in pd.unique(periods):
             list(durable.apply(TicksReceived(ticks[periods == period])))
             durable.close()
+            sizes.append(folder.snapshots()[-1].path.stat().st_size)
         files = list(folder.forecasts.iterdir())
         forecasts = pd.read_parquet(folder.forecasts)
         forecasts.to_parquet(whole := Path(path, "whole.parquet"))
         a_row = whole.stat().st_size / len(forecasts)
+        # By the middle of the day the models are fitted, and only the history still grows.
+        growth = np.median(np.diff(sizes[len(sizes) // 2 :]))
         return {
             "archive, a forecast": a_row,
             "archive, a file": (size_of(folder.forecasts) - a_row * len(forecasts)) / len(files),
-            "snapshot, a bar of history": STORED.itemsize,
+            "snapshot, a bar of history": growth / _BARS_BETWEEN_SNAPSHOTS,
         }
 
 

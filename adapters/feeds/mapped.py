@@ -29,7 +29,8 @@ class MappedDecoder(Decoder):
             name, except `seq`: many feeds number all symbols together, which would look like gaps.
         symbol: The name for a feed whose messages have none.
 
-    >>> decoder = MappedDecoder(ZoneInfo("UTC"), {"ts": "T", "price": "p"}, "ABC")
+    >>> from datetime import UTC
+    >>> decoder = MappedDecoder(UTC, {"ts": "T", "price": "p"}, "ABC")
     >>> (row,) = decoder.read(b'{"T": 1709546400000, "p": "10.5"}', arrival=0)
     >>> row.ts, row.symbol, row.price
     (1709546400000000000, 'ABC', 10.5)

@@ -60,7 +60,7 @@ def optional_number(value: object) -> float:
 def read_stamp(value: object, zone: tzinfo) -> int:
     """Epoch nanoseconds, from ISO text or from an epoch number whose unit follows from its size.
 
-    >>> read_stamp("1709546400.25", ZoneInfo("UTC"))
+    >>> read_stamp("1709546400.25", UTC)
     1709546400250000000
     """
     if isinstance(value, str):

@@ -72,9 +72,11 @@ def _contents(kind: int, values: Sequence[float]) -> Iterator[tuple[str, _Keys]]
     sides = _known(bid=bid, ask=ask)
     if kind == REFUSED:
         # In these forms it is refused again, and so casts doubt on the same bar.
-        if sides and not has_price:
+        if bid < 0 or ask < 0:
+            yield "quote", sides  # It also shows that the old quote is gone.
+        elif sides and not has_price:
             yield "quote", {"bid": "refused"}
-        else:
+        if has_price or not sides:
             yield "trade", {}
         return
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from zerocast.models.common.arrays import Floats
+from zerocast.models.common.arrays import Floats, Mask
 from zerocast.stream.forecast.output import EngineOutput
 
 _MEMORY_IN_BARS = 2000
@@ -37,10 +37,10 @@ class CalibrationMeter:
             self._weights[name] = fade * self._weights[name] + len(values)
 
 
-def _figures(columns: Mapping[str, Floats]) -> dict[str, Floats]:
+def _figures(columns: Mapping[str, Floats]) -> dict[str, Floats | Mask]:
     """Each figure's value in each row that has both a forecast and an outcome."""
     returns = columns["log_return"]
-    figures = {}
+    figures: dict[str, Floats | Mask] = {}
     for target, outcome in (("volume", columns["volume"]), ("return", returns)):
         p_zero = columns[f"{target}_p_zero"]
         is_known = ~np.isnan(p_zero) & ~np.isnan(outcome)

@@ -113,11 +113,13 @@ class StoredFit(msgspec.Struct, forbid_unknown_fields=True):
     @classmethod
     def of(cls, fitted: Fitted) -> "StoredFit":
         candidates = [candidate.stored() for candidate in fitted.candidates]
-        return cls(**vars(fitted) | {"candidates": candidates})
+        fields: dict[str, Any] = vars(fitted) | {"candidates": candidates}
+        return cls(**fields)
 
     def decoded(self) -> Fitted:
         candidates = [Candidate.restored(candidate) for candidate in self.candidates]
-        return Fitted(**msgspec.structs.asdict(self) | {"candidates": candidates})
+        fields: dict[str, Any] = msgspec.structs.asdict(self) | {"candidates": candidates}
+        return Fitted(**fields)
 
 
 class Refit(_Record, tag=4):

@@ -4,7 +4,7 @@ import gc
 import time
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Protocol
+from typing import Any
 
 import msgspec
 import zmq
@@ -23,10 +23,6 @@ _SNDMORE = int(zmq.SNDMORE)
 _ENCODER = msgspec.json.Encoder()
 _LASTING = ("outage", "halt", "resumed")
 """A later status of another kind does not end these, so a new subscriber gets both."""
-
-
-class _OfASymbol(Protocol):
-    symbol: str
 
 
 @contextmanager
@@ -110,7 +106,8 @@ class Publisher:
         self._latest[name, subject] = payload
 
     @_collector_paused()
-    def _send_all(self, kind: str, messages: Iterable[_OfASymbol]) -> int:
+    def _send_all(self, kind: str, messages: Iterable[Any]) -> int:
+        """The messages are structs whose fields depend on the settings. Each has a `symbol`."""
         send = self.socket.send  # Twice this is faster than `send_multipart`.
         count = 0
         for message in messages:

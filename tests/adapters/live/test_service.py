@@ -83,11 +83,21 @@ def test_after_fit_the_wall_clock_publishes_every_bar_of_a_silence(context, spaw
     history["ts"] += pd.Timestamp.now("UTC") - pd.Timedelta("10s") - history["ts"].max()
     history.to_parquet(tmp_path / "history.parquet")
     options = ["--interval", "200ms", "--state", str(tmp_path / "state"), "--workers", "0"]
-    assert main(["fit", str(tmp_path / "history.parquet"), *options]) == 0
+    (config := tmp_path / "volume.toml").write_text("returns = false\nquotes = false")
+    assert main(["fit", str(tmp_path / "history.parquet"), *options, "--config", str(config)]) == 0
 
-    desk = Desk(context, spawn, "--workers", "1")
-    desk.heartbeat(time.time_ns())  # Begins the day, should midnight just have passed.
-    desk.listen_until(lambda _: len(desk.forecasts) > 25)
+    desk = Desk(context, spawn, "--workers", "0")
+
+    def has_enough():
+        # Its empty bars are zeros only once the feed has sent it, and shows that it is alive.
+        if not any(bar["volume"] for bar in desk.bars):
+            price = history["price"].dropna().iloc[-1]
+            trade = {"type": "trade", "symbol": "A", "ts": time.time_ns(), "size": 100}
+            desk.feed.say(trade | {"price": price})
+        desk.heartbeat(time.time_ns())
+        return sum(bar["volume"] == 0 for bar in desk.bars) > 25
+
+    desk.until(has_enough)
     desk.stop()
     sent = pd.DataFrame(desk.forecasts).drop_duplicates("seq")[-20:]
     start, published = (

@@ -72,7 +72,7 @@ class MultivariateLaw(Law[JointVolumes]):
         }
 
     def residuals(self, predicted: PredictedState, observed: Floats) -> dict[str, Floats]:
-        named = {}
+        named: dict[str, Floats] = {}
         for series, law in enumerate(self._margins):
             own = law.residuals(_of_series(predicted, series), observed[:, [series]])
             named |= {f"{self._names[series]}_{kind}": values for kind, values in own.items()}

@@ -28,6 +28,8 @@ class Spec:
     """
 
     _name: ClassVar[str]
+    _never_inherited: ClassVar[tuple[str, ...]] = ()
+    """Arguments that keep their defaults when a configuration switches to this type."""
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         super().__init_subclass__()
@@ -63,6 +65,11 @@ def type_name(spec: Spec | type[Spec]) -> str:
 def named_types(base: type[_Kind]) -> dict[str, type[_Kind]]:
     """The subclasses that a configuration can name, by their names."""
     return {name: kind for name, kind in _BY_NAME.items() if issubclass(kind, base)}
+
+
+def inherited_names(kind: type[Spec]) -> list[str]:
+    """The arguments that a type takes over from another, which it replaces in a configuration."""
+    return [name for name in field_names(kind) if name not in kind._never_inherited]
 
 
 def field_names(record: Any) -> list[str]:

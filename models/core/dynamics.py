@@ -146,6 +146,15 @@ class Dynamics(ABC, Generic[ModelT]):
         """What the step needs of the shapes. It is differentiated by a complex step."""
         return shapes
 
+    @property
+    def in_first_state(self) -> tuple[str, ...]:
+        """The parameters that `first_state` depends on."""
+        return ()
+
+    def first_state(self, sample: "Sample", theta: Floats, state: Floats) -> Floats:
+        """The state of `start`, moved to suit `theta`. It is differentiated by a complex step."""
+        return state
+
     def limits(self) -> list[Limit]:
         """What keeps the filter stable, beyond each term's own bounds."""
         return []

@@ -68,6 +68,7 @@ def estimate(
         mean = found.theta + earlier_share * (warm - found.theta)
         found = found._replace(theta=mean, log_densities=None)
 
+    state = dynamics.first_state(sample, found.theta, state)
     end = state.copy()
     path = dynamics.layout.run(sample.rows, dynamics.weights(found.theta)[None], end[None])
     theta = dynamics.conclude(sample, found.theta, path.latents, free)

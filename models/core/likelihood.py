@@ -48,6 +48,9 @@ class Likelihood:
             for column, place in enumerate(self.free.tolist())
             if place >= layout.coefficients
         ]
+        self._free_in_state = [
+            column for column, name in enumerate(stage.free) if name in dynamics.in_first_state
+        ]
         self._totals = self._new_run(totals_only=True)
         self._recent: dict[bytes, Evaluation] = {}
 
@@ -124,13 +127,23 @@ class Likelihood:
         dynamics = self._dynamics
         first_shape = dynamics.layout.coefficients
         run.weights[0] = dynamics.weights(theta)
-        run.states[0] = self._state
+        run.states[0] = dynamics.first_state(self._sample, theta, self._state)
         # The complex step: Im f(x + ih) / h is f'(x), with no digits lost to a difference.
         for column, shape in self._free_shapes:
             nudged: Any = theta[first_shape:].astype(complex)
             nudged[shape] += 1j * _COMPLEX_STEP
             run.tangents[first_shape:, column] = dynamics.constants(nudged).imag / _COMPLEX_STEP
-        return run()
+        return run(self._state_tangents(theta) if self._free_in_state else None)
+
+    def _state_tangents(self, theta: Floats) -> Floats:
+        """The derivatives of the first state by x."""
+        tangents = np.zeros((len(self._state), len(self.free)))
+        for column in self._free_in_state:
+            nudged: Any = theta.astype(complex)
+            nudged[self.free[column]] += 1j * _COMPLEX_STEP
+            state = self._dynamics.first_state(self._sample, nudged, self._state)
+            tangents[:, column] = state.imag / _COMPLEX_STEP
+        return tangents
 
 
 @lru_cache(maxsize=256)

@@ -96,13 +96,19 @@ class Run:
         self.weights = weights
         self.states = states
         self.tangents = d.weights[:, :free]
+        self._derivatives = d
         shown_scores = d.total if totals_only else scores
         self.path = Path(
             latents, log_densities, shown_scores[:, :free], d.information[:free, :free]
         )
 
-    def __call__(self) -> Path:
+    def __call__(self, state_tangents: Floats | None = None) -> Path:
+        """`state_tangents` holds the first state's derivatives, if it has any."""
         self._sums.fill(0.0)
+        if state_tangents is not None:
+            d = self._derivatives
+            d.states[:, : state_tangents.shape[1]] = state_tangents
+            d.spans[len(d.weights) :, 1] = _vectors(d)
         if self._again:
             self._again()
         else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zerocast.models.common.arrays import Floats
+from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.components.covariates import covariate_terms
 from zerocast.models.core.dynamics import Limit, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
@@ -42,6 +42,8 @@ class EGARCH(MeanAndVolatility, name="egarch"):
     """
 
     leverage: int = 1
+
+    _never_inherited = ("leverage",)
 
     def _build(self) -> "EgarchDynamics":
         return EgarchDynamics(self)
@@ -98,6 +100,8 @@ class EgarchDynamics(MeanDynamics[EGARCH]):
         in_logs = Unit(offset=2 * math.log(units[0]))
         return Units({VARIANCE: in_logs}, {PAST_LATENT: in_logs})
 
-    def start_variance(self, variance: float, start: Start) -> None:
+    def start_scale(self, values: Floats, start: Start) -> None:
         start.values |= {"alpha1": 0.1, "beta1": 0.95}
-        start.signals[PAST_LATENT] = math.log(variance)
+
+    def first_signals(self, variance: Numbers) -> dict[int, Numbers]:
+        return {PAST_LATENT: np.log(variance)}

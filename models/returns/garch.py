@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from zerocast.models.common.arrays import Floats
+from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.components.covariates import covariate_terms
 from zerocast.models.core.dynamics import Limit, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
@@ -68,6 +68,8 @@ class GJRGARCH(ZeroAdjustedGARCH, name="gjr_garch"):
 
     leverage: int = 1
 
+    _never_inherited = ("leverage",)
+
 
 class GarchDynamics(MeanDynamics[ZeroAdjustedGARCH]):
     """Sucarrat and Grønneberg (2016), equations 27, 52 and 53.
@@ -118,8 +120,10 @@ class GarchDynamics(MeanDynamics[ZeroAdjustedGARCH]):
         signals = (SIZE_NEWS, SIGN_NEWS, PAST_LATENT)
         return Units({VARIANCE: squared}, dict.fromkeys(signals, squared))
 
-    def start_variance(self, variance: float, start: Start) -> None:
+    def start_scale(self, values: Floats, start: Start) -> None:
         alpha = 0.06 if self.model.p else 0.0
         beta = 0.92 if self.model.q else 0.0
         start.values |= {"omega": 1 - alpha - beta, "alpha1": alpha, "beta1": beta}
-        start.signals |= {SIZE_NEWS: variance, SIGN_NEWS: variance / 2, PAST_LATENT: variance}
+
+    def first_signals(self, variance: Numbers) -> dict[int, Numbers]:
+        return {SIZE_NEWS: variance, SIGN_NEWS: variance / 2, PAST_LATENT: variance}

@@ -4,7 +4,9 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeVar
 
-from zerocast.models.common.arrays import Floats
+import numpy as np
+
+from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.common.errors import InputError
 from zerocast.models.common.spec import require_choice, require_count
 from zerocast.models.components.scaled import MOST_LAGS
@@ -21,6 +23,7 @@ from zerocast.models.returns.standstill import observe_held_indicator
 from zerocast.models.returns.step import MEAN
 
 MeanT = TypeVar("MeanT", bound="MeanAndVolatility")
+_LEAST_VARIANCE = 1e-8
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -49,8 +52,8 @@ class MeanDynamics(VolatilityDynamics[MeanT]):
         """The coefficients of the equation of σ²."""
 
     @abstractmethod
-    def start_variance(self, variance: float, start: Start) -> None:
-        """Add their starting values, and the signals that go with this σ² before the first bar."""
+    def first_signals(self, variance: Numbers) -> dict[int, Numbers]:
+        """That equation's signals before the first bar, at this σ²."""
 
     @property
     def has_mean(self) -> bool:
@@ -89,12 +92,27 @@ class MeanDynamics(VolatilityDynamics[MeanT]):
 
     def start(self, sample: Sample) -> Start:
         start = super().start(sample)
-        self.start_variance(1.0, start)
+        start.signals |= self.first_signals(1.0)
         if self.has_mean:
             mean = float(sample.values.mean())
             start.values["mu"] = mean
             start.signals[PAST_RETURN] = mean
         return start
+
+    @property
+    def in_first_state(self) -> tuple[str, ...]:
+        return ("mu",) if self.has_mean else ()
+
+    def first_state(self, sample: Sample, theta: Floats, state: Floats) -> Floats:
+        """σ² starts at the mean of (r − μ)², as in Fiorentini, Calzolari and Panattoni (1996)."""
+        if not self.has_mean:
+            return state
+        mean = sample.values.mean()
+        mu = theta[self.layout.names.index("mu")]
+        variance = max(1 - mean**2, _LEAST_VARIANCE) + (mean - mu) ** 2  # The mean square is 1.
+        moved = self.first_signals(variance)
+        cells = zip(self.layout.cells[:, 0].tolist(), state.tolist(), strict=True)
+        return np.array([moved.get(signal, value) for signal, value in cells])
 
     def stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
         zeros = self.zero_stage(free, observe_held_indicator)

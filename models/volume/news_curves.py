@@ -63,6 +63,8 @@ class NewsCurveMEM(MEM, name="news_curve_mem"):
     curve: Literal["additive", "kinked", "threshold"] = "kinked"
     thresholds: tuple[float, ...] = _PAPERS_THRESHOLDS
 
+    _never_inherited = ("p", "q")
+
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("curve", self.curve, _CURVES)
@@ -188,6 +190,10 @@ class ThresholdDynamics(CurveDynamics):
     """
 
     curve = news_step.THRESHOLD
+
+    @property
+    def depends_on_unit(self) -> bool:
+        return True
 
     @property
     def top(self) -> int:

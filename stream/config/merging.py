@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from zerocast.models import Choice, Model
-from zerocast.models.common.spec import Spec, field_names, named_types, type_name
+from zerocast.models.common.spec import Spec, field_names, inherited_names, named_types, type_name
 from zerocast.stream.config.defaults import AUTO
 
 
@@ -52,7 +52,7 @@ def _merged(current: object, given: object) -> object:
     if "type" in given and not isinstance(current, Model):
         return given
     kind = named_types(Spec).get(str(given.get("type")), type(current))
-    shared = set(field_names(kind))
+    shared = field_names(kind) if kind is type(current) else inherited_names(kind)
     kept = {name: getattr(current, name) for name in field_names(current) if name in shared}
     changed = {name: _merged(kept.get(name), value) for name, value in given.items()}
     return {"type": type_name(current), **kept, **changed}

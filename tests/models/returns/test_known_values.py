@@ -10,6 +10,8 @@ from statsmodels.tsa.arima.model import ARIMA
 
 from zerocast.models import (
     ACM,
+    EGARCH,
+    GJRGARCH,
     InputError,
     LinearMEM,
     LogGARCH,
@@ -81,6 +83,45 @@ def assert_equals_arch(returns, ours, **theirs):
 def test_on_the_dem_gbp_benchmark_it_is_archs_garch(data, zeros):
     returns = pd.read_csv(data / "daily/dem2gbp.csv.gz").iloc[:, -1]
     assert_equals_arch(returns, ZeroAdjustedGARCH(**zeros))
+
+
+@UNITS
+def test_the_dem_gbp_benchmark_as_published(data, unit):
+    """Fiorentini, Calzolari and Panattoni (1996)."""
+    returns = pd.read_csv(data / "daily/dem2gbp.csv.gz").iloc[:, -1]
+    fit = ZeroAdjustedGARCH(mean="constant", zeros=None).fit(unit * returns)
+    published = [-0.00619041, 0.0107613, 0.153134, 0.805974]
+    assert [fit.params["mu"] / unit, *estimates(fit, unit)] == pytest.approx(published, rel=1e-4)
+    errors = fit.standard_errors("hessian") / [unit, unit**2, 1, 1]
+    assert errors.tolist() == pytest.approx([0.00846212, 0.00285271, 0.0265228, 0.0335527], 1e-4)
+    robust = fit.standard_errors("sandwich") / [unit, unit**2, 1, 1]
+    assert robust.tolist() == pytest.approx([0.00918935, 0.00649319, 0.0535317, 0.0724614], 1e-4)
+    assert fit.loglikelihood + len(returns) * np.log(unit) == pytest.approx(-1106.608, abs=5e-4)
+
+
+@pytest.mark.parametrize("innovations", ["normal", "t", "skewt"])
+@pytest.mark.parametrize(("kind", "volatility"), [(EGARCH, "EGARCH"), (GJRGARCH, "GARCH")])
+def test_the_asymmetric_models_reach_archs_likelihood(index, kind, volatility, innovations):
+    ours = kind(mean="constant", innovations=innovations, zeros=None).fit(index)
+    backcast = np.mean((index - ours.params["mu"]) ** 2)
+    theirs = arch_model(index, vol=volatility, o=1, dist=innovations).fit(
+        disp="off", backcast=backcast, tol=1e-12
+    )
+    assert ours.loglikelihood == pytest.approx(theirs.loglikelihood, abs=0.005)
+    np.testing.assert_allclose(ours.fitted["sigma"], theirs.conditional_volatility, rtol=2e-3)
+    # arch centres an EGARCH's |w| on the normal's mean for every law, which moves only ω.
+    gaps = (ours.params - theirs.params.to_numpy()).drop("omega")
+    assert (gaps.abs() < 0.05 * ours.std_errors[gaps.index].fillna(1e-3)).all()
+
+
+def test_an_autoregressive_mean_is_archs(index):
+    ours = ZeroAdjustedGARCH(mean="ar", lags=2, zeros=None).fit(index)
+    # arch holds back the first lags, where ours are the sample's mean.
+    padded = np.r_[index.mean(), index.mean(), index]
+    backcast = np.mean((index - ours.params["mu"]) ** 2)
+    theirs = arch_model(padded, mean="AR", lags=2).fit(disp="off", backcast=backcast, tol=1e-12)
+    np.testing.assert_allclose(ours.params, theirs.params, rtol=1e-3)
+    assert ours.loglikelihood == pytest.approx(theirs.loglikelihood, abs=1e-3)
 
 
 @pytest.mark.parametrize(

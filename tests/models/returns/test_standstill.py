@@ -1,4 +1,4 @@
-"""A GARCH's risk after a price has stood still, as on a day locked at its limit."""
+"""A return model's risk after a price has stood still, as on a day locked at its limit."""
 
 import math
 
@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 from scipy import special
 
-from zerocast.models import ACM, Autologistic, ZeroAdjustedGARCH
+from zerocast.models import (
+    ACM,
+    EGARCH,
+    Autologistic,
+    Constant,
+    JointLogGARCH,
+    LogGARCH,
+    ZeroAdjustedGARCH,
+)
 from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.filter import batch_of
 from zerocast.models.core.fit import evidence_of
@@ -39,6 +47,28 @@ def test_the_var_outlasts_locked_days(model, share, was_locked_before):
         assert locked.value_at_risk(0.01, side).min() > 0.4 * usual
 
 
+@pytest.mark.parametrize("was_locked_before", [False, True])
+@pytest.mark.parametrize("share", [0.07, 0.2, 0.8])
+@pytest.mark.parametrize(
+    "model",
+    [
+        MODEL,
+        EGARCH(zeros=ACM(), mean="ar", innovations="skewt"),
+        LogGARCH(zeros=ACM()),
+        LogGARCH(zeros=Autologistic(20)),
+        JointLogGARCH(),
+        JointLogGARCH(zeros=Constant()),
+    ],
+    ids=repr,
+)
+def test_no_model_loses_a_var_that_usual_days_have(model, share, was_locked_before):
+    fit = model.fit(ten_days(share, was_locked_before))
+    assert np.median(fit.forecasts.value_at_risk(0.01)) > 0
+    locked = fit.filter().run(np.zeros(3 * DAY))
+    for side in ("long", "short"):
+        assert locked.value_at_risk(0.01, side).min() > 0
+
+
 def test_a_price_that_hardly_ever_moves_keeps_its_var_of_zero():
     state = MODEL.fit(ten_days(0.015)).filter()
     state.run(np.zeros(DAY))
@@ -68,14 +98,19 @@ def test_a_standstill_is_simulated_as_it_is_forecast():
     assert np.mean(drawn == 0) == pytest.approx(state.forecast().p_zero, abs=0.006)
 
 
-def test_the_gradient_is_right_through_a_standstill():
-    fit = MODEL.fit(ten_days(0.8, with_a_locked_day=True))
+@pytest.mark.parametrize(
+    ("model", "share"),
+    [(MODEL, 0.8), (EGARCH(zeros=ACM(), mean="constant"), 0.2), (LogGARCH(zeros=ACM()), 0.2)],
+    ids=repr,
+)
+def test_the_gradient_is_right_through_a_standstill(model, share):
+    fit = model.fit(ten_days(share, with_a_locked_day=True))
     evidence = evidence_of(fit)
     theta = 0.99 * batch_of(fit.filter()).thetas[0]
     for stage in evidence.stages:
         # The standard errors also take a stage's slopes by the parameters of the others.
-        whole = stage._replace(free=dynamics_of(MODEL).layout.names)
-        likelihood = Likelihood(dynamics_of(MODEL), evidence.sample, whole, theta, evidence.start)
+        whole = stage._replace(free=dynamics_of(model).layout.names)
+        likelihood = Likelihood(dynamics_of(model), evidence.sample, whole, theta, evidence.start)
         numeric = [
             (likelihood(theta + nudge).value - likelihood(theta - nudge).value) / 2e-7
             for nudge in 1e-7 * np.eye(len(theta))

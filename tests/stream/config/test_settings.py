@@ -113,6 +113,9 @@ def test_covariates_are_columns_of_earlier_bars():
             }
         },
         {"returns": {"zeros": False, "leverage": 1}},
+        {"returns": {"type": "egarch", "mean": "ar", "innovations": "skewt", "zeros": "acm"}},
+        {"returns": {"type": "gjr_garch", "mean": "constant"}},
+        {"volume": {"type": "news_curve_mem", "curve": "threshold", "thresholds": [0.5, 2]}},
         {"quotes": {"copula": "gaussian", "points": {"1": [[0, 0]]}, "round_sizes": []}},
     ],
     ids=str,
@@ -209,3 +212,10 @@ def test_a_value_of_the_wrong_type_is_refused_by_its_settings_name(name):
 def test_a_regressor_needs_a_name_of_its_own(names, cause):
     with pytest.raises(InputError, match=cause):
         Config(regressors=names)
+
+
+@pytest.mark.parametrize("name", ["gjr_garch", "egarch"])
+def test_an_asymmetric_model_keeps_its_leverage_and_takes_over_the_rest(name):
+    model = Config.from_dict({"returns": name}).returns
+    assert (model.leverage, model.innovations) == (1, "t")
+    assert Config.from_dict({"returns": {"type": name, "leverage": 2}}).returns.leverage == 2

@@ -206,7 +206,7 @@ def test_a_stopped_feed_leaves_missing_bars_and_the_zero_probability_as_it_was(
 
 
 @pytest.mark.parametrize("source", ["simulated", "ibm"])
-def test_bad_messages_change_no_forecast(context, tmp_path, request, source):
+def test_bad_messages_beside_good_ones_change_no_forecast(context, tmp_path, request, source):
     frame, session = market(), HOUR
     if source == "ibm":
         frame = read_lean(request.getfixturevalue("data") / "lean/equity/usa/tick/ibm", days=1)
@@ -215,22 +215,25 @@ def test_bad_messages_change_no_forecast(context, tmp_path, request, source):
     far = {"ts": 2**62}
     faults = [{"price": -1}, {"size": -5}, {"bid": -1}, {"price": "1"}, {"price": np.nan}, far]
     faults += [{"ts": None}, {"symbol": 7}, {"ts": "2150-01-01"}, {"type": "order"}]
+    reasons = ("malformed", "bad_price", "bad_size", "bad_quote", "far_ahead")
     feed, chosen, bad = Feed(context), {"session": session, "volume": "mem"}, 0
     with Served(context, tmp_path, feed.address, clock="ticks", **chosen) as service:
         feed.wait()
         for message in as_messages(frame):
-            while rng.random() < 0.1:
-                spoilt = message | {"type": "trade", "price": 1} | rng.choice(faults)
-                feed.say(spoilt if (bad := bad + 1) % 5 else json.dumps(message).encode()[:-3])
             feed.say(message)
+            # In a bar with no good trade, a bad one would rightly make the bar missing.
+            if message["type"] == "trade" and rng.random() < 0.3:
+                bad += 1
+                spoilt = message | {"price": 1} | rng.choice(faults)
+                feed.say(spoilt if bad % 5 else json.dumps(message).encode()[:-3])
         service.until(lambda: service.count("used") == len(frame))
+        service.until(lambda: sum(map(service.count, reasons)) >= bad)
     expected = Engine(**CHEAP | chosen).feed(frame).forecasts
     assert len(expected) > 50
     assert len(service.forecasts) == len(expected)
     assert all(
         dict(e).items() <= f.items() for e, f in zip(expected, service.forecasts, strict=True)
     )
-    reasons = ("malformed", "bad_price", "bad_size", "bad_quote", "far_ahead")
     assert sum(map(service.count, reasons)) == bad
     assert any("for their size; the last:" in line and "size -5" in line for line in service.log)
 

@@ -166,12 +166,19 @@ class WatchedFeed:
 
     def _trouble_on_wall(self, now: int, was_dropped: bool) -> Trouble | None:
         if not self.condition.is_connected or (was_dropped and self.outage is None):
-            return Trouble(_NOT_CONNECTED, max(self.watchdog.last_heard, now - _NOTICED_WITHIN))
+            return Trouble(_NOT_CONNECTED, self._last_alive())
         if self.condition.says_down:
             return Trouble(_SAYS_DOWN, now)
         if not self._has_spoken:
             return Trouble(self._never_spoke(), self._started_at)
         return self.watchdog.trouble(now)
+
+    def _last_alive(self) -> int:
+        """After a busy spell, the last message was read long after it came, as its stamp shows."""
+        last = self.watchdog.last_heard
+        if self._last_stamp != EARLIEST:
+            last = min(last, self._last_stamp)
+        return max(last, self._engine.now - _NOTICED_WITHIN)
 
     def _trouble_on_ticks(self, released: Ticks) -> Trouble | None:
         since = max(self._last_stamp, self._engine.now)

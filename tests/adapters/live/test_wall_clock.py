@@ -222,6 +222,17 @@ def test_the_outage_of_a_feed_that_is_ahead_covers_the_ticks_that_were_lost(rig,
     assert not bars["missing"].iloc[-1]
 
 
+def test_a_disconnect_while_we_were_busy_is_dated_by_the_last_stamp(rig, monkeypatch):
+    feed = settled(rig)
+    queued = [feed.read(rig.now + STEP)]
+    monkeypatch.setattr(feed, "read", lambda now: queued.pop())
+    feed.is_connected = False
+    rig.now += 2 * SECOND
+    bars = rig.run(0.25)
+    assert len(bars) == 2
+    assert bars["missing_reason"].tolist() == ["feed_down"] * 2
+
+
 def test_a_forecast_says_when_its_symbol_is_out_stale_or_halted(rig):
     def last_flag(seconds):
         rig.run(seconds)

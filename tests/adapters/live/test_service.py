@@ -182,6 +182,8 @@ def test_a_stopped_feed_leaves_missing_bars_and_the_zero_probability_as_it_was(
 
     feed, rng = Feed(context), np.random.default_rng(1)
     chosen = {"interval": "50ms", "lateness": "50ms", "volume": "mem", "returns": False}
+    # A day that has just begun, or its first tick would close up to a million empty bars.
+    chosen["session"] = f"Mon-Sun {now():%H:%M}-{now():%H:%M} UTC"
     with Served(context, tmp_path, feed.address, clock="wall", **chosen) as service:
         feed.wait()
         trade_until(lambda: len(service.forecasts) > 10)

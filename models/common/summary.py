@@ -37,4 +37,9 @@ class Summary(str):
 
         head, rows, notes = self._parts
         table = "".join(row(cells, "td" if i else "th") for i, cells in enumerate(rows))
-        return f"{paragraph(head)}<table>{table}</table>{paragraph(notes)}"
+        return without_formulas(f"{paragraph(head)}<table>{table}</table>{paragraph(notes)}")
+
+
+def without_formulas(markup: str) -> str:
+    """Keep a notebook from reading the text between two dollar signs as a formula."""
+    return f"<div class='tex2jax_ignore mathjax_ignore'>{markup}</div>"

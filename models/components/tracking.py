@@ -129,6 +129,10 @@ class TrackingDynamics(ScaledDynamics[TrackingT]):
         """The model's equations, in the order of `Fit.params`."""
 
     @property
+    def maximizes_likelihood(self) -> bool:
+        return False  # The priors pull the estimates away.
+
+    @property
     def depends_on_unit(self) -> bool:
         return True
 

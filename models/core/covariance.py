@@ -6,7 +6,6 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats, Ints
 from zerocast.models.core.dynamics import Dynamics
-from zerocast.models.core.inputs import SampleStats
 from zerocast.models.core.likelihood import Likelihood
 
 if TYPE_CHECKING:
@@ -29,7 +28,7 @@ def covariances(dynamics: Dynamics[Any], theta: Floats, evidence: "Evidence") ->
     places = np.flatnonzero(np.isin(layout.names, list(last_stage)) & (room > 1e-9))
     names = [layout.names[place] for place in places]
     stage_of = np.array([last_stage[name] for name in names])
-    jacobian = _jacobian(dynamics, theta, evidence.sample.calibration, places)
+    jacobian = _jacobian(dynamics, theta, evidence, places)
     if not names:
         unknown = np.full((len(jacobian), len(jacobian)), np.nan)
         return {"hessian": unknown, "sandwich": unknown}
@@ -47,8 +46,8 @@ def covariances(dynamics: Dynamics[Any], theta: Floats, evidence: "Evidence") ->
         so_far = np.flatnonzero(stage_of <= number)
         curvature[np.ix_(own, so_far)] = _slopes(likelihood, x, room[places], so_far)[own]
     blocks = np.where(stage_of[:, None] == stage_of, curvature, 0.0)
-    hessian = _inverse((blocks + blocks.T) / 2)
-    bread = _inverse(curvature)
+    hessian = inverse((blocks + blocks.T) / 2)
+    bread = inverse(curvature)
     sandwich = bread @ (scores.T @ scores) @ bread.T
     # The delta method carries them from the internal scale to the user's.
     return {
@@ -57,12 +56,13 @@ def covariances(dynamics: Dynamics[Any], theta: Floats, evidence: "Evidence") ->
     }
 
 
-def _jacobian(
-    dynamics: Dynamics[Any], theta: Floats, calibration: SampleStats, places: Ints
-) -> Floats:
+def _jacobian(dynamics: Dynamics[Any], theta: Floats, evidence: "Evidence", places: Ints) -> Floats:
     """The user's parameters by those at `places`. One that lies elsewhere has a row of NaN."""
+    calibration = evidence.sample.calibration
+    held = evidence.stages[0].held if evidence.stages else None
+    directions = held.slopes(theta, places).T if held else np.eye(len(theta))[places]
     jacobian = np.full((len(theta), len(places)), np.nan)
-    for column, nudge in enumerate(_NUDGE * np.eye(len(theta))[places]):
+    for column, nudge in enumerate(_NUDGE * directions):
         above = dynamics.to_user(theta + nudge, calibration)
         below = dynamics.to_user(theta - nudge, calibration)
         jacobian[places, column] = (above - below)[places] / (2 * _NUDGE)
@@ -79,7 +79,7 @@ def _slopes(likelihood: Likelihood, x: Floats, room: Floats, columns: Ints) -> F
     return np.array(falls).T
 
 
-def _inverse(matrix: Floats) -> Floats:
+def inverse(matrix: Floats) -> Floats:
     """The pseudo-inverse, taken at a unit diagonal so that no parameter's scale matters."""
     if not np.isfinite(matrix).all():
         return np.full_like(matrix, np.nan)

@@ -25,6 +25,7 @@ from zerocast.models.core.layout import Layout
 from zerocast.models.core.recursion import Step, Term
 
 if TYPE_CHECKING:
+    from zerocast.models.core.held import Held
     from zerocast.models.core.law import Law
     from zerocast.models.core.model import Model
     from zerocast.models.core.sample import Sample
@@ -49,6 +50,8 @@ class Stage(NamedTuple):
     """Hold the persistence below 1, for equations whose feedback no linear limit can tame."""
     limits: tuple[Limit, ...] = ()
     """Limits that hold for this sample, beside the model's own."""
+    held: "Held | None" = None
+    """The parameters that the user has fixed."""
 
 
 @dataclass
@@ -128,6 +131,11 @@ class Dynamics(ABC, Generic[ModelT]):
     def is_quasi(self) -> bool:
         """Whether a stage maximizes a quasi-likelihood, so that errors must be the sandwich's."""
         return False
+
+    @property
+    def maximizes_likelihood(self) -> bool:
+        """Whether the scale's estimates are the top of `Fit.loglikelihood`, as `lr_test` needs."""
+        return True
 
     def arrange(self, data: Data) -> Data:
         """A user's bars, or one bar, with the series in the model's order."""

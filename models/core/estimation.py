@@ -1,5 +1,6 @@
 """From a sample to a fit."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from zerocast.models.common.errors import TooLittleData
 from zerocast.models.core.dynamics import Dynamics, Stage
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.fit import Evidence, Fit, Results, fit_of
+from zerocast.models.core.held import Held
 from zerocast.models.core.likelihood import Likelihood
 from zerocast.models.core.parameters import unpack, warm_start
 from zerocast.models.core.recursion import Rows
@@ -35,6 +37,7 @@ def estimate(
     earlier: dict[str, float] | None = None,
     effort: Effort = EXACT,
     earlier_share: float = 0.0,
+    fixed: Mapping[str, float] | None = None,
 ) -> Fit[Any]:
     """Maximize the likelihood, stage by stage.
 
@@ -45,12 +48,14 @@ def estimate(
         effort: How long the optimizer may take, and when it is content.
         earlier_share: The weight w of `earlier` in the result, which is then a weighted mean. That
             is the top under a normal prior at `earlier` with w / (1 − w) of this fit's precision.
+        fixed: Parameters in the data's unit that are held, and not estimated.
 
     Returns:
         The fit, whether it converged or not.
 
     Raises:
         TooLittleData: The sample has too few non-zero values for this many parameters.
+        InputError: The fixed parameters are unknown, or cannot be held.
     """
     dynamics = dynamics.settled(sample)
     require_enough(dynamics, sample, _NONZERO_PER_PARAMETER)
@@ -60,7 +65,12 @@ def estimate(
     theta, state = unpack(dynamics, start)
     warm = None if earlier is None else warm_start(dynamics, sample, theta, earlier, start.fixed)
     free = [name for name in dynamics.layout.names if name not in start.fixed]
-    stages = dynamics.stages(free, sample.calibration)
+    held = Held(dynamics, sample.calibration, fixed) if fixed else None
+    if held:
+        theta = held.first_theta([theta] if warm is None else [theta, warm], start.fixed)
+        free = [name for name in free if name not in held.names]
+        held.require_in_time(theta, free)
+    stages = [stage._replace(held=held) for stage in dynamics.stages(free, sample.calibration)]
     # A model that is always stable has no bad region for earlier parameters to lie in.
     trusts_warm = explored is not None or dynamics.is_always_stable
     found = _climb_stages(dynamics, sample, stages, theta, state, warm, effort, trusts_warm)
@@ -72,6 +82,7 @@ def estimate(
     end = state.copy()
     path = dynamics.layout.run(sample.rows, dynamics.weights(found.theta)[None], end[None])
     theta = dynamics.conclude(sample, found.theta, path.latents, free)
+    theta = held.impose(theta) if held else theta
     weights = dynamics.weights(theta)
     failure = found.failure
     if not (failure or _forgets_its_start(dynamics, sample, weights, state, end)):
@@ -88,6 +99,7 @@ def estimate(
         status=status,
         notes=tuple(start.notes),
         errors="sandwich" if dynamics.is_quasi else "hessian",
+        fixed=tuple(fixed or ()),
     )
     constants = weights[dynamics.layout.coefficients :]
     calibration = sample.calibration | dynamics.law.measure(sample, path.latents, constants)
@@ -143,8 +155,10 @@ def _climb_stages(
             continue
         likelihood = Likelihood(dynamics, sample, stage, theta, state)
         starts = [point[likelihood.free] for point in (warm, theta) if point is not None]
+        if stage.held:
+            starts = [stage.held.nearest_inside(x, likelihood.region) for x in starts]
         top = _climb(likelihood, starts, effort, in_order=trusts_warm)
-        theta = np.clip(likelihood.whole(top.x), *dynamics.layout.bounds)
+        theta = likelihood.whole(np.clip(top.x, *dynamics.layout.bounds[:, likelihood.free]))
         iterations += top.iterations
         # A stage whose parameters a later one frees again only gives it a start.
         freed_later = {name for later in stages[number + 1 :] for name in later.free}

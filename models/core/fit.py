@@ -1,30 +1,37 @@
 """The result of a fit."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from zerocast.models.common.arrays import Floats
 from zerocast.models.common.documents import read_document, require_keys, write_document
 from zerocast.models.common.errors import InputError
-from zerocast.models.common.spec import require_choice, suggest, to_plain
+from zerocast.models.common.spec import require_choice, to_plain
 from zerocast.models.common.summary import Summary
 from zerocast.models.core.covariance import covariances
 from zerocast.models.core.dynamics import Stage
 from zerocast.models.core.filter import Filter, filter_of
 from zerocast.models.core.filter_batch import FilterBatch
-from zerocast.models.core.hypothesis import HypothesisTest, wald
+from zerocast.models.core.hypothesis import HypothesisTest
 from zerocast.models.core.law import Forecast, PredictedState
+from zerocast.models.core.likelihood_ratio import likelihood_ratio_test
+from zerocast.models.core.plot import plot_fit
+from zerocast.models.core.restrictions import Hypothesis, read_restrictions, wald_test
 from zerocast.models.core.round_trip import params_of
 from zerocast.models.core.sample import Sample
 from zerocast.models.core.stored import restore_filter, store_filter
 
 if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
     from zerocast.models.core.model import Model
 
 Errors: TypeAlias = Literal["hessian", "sandwich"] | None
@@ -39,7 +46,7 @@ _STORED_KEYS = (
     "covariance",
     "filter",
 )
-_LATER_KEYS = ("errors", "start")
+_LATER_KEYS = ("errors", "start", "fixed")
 """Those that the first release did not write."""
 
 
@@ -54,6 +61,8 @@ class Results(NamedTuple):
     notes: tuple[str, ...]
     errors: str
     """The default kind of standard errors."""
+    fixed: tuple[str, ...]
+    """The parameters that the user held."""
 
 
 class Evidence(NamedTuple):
@@ -109,9 +118,24 @@ class Fit(Generic[Forecast]):
         return self._results.nobs
 
     @property
+    def num_params(self) -> int:
+        """The k of the criteria: all that was fitted, a time-of-day curve included."""
+        return self._results.estimated
+
+    @property
     def sic(self) -> float:
         """Schwarz's criterion, −2 L + k ln n. Lower is better."""
-        return -2 * self.loglikelihood + self._results.estimated * math.log(self.nobs)
+        return -2 * self.loglikelihood + self.num_params * math.log(self.nobs)
+
+    @property
+    def bic(self) -> float:
+        """`sic`, under its other name."""
+        return self.sic
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, −2 L + 2 k. Lower is better."""
+        return -2 * self.loglikelihood + 2 * self.num_params
 
     @property
     def status(self) -> str:
@@ -130,7 +154,8 @@ class Fit(Generic[Forecast]):
         theta = dict(zip(dynamics.layout.names, self._end.thetas[0].tolist(), strict=True))
         notes = list(self._results.notes)
         for weights, bound in dynamics.limits():
-            if sum(weight * theta[name] for name, weight in weights.items()) > bound - 1e-9:
+            total = sum(weight * theta[name] for name, weight in weights.items())
+            if total > bound - 1e-9 and not weights.keys() <= set(self._results.fixed):
                 notes.append(f"stability limits {', '.join(weights)}")
         if self.persistence >= 1:
             notes.append(
@@ -184,38 +209,94 @@ class Fit(Generic[Forecast]):
         names = self.params.index
         return pd.DataFrame(self._covariances[self._kind(errors)], names, names, copy=True)
 
-    def wald_test(self, names: str | Iterable[str], errors: Errors = None) -> HypothesisTest:
-        """Test whether some parameters are all zero. One with no standard error is left out.
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each estimate over its standard error."""
+        return self._coefficients(None)["z"].rename("tvalues")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """For each parameter, the two-sided p-value of its being zero, by the normal law."""
+        return self._coefficients(None)["p"].rename("pvalues")
+
+    def conf_int(self, alpha: float = 0.05, errors: Errors = None) -> pd.DataFrame:
+        """Give each parameter's confidence interval, by the normal law.
 
         Args:
-            names: One parameter or several. `MICH` also has the sets "inflation",
-                "joint_inflation", "round_sizes" and "error_correction". Its inflation cannot be
-                negative, which makes the test conservative.
+            alpha: The chance that an interval misses, so 0.05 gives 95% intervals.
+            errors: As in `covariance`.
+
+        Returns:
+            The columns `lower` and `upper`. They are NaN where there is no standard error.
+
+        Raises:
+            InputError: `alpha` is not between 0 and 1.
+
+        Examples:
+            >>> from zerocast.models import Constant, ZeroIndicator
+            >>> fit = ZeroIndicator(zeros=Constant()).fit([0, 0, 0, 100] * 25)
+            >>> fit.conf_int().loc["pi_omega"].round(2).tolist()
+            [-1.55, -0.65]
+        """
+        if not (isinstance(alpha, Real) and 0 < alpha < 1):
+            raise InputError(f"alpha must lie between 0 and 1, not {alpha!r}")
+        table = self._coefficients(errors)
+        reach = -special.ndtri(alpha / 2) * table["error"]
+        return pd.DataFrame(
+            {"lower": table["estimate"] - reach, "upper": table["estimate"] + reach}
+        )
+
+    def wald_test(self, names: Hypothesis, errors: Errors = None) -> HypothesisTest:
+        """Test linear restrictions together. A parameter with no standard error is not tested.
+
+        Args:
+            names: Parameters that are all zero, as in `["alpha2", "beta2"]`; or their values, as
+                in `{"beta1": 0.9}`; or equations, as in `"alpha1 + beta1 = 1"`. `MICH` also has
+                the sets "inflation", "joint_inflation", "round_sizes" and "error_correction". Its
+                inflation cannot be negative, which makes the test conservative.
             errors: As in `covariance`.
 
         Returns:
             The chi-square statistic and its p-value.
 
         Raises:
-            InputError: A name is unknown.
+            InputError: A name is unknown, or the equations are not linear or not consistent.
 
         Examples:
             >>> from zerocast.models import Constant, ZeroIndicator
             >>> fit = ZeroIndicator(zeros=Constant()).fit([0, 0, 0, 100] * 25)
-            >>> fit.wald_test("pi_omega").p_value < 0.01
+            >>> fit.wald_test("pi_omega").p_value < 0.01 < fit.wald_test({"pi_omega": -1}).p_value
             True
         """
-        params = self.params
-        is_one = isinstance(names, str) or not isinstance(names, Iterable)
-        asked = [str(names)] if is_one else [str(name) for name in names]
-        members = {name: [name] for name in params.index} | self._end.dynamics.groups(params.index)
-        for name in asked:
-            if name not in members:
-                raise InputError(f"unknown parameter {name!r}; {suggest(name, members)}")
-        with_errors = self.standard_errors(errors).dropna().index
-        tested = with_errors.intersection([member for name in asked for member in members[name]])
-        covariance = self.covariance(errors).loc[tested, tested].to_numpy()
-        return wald(params[tested].to_numpy(), covariance, f"{', '.join(asked)}: all zero")
+        known = list(self._params.index)
+        restrictions = read_restrictions(names, known, self._end.dynamics.groups(known))
+        return wald_test(restrictions, self._params.to_numpy(), self.covariance(errors).to_numpy())
+
+    def lr_test(self, other: "Fit[Any]", errors: Errors = None) -> HypothesisTest:
+        """Test the smaller of two nested fits against the larger, by their likelihood ratio.
+
+        Args:
+            other: A fit to the same data, with some parameters fixed, left out or added.
+            errors: As in `covariance`, for the larger fit. With the sandwich, the p-value is that
+                of the statistic over `details["scale"]`, which allows for a wrong density.
+
+        Returns:
+            Twice the gain in log-likelihood, and its chi-square p-value.
+
+        Raises:
+            InputError: The fits are of different data or not nested, or the model's estimates do
+                not maximize its log-likelihood.
+
+        Examples:
+            >>> from zerocast.models import Constant, ZeroIndicator
+            >>> model, volumes = ZeroIndicator(zeros=Constant()), [0, 0, 0, 100] * 25
+            >>> even = model.fit(volumes, fixed={"pi_omega": 0})
+            >>> round(model.fit(volumes).lr_test(even).statistic, 1)
+            26.2
+        """
+        if not isinstance(other, Fit):
+            raise InputError(f"lr_test takes another fit, not {type(other).__name__}")
+        return likelihood_ratio_test(self, other, errors)
 
     @property
     def forecasts(self) -> Forecast:
@@ -240,7 +321,7 @@ class Fit(Generic[Forecast]):
         return filter_of(self._end.pick(0))
 
     def summary(self, errors: Errors = None) -> Summary:
-        """Tabulate the estimates, their standard errors, the log-likelihood, SIC and convergence.
+        """Tabulate the estimates with their errors, tests and intervals, and how the fit ended.
 
         Args:
             errors: As in `covariance`.
@@ -248,25 +329,41 @@ class Fit(Generic[Forecast]):
         Returns:
             Text that shows itself as a table, at a prompt and in a notebook.
         """
-        standard_errors = self.standard_errors(errors)
+        table = self._coefficients(errors).join(self.conf_int(errors=errors))
         head = [
             repr(self.model),
             f"{self.nobs:,} observations, log-likelihood {self.loglikelihood:,.2f}, "
-            f"SIC {self.sic:,.2f}",
+            f"SIC {self.sic:,.2f}, AIC {self.aic:,.2f}",
             f"The fit {self.status}. Persistence {self.persistence:.4f}. "
             f"{self._kind(errors).title()} standard errors.",
         ]
-        rows = [["", "estimate", "std. error", "z"]]
-        for name, value in self.params.items():
-            error = standard_errors[name]
+        rows = [["", "estimate", "std. error", "z", "p-value", "2.5%", "97.5%"]]
+        for name, estimate, error, z, p, lower, upper in table.itertuples():
+            figures = [f"{error:.4g}", f"{z:.2f}", f"{p:.4f}", f"{lower:.4g}", f"{upper:.4g}"]
             if math.isnan(error):
-                rows.append([name, f"{value:.5g}", "-", ""])
-            else:
-                rows.append([name, f"{value:.5g}", f"{error:.4g}", f"{value / error:.2f}"])
+                figures = ["fixed" if name in self._results.fixed else "-", "", "", "", ""]
+            rows.append([name, f"{estimate:.5g}", *figures])
         notes = list(self.notes)
-        if standard_errors.isna().any():
+        if table["error"].drop(list(self._results.fixed)).isna().any():
             notes.append("a parameter with no standard error is fixed, on a bound or undetermined")
         return Summary.of(head, rows, [f"Note: {note}." for note in notes])
+
+    def plot(self) -> "Figure":
+        """Draw the data, and below them each column of `fitted`.
+
+        Returns:
+            A plotly figure. A notebook shows it, and its `write_html` saves it.
+
+        Raises:
+            InputError: The fit came from JSON, and so has no data.
+
+        Examples:
+            >>> from zerocast.models import Constant, ZeroIndicator
+            >>> figure = ZeroIndicator(zeros=Constant()).fit([0, 0, 0, 100] * 25).plot()
+            >>> [trace.name for trace in figure.data]
+            ['data', 'p_zero', 'zero_residual']
+        """
+        return plot_fit(repr(self.model), evidence_of(self).sample.observed, self.fitted)
 
     def to_json(self) -> str:
         """Write all but the data.
@@ -286,6 +383,7 @@ class Fit(Generic[Forecast]):
             "status": self._results.status,
             "notes": self._results.notes,
             "errors": self._results.errors,
+            "fixed": self._results.fixed,
             "covariance": matrices,
             "start": self._start.tolist(),
             "filter": store_filter(self._end),
@@ -323,6 +421,13 @@ class Fit(Generic[Forecast]):
         kind = errors or self._results.errors
         require_choice("errors", kind, _KINDS_OF_ERRORS)
         return kind
+
+    def _coefficients(self, errors: Errors) -> pd.DataFrame:
+        """Each estimate with its standard error, and the z and the p-value of its being zero."""
+        table = pd.DataFrame({"estimate": self._params, "error": self.standard_errors(errors)})
+        table["z"] = table["estimate"] / table["error"]
+        table["p"] = 2 * special.ndtr(-table["z"].abs())
+        return table
 
     def _predicted(self) -> PredictedState:
         evidence = evidence_of(self)
@@ -377,10 +482,13 @@ def _restore_fit(stored: Mapping[str, Any]) -> Fit[Any]:
         status=msgspec.convert(stored["status"], str),
         notes=msgspec.convert(stored["notes"], tuple[str, ...]),
         errors=errors,
+        fixed=msgspec.convert(stored.get("fixed", ()), tuple[str, ...]),
     )
     fit = fit_of(end, start, results, None)
     params = fit.params
     require_keys("fit's params", stored["params"], list(params.index))
+    if not set(results.fixed) <= set(params.index):
+        raise InputError("this saved fit calls a parameter fixed that it does not have")
     if not np.allclose([stored["params"][name] for name in params.index], params, 1e-9, 0):
         raise InputError("this fit's params were edited; use model.filter(params) for that")
     require_keys("fit's covariance", stored["covariance"], _KINDS_OF_ERRORS)

@@ -43,11 +43,12 @@ class Likelihood:
         self._companion = dynamics.companion(sample.calibration) if stage.keep_stable else None
         self._shrink = np.array([term.shrink for term in layout.terms])[self.free]
         self._prior_information = np.diag(self._shrink)
-        self._free_shapes = [
-            (column, place - layout.coefficients)
+        steps = 1j * _COMPLEX_STEP * np.eye(len(theta))[:, layout.coefficients :]
+        self._shape_steps = {
+            column: steps[place]
             for column, place in enumerate(self.free.tolist())
             if place >= layout.coefficients
-        ]
+        }
         self._free_in_state = [
             column for column, name in enumerate(stage.free) if name in dynamics.in_first_state
         ]
@@ -65,9 +66,8 @@ class Likelihood:
 
     def whole(self, x: Floats) -> Floats:
         """`theta`, with x in the places of the free parameters."""
-        theta = self._theta.copy()
-        theta[self.free] = x
-        return theta
+        theta = self._placed(x)
+        return self._stage.held.impose(theta) if self._stage.held else theta
 
     def path(self, x: Floats) -> Path:
         """Each bar's latents, log density and scores at x."""
@@ -82,14 +82,21 @@ class Likelihood:
             further = _as_constraints(self._stage.limits, self._dynamics.layout.names)
             normals = np.concatenate([normals, further.normals])
             bounds = np.concatenate([bounds, further.bounds])
-        bounds = bounds - normals @ self.whole(np.zeros(len(self.free)))
+        bounds = bounds - normals @ self._placed(np.zeros(len(self.free)))
         normals = normals.take(self.free, axis=1)
         involved = normals.any(axis=1)
         return Constraints(normals[involved], bounds[involved])
 
+    def _placed(self, x: Floats) -> Floats:
+        theta = self._theta.copy()
+        theta[self.free] = x
+        return theta
+
     @np.errstate(all="ignore")
     def _evaluate(self, x: Floats) -> Evaluation:
         theta = self.whole(x)
+        if self._stage.held and np.isnan(theta).any():
+            return Evaluation(-math.inf, np.zeros(len(x)), self._prior_information)
         path = self._run(self._totals, theta)
         pull = self._shrink * x
         value = float(path.log_densities.sum() - 0.5 * pull.dot(x))
@@ -128,10 +135,14 @@ class Likelihood:
         first_shape = dynamics.layout.coefficients
         run.weights[0] = dynamics.weights(theta)
         run.states[0] = dynamics.first_state(self._sample, theta, self._state)
+        by_column = self._shape_steps
+        if self._stage.held:
+            directions = self._stage.held.slopes(theta, self.free)
+            run.tangents[:first_shape] = directions[:first_shape]
+            by_column = dict(enumerate(1j * _COMPLEX_STEP * directions[first_shape:].T))
         # The complex step: Im f(x + ih) / h is f'(x), with no digits lost to a difference.
-        for column, shape in self._free_shapes:
-            nudged: Any = theta[first_shape:].astype(complex)
-            nudged[shape] += 1j * _COMPLEX_STEP
+        for column, step in by_column.items():
+            nudged: Any = theta[first_shape:] + step
             run.tangents[first_shape:, column] = dynamics.constants(nudged).imag / _COMPLEX_STEP
         return run(self._state_tangents(theta) if self._free_in_state else None)
 

@@ -50,6 +50,7 @@ class Model(Spec, ABC, Generic[Forecast]):
         time_of_day: Data | None = None,
         covariates: Columns | None = None,
         start: Fit[Forecast] | Params | None = None,
+        fixed: Params | None = None,
         max_iterations: int = MAX_ITERATIONS,
     ) -> Fit[Forecast]:
         """Estimate the parameters.
@@ -61,13 +62,15 @@ class Model(Spec, ABC, Generic[Forecast]):
             covariates: Named columns, matched to the data by position. Each row must have been
                 known before its bar began. Only those that the model names are read.
             start: An earlier fit, or its `params`, to begin from.
+            fixed: Parameters to hold at given values, such as `{"beta1": 0.9}`. They get no
+                standard error, and do not count in SIC.
             max_iterations: The most steps of the optimizer.
 
         Returns:
             The estimates, the fitted path, and a filter that goes on from the last bar.
 
         Raises:
-            InputError: The data are invalid.
+            InputError: The data are invalid, or a parameter cannot be fixed at that value.
             TooLittleData: They are too few for this model.
 
         Warns:
@@ -85,11 +88,12 @@ class Model(Spec, ABC, Generic[Forecast]):
         if isinstance(start, Fit):
             start = start.params
         earlier = None if start is None else read_params(start, "start")
+        held = None if fixed is None else read_params(fixed, "fixed")
         bars = oldest_first(data, time_of_day, covariates)
         sample = read_sample(self._dynamics, bars.data, bars.time_of_day, bars.covariates)
         warn_of_unread(covariates, self._dynamics.covariate_names)
         warn_of_doubt(self._dynamics, sample.observed)
-        fit = estimate(self._dynamics, sample, earlier, effort)
+        fit = estimate(self._dynamics, sample, earlier, effort, fixed=held)
         if not fit.converged:
             warnings.warn(f"the fit {fit.status}", ConvergenceWarning, stacklevel=2)
         return fit

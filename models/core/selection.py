@@ -10,6 +10,7 @@ import pandas as pd
 
 from zerocast.models.common.errors import InputError, TooLittleData
 from zerocast.models.common.spec import Spec, field_names, python_value, suggest
+from zerocast.models.common.summary import without_formulas
 from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.estimation import estimate
 from zerocast.models.core.fit import Fit
@@ -25,7 +26,7 @@ class Selection:
     """Rival specifications, best first. Those that did not converge come last.
 
     Attributes:
-        table: A row for each, with its choices, log-likelihood, SIC and status.
+        table: A row for each, with its choices, log-likelihood, SIC, status and AIC.
         fits: The fit of each row, or None where the data are too few.
 
     Examples:
@@ -50,7 +51,7 @@ class Selection:
         return self.table.to_string(float_format="{:,.2f}".format, na_rep="-")
 
     def _repr_html_(self) -> str:
-        return self.table.to_html(float_format="{:,.2f}".format, na_rep="-")
+        return without_formulas(self.table.to_html(float_format="{:,.2f}".format, na_rep="-"))
 
 
 class Variant(NamedTuple):
@@ -88,13 +89,14 @@ def rank(rivals: Sequence[Variant], bars: UserBars) -> Selection:
             row["status"] = str(error)
             fits.append(None)
         else:
-            row["parameters"] = fit._results.estimated
+            row["parameters"] = fit.num_params
             row["loglikelihood"] = fit.loglikelihood
             row["sic"] = fit.sic
+            row["aic"] = fit.aic
             row["status"] = "converged" if fit.converged else fit.status
             fits.append(fit)
         rows.append(row)
-    columns = [*rivals[0].chosen, "parameters", "loglikelihood", "sic", "status"]
+    columns = [*rivals[0].chosen, "parameters", "loglikelihood", "sic", "status", "aic"]
     table = pd.DataFrame(rows, columns=columns).astype({"parameters": "Int64"})
     order = table.assign(failed=table["status"] != "converged").sort_values(["failed", "sic"]).index
     return Selection(table.loc[order].reset_index(drop=True), [fits[row] for row in order])

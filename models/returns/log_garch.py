@@ -84,6 +84,10 @@ class LogGarchDynamics(VolatilityDynamics[LogGarchT]):
         return True
 
     @property
+    def maximizes_likelihood(self) -> bool:
+        return False  # The ARMA form's likelihood is another.
+
+    @property
     def depends_on_unit(self) -> bool:
         """A zero that is not missing counts as a return of the sample's root mean square."""
         return super().depends_on_unit or self.rule != MISSING

@@ -74,6 +74,10 @@ class MemDynamics(ScaledDynamics[MemT]):
         return MemLaw(self.errors, self.mean)
 
     @property
+    def maximizes_likelihood(self) -> bool:
+        return self.model.method == "ml"
+
+    @property
     def is_quasi(self) -> bool:
         """The exponential and the gamma likelihood find μ whatever the law of ε."""
         return self.model.method == "qml" or self.model.errors in ("exponential", "gamma")

@@ -231,6 +231,10 @@ class MultivariateDynamics(ScaledDynamics[MultivariateMEM]):
             Stage(self.step, of_margins, keep_stable=self.model.spillovers != "none"),
         ]
 
+    @property
+    def maximizes_likelihood(self) -> bool:
+        return False  # The copula is fitted after the margins.
+
     def conclude(self, sample: Sample, theta: Floats, latents: Floats, free: list[str]) -> Floats:
         """Fit the copula to the margins' normal scores, pair by pair."""
         _, constants = self.layout.split(self.weights(theta))

@@ -265,6 +265,16 @@ def test_the_unit_does_not_matter(case, unit):
     assert again.loglikelihood == pytest.approx(fit.loglikelihood, abs=0.01)
 
 
+def test_a_parameter_fixed_at_its_estimate_leaves_the_fit_as_it_is(case):
+    name = case.fit.std_errors.drop("omega", errors="ignore").first_valid_index()
+    fixed = case.fit.params[[name]]
+    fit = case.model.fit(case.data[:SIZE], fixed=fixed, start=case.fit, **case.known(slice(SIZE)))
+    assert fit.converged
+    assert fit.params[name] == pytest.approx(fixed[name], rel=1e-9)
+    assert fit.num_params == case.fit.num_params - 1
+    assert fit.loglikelihood == pytest.approx(case.fit.loglikelihood, abs=0.05)
+
+
 def test_gradients_match_finite_differences(case):
     dynamics = dynamics_of(case.model)
     rng, (sample, stages, state, _) = np.random.default_rng(0), evidence_of(case.fit)

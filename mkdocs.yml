@@ -69,6 +69,7 @@ nav:
       - models/tracking-volume.md
       - models/tick-hurdle.md
       - models/index.md
+      - models/inference.md
       - models/volume.md
       - models/multivariate.md
       - models/durations.md

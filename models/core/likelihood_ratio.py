@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from zerocast.models.common.errors import InputError
@@ -25,7 +26,7 @@ def likelihood_ratio_test(one: "Fit[Any]", other: "Fit[Any]", errors: "Errors") 
     """
     small, large = sorted((one, other), key=lambda fit: fit.num_params)
     _require_comparable(small, large)
-    given_up = [name for name in _free(large) if name not in _free(small)]
+    given_up = _free(large).difference(_free(small), sort=False).tolist()
     df = large.num_params - small.num_params
     statistic = 2 * (large.loglikelihood - small.loglikelihood)
     scale = _scale(large, given_up) if large._kind(errors) == "sandwich" else 1.0
@@ -48,8 +49,8 @@ def likelihood_ratio_test(one: "Fit[Any]", other: "Fit[Any]", errors: "Errors") 
     )
 
 
-def _free(fit: "Fit[Any]") -> list[str]:
-    return [name for name in fit.params.index if name not in fit._results.fixed]
+def _free(fit: "Fit[Any]") -> pd.Index:
+    return fit.params.index.drop(list(fit._results.fixed))
 
 
 def _require_comparable(small: "Fit[Any]", large: "Fit[Any]") -> None:

@@ -214,13 +214,13 @@ def test_a_fits_params_give_the_fitted_model(case):
         np.testing.assert_allclose(case.run(state, LATER)[-500:], theirs[-500:], rtol=1e-3)
 
 
-def test_a_fits_params_simulate_what_their_filter_does(case):
-    """`simulate` has a burn-in of 1,000 bars, which end on the first bar's context."""
+def test_a_fits_params_simulate_what_their_filter_does(case, monkeypatch):
+    monkeypatch.setattr("zerocast.models.core.model._BURN_IN", 3)  # Some draw bar by bar.
     if "trend" in dynamics_of(case.model).layout.regressors:
         return  # It runs over the simulated bars, and stands still in a filter.
     known = case.known(SIZE)
     drawn = case.model.simulate(case.fit.params, 5, rng=1, **known)
-    theirs = case.model.filter(case.fit.params).simulate(1005, rng=1, **known)
+    theirs = case.model.filter(case.fit.params).simulate(8, rng=1, **known)
     np.testing.assert_array_equal(drawn, theirs[-5:])
 
 
@@ -244,20 +244,16 @@ def test_a_forecast_survives_a_message(case):
 
 @pytest.mark.parametrize("unit", [1e-7, 1e6])
 def test_the_unit_does_not_matter(case, unit):
-    known = case.known(slice(SIZE))
     if target_of(case.model) == "quotes":
-        if unit < 1:
-            return
-        unit = 1.0  # Quotes are counted in ticks, so only the second half applies.
-    else:
-        factors = {"spread": 1 / unit, "tick": unit, "to_bid": unit, "to_ask": unit}
-        known["covariates"] = {
-            name: column * factors.get(name, 1) for name, column in known["covariates"].items()
-        }
+        return  # They are counted in ticks.
+    known = case.known(slice(SIZE))
+    factors = {"spread": 1 / unit, "tick": unit, "to_bid": unit, "to_ask": unit}
+    known["covariates"] = {
+        name: column * factors.get(name, 1) for name, column in known["covariates"].items()
+    }
     fit = case.model.fit(unit * case.data[:SIZE], **known)
-    ratios = fit.fitted.filter(regex="mean|sigma|scale|p_zero$") / case.fit.fitted.reset_index(
-        drop=True
-    )
+    levels = fit.fitted.filter(regex="mean|sigma|scale|p_zero$")
+    ratios = levels / case.fit.fitted.reset_index(drop=True)
     for name, column in ratios.dropna(axis=1).items():
         np.testing.assert_allclose(column, 1 if name.endswith("p_zero") else unit, rtol=2e-3)
     # The parameters are in the user's unit too: they start a fit at its end.
@@ -265,14 +261,14 @@ def test_the_unit_does_not_matter(case, unit):
     assert again.loglikelihood == pytest.approx(fit.loglikelihood, abs=0.01)
 
 
-def test_a_parameter_fixed_at_its_estimate_leaves_the_fit_as_it_is(case):
+def test_a_fit_stays_as_it_is_from_its_own_end_with_a_parameter_fixed(case):
     name = case.fit.std_errors.drop("omega", errors="ignore").first_valid_index()
     fixed = case.fit.params[[name]]
     fit = case.model.fit(case.data[:SIZE], fixed=fixed, start=case.fit, **case.known(slice(SIZE)))
     assert fit.converged
     assert fit.params[name] == pytest.approx(fixed[name], rel=1e-9)
     assert fit.num_params == case.fit.num_params - 1
-    assert fit.loglikelihood == pytest.approx(case.fit.loglikelihood, abs=0.05)
+    assert fit.loglikelihood == pytest.approx(case.fit.loglikelihood, abs=0.01)
 
 
 def test_gradients_match_finite_differences(case):

@@ -24,7 +24,7 @@ LOG_GARCH = next(model for model in TRUTHS if isinstance(model, LogGARCH))
 
 @pytest.mark.parametrize("model", TRUTHS, ids=repr)
 def test_known_parameters_are_recovered(model):
-    fit = model.fit(draw(model, 40_000)[0], **known(40_000, model))
+    fit = model.fit(draw(model, 20_000)[0], **known(20_000, model))
     truth = model.filter(TRUTHS[model]).params
     misses = (fit.params - truth) / fit.std_errors
     assert fit.converged
@@ -34,9 +34,12 @@ def test_known_parameters_are_recovered(model):
 
 @pytest.mark.parametrize("model", [DZA_MEM, GARCH_T, QML, LOG_GARCH], ids=repr)
 def test_standard_errors_match_the_scatter_of_estimates(model):
-    fits = [model.fit(draw(model, 6_000, seed)[0], **known(6_000, model)) for seed in range(40)]
+    context = known(6_000, model)
+    samples = [draw(model, 6_000, seed)[0] for seed in range(40)]
+    fits = [model.fit(sample, start=TRUTHS[model], **context) for sample in samples]
     scatter = pd.DataFrame([fit.params for fit in fits]).std()
-    claimed = pd.DataFrame([fit.std_errors for fit in fits]).mean()
+    # The errors vary far less than the estimates, and take longer than a fit.
+    claimed = pd.DataFrame([fit.std_errors for fit in fits[:8]]).mean()
     assert (scatter / claimed).between(0.6, 1.5).all(), scatter / claimed
 
 

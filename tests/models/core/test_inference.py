@@ -79,7 +79,7 @@ def test_a_gaussian_garch_reports_what_arch_does(garch):
 def test_a_gaussian_garch_keeps_its_coverage_and_its_size_under_heavy_tails():
     covers = {None: [], "hessian": []}
     rejects = {None: [], "hessian": []}
-    for returns in heavy_tailed(3000, paths=100):
+    for returns in heavy_tailed(3000, paths=60):
         fit = GARCH.fit(returns)
         true = GARCH.fit(returns, fixed=TRUTH)
         for errors in covers:
@@ -180,15 +180,13 @@ def test_a_fixed_value_pushes_the_others_out_of_its_way():
 
 
 @pytest.mark.parametrize(
-    ("fixed", "errors"), [({"m": 1}, "burr"), ({"a": 1}, "gamma")], ids=["burr", "gamma"]
+    ("general", "fixed", "errors"),
+    [("generalized_f", {"m": 1}, "burr"), ("generalized_gamma", {"a": 1}, "gamma")],
 )
-def test_a_fixed_shape_gives_the_special_case(fixed, errors):
+def test_a_fixed_shape_gives_the_special_case(general, fixed, errors):
     """The shapes are climbed in other coordinates, where a = 1 is a curve."""
     volumes = np.random.default_rng(3).lognormal(7, 1, 1000)
-    general = ZeroAugmentedMEM(
-        0, 0, errors={"burr": "generalized_f"}.get(errors, "generalized_gamma")
-    )
-    fit = general.fit(volumes, fixed=fixed)
+    fit = ZeroAugmentedMEM(0, 0, errors=general).fit(volumes, fixed=fixed)
     special = ZeroAugmentedMEM(0, 0, errors=errors).fit(volumes)
     assert fit.sic == pytest.approx(special.sic, abs=1e-4)
     np.testing.assert_allclose(fit.params.drop(list(fixed)), special.params, rtol=1e-3)

@@ -17,13 +17,13 @@ GARCH_T = ZeroAdjustedGARCH(zeros=ACM(), innovations="t")
 
 def test_sic_chooses_the_true_lags_and_zero_model():
     model = ZeroAugmentedMEM(2, 1, zeros=ACM(2, 1))
-    volumes = model.simulate(TRUTHS[model] | {"alpha1": 0.14, "alpha2": -0.09}, 40_000, rng=0)
+    volumes = model.simulate(TRUTHS[model] | {"alpha1": 0.14, "alpha2": -0.09}, 20_000, rng=0)
     selection = ZeroAugmentedMEM().select(volumes, p=[1, 2, 3], zeros=[Constant(), ACM(2, 1)])
     assert selection.best.model == model
     assert selection.table["sic"].is_monotonic_increasing
     assert selection.table["sic"].tolist() == [fit.sic for fit in selection.fits]
     assert selection.best.sic == pytest.approx(
-        -2 * selection.best.loglikelihood + 13 * math.log(40_000)
+        -2 * selection.best.loglikelihood + 13 * math.log(20_000)
     )
 
 

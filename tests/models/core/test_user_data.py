@@ -1,6 +1,7 @@
 """What the public methods mend, or warn of, in a user's data."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -110,9 +111,11 @@ NOT_RETURNS = {
 def test_prices_are_not_taken_for_returns_in_silence(model, data):
     warnings.simplefilter("ignore", ConvergenceWarning)
     state = model.fit(RETURNS).filter()
-    for call in (model.fit, state.run, lambda data: model.select(data, season=[None])):
+    for call in (partial(model.fit, max_iterations=2), state.run):
         with pytest.warns(UserWarning, match="look like prices"):
             call(data)
+    with pytest.raises(UserWarning, match="look like prices"):
+        model.select(data, season=[None])
 
 
 def test_a_crash_and_a_few_rises_in_a_row_are_returns():

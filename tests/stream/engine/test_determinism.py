@@ -1,5 +1,6 @@
 """No forecast sees the future, or depends on how the work is cut up."""
 
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -14,10 +15,29 @@ from zerocast.models import InputError
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Engine
 from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.refit.fitting import run_refit
 
 SETTINGS = {"session": "10:00-10:30,10:40-11:10 UTC", "lateness": "20s", "refit_window": "2d"}
 MARKETS = (Market("A", p_trade=0.9, p_move=0.8), Market("B", p_trade=0.15))
 SEEDS = st.integers(0, 2)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def each_refit_once():
+    """Most runs make the same requests. One that differs in any bit is still worked out."""
+    results = {}
+
+    def remembered(request):
+        window = request.window
+        rest = repr(replace(request, window=None))
+        key = (window.values.tobytes(), window.times.tobytes(), rest)
+        if key not in results:
+            results[key] = run_refit(request)
+        return results[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("zerocast.stream.refit.queue.run_refit", remembered)
+        yield
 
 
 @cache

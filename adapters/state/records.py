@@ -112,14 +112,30 @@ class StoredFit(msgspec.Struct, forbid_unknown_fields=True):
 
     @classmethod
     def of(cls, fitted: Fitted) -> "StoredFit":
-        candidates = [candidate.stored() for candidate in fitted.candidates]
-        fields: dict[str, Any] = vars(fitted) | {"candidates": candidates}
-        return cls(**fields)
+        return cls(
+            filter=fitted.filter,
+            fallback_level=fitted.fallback_level,
+            grid=fitted.grid,
+            failure=fitted.failure,
+            summary=fitted.summary,
+            params=fitted.params,
+            candidates=[candidate.stored() for candidate in fitted.candidates],
+            observations=fitted.observations,
+            declined=fitted.declined,
+        )
 
     def decoded(self) -> Fitted:
-        candidates = [Candidate.restored(candidate) for candidate in self.candidates]
-        fields: dict[str, Any] = msgspec.structs.asdict(self) | {"candidates": candidates}
-        return Fitted(**fields)
+        return Fitted(
+            filter=self.filter,
+            fallback_level=self.fallback_level,
+            grid=self.grid,
+            failure=self.failure,
+            summary=self.summary,
+            params=self.params,
+            candidates=[Candidate.restored(candidate) for candidate in self.candidates],
+            observations=self.observations,
+            declined=self.declined,
+        )
 
 
 class Refit(_Record, tag=4):

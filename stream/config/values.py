@@ -1,6 +1,6 @@
 """Values of Python, numpy, pandas and TOML, in the form in which a setting keeps them."""
 
-from collections.abc import Iterator, Mapping, MappingView, Set
+from collections.abc import Iterator, Mapping, Set, ValuesView
 from datetime import UTC, date, timedelta, tzinfo
 
 import pandas as pd
@@ -26,7 +26,7 @@ def plain_setting(value: object, name: object = None) -> object:
     if isinstance(value, Mapping):
         return {plain_setting(key): plain_setting(item, key) for key, item in value.items()}
     value = python_value(value)
-    if isinstance(value, list | tuple | Set | MappingView | Iterator):
+    if isinstance(value, list | tuple | Set | ValuesView | Iterator):
         return [plain_setting(item) for item in value]
     if isinstance(value, date):
         return value.isoformat()

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,7 +15,7 @@ from zerocast.stream.config.settings import Config
 from zerocast.stream.forecast.columns import BAR_COLUMNS, MODELS, SCORES, published_columns
 from zerocast.stream.forecast.draws import uniform_pairs
 from zerocast.stream.forecast.forecaster import ModelForecasts
-from zerocast.stream.forecast.rows import as_rows, with_iso_times
+from zerocast.stream.forecast.rows import Row, as_rows, with_iso_times
 from zerocast.stream.market.reasons import REASON_NAMES, Reason
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.targets import TARGETS
@@ -106,14 +105,14 @@ class ForecastBatch:
                 pits[:, part.slots] = self._scores(part)[target.pit_name].reshape(self._size, -1)
         return pits
 
-    def messages(self, **head: object) -> Iterator[msgspec.Struct]:
+    def messages(self, **head: object) -> Iterator[Row]:
         """The forecasts that are new in this batch, with the fields of the wire after `head`."""
         bar, slot = self._rows()
         # The first bar of a closed batch was sent when it opened.
         already_sent = 0 if self.bars is None else len(self._slots)
         if already_sent == len(bar):
             return
-        columns = head | {"seq": self.numbers[slot] + bar} | self._forecast_columns()
+        columns: Columns = head | {"seq": self.numbers[slot] + bar} | self._forecast_columns()
         columns |= {f"{target.name}_density": np.full(len(bar), None) for target in TARGETS}
         for part in self.parts:
             rows = self._rows_of(part)
@@ -123,7 +122,7 @@ class ForecastBatch:
         messages = as_rows(with_iso_times(columns), len(bar))
         yield from itertools.islice(messages, already_sent, None)
 
-    def bar_messages(self, **head: object) -> Iterator[msgspec.Struct]:
+    def bar_messages(self, **head: object) -> Iterator[Row]:
         """The closed bars, with the fields of the wire after `head`."""
         columns = self.bar_columns()
         return as_rows(head | with_iso_times(columns), len(columns["start"]))

@@ -79,8 +79,10 @@ class Panel:
         count = len(symbols)
         for named in (self.events, self.regressors, self.actions):
             named.add_symbols(symbols)
-        for counted in (self.history, self.day, self.refitter, *self._forecasters):
+        for counted in (self.history, self.day, self.refitter):
             counted.add_symbols(count)
+        for forecaster in self._forecasters:
+            forecaster.add_symbols(count)
         self.last_bars = np.concatenate([self.last_bars, np.zeros(count, BAR)], dtype=BAR)
         wanted = np.array([self._config.wants(symbol) for symbol in symbols], np.bool_)
         self.is_wanted = np.append(self.is_wanted, wanted)

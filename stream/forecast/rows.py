@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from functools import cache
+from typing import Any, TypeAlias
 
 import msgspec
 import numpy as np
@@ -10,8 +11,11 @@ import numpy as np
 from zerocast.stream.market.times import iso
 from zerocast.stream.targets.base import Columns
 
+Row: TypeAlias = Any
+"""A msgspec struct, whose fields are known only at run time."""
 
-def as_rows(columns: Columns, size: int) -> Iterator[msgspec.Struct]:
+
+def as_rows(columns: Columns, size: int) -> Iterator[Row]:
     """A column may be nested columns, or one value for all rows. NaN becomes None."""
     cells = [_cells(column, size) for column in columns.values()]
     return map(_row_type(tuple(columns)), *cells)

@@ -33,7 +33,8 @@ def bar_shapes(session: Session, interval: int, starts: Ints) -> BarShapes:
     last_span = Span(*spans[closes.searchsorted(span.day_close)].T)
     open_time = last_span.elapsed + last_span.close - last_span.open
     if interval == DAY:
-        return BarShapes(time_of_day(span, starts, span.day_close), open_time / span.day_length)
+        length = np.asarray(open_time / span.day_length)
+        return BarShapes(time_of_day(span, starts, np.asarray(span.day_close)), length)
 
     ends = np.minimum(starts + interval, span.close)
     length = np.ones(len(starts))

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from zerocast.models import Distribution, Model
-from zerocast.models.common.arrays import Floats, Records
+from zerocast.models.common.arrays import Floats, Numbers, Records
 from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.filter_batch import PredictedState
 from zerocast.stream.bars.covariates import read_covariates, read_series
@@ -109,7 +109,7 @@ class Target(ABC, Generic[_Forecast]):
         """Those of a forecast's row and message."""
 
     @abstractmethod
-    def columns(self, forecast: _Forecast, grid: Floats, config: Config) -> list[Floats]:
+    def columns(self, forecast: _Forecast, grid: Floats, config: Config) -> list[Numbers]:
         """The values, in the order of `column_names`."""
 
     def density_keys(self, before: Records, grid: Floats) -> Columns:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from zerocast.models import MICH, Distribution, Model
-from zerocast.models.common.arrays import Floats, Records
+from zerocast.models import MICH, Model
+from zerocast.models.common.arrays import Floats, Numbers, Records
 from zerocast.models.core.filter_batch import PredictedState
 from zerocast.models.distributions.internal import quote_pits
+from zerocast.models.distributions.quote_changes import QuoteChanges
 from zerocast.stream.bars.window import Window
 from zerocast.stream.config.settings import Config
 from zerocast.stream.targets.base import Columns, ModelInputs, Realized, Target
@@ -18,7 +19,7 @@ _FINEST_GRID = 1e-30
 _CHANCES = ("bid_p_down", "bid_p_zero", "bid_p_up", "ask_p_down", "ask_p_zero", "ask_p_up")
 
 
-class Quotes(Target[Distribution]):
+class Quotes(Target[QuoteChanges]):
     """Publishes each side's chances to fall, stay and rise, and the expected spread."""
 
     name = "quotes"
@@ -61,7 +62,7 @@ class Quotes(Target[Distribution]):
     def column_names(self, config: Config) -> list[str]:
         return [*_CHANCES, "spread_mean", "tick_size"]
 
-    def columns(self, forecast: Distribution, grid: Floats, config: Config) -> list[Floats]:
+    def columns(self, forecast: QuoteChanges, grid: Floats, config: Config) -> list[Numbers]:
         return [*(getattr(forecast, name) for name in _CHANCES), forecast.spread_mean, grid]
 
     def density_keys(self, before: Records, grid: Floats) -> Columns:
@@ -70,7 +71,7 @@ class Quotes(Target[Distribution]):
     def outcomes(self, bars: Records) -> Columns:
         return quote_changes(bars, bars["tick_size"])
 
-    def scores(self, forecast: Distribution, realized: Realized) -> Columns:
+    def scores(self, forecast: QuoteChanges, realized: Realized) -> Columns:
         """It also gives the changes, because a forecast counts them in the ticks of its own fit."""
         came = quote_changes(realized.bars, realized.grid)
         changes = np.where(realized.bars["book_was_sound"], list(came.values()), np.nan).T

@@ -2,22 +2,26 @@
 
 import math
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 
-from zerocast.models import ACM, Distribution, ZeroAdjustedGARCH
-from zerocast.models.common.arrays import Floats, Mask, Records
+from zerocast.models import ACM, ZeroAdjustedGARCH
+from zerocast.models.common.arrays import Floats, Mask, Numbers, Records
 from zerocast.models.distributions.internal import log_mass
+from zerocast.models.distributions.tick_returns import TickReturns
+from zerocast.models.distributions.zero_adjusted import ZeroAdjusted
 from zerocast.stream.bars.window import Window
 from zerocast.stream.config.settings import Config
 from zerocast.stream.targets.base import Columns, Realized, Target, level_name
 
 _TYPICAL_MOVE_WITHOUT_A_TICK = 1e-3
 _LARGEST_FALL = -1 + 1e-15
-_SIDES = {"long": "return_", "short": "return_short_"}
+_ReturnForecast = ZeroAdjusted | TickReturns
+_SIDES: dict[Literal["long", "short"], str] = {"long": "return_", "short": "return_short_"}
 
 
-class Returns(Target[Distribution]):
+class Returns(Target[_ReturnForecast]):
     """Publishes the chance of no move, the volatility, and VaR and ES for both sides."""
 
     name = "return"
@@ -46,7 +50,7 @@ class Returns(Target[Distribution]):
                 names += [f"{prefix}var_{level}", f"{prefix}es_{level}"]
         return names
 
-    def columns(self, forecast: Distribution, grid: Floats, config: Config) -> list[Floats]:
+    def columns(self, forecast: _ReturnForecast, grid: Floats, config: Config) -> list[Numbers]:
         columns = [forecast.p_zero, forecast.sigma]
         for side in _SIDES:
             for level in config.risk_levels:
@@ -57,13 +61,13 @@ class Returns(Target[Distribution]):
     def density_keys(self, before: Records, grid: Floats) -> Columns:
         return {"last_price": before["last_price"]}
 
-    def scores(self, forecast: Distribution, realized: Realized) -> Columns:
+    def scores(self, forecast: _ReturnForecast, realized: Realized) -> Columns:
         """A move on a grid is scored by the mass of its tick's cell, and any other by a density."""
         value = realized.bars["log_return"].copy()
         in_logs = ~realized.bars["differences"]
         before = realized.before
         tick = before["price_grid"] / np.where(in_logs, before["last_price"], 1.0)
-        has_mass_at_zero = forecast.p_zero > 0
+        has_mass_at_zero = np.asarray(forecast.p_zero) > 0
         cell = log_mass(forecast, *_cell(value, tick, in_logs, has_mass_at_zero))
         has_cell = (tick > 0) & ((value != 0) | ~has_mass_at_zero)
         return {

@@ -4,15 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from zerocast.models import ACM, Distribution, ZeroAugmentedMEM
-from zerocast.models.common.arrays import Floats
+from zerocast.models import ACM, ZeroAugmentedMEM
+from zerocast.models.common.arrays import Floats, Numbers
+from zerocast.models.distributions.base import ZeroAugmented
 from zerocast.models.distributions.internal import log_mass
 from zerocast.stream.bars.window import Window
 from zerocast.stream.config.settings import Config
 from zerocast.stream.targets.base import Columns, Realized, Target, level_name
 
 
-class Volume(Target[Distribution]):
+class Volume(Target[ZeroAugmented]):
     """Publishes the chance of no trade, the mean and some quantiles."""
 
     name = "volume"
@@ -35,11 +36,11 @@ class Volume(Target[Distribution]):
         quantiles = [f"volume_q{level_name(level)}" for level in config.volume_quantiles]
         return ["volume_p_zero", "volume_mean", *quantiles]
 
-    def columns(self, forecast: Distribution, grid: Floats, config: Config) -> list[Floats]:
+    def columns(self, forecast: ZeroAugmented, grid: Floats, config: Config) -> list[Numbers]:
         quantiles = [forecast.quantile(level) for level in config.volume_quantiles]
         return [forecast.p_zero, forecast.mean, *quantiles]
 
-    def scores(self, forecast: Distribution, realized: Realized) -> Columns:
+    def scores(self, forecast: ZeroAugmented, realized: Realized) -> Columns:
         """A whole volume v is scored by the mass from v − ½ to v + ½, or from above 0 if v = 1."""
         volume = realized.bars["volume"].copy()
         lower = np.where(volume > 1, volume - 0.5, 0.0)

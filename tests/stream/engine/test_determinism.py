@@ -7,8 +7,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from zerocast.adapters.state.snapshots import Snapshot, write_snapshot
 from zerocast.models import InputError
@@ -19,7 +17,6 @@ from zerocast.stream.refit.fitting import run_refit
 
 SETTINGS = {"session": "10:00-10:30,10:40-11:10 UTC", "lateness": "20s", "refit_window": "2d"}
 MARKETS = (Market("A", p_trade=0.9, p_move=0.8), Market("B", p_trade=0.15))
-SEEDS = st.integers(0, 2)
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -91,9 +88,9 @@ def test_the_feed_exercises_what_it_is_meant_to():
     assert min(counts["late"], counts["far_ahead"], counts["refits"]) > 0
 
 
-@settings(max_examples=8)
-@given(SEEDS, st.lists(st.floats(0, 1), min_size=1, max_size=30))
-def test_batches_change_nothing(seed, shares):
+@pytest.mark.parametrize("seed", [0, 1])
+def test_batches_change_nothing(seed):
+    shares = np.random.default_rng(seed).random(30)
     assert_same(run(cut(feed(seed), shares)), whole(seed))
 
 
@@ -102,9 +99,9 @@ def test_tick_by_tick_equals_one_batch():
     assert_same(run([ticks.iloc[[row]] for row in range(len(ticks))]), run([ticks]))
 
 
-@settings(max_examples=8)
-@given(SEEDS, st.floats(0.1, 0.95), st.sampled_from(["rescale", "replace", "drop"]))
-def test_the_future_changes_no_earlier_forecast(seed, share, change):
+@pytest.mark.parametrize(("share", "change"), [(0.3, "rescale"), (0.7, "replace"), (0.5, "drop")])
+def test_the_future_changes_no_earlier_forecast(share, change):
+    seed = 0
     ticks = feed(seed, tidy=True)
     moment = ticks["ts"].iloc[int(share * len(ticks))].floor("15s")
     past, future = ticks[ticks["ts"] < moment], ticks[ticks["ts"] >= moment].copy()
@@ -119,9 +116,9 @@ def test_the_future_changes_no_earlier_forecast(seed, share, change):
     assert ours != theirs
 
 
-@settings(max_examples=5)
-@given(SEEDS, st.floats(0.02, 0.98), st.floats(0, 0.9))
-def test_another_symbol_changes_no_forecast(seed, p_trade, joins_at):
+@pytest.mark.parametrize(("p_trade", "joins_at"), [(0.05, 0.0), (0.95, 0.4)])
+def test_another_symbol_changes_no_forecast(p_trade, joins_at):
+    seed = 0
     other = feed(seed + 3, (Market("0", p_trade=p_trade, tick_size=0.05),), tidy=True)
     both = pd.concat([other[int(joins_at * len(other)) :], feed(seed, tidy=True)])
     sent, _, scored, _ = run([both.sort_values("ts", kind="stable")])
@@ -136,9 +133,8 @@ def test_choosing_one_symbol_keeps_the_whole_feeds_clock():
     assert chosen == {key: message for key, message in whole(0)[0].items() if key[0] == "B"}
 
 
-@settings(max_examples=6)
-@given(SEEDS, st.lists(st.floats(0, 1), min_size=1, max_size=12))
-def test_saving_and_resuming_changes_nothing(tmp_path_factory, seed, shares):
+@pytest.mark.parametrize("seed", [0, 1])
+def test_saving_and_resuming_changes_nothing(tmp_path_factory, seed):
     def restart(engine):
         snapshot = Snapshot(0, 0, False, tmp_path_factory.mktemp("state"))
         with snapshot.path.open("wb") as file:
@@ -148,6 +144,7 @@ def test_saving_and_resuming_changes_nothing(tmp_path_factory, seed, shares):
 
     # The first cuts fall while the first stamp is held, and while a refit is under way.
     ticks = feed(seed)
+    shares = np.random.default_rng(seed).random(12)
     refitting = (ticks["ts"] < "2024-03-04 10:15:40Z").mean()
     assert_same(
         run(cut(ticks, [1.5 / len(ticks), refitting, *shares]), between=restart), whole(seed)

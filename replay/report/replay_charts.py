@@ -27,7 +27,7 @@ from zerocast.replay.scoring.losses import scored_outcomes, zero_indicator
 from zerocast.replay.scoring.symbol_results import SymbolResults
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.refit.messages import FULL
-from zerocast.stream.targets.quotes import Quotes
+from zerocast.stream.targets.quotes import QuoteTarget
 
 _MOST_QUOTE_BARS = 1500
 _DRAWS_FOR_EACH_BAR = 6
@@ -110,7 +110,7 @@ def _quote_densities(results: SymbolResults) -> list[Chart]:
     params_id = bars_served.sort_index(ascending=False).idxmax()
     rows = rows[rows["params_id"] == params_id].tail(_MOST_QUOTE_BARS)
     fit = fits[params_id]
-    model: Any = Quotes.simple
+    model: Any = QuoteTarget.simple
     if fit["model"] == FULL:
         model = results.config.for_symbol(results.symbol).quotes
     try:

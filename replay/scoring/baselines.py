@@ -19,7 +19,7 @@ from zerocast.models.numerics.optimize import FOR_FORECASTS
 from zerocast.replay.scoring.columns import POSITIONS, volume_quantile
 from zerocast.replay.scoring.losses import zero_indicator
 from zerocast.stream.config.resolved import ResolvedConfig
-from zerocast.stream.targets.returns import Returns
+from zerocast.stream.targets.returns import ReturnTarget
 
 # The spans of the EWMAs, in bars.
 _LEVEL_SPAN = 100
@@ -97,7 +97,7 @@ def ordinary_garch(past: Past) -> pd.DataFrame:
     times = past.bars["time_of_day"].to_numpy()
     settings = past.config.settings
     garch = dynamics_of(_GARCH)
-    names = Returns().column_names(settings)
+    names = ReturnTarget().column_names(settings)
     table = np.full((len(returns), len(names)), np.nan)
     for seen, ahead in past.periods():
         # Its users would not fit it on an hour or two, as the warm-up does.
@@ -110,7 +110,7 @@ def ordinary_garch(past: Past) -> pd.DataFrame:
         except TooLittleData:
             continue
         forecasts = fit.filter().run(returns[ahead])
-        table[ahead] = np.transpose(Returns().columns(forecasts, returns[ahead], settings))
+        table[ahead] = np.transpose(ReturnTarget().columns(forecasts, returns[ahead], settings))
     return pd.DataFrame(table, columns=names).drop(columns="return_p_zero")
 
 

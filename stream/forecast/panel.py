@@ -27,7 +27,7 @@ from zerocast.stream.market.selection import Selection, joined_rows, leader_of, 
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import EARLIEST, LATEST
 from zerocast.stream.targets import TARGETS
-from zerocast.stream.targets.returns import Returns
+from zerocast.stream.targets.returns import ReturnTarget
 
 _KEYS = (
     *("history", "regressors", "filters", "refits", "day", "corporate_actions"),
@@ -296,7 +296,7 @@ class Panel:
         for forecaster in self._forecasters:
             target = forecaster.target
             is_kept = np.array([bool(getattr(each, target.setting)) for each in settings], np.bool_)
-            if isinstance(target, Returns):
+            if isinstance(target, ReturnTarget):
                 is_kept &= ~has_new_returns
             forecaster.restore(filters[target.name], is_kept)
 

@@ -19,7 +19,7 @@ _FINEST_GRID = 1e-30
 _CHANCES = ("bid_p_down", "bid_p_zero", "bid_p_up", "ask_p_down", "ask_p_zero", "ask_p_up")
 
 
-class Quotes(Target[QuoteChanges]):
+class QuoteTarget(Target[QuoteChanges]):
     """Publishes each side's chances to fall, stay and rise, and the expected spread."""
 
     name = "quotes"

@@ -21,7 +21,7 @@ _ReturnForecast = ZeroAdjusted | TickReturns
 _SIDES: dict[Literal["long", "short"], str] = {"long": "return_", "short": "return_short_"}
 
 
-class Returns(Target[_ReturnForecast]):
+class ReturnTarget(Target[_ReturnForecast]):
     """Publishes the chance of no move, the volatility, and VaR and ES for both sides."""
 
     name = "return"

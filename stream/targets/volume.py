@@ -6,14 +6,17 @@ import numpy as np
 
 from zerocast.models import ACM, ZeroAugmentedMEM
 from zerocast.models.common.arrays import Floats, Numbers
-from zerocast.models.distributions.base import ZeroAugmented
+from zerocast.models.distributions.generalized_f import Volume
 from zerocast.models.distributions.internal import log_mass
+from zerocast.models.distributions.log_table import ZeroAugmentedLogTable
 from zerocast.stream.bars.window import Window
 from zerocast.stream.config.settings import Config
 from zerocast.stream.targets.base import Columns, Realized, Target, level_name
 
+_VolumeForecast = Volume | ZeroAugmentedLogTable
 
-class Volume(Target[ZeroAugmented]):
+
+class VolumeTarget(Target[_VolumeForecast]):
     """Publishes the chance of no trade, the mean and some quantiles."""
 
     name = "volume"
@@ -36,11 +39,11 @@ class Volume(Target[ZeroAugmented]):
         quantiles = [f"volume_q{level_name(level)}" for level in config.volume_quantiles]
         return ["volume_p_zero", "volume_mean", *quantiles]
 
-    def columns(self, forecast: ZeroAugmented, grid: Floats, config: Config) -> list[Numbers]:
+    def columns(self, forecast: _VolumeForecast, grid: Floats, config: Config) -> list[Numbers]:
         quantiles = [forecast.quantile(level) for level in config.volume_quantiles]
         return [forecast.p_zero, forecast.mean, *quantiles]
 
-    def scores(self, forecast: ZeroAugmented, realized: Realized) -> Columns:
+    def scores(self, forecast: _VolumeForecast, realized: Realized) -> Columns:
         """A whole volume v is scored by the mass from v − ½ to v + ½, or from above 0 if v = 1."""
         volume = realized.bars["volume"].copy()
         lower = np.where(volume > 1, volume - 0.5, 0.0)

@@ -213,6 +213,8 @@ def _read(name: str, given: object) -> object:
     value = plain_setting(given, name)
     if name in _LISTS and isinstance(value, str | int | float):
         raise InputError(f"{name} must be a list, such as [{value!r}]")
+    if name in _LISTS and isinstance(value, dict):
+        value = list(value)
     if name in _WORDS and value is not None:
         require_choice(name, value, _WORDS[name])
     if name in _DURATIONS and value == 0:

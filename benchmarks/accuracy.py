@@ -8,7 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pandas as pd
 from arch import arch_model
-from datasets import SETS, from_third_day, read
+from boosting import boosted_forecasts
+from datasets import SETS, data_folder, from_third_day, read
 from markets import DERIVED, derive
 from scipy import stats
 
@@ -46,10 +47,34 @@ def arch_forecasts(record: SymbolResults) -> pd.DataFrame:
             sigma, stats.t.ppf([0.01, 0.05], nu)
         ) * np.sqrt(1 - 2 / nu)
     return (
-        table.iloc[record._places]
+        table.iloc[record._bar_of_row]
         .reset_index(drop=True)
         .assign(return_es_01=np.nan, return_es_05=np.nan)
     )
+
+
+def shortfalls(rows: pd.DataFrame) -> dict[str, float]:
+    """Over all bars, and over the tenth with the lowest ES."""
+    rows = rows.dropna(subset="return_pit")
+    var, es = rows["return_var_01"], rows["return_es_01"]
+    came = var + np.maximum(-rows["log_return"] - var, 0) / 0.01
+    is_low = es <= es.quantile(0.1)
+    return {"ours": came.mean() / es.mean(), "lowest": came[is_low].mean() / es[is_low].mean()}
+
+
+def against_kalman() -> pd.DataFrame:
+    """The mean absolute error in ln volume of our median, and of intradayModel's forecast."""
+    bars = pd.read_csv(data_folder() / "intraday-volume/volume-15min.csv.gz")
+    starts = pd.to_datetime(bars["start"]).dt.tz_localize("America/New_York")
+    bars["start"] = starts.dt.tz_convert("UTC").dt.as_unit("ns")
+    ticks = bars[["symbol"]].assign(ts=bars["start"], price=1.0, size=bars["volume"])
+    settings = {"session": "XNYS", "interval": "15min", "returns": None, "quotes": None}
+    ours = backtest(ticks.sort_values("ts"), **settings).forecasts[
+        ["symbol", "start", "volume_q50"]
+    ]
+    rows = bars.dropna().merge(ours)
+    errors = np.log(rows[["volume_q50", "kalman"]].div(rows["volume"], axis=0)).abs()
+    return errors.groupby(rows["symbol"]).mean().set_axis(["ours", "Kalman filter"], axis=1)
 
 
 def measure(name: str, market: str, settings: dict) -> dict[str, dict]:
@@ -75,6 +100,15 @@ def measure(name: str, market: str, settings: dict) -> dict[str, dict]:
                 "p": test.p_value,
             }
             found[title] |= {rival: factor * mean for rival, mean in means.items()}
+    if market == "real" or market.startswith("slowed"):
+        boosted = boosted_forecasts(record.bars, record.config.volume_quantiles)
+        boosted = boosted.iloc[record._bar_of_row].reset_index(drop=True).loc[scored.index]
+        for loss, values in losses(scored, record.config, boosted).items():
+            if loss in LOSSES and LOSSES[loss][0] in found:
+                title, factor = LOSSES[loss]
+                found[title]["LightGBM"] = factor * values.mean()
+                found[title]["over LightGBM"] = own[loss].mean() / values.mean()
+    found["1% ES, what came over the forecast"] = shortfalls(scored)
     for title, column in (("Volume PIT", "volume_pit"), ("Return PIT", "return_pit")):
         found[f"{title}, Kolmogorov distance"] = {
             "ours": uniformity_test(scored[column]).details["distance"]
@@ -100,9 +134,11 @@ def table_of(cases: list[tuple[str, str]], settings: dict) -> pd.DataFrame:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--no-quotes", action="store_true", help="leave out the slowest model")
-    parser.add_argument("--only", choices=("real", "derived"))
+    parser.add_argument("--only", choices=("real", "derived", "kalman"))
     options = parser.parse_args()
-    if options.only != "derived":
+    if options.only in (None, "kalman"):
+        print(f"15-minute volumes\n{against_kalman().to_string(float_format='{:.4f}'.format)}")
+    if options.only in (None, "real"):
         real = table_of(
             [(name, "real") for name in SETS], {"quotes": None} if options.no_quotes else {}
         )
@@ -114,7 +150,7 @@ if __name__ == "__main__":
                 else ""
             )
             print(f"\n{title}{mean}\n{rows.to_string(float_format='{:.5g}'.format)}", flush=True)
-    if options.only != "real":
+    if options.only in (None, "derived"):
         derived = table_of(
             [(name, market) for market, names in DERIVED.items() for name in names],
             {"quotes": None},
@@ -125,3 +161,6 @@ if __name__ == "__main__":
             f"rival's\n{ratios.to_string(float_format='{:.3f}'.format, na_rep='-')}"
         )
         print(derived[derived["ratio"] > 1.03].iloc[:, :4].to_string(float_format="{:.4g}".format))
+        print(
+            f"\nOur loss over LightGBM's\n{derived['over LightGBM'].dropna().unstack(0).round(3)}"
+        )

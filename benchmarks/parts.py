@@ -1,29 +1,41 @@
 """What each part of the default models is worth: their losses without it, over those with it."""
 
+import itertools
+import math
 import re
 from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
 from datasets import SETS, read
-from montecarlo import show
+from markets import derive
 from scipy import stats
 
 from zerocast.models import Model
 from zerocast.models.core.choice import target_of
 from zerocast.models.core.dynamics import dynamics_of
-from zerocast.models.diagnostics import pinball_loss, uniformity_test
+from zerocast.models.core.estimation import estimate
+from zerocast.models.core.sample import read_sample
+from zerocast.models.diagnostics import pinball_loss
+from zerocast.models.numerics.optimize import FOR_FORECASTS
 from zerocast.stream import Config, Engine
-from zerocast.stream.bars.window import Window
-from zerocast.stream.config.covariates import read_covariates
+from zerocast.stream.bars.covariates import read_covariates
+from zerocast.stream.bars.history import Window
+from zerocast.stream.config.defaults import RETURNS, VOLUME
 
-VOLUME, RETURNS = Config().volume.models[0], Config().returns.models[0]
+# Two books with real sizes, of a wide spread and of one tick; and the one long set.
+MARKETS = (("ibm", "slowed x 15"), ("aig", "slowed x 60"), ("ibm1990", "real"))
+WINDOW_DAYS = 10
+DAYS_BETWEEN_FITS = 5
+MOST_DAYS = 32
 
 
 def without(model: Model, pattern: str) -> Model:
+    """The model less the weights whose names match."""
+
     class ReducedDynamics(type(dynamics_of(model))):
         def own_weights(self):
-            return [w for w in super().own_weights() if not re.search(pattern, w.name)]
+            return [each for each in super().own_weights() if not re.search(pattern, each.name)]
 
     class Reduced(type(model)):
         def _build(self):
@@ -35,74 +47,79 @@ def without(model: Model, pattern: str) -> Model:
 def shared_parts(model: Model) -> dict[str, Model]:
     return {
         "nothing": model,
-        "fast and medium averages": without(model, "_(fast|medium)$"),
-        "covariates": replace(model, covariates=()),
-        "time of day": replace(model, season=None),
-        "bursts at open and close": without(model, "(open|morning|evening|close)$"),
-        "online recalibration": without(model, "^_offset"),
+        "the sizes at the quotes": without(
+            model, "^[a-z].*(imbalance|lopsided|pressed|depth|er_size)"
+        ),
+        "the covariates": replace(model, covariates=()),
+        "the two fastest averages": without(model, "_(fast|medium)$"),
+        "the last fit as a prior": replace(model, remembers=False),
     }
 
 
-def bars_of(name: str) -> Window:
-    engine = Engine(
-        session=SETS[name][1], volume=None, returns=None, quotes=None, refit_window="99d"
-    )
-    engine.feed(read(name))
+def bars_of(name: str, market: str) -> Window:
+    ticks, settings = derive(market, read(name), {"session": SETS[name][1]})
+    engine = Engine(**settings, volume=None, returns=None, quotes=None, refit_window="99d")
+    engine.feed(ticks)
     engine.finish()
-    return engine._core.panel.history.between(np.array([0]))
+    history = engine._core.panel.history
+    return history.window(np.array([0]), 0, history.count)
 
 
-def figures(model: Model, window: Window) -> dict[str, float]:
-    """From the third day. Each fit sees up to ten days, and serves one, or five in a long set."""
-    is_volume, times = target_of(model) == "volume", window.time_of_day
-    values = window.now("volume" if is_volume else "log_return")
-    covariates = pd.DataFrame(
-        read_covariates(window, dynamics_of(model).covariate_names), range(len(times))
-    )
-    opens = np.r_[0, np.flatnonzero(np.diff(times) < 0) + 1, len(times)]
-    days, rows = [*range(2, len(opens) - 1, 1 if len(opens) < 20 else 5), len(opens) - 1], []
-    for day, stop in zip(days, days[1:], strict=False):  # noqa: RUF007
-        seen, ahead = slice(opens[max(day - 10, 0)], opens[day]), slice(opens[day], opens[stop])
-        fit = model.fit(values[seen], time_of_day=times[seen], covariates=covariates[seen])
+def losses_of(model: Model, came: np.ndarray, forecasts) -> pd.DataFrame:
+    def pinball(*levels):
+        return np.mean([pinball_loss(came, forecasts.quantile(q), q) for q in levels], axis=0)
+
+    if target_of(model) == "volume":
+        columns = {"pinball": pinball(*Config().volume_quantiles)}
+    else:
+        columns = {"1% VaR": pinball(0.01, 0.99), "5% VaR": pinball(0.05, 0.95)}
+    return pd.DataFrame(columns | {"Brier": (forecasts.p_zero - (came == 0)) ** 2}).dropna()
+
+
+def mean_losses(model: Model, window: Window) -> pd.Series:
+    """From the third day on, with fits like the engine's but fewer."""
+    dynamics = dynamics_of(model)
+    times = window.times
+    values = window.now("volume" if target_of(model) == "volume" else "log_return")
+    known = pd.DataFrame(read_covariates(window, dynamics.covariate_names), range(len(times)))
+    opens = np.r_[0, np.flatnonzero(np.diff(times) < 0) + 1, len(times)][: MOST_DAYS + 1]
+    days = [*range(2, len(opens) - 1, DAYS_BETWEEN_FITS), len(opens) - 1]
+    earlier = None
+    tables = []
+    for day, stop in itertools.pairwise(days):
+        seen = slice(opens[max(day - WINDOW_DAYS, 0)], opens[day])
+        ahead = slice(opens[day], opens[stop])
+        remembers = model.remembers and day > WINDOW_DAYS
+        share = math.exp(-DAYS_BETWEEN_FITS / WINDOW_DAYS) if remembers else 0.0
+        sample = read_sample(dynamics, values[seen], times[seen], known[seen])
+        fit = estimate(dynamics, sample, earlier, FOR_FORECASTS, share)
+        earlier = fit.params.to_dict()
         came = values[ahead]
-        forecasts = fit.filter().run(came, time_of_day=times[ahead], covariates=covariates[ahead])
+        forecasts = fit.filter().run(came, time_of_day=times[ahead], covariates=known[ahead])
+        tables.append(losses_of(model, came, forecasts))
+    return pd.concat(tables).mean()
 
-        def loss(*levels, came=came, forecasts=forecasts):
-            return np.mean([pinball_loss(came, forecasts.quantile(q), q) for q in levels], axis=0)
 
-        losses = (
-            {"pinball": loss(*Config().volume_quantiles)}
-            if is_volume
-            else {"1% VaR": loss(0.01), "5% VaR": loss(0.05)}
-        )
-        pits = forecasts.pit(came, np.random.default_rng(day).random(len(came)))
-        rows.append(
-            pd.DataFrame(
-                {**losses, "Brier": (forecasts.p_zero - (came == 0)) ** 2, "pit": pits}
-            ).dropna()
-        )
-    table = pd.concat(rows)
-    return {"distance": uniformity_test(table.pop("pit")).details["distance"], **table.mean()}
+def main() -> None:
+    windows = [bars_of(*market) for market in MARKETS]
+    volume = shared_parts(VOLUME) | {
+        "the slow means": replace(VOLUME, spans=VOLUME.spans[:1]),
+        "the skewed law": replace(VOLUME, skewed=False),
+    }
+    returns = shared_parts(RETURNS) | {
+        "the book": replace(RETURNS, book=False),
+        "the book and the grid": replace(RETURNS, ticks=False),
+    }
+    for title, variants in (("Volume", volume), ("Returns", returns)):
+        losses = {
+            part: pd.DataFrame([mean_losses(model, window) for window in windows])
+            for part, model in variants.items()
+        }
+        ratios = {
+            part: (own / losses["nothing"]).apply(stats.gmean) for part, own in losses.items()
+        }
+        print(f"\n{title}, without:\n{pd.DataFrame(ratios).T.round(3)}", flush=True)
 
 
 if __name__ == "__main__":
-    windows = [bars_of(name) for name in SETS]
-    volume = shared_parts(VOLUME) | {"a width that moves": without(VOLUME, "^width_(?!omega)")}
-    returns = shared_parts(RETURNS) | {
-        "position in the spread": without(RETURNS, "^[a-z].*(position|reach|inside)"),
-        "position and last move": without(RETURNS, "^[a-z].*(position|reach|inside|sign|move)"),
-        "grid and position": replace(RETURNS, ticks=False),
-    }
-    for title, variants in (("Volume", volume), ("Returns", returns)):
-        results = {
-            part: pd.DataFrame([figures(model, w) for w in windows])
-            for part, model in variants.items()
-        }
-        table = pd.DataFrame(
-            {part: (rows / results["nothing"]).apply(stats.gmean) for part, rows in results.items()}
-        ).T
-        table["distance"] = [rows["distance"].max() for rows in results.values()]
-        show(
-            f"{title} without ...: geometric means over the sets, and the largest PIT distance",
-            table,
-        )
+    main()

@@ -14,23 +14,44 @@ SCORES = np.linspace(-3.0, 3.0, 13)
 _STEP = SCORES[1] - SCORES[0]
 _PRIOR_IN_A_TAIL = 3.0
 _LEAST_RISE = 0.01
+_LARGEST_LOG = 300.0
 
 
 def tabulate(residuals: Floats) -> Floats:
-    """The knots of residuals with a deviation of 1. In a thin tail, a step is the normal's."""
+    """The knots of residuals with a standard deviation of about 1.
+
+    Each rise from a knot to the next is a mean of the sample's and the normal's. With n residuals
+    beyond it, the sample's has the weight n / (n + 3).
+    """
     found = np.quantile(residuals, special.ndtr(SCORES))
     beyond = len(residuals) * special.ndtr(-np.abs(SCORES[1:] + SCORES[:-1]) / 2)
     trust = beyond / (beyond + _PRIOR_IN_A_TAIL)
     rises = np.maximum(trust * np.diff(found) + (1 - trust) * _STEP, _LEAST_RISE)
-    knots, middle = np.r_[0.0, rises.cumsum()], len(SCORES) // 2
+    knots = np.r_[0.0, rises.cumsum()]
+    middle = len(SCORES) // 2
     return np.round(knots - knots[middle] + found[middle], 4)
 
 
 @dataclass(frozen=True)
 class ZeroAugmentedLogTable(ZeroAugmented, family="zero_augmented_log_table"):
-    """Zero, or else `scale * exp(width * g(Z))` for a standard normal Z.
+    """A volume that is zero, or else `scale * exp(width * g(Z))` for a standard normal Z.
 
-    g has the values `knots` at Z = −3, −2.5, ..., 3. It is linear between them and beyond.
+    Args:
+        p_zero: The chance of no trade.
+        scale: The volume where g is 0.
+        width: What g is multiplied by.
+        knots: The 13 values of g at Z = −3, −2.5, ..., 3. It is linear between them and beyond.
+
+    Raises:
+        InputError: A parameter is out of its range, or the knots do not rise.
+
+    Examples:
+        With g(Z) = Z, the volume of a bar with a trade is log-normal.
+
+        >>> knots = [z / 2 for z in range(-6, 7)]
+        >>> forecast = ZeroAugmentedLogTable(p_zero=0.5, scale=200.0, width=1.0, knots=knots)
+        >>> forecast.quantile(0.4), round(forecast.quantile(0.75))
+        (0.0, 200)
     """
 
     p_zero: Numbers
@@ -46,6 +67,7 @@ class ZeroAugmentedLogTable(ZeroAugmented, family="zero_augmented_log_table"):
 
     @property
     def mean(self) -> Numbers:
+        """The expected volume, zeros included."""
         return self.moment(1)
 
     @cached_property
@@ -82,14 +104,16 @@ class ZeroAugmentedLogTable(ZeroAugmented, family="zero_augmented_log_table"):
 
     def _nonzero_quantile(self, level: Numbers) -> Numbers:
         z = special.ndtri(level)
-        knot, slope = self._line(piece := SCORES[1:-1].searchsorted(z))
+        piece = SCORES[1:-1].searchsorted(z)
+        knot, slope = self._line(piece)
         return self.scale * np.exp(self.width * (knot + slope * (z - SCORES[piece])))
 
     def _nonzero_moment(self, order: int) -> Numbers:
+        """A sum over g's pieces, of ∫ e^(tz) φ(z) dz = e^(t² / 2) ΔΦ(z − t) for each tilt t."""
         width = order * np.asarray(self.width)[..., None]
-        tilt, ends = width * self._slopes, np.r_[-np.inf, SCORES[1:-1], np.inf]
+        tilt = width * self._slopes
+        ends = np.r_[-np.inf, SCORES[1:-1], np.inf]
         masses = special.ndtr(ends[1:] - tilt) - special.ndtr(ends[:-1] - tilt)
-        heights = np.exp(
-            np.minimum(width * self._knots[..., :-1] + tilt * (tilt / 2 - SCORES[:-1]), 300.0)
-        )
+        log_heights = width * self._knots[..., :-1] + tilt * (tilt / 2 - SCORES[:-1])
+        heights = np.exp(np.minimum(log_heights, _LARGEST_LOG))
         return self.scale**order * (heights * masses).sum(axis=-1)

@@ -1,4 +1,4 @@
-"""LightGBM as a rival for the next bar. It reads the same bars, and learns from earlier days only."""
+"""LightGBM as a rival for the next bar, on the same bars and trained on earlier days only."""
 
 import itertools
 import math

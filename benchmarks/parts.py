@@ -20,7 +20,7 @@ from zerocast.models.diagnostics import pinball_loss
 from zerocast.models.numerics.optimize import FOR_FORECASTS
 from zerocast.stream import Config, Engine
 from zerocast.stream.bars.covariates import read_covariates
-from zerocast.stream.bars.history import Window
+from zerocast.stream.bars.window import Window
 from zerocast.stream.config.defaults import RETURNS, VOLUME
 
 # Two books with real sizes, of a wide spread and of one tick; and the one long set.
@@ -61,8 +61,7 @@ def bars_of(name: str, market: str) -> Window:
     engine = Engine(**settings, volume=None, returns=None, quotes=None, refit_window="99d")
     engine.feed(ticks)
     engine.finish()
-    history = engine._core.panel.history
-    return history.window(np.array([0]), 0, history.count)
+    return engine._core.panel.history.between(np.array([0]))
 
 
 def losses_of(model: Model, came: np.ndarray, forecasts) -> pd.DataFrame:
@@ -79,7 +78,7 @@ def losses_of(model: Model, came: np.ndarray, forecasts) -> pd.DataFrame:
 def mean_losses(model: Model, window: Window) -> pd.Series:
     """From the third day on, with fits like the engine's but fewer."""
     dynamics = dynamics_of(model)
-    times = window.times
+    times = window.time_of_day
     values = window.now("volume" if target_of(model) == "volume" else "log_return")
     known = pd.DataFrame(read_covariates(window, dynamics.covariate_names), range(len(times)))
     opens = np.r_[0, np.flatnonzero(np.diff(times) < 0) + 1, len(times)][: MOST_DAYS + 1]

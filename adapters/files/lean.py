@@ -114,8 +114,9 @@ class LeanTicks(TableFile):
             return Ticks.of(stamps, 0, [self.named_symbol], REFUSED)
         roles = table.column_names
         numbers = {role: table[role].to_numpy() for role in VALUES if role in roles}
-        for role in numbers.keys() & PRICES:
-            numbers[role] = numbers[role] / self.findings.price_scale
+        if self.findings.price_scale != 1:
+            for role in numbers.keys() & PRICES:
+                numbers[role] = numbers[role] / self.findings.price_scale
         cells = {"ts": pd.Series(milliseconds, copy=False)}
         if "condition" in roles:
             cells["condition"] = table["condition"].to_pandas()

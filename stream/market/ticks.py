@@ -125,11 +125,15 @@ class Ticks:
         return len(self.ts)
 
     def __getitem__(self, rows: slice | Ints | Mask) -> "Ticks":
+        if isinstance(rows, slice):
+            values = self.values[rows]
+        else:  # This is a few times as quick as indexing.
+            values = self.values.take(np.arange(len(self))[rows], axis=0)
         return Ticks(
             ts=self.ts[rows],
             code=self.code[rows],
             symbols=self.symbols,
-            values=self.values[rows],
+            values=values,
             kind=self.kind[rows],
             seq=None if self.seq is None else self.seq[rows],
             feed=None if self.feed is None else self.feed[rows],

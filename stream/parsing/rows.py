@@ -7,7 +7,7 @@ import pandas as pd
 
 from zerocast.models.common.arrays import Floats, Ints, Mask
 from zerocast.stream.market.ticks import REFUSED, TICK
-from zerocast.stream.parsing.numbers import as_code, as_text
+from zerocast.stream.parsing.numbers import as_code
 from zerocast.stream.parsing.tally import Tally
 
 Cells = Mapping[str, pd.Series]
@@ -57,7 +57,8 @@ class Rows:
                 codes, values = pd.factorize(self.cells[role])
             except TypeError:  # Its cells are lists, such as the conditions of a trade.
                 codes, values = pd.factorize(self.cells[role].map(str))
-            self._texts[role] = codes, [*map(as_code, as_text(pd.Series(values))), ""]
+            texts = [as_code(str(value).strip()) for value in values.tolist()]
+            self._texts[role] = codes, [*texts, ""]
         return self._texts[role]
 
     def where(self, role: str, test: Callable[[str], object]) -> Mask:

@@ -68,8 +68,8 @@ class Timing:
         self.misfit = bars.misfit(moments, codes) if is_judged else None
         self.clock.stamps_are_unique = self.are_bars and len(np.unique(codes)) == 1
         by_name = "end" if "ts" in sample and plain(sample["ts"].name) in ENDS else "start"
-        bar_stamp = origin.options.bar_stamp or layout.bar_stamp or by_name
-        self._are_ends = self.are_bars and bar_stamp == "end"
+        self._bar_stamp = origin.options.bar_stamp or layout.bar_stamp
+        self._are_ends = self.are_bars and (self._bar_stamp or by_name) == "end"
 
     def _length_of(self, moments: Ints, codes: Ints) -> int:
         if self._are_dates:
@@ -155,7 +155,7 @@ class Timing:
             return bars.within_trading_days(dates, config.session)
         if config.interval_ns % length and not config.is_daily:
             return inside  # A few rows, with some absent between them, overstate the length.
-        if not self._are_ends and not self._origin.options.bar_stamp:
+        if not self._are_ends and not self._bar_stamp:
             self._note_late_stamps(rows, stamps[stamps != NO_TIME], config.session)
         return bars.place_bars(stamps, length, config.session, are_ends=self._are_ends)
 

@@ -36,7 +36,7 @@ _EVENTS = Layout(
 )
 _CONSOLIDATED = replace(_EVENTS, roles={"action": "action", "venue": ""})
 _TRADES_WITH_BOOK = replace(_EVENTS, roles={"venue": ""})
-_BARS = replace(_EVENTS, name="Databento bars", roles={})
+_BARS = replace(_EVENTS, name="Databento bars", roles={}, bar_stamp="start")
 # The price and size of a snapshot repeat the last trade.
 _SNAPSHOTS = replace(
     _EVENTS,

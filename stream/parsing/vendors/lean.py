@@ -198,6 +198,11 @@ def _clean_quotes(rows: Rows) -> None:
         rows.clear(rows.numbers[side] == 0, side, f"{side}_size")
 
 
+def _clean_quote_bars(rows: Rows) -> None:
+    _clean_quotes(rows)
+    rows.leave_out(np.isnan(rows.number("bid")) & np.isnan(rows.number("ask")), "empty_bars")
+
+
 def _describe_ticks(layout: Layout, glimpse: Glimpse) -> Layout:
     assert glimpse.file is not None
     width = glimpse.sample.shape[1]
@@ -209,7 +214,7 @@ def _describe_bars(layout: Layout, glimpse: Glimpse) -> Layout | None:
     assert file is not None
     if glimpse.sample.shape[1] > 7:
         order = "ts - - - bid bid_size - - - ask ask_size"
-        layout = replace(layout, name="quote bars", order=order, clean=_clean_quotes)
+        layout = replace(layout, name="quote bars", order=order, clean=_clean_quote_bars)
     else:
         layout = replace(layout, name="bars", order=f"ts {OHLCV}")
     place = place_of(file.folders)
@@ -217,7 +222,7 @@ def _describe_bars(layout: Layout, glimpse: Glimpse) -> Layout | None:
         length = _BAR_LENGTHS[name["resolution"].lower()]
     else:
         length = _BAR_LENGTHS[place.resolution] if place else 0
-    layout = replace(layout, bar_length=length)
+    layout = replace(layout, bar_length=length, bar_stamp="start")
     if place is not None:
         return _in_place(layout, file, place, zone_is_given=glimpse.zone_is_given)
     closes = skim_numbers(glimpse.sample[4])

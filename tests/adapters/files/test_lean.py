@@ -158,6 +158,13 @@ def test_one_symbol_does_not_rename_the_contracts_of_an_archive(tmp_path):
     assert found["symbol"].tolist() == ["ES_202403", "ES_202406"]
 
 
+def test_a_bar_without_quotes_at_the_close_is_no_cause_for_a_warning(tmp_path):
+    members = {"20240304_a_minute_quote.csv": f"{QUOTE_BAR}\n57600000,,,,,0,,,,,0"}
+    path = lean_folder(tmp_path, "equity/usa/minute/a/20240304_quote.zip", members)
+    dataset = read(path, interval="1min")[1]
+    assert (dataset.left_out, dataset.warnings) == ({"empty_bars": 1}, [])
+
+
 def test_conditions_and_one_sided_quotes(tmp_path):
     trades = "".join(f"1,10000,1,N,{mask},0\n" for mask in ("1", "20200040", "80", "20100200"))
     lean(tmp_path, "t.zip", "20240304_a_Trade_Tick.csv", trades)

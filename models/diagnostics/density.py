@@ -228,4 +228,5 @@ def _gathered(places: Floats, weights: Numbers) -> Floats:
     node = places.astype(int)
     part = places % 1
     below = np.bincount(node, weights * (1 - part), _NODES)
-    return below + np.bincount(node + 1, weights * part, _NODES)
+    above = np.bincount(node + 1, weights * part, _NODES)
+    return np.add(below, above, dtype=np.float64)

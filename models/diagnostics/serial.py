@@ -140,7 +140,7 @@ def ljung_box_test(values: ArrayLike, lags: int = 20, *, fitted: int = 0) -> Hyp
         return test
     # Shuffles have circular correlations, so the data's are taken likewise, and ties stay ties.
     circular = _circular_squares(columns.T)[1 : 1 + lags] @ weights
-    p_value = simulated_p_value(circular, partial(_shuffled, columns, weights))
+    p_value = simulated_p_value(float(circular), partial(_shuffled, columns, weights))
     return replace(test, p_value=p_value, details=details | {"method": "simulated"})
 
 

@@ -22,7 +22,7 @@ def as_array(values: ArrayLike) -> Floats:
     """Numbers of any kind as floats, with NaN in place of a masked one."""
     try:
         if isinstance(values, np.ma.MaskedArray):
-            return values.astype(np.float64).filled(np.nan)
+            return np.ma.filled(values.astype(np.float64), np.nan)
         return np.asarray(values, np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"a forecast takes numbers: {error}") from None

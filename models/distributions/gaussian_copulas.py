@@ -145,7 +145,7 @@ class GaussianMatrixCopula(Copula, family="gaussian_matrix"):
     @cached_property
     def _factor(self) -> Floats:
         """The lower triangle L, with L Lᵀ = R."""
-        return np.linalg.cholesky(as_array(self.correlations))
+        return as_array(np.linalg.cholesky(as_array(self.correlations)))
 
     def _require_series(self, series: int) -> None:
         require(self._factor.shape[-1] == series, f"correlations need {series} rows, one a series")

@@ -32,7 +32,7 @@ from zerocast.models.quotes.search import explore
 from zerocast.models.quotes.slots import Slots
 
 if TYPE_CHECKING:
-    pass
+    from zerocast.models.quotes.mich import MICH
 
 BOOK = ("bid", "ask")
 
@@ -50,6 +50,7 @@ class _Shapes(NamedTuple):
 
 
 class QuoteDynamics(Dynamics["MICH"]):
+    model: "MICH"
     target = "quotes"
     fits_an_approximation = True
 

@@ -29,7 +29,7 @@ class QuoteLaw(Law[Any]):
         """A bar that begins or ends with no positive spread is missing."""
         if (observed % 1 > 0).any() or (self._dynamics.last_spread(context) % 1 > 0).any():
             raise InputError("quote changes and spreads must be whole numbers of ticks")
-        is_usable = ~np.isnan(observed).any(axis=1)
+        is_usable = np.logical_not(np.isnan(observed).any(axis=1))
         if self._dynamics.is_book:
             spread = context.covariate("spread")
             is_usable &= (spread > 0) & (_next_spread(spread, observed) > 0)

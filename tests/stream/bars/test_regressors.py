@@ -1,6 +1,7 @@
 """The users' own regressors: when a value holds, and that every way in gives the same forecasts."""
 
 import json
+import re
 from functools import cache
 from itertools import pairwise
 
@@ -122,6 +123,20 @@ def test_replay_reads_them_from_a_file(tmp_path):
     words += ["--config", config, "--session", HOUR, "--out", tmp_path, "--workers", 0]
     assert main([*map(str, words)]) == 0
     assert_as_whole(pd.read_parquet(tmp_path / "forecasts.parquet"))
+
+
+def test_fit_reads_them_too(tmp_path, capsys):
+    news, ticks = news_and_ticks()
+    ticks.to_parquet(tmp_path / "ticks.parquet")
+    news.to_parquet(tmp_path / "news.parquet")
+    config = tmp_path / "models.toml"
+    config.write_text('returns = false\nquotes = false\n[volume]\ncovariates = ["news"]\n')
+    words = ["fit", tmp_path / "ticks.parquet", "--regressors", tmp_path / "news.parquet"]
+    words += ["--config", config, "--session", HOUR, "--state", tmp_path / "state", "--workers", 0]
+    assert main([*map(str, words)]) == 0
+    weights = re.findall(r"x_news +(\S+)", capsys.readouterr().out)
+    assert len(weights) == 2
+    assert min(map(float, weights)) > 0.1
 
 
 def test_live_gives_the_same_and_journals_them(context, tmp_path):

@@ -71,6 +71,7 @@ nav:
       - models/index.md
       - models/inference.md
       - models/volume.md
+      - models/news-curves.md
       - models/multivariate.md
       - models/durations.md
       - models/returns.md

@@ -22,7 +22,7 @@ _MOST_CHARTED = 20
 _MOST_UNDER_WAY = 16
 
 
-class Evaluation(NamedTuple):
+class SymbolVerdicts(NamedTuple):
     """A symbol's charts, and the `figures` that complete its entry in the summary."""
 
     symbol: str
@@ -30,7 +30,7 @@ class Evaluation(NamedTuple):
     charts: list[Chart]
 
 
-def evaluate(results: SymbolResults, with_charts: bool) -> Evaluation:
+def evaluate(results: SymbolResults, with_charts: bool) -> SymbolVerdicts:
     """Test a symbol's forecasts, compare them with the rivals', and grade them."""
     config = results.config
     tests = calibration_tests(results)
@@ -48,7 +48,7 @@ def evaluate(results: SymbolResults, with_charts: bool) -> Evaluation:
         "rival_verdicts": rival_verdicts,
     }
     charts = replay_charts(results, tests) if with_charts else []
-    return Evaluation(results.symbol, figures, charts)
+    return SymbolVerdicts(results.symbol, figures, charts)
 
 
 def add_verdicts(
@@ -80,12 +80,12 @@ def charted_symbols(entries: Mapping[str, SymbolEntry]) -> list[str]:
 
 def _evaluations(
     results: Iterable[SymbolResults], with_charts: bool, executor: Executor | None
-) -> Iterator[Evaluation]:
+) -> Iterator[SymbolVerdicts]:
     if executor is None:
         yield from (evaluate(each, with_charts) for each in results)
         return
     # `Executor.map` would load every symbol's tables at once.
-    under_way: deque[Future[Evaluation]] = deque()
+    under_way: deque[Future[SymbolVerdicts]] = deque()
     for each in results:
         under_way.append(executor.submit(evaluate, each, with_charts))
         if len(under_way) >= _MOST_UNDER_WAY:

@@ -111,8 +111,8 @@ class Board:
             cell(message.get("volume_p_zero"), ".0%"),
             amount(message.get("volume_mean")),
             cell(message.get("return_p_zero"), ".0%"),
-            cell(message.get(f"return_var_{self._level}"), ".1f", BASIS_POINTS),
-            cell(message.get(f"return_es_{self._level}"), ".1f", BASIS_POINTS),
+            _risk(message, f"return_var_{self._level}"),
+            _risk(message, f"return_es_{self._level}"),
             cell(message.get("spread_mean"), ".2f"),
         ]
         without_year = start[5:].replace("T", " ").removesuffix("Z")
@@ -140,6 +140,14 @@ class Board:
             f"{100 * level:g}% ES\n(bp)",
             "Spread\n(ticks)",
         ]
+
+
+def _risk(forecast: _Message, key: str) -> str:
+    """In basis points, or in price units if the symbol's returns are differences."""
+    density = forecast.get("return_density")
+    if isinstance(density, dict) and density.get("return_type") == "difference":
+        return f"{cell(forecast.get(key), '.4g')} pts"
+    return cell(forecast.get(key), ".1f", BASIS_POINTS)
 
 
 def _overdue_at(forecast: _Message) -> float:

@@ -24,9 +24,9 @@ from zerocast.stream.market.ticks import REFUSED, VALUES, Ticks
 from zerocast.stream.market.times import DAY, HOUR, SECOND, parse_zone
 from zerocast.stream.parsing.columns.names import PRICES
 from zerocast.stream.parsing.options import ReadOptions
-from zerocast.stream.parsing.rows import Rows
+from zerocast.stream.parsing.rows import TableRows
 from zerocast.stream.parsing.tally import Tally
-from zerocast.stream.parsing.vendors.layout import Layout
+from zerocast.stream.parsing.vendors.layout import VendorLayout
 from zerocast.stream.parsing.vendors.lean import is_named_as_ticks, tick_layout
 
 _MILLISECOND = 10**6
@@ -104,10 +104,10 @@ class LeanTicks(TableFile):
 
         return [TickSource(midnight, midnight + DAY - 1, read, 8 * self.path.stat().st_size)]
 
-    def _layout(self, config: ResolvedConfig) -> Layout:
+    def _layout(self, config: ResolvedConfig) -> VendorLayout:
         return tick_layout(self.file_name, self._width, zone_is_given=bool(config.settings.tz))
 
-    def _ticks(self, table: pa.Table, layout: Layout, midnight: int, tally: Tally) -> Ticks:
+    def _ticks(self, table: pa.Table, layout: VendorLayout, midnight: int, tally: Tally) -> Ticks:
         milliseconds = table["ts"].to_numpy()
         stamps = midnight + np.rint(milliseconds * _MILLISECOND).astype(np.int64)
         if table.num_columns == 1:
@@ -122,7 +122,7 @@ class LeanTicks(TableFile):
             cells["condition"] = table["condition"].to_pandas()
         if "suspicious" in roles and table["suspicious"].to_numpy().any():
             cells["suspicious"] = table["suspicious"].to_pandas()
-        rows = Rows(cells, numbers, tally)
+        rows = TableRows(cells, numbers, tally)
         assert layout.clean is not None
         layout.clean(rows)
         ticks = Ticks.of(stamps, 0, [self.named_symbol], rows.kind, **rows.numbers)

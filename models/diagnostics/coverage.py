@@ -12,7 +12,7 @@ from zerocast.models.core.hypothesis import HypothesisTest
 from zerocast.models.diagnostics.breaches import BreachCounts, find_breaches
 from zerocast.models.diagnostics.exact import (
     PAIRS_FOR_THE_LIMIT,
-    Sequences,
+    BreachSequences,
     likely_counts,
     log_choose,
     made_exact,
@@ -214,7 +214,7 @@ def _log_chance_of_one_order(bars: int, hits: Floats, level: float) -> Floats:
     return hits * math.log(level) + (bars - hits) * math.log1p(-level)
 
 
-def _christoffersen_statistics(sequences: Sequences, rate: Numbers) -> Floats:
+def _christoffersen_statistics(sequences: BreachSequences, rate: Numbers) -> Floats:
     bars_after_breach = sequences.hits - sequences.last
     bars_after_none = sequences.bars - 1 - bars_after_breach
     after_breach = _ratio(bars_after_breach, sequences.hits - sequences.runs, rate)
@@ -224,13 +224,13 @@ def _christoffersen_statistics(sequences: Sequences, rate: Numbers) -> Floats:
 @lru_cache(maxsize=4)
 def _law_at_level(bars: int, level: float) -> tuple[Floats, Floats]:
     """The statistic's values and their chances, if each bar breaches with the chance `level`."""
-    sequences = Sequences(bars, likely_counts(level * bars, bars))
+    sequences = BreachSequences(bars, likely_counts(level * bars, bars))
     log_chances = sequences.log_sizes + _log_chance_of_one_order(bars, sequences.hits, level)
     return _christoffersen_statistics(sequences, level), np.exp(log_chances)
 
 
 def _law_given_count(bars: int, hits: int) -> tuple[Floats, Floats]:
     """The same, if all orders of so many breaches are equally likely."""
-    sequences = Sequences(bars, hits)
+    sequences = BreachSequences(bars, hits)
     pooled_rate = (sequences.hits - sequences.first) / (bars - 1)
     return _christoffersen_statistics(sequences, pooled_rate), sequences.chances_given_hits()

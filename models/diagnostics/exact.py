@@ -39,7 +39,7 @@ def _log_splits(items: Floats, runs: Floats) -> Floats:
     return np.where(possible | (items == 0) & (runs == 0), ways, -np.inf)
 
 
-class Sequences:
+class BreachSequences:
     """The likely sequences of hits and misses, in classes. Each array has an entry for each class.
 
     A class holds one sequence for each way to cut its hits and its misses into their runs.

@@ -14,7 +14,7 @@ from zerocast.models.common.arrays import Floats
 from zerocast.models.common.errors import InputError
 from zerocast.models.common.spec import require_count
 from zerocast.models.core.hypothesis import HypothesisTest
-from zerocast.models.diagnostics.exact import PAIRS_FOR_THE_LIMIT, Sequences, made_exact
+from zerocast.models.diagnostics.exact import PAIRS_FOR_THE_LIMIT, BreachSequences, made_exact
 from zerocast.models.diagnostics.series import FEWEST, as_numbers, complete, runs_backwards
 from zerocast.models.diagnostics.simulated import simulated_p_value
 
@@ -61,7 +61,7 @@ def runs_test(values: ArrayLike) -> HypothesisTest:
     rarer = int(min(nonzero.sum(), (~nonzero).sum()))
     if rarer**2 / size >= PAIRS_FOR_THE_LIMIT:
         return test
-    orders = Sequences(size, rarer)
+    orders = BreachSequences(size, rarer)
     all_runs = 2 * orders.runs + 1 - orders.first - orders.last
     return made_exact(test, (all_runs - expected) / deviation, orders.chances_given_hits())
 

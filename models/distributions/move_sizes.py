@@ -30,7 +30,7 @@ class Cell(NamedTuple):
     passed: Floats
 
 
-class Sizes(Protocol):
+class MoveSizes(Protocol):
     """The law of the size S of a move."""
 
     def beyond(self, size: Numbers, or_equal: Numbers) -> Floats:
@@ -54,7 +54,7 @@ class Sizes(Protocol):
 
 @dataclass(frozen=True)
 class BurrTicks:
-    """Part of a tick, or else Burr's X rounded up to whole ticks. See `Sizes` for the methods.
+    """Part of a tick, or else Burr's X rounded up to whole ticks. See `MoveSizes` for the methods.
 
         P(X > x) = (1 + (x / scale)^a / η)^−η
 

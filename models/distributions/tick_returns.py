@@ -11,7 +11,7 @@ from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.common.spec import require_choice
 from zerocast.models.distributions.arguments import risk_levels
 from zerocast.models.distributions.base import ZeroAugmented, plain, require
-from zerocast.models.distributions.move_sizes import BurrTicks, Landing, LandingTicks, Sizes
+from zerocast.models.distributions.move_sizes import BurrTicks, Landing, LandingTicks, MoveSizes
 from zerocast.models.distributions.zero_adjusted import Side
 
 _SMALLEST_CHANCE = 1e-300
@@ -143,19 +143,19 @@ class TickReturns(ZeroAugmented, family="tick_returns"):
         scale = np.where(is_fall, self.scale_down, self.scale_up)
         return BurrTicks(self.part_share, scale, self.a, self.eta, self.tick)
 
-    def _sizes(self, is_fall: Numbers) -> Sizes:
+    def _sizes(self, is_fall: Numbers) -> MoveSizes:
         """The law of the size of a move that goes this way."""
         return self._ordinary_sizes(is_fall)
 
     @cached_property
-    def _falls(self) -> Sizes:
+    def _falls(self) -> MoveSizes:
         return self._sizes(True)
 
     @cached_property
-    def _rises(self) -> Sizes:
+    def _rises(self) -> MoveSizes:
         return self._sizes(False)
 
-    def _losses(self, level: Numbers, side: Side) -> tuple[Numbers, Sizes]:
+    def _losses(self, level: Numbers, side: Side) -> tuple[Numbers, MoveSizes]:
         """The chance of a loss, and the law of its size."""
         require_choice("side", side, ("long", "short"))
         risk_levels(level)
@@ -274,7 +274,7 @@ class BookReturns(TickReturns):
             scale = scale + quote.share * (unrounded - ordinary)
         return scale
 
-    def _sizes(self, is_fall: Numbers) -> Sizes:
+    def _sizes(self, is_fall: Numbers) -> MoveSizes:
         return LandingTicks(self._ordinary_sizes(is_fall), *landings(self, is_fall))
 
 

@@ -110,7 +110,7 @@ class TickHurdle(Tracking[TickReturns], name="tick_hurdle"):
         return TickHurdleDynamics(self)
 
 
-class Grid(NamedTuple):
+class TickGrid(NamedTuple):
     """The ticks, and the last price's place among them. What is unknown is 0."""
 
     tick: Floats
@@ -216,14 +216,16 @@ class TickHurdleDynamics(TrackingDynamics[TickHurdle]):
     def _read_quotes(self, context: Context) -> book.Quotes:
         return book.read_quotes(context, self.read_tick(context))
 
-    def _read_grid(self, context: Context) -> Grid:
+    def _read_grid(self, context: Context) -> TickGrid:
         tick = self.read_tick(context)
         if not self.model.ticks:
-            return Grid(tick, tick, tick, tick)
+            return TickGrid(tick, tick, tick, tick)
         position = np.clip(context.covariate("position"), -_FARTHEST_POSITION, _FARTHEST_POSITION)
         inside = np.maximum(1 - np.abs(position), 0.0)
         off_grid = context.covariate("off_grid")
-        return Grid(tick, np.nan_to_num(position), np.nan_to_num(inside), np.nan_to_num(off_grid))
+        return TickGrid(
+            tick, np.nan_to_num(position), np.nan_to_num(inside), np.nan_to_num(off_grid)
+        )
 
 
 def _between_ticks(prefix: str, latent: int, sd: float) -> list[Weight]:

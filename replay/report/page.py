@@ -17,7 +17,7 @@ from zerocast.replay.scoring.verdict import Finding
 _DASH = "\N{EN DASH}"
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     """A cell with more than text.
 
     Attributes:
@@ -31,7 +31,7 @@ class Cell(NamedTuple):
     link: str = ""
 
 
-Cells: TypeAlias = list[Cell | str]
+Cells: TypeAlias = list[TableCell | str]
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class PageTable:
     title: str
     caption: str
     head: Sequence[str]
-    rows: Sequence[Sequence[Cell | str]]
+    rows: Sequence[Sequence[TableCell | str]]
     is_folded: bool = False
     is_sortable: bool = False
 
@@ -81,25 +81,25 @@ class Page:
         return _template().render(page=self, figures=as_json, plotly=plotly)
 
 
-def figure_cell(value: float | None, form: str = ".4g") -> Cell:
+def figure_cell(value: float | None, form: str = ".4g") -> TableCell:
     """A number in a format, or a dash that sorts before all numbers."""
     if value is None or math.isnan(value):
-        return Cell(_DASH, -1e300, "number")
+        return TableCell(_DASH, -1e300, "number")
     if form == ".4g" and 1e4 <= abs(value) < 1e12:
         form = ",.0f"
-    return Cell(format(value, form), value, "number")
+    return TableCell(format(value, form), value, "number")
 
 
-def p_value_cell(p_value: float | None) -> Cell:
+def p_value_cell(p_value: float | None) -> TableCell:
     if p_value is not None and p_value < 0.001:
-        return Cell("< 0.001", p_value, "number")
+        return TableCell("< 0.001", p_value, "number")
     return figure_cell(p_value, ".3f")
 
 
-def grade_cell(grade: str | None) -> Cell:
+def grade_cell(grade: str | None) -> TableCell:
     if grade is None:
-        return Cell(_DASH, -1)
-    return Cell(grade, GRADES.index(grade), _style_of(grade))
+        return TableCell(_DASH, -1)
+    return TableCell(grade, GRADES.index(grade), _style_of(grade))
 
 
 def _style_of(grade: str) -> str:
@@ -115,5 +115,5 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.globals |= {"style_of": _style_of, "Cell": Cell}
+    environment.globals |= {"style_of": _style_of, "TableCell": TableCell}
     return environment.from_string(_read("zerocast.replay.report", "page.html"))

@@ -6,11 +6,11 @@ from typing import Any
 
 from zerocast.replay.report.chart import Chart
 from zerocast.replay.report.page import (
-    Cell,
     Cells,
     Page,
     PageTable,
     Section,
+    TableCell,
     figure_cell,
     grade_cell,
     p_value_cell,
@@ -123,15 +123,15 @@ def _comparisons(entry: SymbolEntry) -> PageTable:
     return PageTable("Beside the rivals, on the same bars", caption, head, rows)
 
 
-def _difference(loss: str, test: Mapping[str, Any]) -> Cell:
+def _difference(loss: str, test: Mapping[str, Any]) -> TableCell:
     ours = test["loss"]
     theirs = test["rival_loss"]
     # Log and FZ0 losses have no natural zero, so their ratio would mean nothing.
     has_ratio = theirs and not loss.endswith("_loss")
     text = f"{ours / theirs - 1:+.1%}" if has_ratio else f"{ours - theirs:+.3f}"
     if not test["p_value"] < RIVAL_SIGNIFICANT:
-        return Cell(text, style="number")
-    return Cell(text, style="number better" if ours < theirs else "number worse")
+        return TableCell(text, style="number")
+    return TableCell(text, style="number better" if ours < theirs else "number worse")
 
 
 def _rivals_risk(entry: SymbolEntry) -> PageTable:
@@ -153,7 +153,7 @@ def _overview(entries: Mapping[str, SymbolEntry], shown: Sequence[str]) -> PageT
     links = {symbol: f"#verdict{place}" for place, symbol in enumerate(shown)}
     rows = [
         [
-            Cell(symbol, link=links.get(symbol, "")),
+            TableCell(symbol, link=links.get(symbol, "")),
             figure_cell(entries[symbol]["forecasts"], ","),
             figure_cell(entries[symbol]["scores"].get("return_zero_share"), ".0%"),
             *(grade_cell(grades[symbol].get(title)) for title in titles),

@@ -21,7 +21,7 @@ from zerocast.stream.bars.records import (
 from zerocast.stream.bars.tick_size import EVIDENCE
 from zerocast.stream.config.resolved import CorporateAction, ResolvedConfig
 from zerocast.stream.market.placed import Placed
-from zerocast.stream.market.selection import Selection, joined_rows, leader_of, under
+from zerocast.stream.market.selection import SymbolSelection, joined_rows, leader_of, under
 from zerocast.stream.market.ticks import VALUES
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import EARLIEST
@@ -163,7 +163,7 @@ class BarBuilder:
         self._opened = saved["opened"]
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+    def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
         pieces = []
         for each in under(selections, "waiting"):
             slots = each.renumbered(each.saved["slot"])

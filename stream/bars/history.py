@@ -11,7 +11,7 @@ from zerocast.stream.bars.rings import Rings, with_fields
 from zerocast.stream.bars.window import LENGTH, Window, regressor_field
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.market.bar_shapes import BarShapes, bar_shapes
-from zerocast.stream.market.selection import Selection, joined_rows, under
+from zerocast.stream.market.selection import SymbolSelection, joined_rows, under
 from zerocast.stream.market.times import EARLIEST, LATEST
 
 _OUTCOMES = {
@@ -280,11 +280,11 @@ class History:
                 latest["values"][..., column] = saved["latest"][name][-kept:]
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+    def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
         # The engines may have had other lags and other regressors.
         kept = min(len(each.saved["latest_starts"]) for each in selections)
 
-        def last_bars(branch: list[Selection]) -> Any:
+        def last_bars(branch: list[SymbolSelection]) -> Any:
             cut = [each._replace(saved=each.saved[-kept:]) for each in branch]
             return joined_rows(cut, axis=1)
 

@@ -11,7 +11,7 @@ from zerocast.models.common.arrays import Floats, Ints, Records
 from zerocast.models.common.documents import require_keys
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.market.regressor_values import EVERY_SYMBOL, RegressorValues
-from zerocast.stream.market.selection import Selection, leader_of
+from zerocast.stream.market.selection import SymbolSelection, leader_of
 from zerocast.stream.market.times import EARLIEST, NO_TIME
 
 LACKING = "symbols_without_"
@@ -166,7 +166,7 @@ class Regressors:
         return RegressorValues.of(*([row[key] for row in declared] for key in keys))
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+    def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
         joined = dict(leader_of(selections).saved)
         for key in ("held", "waiting"):
             rows = [

@@ -10,7 +10,7 @@ import numpy as np
 from zerocast.models.common.arrays import Ints, Mask, Records
 from zerocast.models.common.documents import require_keys
 from zerocast.stream.bars.records import as_bytes
-from zerocast.stream.market.selection import Selection, joined_rows, under
+from zerocast.stream.market.selection import SymbolSelection, joined_rows, under
 
 _SYMBOLS_IN_A_CHUNK = 64
 
@@ -118,7 +118,7 @@ class Rings:
             self.replace(slot, 0, with_fields(rows, self.dtype))
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+    def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
         def chunks() -> Iterator[Records]:
             for each in selections:
                 for slot in each.new_slots:

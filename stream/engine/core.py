@@ -24,7 +24,7 @@ from zerocast.stream.ingest.intake import Intake
 from zerocast.stream.ingest.outages import Outage, Scope
 from zerocast.stream.market.reasons import Reason
 from zerocast.stream.market.regressor_values import RegressorValues
-from zerocast.stream.market.selection import Selection, leader_of, under
+from zerocast.stream.market.selection import SymbolSelection, leader_of, under
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import EARLIEST
@@ -347,7 +347,7 @@ class EngineCore:
         self.panel.restore(saved["models"])
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+    def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
         """One snapshot of some symbols from each of several, which end at the same bar."""
         return {
             "counts": {},

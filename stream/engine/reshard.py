@@ -8,7 +8,7 @@ from zerocast.stream.config.settings import Config, resolved
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.ingest.outages import Scope
 from zerocast.stream.market.reasons import Reason
-from zerocast.stream.market.selection import Selection
+from zerocast.stream.market.selection import SymbolSelection
 from zerocast.stream.market.ticks import ELSEWHERE, Ticks
 
 
@@ -47,7 +47,7 @@ def _joined(
         new_slots = {slot: new for new, slot in enumerate(slots, taken)}
         is_leader = engine is leader
         selections.append(
-            Selection(engine.snapshot(), new_slots, partial(keeps, engine), is_leader)
+            SymbolSelection(engine.snapshot(), new_slots, partial(keeps, engine), is_leader)
         )
         taken += len(slots)
     joined = EngineCore(config)

@@ -8,7 +8,7 @@ import numpy as np
 from zerocast.models.common.documents import require_keys
 from zerocast.stream.config.resolved import CorporateAction
 from zerocast.stream.config.settings import Config, resolved
-from zerocast.stream.market.selection import Selection, joined_entries
+from zerocast.stream.market.selection import SymbolSelection, joined_entries
 
 
 class CorporateActions:
@@ -45,7 +45,7 @@ class CorporateActions:
             self._done.add((entry["slot"], entry["date"], entry["kind"]))
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> list[dict[str, Any]]:
+    def join(selections: Sequence[SymbolSelection]) -> list[dict[str, Any]]:
         return list(joined_entries(selections))
 
 

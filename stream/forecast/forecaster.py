@@ -17,7 +17,7 @@ from zerocast.models.core.inputs import Context
 from zerocast.models.core.stored import StoredFilter, restore_filter, store_filter
 from zerocast.stream.bars.history import History
 from zerocast.stream.bars.window import Window
-from zerocast.stream.market.selection import Selection, joined_entries
+from zerocast.stream.market.selection import SymbolSelection, joined_entries
 from zerocast.stream.market.times import LATEST
 from zerocast.stream.refit.messages import FALLBACK_LEVELS, FallbackLevel, Fitted, InUse
 from zerocast.stream.refit.model_choice import Candidate
@@ -251,5 +251,5 @@ class Forecaster:
             )
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> list[dict[str, Any]]:
+    def join(selections: Sequence[SymbolSelection]) -> list[dict[str, Any]]:
         return list(joined_entries(selections))

@@ -23,7 +23,7 @@ from zerocast.stream.forecast.forecaster import Forecaster
 from zerocast.stream.forecast.refitter import Refitter
 from zerocast.stream.forecast.trading_day import TradingDay
 from zerocast.stream.market.reasons import Reason
-from zerocast.stream.market.selection import Selection, joined_rows, leader_of, under
+from zerocast.stream.market.selection import SymbolSelection, joined_rows, leader_of, under
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import EARLIEST, LATEST
 from zerocast.stream.targets import TARGETS
@@ -314,7 +314,7 @@ class Panel:
         return has_changed
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+    def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
         filters = under(selections, "filters")
         return {
             "history": History.join(under(selections, "history")),

@@ -15,7 +15,7 @@ from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.forecast.events import Events
 from zerocast.stream.forecast.forecaster import Forecaster
 from zerocast.stream.forecast.trading_day import TradingDay
-from zerocast.stream.market.selection import Selection, joined_rows, under
+from zerocast.stream.market.selection import SymbolSelection, joined_rows, under
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import EARLIEST, iso
 from zerocast.stream.refit.messages import Fitted, Outcome, RefitRequest
@@ -228,7 +228,7 @@ class Refitter:
         self.params_ids[:] = saved["params_ids"]
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+    def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
         return {
             "schedule": Schedule.join(under(selections, "schedule")),
             "triggers": Triggers.join(under(selections, "triggers")),

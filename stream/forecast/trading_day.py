@@ -10,7 +10,7 @@ from zerocast.models.common.documents import require_keys
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.forecast.events import Events
 from zerocast.stream.market.idle_days import IdleDays
-from zerocast.stream.market.selection import Selection, joined_rows, leader_of, under
+from zerocast.stream.market.selection import SymbolSelection, joined_rows, leader_of, under
 from zerocast.stream.market.times import iso
 
 _PER_SYMBOL = ("trades", "ticks", "is_active", "idle_days")
@@ -108,6 +108,6 @@ class TradingDay:
         self._idle_days.restore(saved["idle_days"])
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+    def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
         rows = {key: joined_rows(under(selections, key)) for key in _PER_SYMBOL}
         return {**leader_of(selections).saved, **rows}

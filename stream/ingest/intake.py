@@ -19,7 +19,7 @@ from zerocast.stream.ingest.sequence import MOST_FEEDS, Gap, Sequences
 from zerocast.stream.ingest.silence import Signs, Silences
 from zerocast.stream.market.placed import Placed
 from zerocast.stream.market.reasons import Reason
-from zerocast.stream.market.selection import Selection, joined_rows, leader_of, under
+from zerocast.stream.market.selection import SymbolSelection, joined_rows, leader_of, under
 from zerocast.stream.market.ticks import (
     ADJUSTMENT,
     CANCEL,
@@ -324,7 +324,7 @@ class Intake:
         self.silences.restore(saved["silences"])
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+    def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
         """All the engines followed the same feed, so the leader's word on that holds."""
         return {
             **leader_of(selections).saved,

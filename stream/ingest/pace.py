@@ -46,7 +46,7 @@ class Rules(NamedTuple):
     never_closes: bool
 
 
-class Findings(NamedTuple):
+class GapsFound(NamedTuple):
     """For each sign of life. `limit` is infinite unless a silence may lie before it."""
 
     last: Ints
@@ -83,7 +83,13 @@ def _learn(pace: Any, gap: float, rules: Rules) -> None:
 
 @compiled
 def follow_pace(
-    paces: Records, source: Ints, ts: Ints, opens: Ints, closes: Ints, rules: Rules, found: Findings
+    paces: Records,
+    source: Ints,
+    ts: Ints,
+    opens: Ints,
+    closes: Ints,
+    rules: Rules,
+    found: GapsFound,
 ) -> None:
     """Learn from signs of life in their order of arrival. Those outside the spans are ignored."""
     span = 0

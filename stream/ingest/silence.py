@@ -12,11 +12,11 @@ import numpy as np
 from zerocast.models.common.arrays import Ints, Mask
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.ingest.outages import Outages, Scope
-from zerocast.stream.ingest.pace import OUT_OF_PROPORTION, Findings, Rules, follow_pace, new_paces
+from zerocast.stream.ingest.pace import OUT_OF_PROPORTION, GapsFound, Rules, follow_pace, new_paces
 from zerocast.stream.ingest.quiet_days import QuietDays
 from zerocast.stream.ingest.sequence import MOST_FEEDS
 from zerocast.stream.market.reasons import Reason
-from zerocast.stream.market.selection import Selection, joined_rows, leader_of, under
+from zerocast.stream.market.selection import SymbolSelection, joined_rows, leader_of, under
 from zerocast.stream.market.timeline import Timeline
 from zerocast.stream.market.times import DAY, EARLIEST, LATEST, SECOND
 
@@ -77,10 +77,10 @@ class _Sources:
     def add(self, count: int) -> None:
         self.paces = np.concatenate([self.paces, new_paces(count)], dtype=self.paces.dtype)
 
-    def hear(self, source: Ints, ts: Ints, noticed: Ints) -> Findings:
+    def hear(self, source: Ints, ts: Ints, noticed: Ints) -> GapsFound:
         """Take signs of life, and end the silences before them. `noticed` is the clock at each."""
         size = len(ts)
-        found = Findings(
+        found = GapsFound(
             np.empty(size, np.int64), np.empty(size), np.full(size, np.inf), np.zeros(size, bool)
         )
         # The span before the first tells whether one was passed over.
@@ -303,7 +303,7 @@ class Silences:
         self._first_heartbeat = saved["first_heartbeat"]
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+    def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
         leader = leader_of(selections)
         ahead = leader.saved["ahead"]
         return {

@@ -8,7 +8,7 @@ import numpy as np
 from zerocast.models.common.arrays import Ints
 
 
-class Selection(NamedTuple):
+class SymbolSelection(NamedTuple):
     """The symbols that one engine gives to a joined one.
 
     A part's `join` takes one for each engine, and returns a snapshot of its own format.
@@ -34,16 +34,16 @@ class Selection(NamedTuple):
         return np.array([self.new_slots.get(slot, -1) for slot in slots.tolist()], np.int64)
 
 
-def leader_of(selections: Sequence[Selection]) -> Selection:
+def leader_of(selections: Sequence[SymbolSelection]) -> SymbolSelection:
     return next(each for each in selections if each.is_leader)
 
 
-def under(selections: Sequence[Selection], key: str) -> list[Selection]:
+def under(selections: Sequence[SymbolSelection], key: str) -> list[SymbolSelection]:
     """The same symbols, in one branch of each snapshot."""
     return [each._replace(saved=each.saved[key]) for each in selections]
 
 
-def joined_rows(selections: Sequence[Selection], axis: int = 0) -> Any:
+def joined_rows(selections: Sequence[SymbolSelection], axis: int = 0) -> Any:
     """Join lists or arrays with a row for each symbol, or tables of those."""
     first = selections[0].saved
     if isinstance(first, dict):
@@ -53,7 +53,7 @@ def joined_rows(selections: Sequence[Selection], axis: int = 0) -> Any:
     return np.concatenate([each.saved.take(each.slots, axis) for each in selections], axis)
 
 
-def joined_entries(selections: Sequence[Selection]) -> Iterator[dict[str, Any]]:
+def joined_entries(selections: Sequence[SymbolSelection]) -> Iterator[dict[str, Any]]:
     """Join lists of tables that each have a `slot`."""
     for each in selections:
         for entry in each.saved:

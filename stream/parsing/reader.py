@@ -16,7 +16,7 @@ from zerocast.stream.parsing.columns.draft import Draft
 from zerocast.stream.parsing.columns.names import NUMBERS, PRICES, QUOTE_SIZES, unit_of
 from zerocast.stream.parsing.columns.unused import note_unused
 from zerocast.stream.parsing.origin import Origin
-from zerocast.stream.parsing.rows import UNREADABLE, Cells, Rows
+from zerocast.stream.parsing.rows import UNREADABLE, Cells, TableRows
 from zerocast.stream.parsing.rules import candles, faults, fillers
 from zerocast.stream.parsing.rules.marks import apply_marks
 from zerocast.stream.parsing.rules.sizes import SizeHabits
@@ -121,7 +121,7 @@ class TableReader:
         self._scale(rows)
         return self._ticks(rows, stamps, codes)
 
-    def _apply_rules(self, rows: Rows) -> None:
+    def _apply_rules(self, rows: TableRows) -> None:
         self._sizes.apply(rows)
         apply_status(rows)
         if self.layout.clean:
@@ -136,7 +136,7 @@ class TableReader:
         if self.layout is TABLE and "price" in rows.cells:
             _note_lone_sizes(rows)
 
-    def _scale(self, rows: Rows) -> None:
+    def _scale(self, rows: TableRows) -> None:
         for role in self._singles:
             if numbers.were_singles(rows.numbers[role]):
                 rows.numbers[role] = numbers.widen(rows.numbers[role])
@@ -144,7 +144,7 @@ class TableReader:
             for role in rows.numbers.keys() & PRICES:
                 rows.numbers[role] = rows.numbers[role] / self.price_scale
 
-    def _ticks(self, rows: Rows, stamps: Ints, codes: Ints) -> Ticks:
+    def _ticks(self, rows: TableRows, stamps: Ints, codes: Ints) -> Ticks:
         if "close" in rows.cells:
             row, kind, values = candles.expand_bars(rows, has_volume=self._sizes.has_volume)
             values = {name: values[name] for name in VALUES if name in values}
@@ -164,10 +164,10 @@ class TableReader:
     def _cells(self, frame: pd.DataFrame) -> Cells:
         return {role: frame[at].rename(self.names[role]) for role, at in self.columns.items()}
 
-    def _rows(self, frame: pd.DataFrame) -> tuple[Rows, Mask]:
+    def _rows(self, frame: pd.DataFrame) -> tuple[TableRows, Mask]:
         """The rows, and those of them with a cell that should hold a number and does not."""
         cells = self._cells(frame)
-        rows = Rows(cells, {}, self._tally, self._memory)
+        rows = TableRows(cells, {}, self._tally, self._memory)
         unread = np.zeros(len(rows), np.bool_)
         for role in (role for role in NUMBERS if role in cells):
             rows.numbers[role], wrong = numbers.read_numbers(cells[role], self.decimal)
@@ -207,7 +207,7 @@ class TableReader:
             )
         return mark.found or "point"
 
-    def _note_guesses(self, sample: Rows, draft: Draft) -> None:
+    def _note_guesses(self, sample: TableRows, draft: Draft) -> None:
         tally, layout, options = self._tally, self.layout, self._origin.options
         bid, ask = sample.number("bid"), sample.number("ask")
         if ((bid > ask) & (ask > 0)).sum() > ((bid <= ask) & (bid > 0)).sum():
@@ -243,7 +243,7 @@ class TableReader:
             note_unused(draft)
 
 
-def _note_lone_sizes(rows: Rows) -> None:
+def _note_lone_sizes(rows: TableRows) -> None:
     is_quote = (rows.number("bid") > 0) | (rows.number("ask") > 0)
     lone = is_quote & np.isnan(rows.number("price")) & (rows.number("size") > 0) & rows.kept
     if lone.any():

@@ -16,7 +16,7 @@ UNREADABLE = np.inf
 """Stands for a cell that holds something other than a number."""
 
 
-class Rows:
+class TableRows:
     """What rules read and change.
 
     Attributes:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from zerocast.models.common.documents import require_keys
-from zerocast.stream.market.selection import Selection, joined_entries
+from zerocast.stream.market.selection import SymbolSelection, joined_entries
 from zerocast.stream.refit.fitting import run_refit
 from zerocast.stream.refit.messages import Outcome, RefitRequest, RefitResult
 
@@ -195,5 +195,5 @@ class RefitQueue:
             self.add(Plan.restored(entry))
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> list[dict[str, Any]]:
+    def join(selections: Sequence[SymbolSelection]) -> list[dict[str, Any]]:
         return sorted(joined_entries(selections), key=lambda plan: plan["cutoff"])

@@ -8,7 +8,7 @@ import numpy as np
 from zerocast.models.common.arrays import Ints, Mask, Records
 from zerocast.models.common.documents import require_keys
 from zerocast.stream.config.resolved import ResolvedConfig
-from zerocast.stream.market.selection import Selection, joined_rows, under
+from zerocast.stream.market.selection import SymbolSelection, joined_rows, under
 
 NEVER = np.iinfo(np.int64).max
 _RECORD = np.dtype(
@@ -161,5 +161,5 @@ class Schedule:
         symbols["next_refit"][~symbols["born"]] = self._config.settings.warmup_bars
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+    def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
         return {"symbols": joined_rows(under(selections, "symbols")), "counts_missing_bars": False}

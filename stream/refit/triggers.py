@@ -7,7 +7,7 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats
 from zerocast.models.common.documents import require_keys
-from zerocast.stream.market.selection import Selection, joined_rows, under
+from zerocast.stream.market.selection import SymbolSelection, joined_rows, under
 from zerocast.stream.refit.drift import Drift
 from zerocast.stream.targets import TARGETS
 from zerocast.stream.targets.base import Target
@@ -76,7 +76,7 @@ class Triggers:
             self._drift.restore(saved["drift"])
 
     @staticmethod
-    def join(selections: Sequence[Selection]) -> dict[str, Any]:
+    def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
         drift = under(selections, "drift")
         all_watched = all(each.saved is not None for each in drift)
         return {

@@ -59,7 +59,8 @@ class ReturnTarget(Target[_ReturnForecast]):
         return columns
 
     def density_keys(self, before: Records, grid: Floats) -> Columns:
-        return {"last_price": before["last_price"]}
+        return_type = np.where(before["differences"], "difference", "log")
+        return {"last_price": before["last_price"], "return_type": return_type}
 
     def scores(self, forecast: _ReturnForecast, realized: Realized) -> Columns:
         """A move on a grid is scored by the mass of its tick's cell, and any other by a density."""

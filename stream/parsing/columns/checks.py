@@ -13,7 +13,7 @@ from zerocast.stream.parsing.columns.names import (
     words,
 )
 from zerocast.stream.parsing.numbers import as_text
-from zerocast.stream.parsing.vendors.layout import Layout
+from zerocast.stream.parsing.vendors.layout import VendorLayout
 
 _FEWEST_STEPS = 10
 _VALUES_OF_A_FLAG = 3
@@ -75,7 +75,7 @@ def check_qualifiers(draft: Draft) -> None:
         draft.drop("expiry")
 
 
-def check_sizes(draft: Draft, layout: Layout) -> None:
+def check_sizes(draft: Draft, layout: VendorLayout) -> None:
     """Find the column that holds the amount traded, and see whether it is a running total."""
     is_stated = draft.stated.settles("size") or "total" in draft.stated.given
     if is_stated or "total" in layout.roles or not draft.has("price", "close"):
@@ -195,7 +195,7 @@ def _often_falls(steps: Floats) -> bool:
     return bool((steps < 0).sum() > max(2, (steps > 0).sum() / 4))
 
 
-def check_venue(draft: Draft, layout: Layout) -> None:
+def check_venue(draft: Draft, layout: VendorLayout) -> None:
     """Keep the venue only if each has quotes or a running total of its own."""
     if not draft.has("venue") or "venue" in draft.stated.given:
         return

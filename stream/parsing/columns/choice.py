@@ -19,14 +19,18 @@ from zerocast.stream.parsing.columns.time_parts import choose_times, find_unname
 from zerocast.stream.parsing.numbers import as_text
 from zerocast.stream.parsing.rules.marks import marking_column
 from zerocast.stream.parsing.tally import Tally, Unclear
-from zerocast.stream.parsing.vendors.layout import Layout
+from zerocast.stream.parsing.vendors.layout import VendorLayout
 
 _ANY_PRICE = ("price", "bid", "ask", "close")
 _ESSENTIAL = (*TIMES, *PRICES, "symbol", "size", "total")
 
 
 def choose_columns(
-    header: Sequence[str], sample: pd.DataFrame, layout: Layout, option: str | None, tally: Tally
+    header: Sequence[str],
+    sample: pd.DataFrame,
+    layout: VendorLayout,
+    option: str | None,
+    tally: Tally,
 ) -> Draft:
     """Give each column its role.
 
@@ -62,7 +66,7 @@ def choose_columns(
     return draft
 
 
-def _take_names(draft: Draft, layout: Layout) -> None:
+def _take_names(draft: Draft, layout: VendorLayout) -> None:
     if layout.order:
         draft.columns = layout.places(len(draft.header))
         return
@@ -146,7 +150,7 @@ def _require_single(draft: Draft) -> None:
             )
 
 
-def _find_marks(draft: Draft, layout: Layout) -> None:
+def _find_marks(draft: Draft, layout: VendorLayout) -> None:
     is_settled = draft.stated.settles("type") or layout.roles.keys() & {"type", "action"}
     if draft.has("price") and not is_settled:
         place = marking_column(draft.header, draft.sample, draft.free, draft.tally)

@@ -8,14 +8,14 @@ from zerocast.stream.market.times import HOUR, NO_TIME
 from zerocast.stream.parsing.columns.draft import Draft
 from zerocast.stream.parsing.columns.names import words
 from zerocast.stream.parsing.numbers import as_text
-from zerocast.stream.parsing.rows import Rows
+from zerocast.stream.parsing.rows import TableRows
 
 _SUGGESTIVE = {"code", "name", "id", "key", "level", "unnamed", "company", "market", "product"}
 _A_LEAP = 0.02
 _FEWEST_STEPS = 3
 
 
-def parting_column(draft: Draft, sample: Rows, stamps: Ints) -> int | None:
+def parting_column(draft: Draft, sample: TableRows, stamps: Ints) -> int | None:
     """The column within whose values the price is calm, though from row to row it leaps."""
     prices = _log_prices(sample)
     rows = np.flatnonzero((stamps != NO_TIME) & ~np.isnan(prices))
@@ -52,7 +52,7 @@ def parting_column(draft: Draft, sample: Rows, stamps: Ints) -> int | None:
     return place
 
 
-def note_restart(rows: Rows, stamps: Ints, direction: int) -> None:
+def note_restart(rows: TableRows, stamps: Ints, direction: int) -> None:
     """Warn of a table that is sorted by symbol, whose first rows may hold only one."""
     prices = _log_prices(rows)
     known = np.flatnonzero((stamps != NO_TIME) & ~np.isnan(prices))
@@ -75,7 +75,7 @@ def note_restart(rows: Rows, stamps: Ints, direction: int) -> None:
         )
 
 
-def _log_prices(rows: Rows) -> Floats:
+def _log_prices(rows: TableRows) -> Floats:
     role = next((role for role in ("price", "close", "bid") if role in rows.numbers), "ask")
     prices = rows.number(role)
     return np.log(np.where((prices > 0) & (prices < np.inf), prices, np.nan))

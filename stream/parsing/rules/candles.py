@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from zerocast.models.common.arrays import Floats, Ints, Mask
 from zerocast.stream.market.ticks import ADJUSTMENT, NO_TRADE, REFUSED, TICK, VOLUME_ONLY
 from zerocast.stream.parsing.columns.names import QUOTE_SIZES
-from zerocast.stream.parsing.rows import Rows
+from zerocast.stream.parsing.rows import TableRows
 
 _ROUNDING = 1e-9
 
@@ -29,7 +29,7 @@ class _Part(NamedTuple):
     values: dict[str, Floats]
 
 
-def expand_bars(rows: Rows, *, has_volume: bool) -> Expanded:
+def expand_bars(rows: TableRows, *, has_volume: bool) -> Expanded:
     """Turn each bar into ticks.
 
     A flat bar with a volume of 0 gives `NO_TRADE`. If its price moved, something traded whatever
@@ -71,7 +71,7 @@ def expand_bars(rows: Rows, *, has_volume: bool) -> Expanded:
     )
 
 
-def mark_volumes(rows: Rows) -> None:
+def mark_volumes(rows: TableRows) -> None:
     """Give their kinds to the rows of a table that has volumes and no prices."""
     volume = rows.number("size")
     rows.leave_out(np.isnan(volume) & rows.in_use, "empty_bars")
@@ -82,7 +82,7 @@ def mark_volumes(rows: Rows) -> None:
     rows.numbers["price"] = np.where(volume > 0, 1.0, np.nan)
 
 
-def _mend_zeros(rows: Rows) -> None:
+def _mend_zeros(rows: TableRows) -> None:
     """Vendors write 0 for a price that they lack, unless prices do go below zero here."""
     close = rows.number("close")
     has_been_negative = np.logical_or.accumulate(np.fmin(rows.number("low"), close) < 0)
@@ -100,7 +100,7 @@ def _mend_zeros(rows: Rows) -> None:
         rows.clear(is_lacking, role)
 
 
-def _note_widened(rows: Rows, top: Floats, bottom: Floats) -> None:
+def _note_widened(rows: TableRows, top: Floats, bottom: Floats) -> None:
     is_wrong = rows.number("high") < top - _ROUNDING * np.abs(top)
     is_wrong |= rows.number("low") > bottom + _ROUNDING * np.abs(bottom)
     is_wrong &= rows.kept

@@ -9,7 +9,7 @@ from zerocast.models.common.arrays import Ints, Mask
 from zerocast.stream.market.ticks import HALT, RESUME
 from zerocast.stream.market.times import EARLIEST, LATEST
 from zerocast.stream.parsing.columns.names import QUOTE_SIZES
-from zerocast.stream.parsing.rows import Rows
+from zerocast.stream.parsing.rows import TableRows
 
 _SMALLEST = 1e-30
 _LARGEST = 1e30
@@ -19,7 +19,7 @@ _CURES = {
 }
 
 
-def screen(rows: Rows, stamps: Ints, codes: Ints, unread: Mask, *, warns: bool) -> None:
+def screen(rows: TableRows, stamps: Ints, codes: Ints, unread: Mask, *, warns: bool) -> None:
     """Count each faulty row once, for its first fault.
 
     Args:
@@ -47,7 +47,7 @@ def screen(rows: Rows, stamps: Ints, codes: Ints, unread: Mask, *, warns: bool) 
             rows.refuse(faulty, reason)
 
 
-def _of_values(rows: Rows) -> dict[str, Mask]:
+def _of_values(rows: TableRows) -> dict[str, Mask]:
     numbers = rows.numbers
     faults = {
         reason: np.zeros(len(rows), np.bool_) for reason in ("bad_price", "bad_size", "bad_quote")

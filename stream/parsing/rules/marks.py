@@ -8,7 +8,7 @@ import pandas as pd
 from zerocast.models.common.arrays import Mask
 from zerocast.stream.parsing.columns.names import NAMES, plain
 from zerocast.stream.parsing.numbers import as_text
-from zerocast.stream.parsing.rows import Rows
+from zerocast.stream.parsing.rows import TableRows
 from zerocast.stream.parsing.rules.status import mark_auctions
 from zerocast.stream.parsing.tally import Tally, Unclear
 
@@ -72,7 +72,7 @@ def marking_column(
     return None
 
 
-def apply_marks(rows: Rows) -> None:
+def apply_marks(rows: TableRows) -> None:
     """Move the price and size of a marked quote to its side, and leave out other events."""
 
     def marked(meaning: str | None) -> Mask:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zerocast.stream.parsing.rows import Rows
+from zerocast.stream.parsing.rows import TableRows
 
 
 class SizeHabits:
@@ -12,7 +12,7 @@ class SizeHabits:
         is_file: Frames come a few rows at a time, whose signs would not all be judged alike.
     """
 
-    def __init__(self, sample: Rows, *, is_file: bool) -> None:
+    def __init__(self, sample: TableRows, *, is_file: bool) -> None:
         sizes = sample.number("size")
         sizes = sizes[np.abs(sizes) > 0]
         are_bars = "close" in sample.cells
@@ -32,7 +32,7 @@ class SizeHabits:
         """False if prices have moved with no volume so far, as those of an index do."""
         return bool(self._memory.get("has volume") or not self._memory.get("has moved"))
 
-    def apply(self, rows: Rows) -> None:
+    def apply(self, rows: TableRows) -> None:
         if self._lacks_sizes:
             rows.clear(rows.number("size") == -1, "size")
         if self._signs_sizes:

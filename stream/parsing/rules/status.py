@@ -5,7 +5,7 @@ import numpy as np
 from zerocast.stream.market.ticks import CLOSING_AUCTION, OPENING_AUCTION
 from zerocast.stream.parsing.columns.names import plain
 from zerocast.stream.parsing.numbers import EMPTY
-from zerocast.stream.parsing.rows import Rows
+from zerocast.stream.parsing.rows import TableRows
 
 _VOID = ("cancel", "cxl", "bust", "void", "delet", "annul", "revers", "reject", "err", "broken")
 _STANDING = {"ok", "new", "valid", "active", "normal", "regular", "open", "trading", "good"}
@@ -15,7 +15,7 @@ _OPENING = {"open", "opening", "o", "openauction", "openingauction"}
 _CLOSING = {"close", "closing", "c", "closeauction", "closingauction"}
 
 
-def apply_status(rows: Rows) -> None:
+def apply_status(rows: TableRows) -> None:
     """Read the roles `cancelled`, `status` and `auction`."""
     if "cancelled" in rows.cells:
         rows.leave_out(rows.where("cancelled", _says_yes), "cancelled")
@@ -27,7 +27,7 @@ def apply_status(rows: Rows) -> None:
         _note_unknown_auction(rows)
 
 
-def mark_auctions(rows: Rows, role: str) -> None:
+def mark_auctions(rows: TableRows, role: str) -> None:
     is_trade = ~np.isnan(rows.number("price"))
     opens = rows.where(role, lambda text: plain(text) in _OPENING)
     closes = rows.where(role, lambda text: plain(text) in _CLOSING)
@@ -43,7 +43,7 @@ def _is_void(text: str) -> bool:
     return plain(text).removeprefix("trade").startswith(_VOID)
 
 
-def _note_unknown_status(rows: Rows) -> None:
+def _note_unknown_status(rows: TableRows) -> None:
     """A status that never changes sets no row apart, whatever it means."""
     values = [text for text in rows.distinct("status")[1][:-1] if not _is_void(text)]
     unknown = [text for text in values if text and plain(text) not in _STANDING]
@@ -55,7 +55,7 @@ def _note_unknown_status(rows: Rows) -> None:
         )
 
 
-def _note_unknown_auction(rows: Rows) -> None:
+def _note_unknown_auction(rows: TableRows) -> None:
     known = {"continuous", *_OPENING, *_CLOSING}
     texts = rows.distinct("auction")[1]
     unknown = [text for text in texts if _says_yes(text) and plain(text) not in known]

@@ -10,7 +10,7 @@ import pandas as pd
 from zerocast.models.common.arrays import Ints
 from zerocast.stream.parsing.columns.names import CONTRACT_TERMS
 from zerocast.stream.parsing.numbers import EMPTY
-from zerocast.stream.parsing.rows import Rows
+from zerocast.stream.parsing.rows import TableRows
 
 _AT_VENUE = "\x1f"
 _PARTS = ("symbol", "suffix", "series", *CONTRACT_TERMS, "venue")
@@ -51,7 +51,7 @@ class Listings:
     def names(self) -> tuple[str, ...]:
         return tuple(self._places)
 
-    def codes(self, rows: Rows) -> Ints:
+    def codes(self, rows: TableRows) -> Ints:
         """Each row's place in `names`, or -1 if it has no symbol."""
         roles = [r for r in _PARTS if r in rows.cells]
         if not roles:

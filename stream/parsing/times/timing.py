@@ -10,13 +10,13 @@ from zerocast.stream.market.session import Session
 from zerocast.stream.market.times import DAY, HOUR, NO_TIME, parse_zone
 from zerocast.stream.parsing.columns.names import ENDS, QUOTES_OF_BARS, TIMES, plain
 from zerocast.stream.parsing.origin import Origin
-from zerocast.stream.parsing.rows import Cells, Rows
+from zerocast.stream.parsing.rows import Cells, TableRows
 from zerocast.stream.parsing.tally import Unclear
 from zerocast.stream.parsing.times import bars
 from zerocast.stream.parsing.times.stamps import StampReader
 from zerocast.stream.parsing.times.wall_clock import WallClock
 from zerocast.stream.parsing.times.zones import zone_in_column, zone_in_name
-from zerocast.stream.parsing.vendors.layout import Layout
+from zerocast.stream.parsing.vendors.layout import VendorLayout
 
 
 class Timing:
@@ -33,7 +33,7 @@ class Timing:
     """
 
     def __init__(
-        self, stamps: StampReader, sample: Cells, codes: Ints, origin: Origin, layout: Layout
+        self, stamps: StampReader, sample: Cells, codes: Ints, origin: Origin, layout: VendorLayout
     ) -> None:
         self._stamps = stamps
         self._origin = origin
@@ -99,7 +99,7 @@ class Timing:
         }
         return {option for option, unused in is_unused.items() if unused}
 
-    def moments(self, rows: Rows, codes: Ints) -> Ints:
+    def moments(self, rows: TableRows, codes: Ints) -> Ints:
         """Each row's stamp in UTC. Rows whose time cannot be read are left out."""
         wall, offset, unread = self._read(rows.cells)
         if self._in_column not in (None, str(self.clock.zone)):
@@ -132,7 +132,7 @@ class Timing:
             return bars.within_trading_days(dates, session)
         return self.clock.moments(np.where(dates == NO_TIME, dates, dates + DAY // 2))
 
-    def _in_utc(self, rows: Rows, wall: Ints, offset: Ints) -> Ints:
+    def _in_utc(self, rows: TableRows, wall: Ints, offset: Ints) -> Ints:
         is_zoned = (offset != NO_TIME) & (wall != NO_TIME)
         stamps = np.where(is_zoned, wall - offset, NO_TIME)
         if not is_zoned.all():
@@ -144,7 +144,7 @@ class Timing:
             rows.leave_out(skipped, "unreadable")
         return stamps
 
-    def _of_bars(self, rows: Rows, stamps: Ints) -> Ints:
+    def _of_bars(self, rows: TableRows, stamps: Ints) -> Ints:
         config = self._origin.config
         length = self.bar_length
         inside = np.where(stamps == NO_TIME, stamps, stamps - 1) if self._are_ends else stamps
@@ -159,7 +159,7 @@ class Timing:
             self._note_late_stamps(rows, stamps[stamps != NO_TIME], config.session)
         return bars.place_bars(stamps, length, config.session, are_ends=self._are_ends)
 
-    def _note_new_days(self, rows: Rows, wall: Ints, codes: Ints) -> None:
+    def _note_new_days(self, rows: TableRows, wall: Ints, codes: Ints) -> None:
         known = np.flatnonzero(wall != NO_TIME)
         goes_back = self.clock.direction * np.diff(wall[known]) < -HOUR
         goes_back &= np.diff(codes[known]) == 0
@@ -171,7 +171,7 @@ class Timing:
                 "begins there, add a column of dates",
             )
 
-    def _note_late_stamps(self, rows: Rows, stamps: Ints, session: Session) -> None:
+    def _note_late_stamps(self, rows: TableRows, stamps: Ints, session: Session) -> None:
         """Warn if bars seem to be stamped at their end. Later rows may withdraw the warning."""
         if not len(stamps) or not len(spans := session.spans(stamps.min() - 1, stamps.max())):
             return

@@ -7,8 +7,8 @@ import numpy as np
 from zerocast.models.common.arrays import Ints
 from zerocast.stream.market.times import DAY, HOUR, NO_TIME
 from zerocast.stream.parsing.numbers import as_text
-from zerocast.stream.parsing.rows import Cells, Rows
-from zerocast.stream.parsing.vendors.layout import Layout
+from zerocast.stream.parsing.rows import Cells, TableRows
+from zerocast.stream.parsing.vendors.layout import VendorLayout
 
 _NO_PRICE = 1e300
 _EVENING = 18 * HOUR
@@ -16,7 +16,7 @@ _MORNING = 6 * HOUR
 _ZHENGZHOU_CONTRACT = r"[A-Z]{2}\d{3}(?:\D.*)?"
 
 
-def _clean(rows: Rows) -> None:
+def _clean(rows: TableRows) -> None:
     """The largest double stands for no price. At a price limit, one side has none."""
     for role in ("price", "bid", "ask"):
         number = rows.number(role)
@@ -48,7 +48,7 @@ def _redate(cells: Cells, wall: Ints) -> Ints:
 
 _HEADER = "updatetime|最后修改时间 lastprice|最新价 volume|数量"
 _ROLES = {"total": "volume 数量", **dict.fromkeys(("size", "open", "high", "low", "close"), "")}
-_CTP = Layout(
+_CTP = VendorLayout(
     name="CTP",
     header=f"{_HEADER} updatemillisec|最后修改毫秒",
     roles=_ROLES,

@@ -7,15 +7,15 @@ import numpy as np
 from zerocast.stream.market.times import DAY, HOUR, SECOND
 from zerocast.stream.parsing.columns.names import PRICES
 from zerocast.stream.parsing.numbers import as_text, skim_numbers
-from zerocast.stream.parsing.rows import Rows
-from zerocast.stream.parsing.vendors.layout import Glimpse, Layout
+from zerocast.stream.parsing.rows import TableRows
+from zerocast.stream.parsing.vendors.layout import Glimpse, VendorLayout
 
 _UNDEFINED = float(2**63 - 1)
 _RAW_SCALE = 1e9
 _MINUTE = 60 * SECOND
 
 
-def _clean(rows: Rows) -> None:
+def _clean(rows: TableRows) -> None:
     for role in rows.numbers.keys() & PRICES:
         rows.clear(rows.numbers[role] == _UNDEFINED, role)
     for side in rows.numbers.keys() & {"bid", "ask"}:  # Each row has the whole top of the book.
@@ -27,7 +27,7 @@ def _clean(rows: Rows) -> None:
             rows.leave_out(is_other, "other_events")
 
 
-_EVENTS = Layout(
+_EVENTS = VendorLayout(
     name="Databento",
     roles={"action": "action"},
     zone="UTC",
@@ -66,7 +66,7 @@ _SCHEMAS = {
 _NOT_TICKS = {18: "status", 19: "definition", 20: "imbalance", 24: "statistics"}
 
 
-def _by_schema(layout: Layout, glimpse: Glimpse) -> Layout:
+def _by_schema(layout: VendorLayout, glimpse: Glimpse) -> VendorLayout:
     rtypes = skim_numbers(glimpse.sample[glimpse.names.index("rtype")])
     rtypes = np.unique(rtypes[~np.isnan(rtypes)]).astype(int).tolist()
     unknown = [rtype for rtype in rtypes if rtype not in _SCHEMAS]
@@ -94,4 +94,4 @@ def _has_raw_prices(glimpse: Glimpse) -> bool:
     return bool(np.median(prices) >= 1e6 or (has_raw_stamps and not has_points))
 
 
-LAYOUTS = (Layout(name="Databento", header="tsevent|tsrecv rtype", refine=_by_schema),)
+LAYOUTS = (VendorLayout(name="Databento", header="tsevent|tsrecv rtype", refine=_by_schema),)

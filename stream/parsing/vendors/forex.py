@@ -3,16 +3,18 @@
 from dataclasses import replace
 
 from zerocast.stream.parsing.vendors import looks
-from zerocast.stream.parsing.vendors.layout import FOREX, NUMBER, OHLCV, Layout
+from zerocast.stream.parsing.vendors.layout import FOREX, NUMBER, OHLCV, VendorLayout
 
-_HISTDATA = Layout(name="HistData", zone="Etc/GMT+5", session=FOREX)  # Five hours behind, all year.
+_HISTDATA = VendorLayout(
+    name="HistData", zone="Etc/GMT+5", session=FOREX
+)  # Five hours behind, all year.
 _HISTDATA_TICKS = replace(_HISTDATA, order="ts bid ask", is_plausible=looks.bid_then_ask(1))
 _HISTDATA_BARS = replace(_HISTDATA, name="HistData bars", order=f"ts {OHLCV}")
 _TICK = rf"\d{{8}} \d{{9}},{NUMBER},{NUMBER}"
 _BAR = rf"\d{{8}} \d{{6}}(,{NUMBER}){{4}}"
 
 LAYOUTS = (
-    Layout(
+    VendorLayout(
         name="TrueFX",
         row=rf"\w{{3}}/\w{{3}},\d{{8}} [\d:.]+,{NUMBER},{NUMBER}",
         is_plausible=looks.bid_then_ask(2),
@@ -31,7 +33,7 @@ LAYOUTS = (
         row=rf"[\d.]{{10}},\d\d:\d\d(,{NUMBER}){{5}}",
         order=f"date ts {OHLCV}",
     ),
-    Layout(
+    VendorLayout(
         name="Dukascopy",
         header="gmttime|localtime ask bid askvolume bidvolume",
         time_format="day-first",

@@ -4,7 +4,7 @@ import pandas as pd
 
 from zerocast.stream.parsing.numbers import skim_numbers
 from zerocast.stream.parsing.vendors import looks
-from zerocast.stream.parsing.vendors.layout import EPOCH_SECONDS, NUMBER, Layout
+from zerocast.stream.parsing.vendors.layout import EPOCH_SECONDS, NUMBER, VendorLayout
 
 
 def _has_vwap(sample: pd.DataFrame) -> bool:
@@ -14,18 +14,18 @@ def _has_vwap(sample: pd.DataFrame) -> bool:
 
 
 LAYOUTS = (
-    Layout(
+    VendorLayout(
         name="Kraken or bitcoincharts",
         row=rf"{EPOCH_SECONDS},{NUMBER},{NUMBER}",
         order="ts price size",
         is_plausible=looks.price_then_size(1),
     ),
-    Layout(
+    VendorLayout(
         name="Kraken trades",
         row=rf"{NUMBER},{NUMBER},{EPOCH_SECONDS},[bs],[ml](,.*)?",
         order="price size ts",
     ),
-    Layout(
+    VendorLayout(
         name="Kraken bars",
         row=rf"{EPOCH_SECONDS}(,{NUMBER}){{6}},\d+",
         order="ts open high low close - size",

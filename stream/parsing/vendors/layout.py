@@ -9,12 +9,12 @@ import pandas as pd
 from zerocast.models.common.arrays import Ints
 from zerocast.stream.parsing.columns.names import Columns
 from zerocast.stream.parsing.origin import FileName
-from zerocast.stream.parsing.rows import Cells, Rows
+from zerocast.stream.parsing.rows import Cells, TableRows
 
 NEW_YORK = "America/New_York"
 FOREX = "Sun-Thu 17:00-17:00 America/New_York"
 
-# Patterns of cells, for `Layout.row`.
+# Patterns of cells, for `VendorLayout.row`.
 NUMBER = r"-?[\d.]+(?:[eE][+-]?\d+)?"
 EPOCH_SECONDS = r"1\d{9}(?:\.\d+)?"
 EPOCH_MS_OR_US = r"\d{13}(?:\d{3})?"
@@ -22,7 +22,7 @@ OHLCV = "open high low close size"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class VendorLayout:
     """How to know a layout, and what it says beyond the usual names of columns.
 
     A layout is known by `header`, or else by `row`. Either may be narrowed by `file_name` and
@@ -60,7 +60,7 @@ class Layout:
     row: str = ""
     file_name: str = ""
     is_plausible: Callable[[pd.DataFrame], bool] | None = None
-    refine: "Callable[[Layout, Glimpse], Layout | None] | None" = None
+    refine: "Callable[[VendorLayout, Glimpse], VendorLayout | None] | None" = None
     refusal: str = ""
 
     order: str = ""
@@ -75,7 +75,7 @@ class Layout:
     bar_stamp: Literal["start", "end"] | None = None
 
     price_scale: float = 1
-    clean: Callable[[Rows], None] | None = None
+    clean: Callable[[TableRows], None] | None = None
     zero_empties_a_side: bool = False
     caution: str = ""
     is_a_guess: bool = False
@@ -105,5 +105,5 @@ class Glimpse:
         return self.sample[places[0]] if places else None
 
 
-TABLE = Layout(name="table")
+TABLE = VendorLayout(name="table")
 """Any other table, which is read by the usual names of its columns."""

@@ -16,9 +16,9 @@ from zerocast.stream.market.ticks import CLOSING_AUCTION, OPENING_AUCTION, VOLUM
 from zerocast.stream.market.times import DAY, HOUR, SECOND
 from zerocast.stream.parsing.numbers import skim_numbers
 from zerocast.stream.parsing.origin import FileName
-from zerocast.stream.parsing.rows import Rows
+from zerocast.stream.parsing.rows import TableRows
 from zerocast.stream.parsing.tally import Unclear
-from zerocast.stream.parsing.vendors.layout import FOREX, NEW_YORK, OHLCV, Glimpse, Layout
+from zerocast.stream.parsing.vendors.layout import FOREX, NEW_YORK, OHLCV, Glimpse, VendorLayout
 
 _SCALE = 10_000
 _SCALED = ("equity", "option", "indexoption")
@@ -87,7 +87,7 @@ _SIBLINGS = ("map_files", "factor_files", "margins", "margin_interest", "univers
 _SIBLINGS_OF_ROOT = ("market-hours", "symbol-properties")
 
 
-class Place(NamedTuple):
+class LeanFolder(NamedTuple):
     """What the folders of a file say."""
 
     security: str
@@ -97,12 +97,12 @@ class Place(NamedTuple):
     """The number of folders above the one of the security."""
 
 
-def place_of(folders: tuple[str, ...]) -> Place | None:
+def place_of(folders: tuple[str, ...]) -> LeanFolder | None:
     names = [name.lower() for name in folders]
     for depth in range(len(names) - 3, -1, -1):
         security, market, resolution = names[depth : depth + 3]
         if security in _SECURITIES and resolution in _BAR_LENGTHS:
-            return Place(security, market, resolution, depth)
+            return LeanFolder(security, market, resolution, depth)
     return None
 
 
@@ -143,18 +143,18 @@ def is_named_as_ticks(file: FileName) -> bool:
     return bool(re.fullmatch(_TICKS_NAME, file.stem))
 
 
-def tick_layout(file: FileName, width: int, *, zone_is_given: bool) -> Layout:
+def tick_layout(file: FileName, width: int, *, zone_is_given: bool) -> VendorLayout:
     """That of a file which is named as ticks, and has so many columns."""
     name = _INTRADAY_NAME.fullmatch(file.stem)
     assert name is not None
     kind = (name["type"] or name["tick_type"]).lower()
     place = place_of(file.folders)
     if place is None and name["tick_type"] and not name["terms"] and width >= 6:
-        place = Place("equity", "usa", "tick", 0)  # No other security has names in this order.
+        place = LeanFolder("equity", "usa", "tick", 0)  # No other security has names in this order.
     order = _tick_order(kind, width)
     if place and place.security == "equity" and kind == "trade":
         order = order.replace("- - ", "- condition ")
-    layout = Layout(name=f"{kind}s", order=order, time_format="ms", clean=_clean_ticks)
+    layout = VendorLayout(name=f"{kind}s", order=order, time_format="ms", clean=_clean_ticks)
     if place is not None:
         return _in_place(layout, file, place, zone_is_given=zone_is_given)
     is_forex = order == "ts bid ask"
@@ -173,7 +173,7 @@ def _tick_order(kind: str, width: int) -> str:
     return values + endings[extra]
 
 
-def _clean_ticks(rows: Rows) -> None:
+def _clean_ticks(rows: TableRows) -> None:
     rows.leave_out(rows.where("suspicious", "1".__eq__), "suspicious")
     _clean_quotes(rows)
     if "condition" not in rows.cells:
@@ -192,24 +192,24 @@ def _mask_of(text: str) -> int:
     return int(text, 16) if re.fullmatch("[0-9a-fA-F]+", text) else 0
 
 
-def _clean_quotes(rows: Rows) -> None:
+def _clean_quotes(rows: TableRows) -> None:
     """A row may hold one side, and has 0 for the other."""
     for side in rows.numbers.keys() & {"bid", "ask"}:
         rows.clear(rows.numbers[side] == 0, side, f"{side}_size")
 
 
-def _clean_quote_bars(rows: Rows) -> None:
+def _clean_quote_bars(rows: TableRows) -> None:
     _clean_quotes(rows)
     rows.leave_out(np.isnan(rows.number("bid")) & np.isnan(rows.number("ask")), "empty_bars")
 
 
-def _describe_ticks(layout: Layout, glimpse: Glimpse) -> Layout:
+def _describe_ticks(layout: VendorLayout, glimpse: Glimpse) -> VendorLayout:
     assert glimpse.file is not None
     width = glimpse.sample.shape[1]
     return tick_layout(glimpse.file, width, zone_is_given=glimpse.zone_is_given)
 
 
-def _describe_bars(layout: Layout, glimpse: Glimpse) -> Layout | None:
+def _describe_bars(layout: VendorLayout, glimpse: Glimpse) -> VendorLayout | None:
     file = glimpse.file
     assert file is not None
     if glimpse.sample.shape[1] > 7:
@@ -232,11 +232,13 @@ def _describe_bars(layout: Layout, glimpse: Glimpse) -> Layout | None:
         return _out_of_place(layout)
     if not name and not (look_scaled and re.fullmatch("[a-z.]+", file.stem)):
         return None
-    place = Place("equity", "usa", "", 0)
+    place = LeanFolder("equity", "usa", "", 0)
     return replace(_in_place(layout, file, place, zone_is_given=True), is_a_guess=True)
 
 
-def _in_place(layout: Layout, file: FileName, place: Place, *, zone_is_given: bool) -> Layout:
+def _in_place(
+    layout: VendorLayout, file: FileName, place: LeanFolder, *, zone_is_given: bool
+) -> VendorLayout:
     keys = [(place.security, place.market), (place.security, "*"), ("*", place.market)]
     market = next((_MARKETS[key] for key in keys if key in _MARKETS), _Market(None))
     ticker = (ticker_of(file) or "").lower()
@@ -255,7 +257,7 @@ def _in_place(layout: Layout, file: FileName, place: Place, *, zone_is_given: bo
     )
 
 
-def _out_of_place(layout: Layout) -> Layout:
+def _out_of_place(layout: VendorLayout) -> VendorLayout:
     caution = "Lean's folders, which give its zone and the scale of its prices, are missing"
     return replace(layout, name=f"Lean {layout.name}", zone="UTC", caution=caution)
 
@@ -272,20 +274,20 @@ _MILLISECONDS = r"\d{1,8}(\.\d*)?"
 _VALUES = r"(,-?[\d.]*(?:[eE][+-]?\d+)?){4,10}"
 
 LAYOUTS = (
-    Layout(
+    VendorLayout(
         name="Lean ticks",
         file_name=_TICKS_NAME,
         row=rf"{_MILLISECONDS},.*",
         refine=_describe_ticks,
     ),
-    Layout(
+    VendorLayout(
         name="Lean bars",
         file_name=r"\d{8}_.+_(second|minute)_(trade|quote)(_.+)?",
         row=_MILLISECONDS + _VALUES,
         refine=_describe_bars,
         time_format="ms",
     ),
-    Layout(
+    VendorLayout(
         name="Lean bars",
         file_name=".+",
         row=rf"\d{{8}} \d\d:00{_VALUES}",

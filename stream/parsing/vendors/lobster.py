@@ -4,8 +4,8 @@ import numpy as np
 
 from zerocast.stream.market.ticks import CLOSING_AUCTION, HALT, OPENING_AUCTION, RESUME
 from zerocast.stream.parsing.numbers import read_numbers
-from zerocast.stream.parsing.rows import Rows
-from zerocast.stream.parsing.vendors.layout import NEW_YORK, Layout
+from zerocast.stream.parsing.rows import TableRows
+from zerocast.stream.parsing.vendors.layout import NEW_YORK, VendorLayout
 
 _EXECUTIONS = {"4", "5", "6"}
 _CROSS = "6"
@@ -15,7 +15,7 @@ _OPENING_ENDS = 9 * 3600 + 35 * 60
 _CLOSE = 16 * 3600
 
 
-def _clean(rows: Rows) -> None:
+def _clean(rows: TableRows) -> None:
     is_status = rows.where("action", _STATUS.__eq__)
     price = rows.number("price")
     rows.mark(is_status & (price < 0), HALT)
@@ -36,7 +36,7 @@ def _clean(rows: Rows) -> None:
 
 
 LAYOUTS = (
-    Layout(
+    VendorLayout(
         name="LOBSTER",
         file_name=r".+_[\d-]{10}_\d+_\d+_message_\d+",
         row=r"[\d.]+,[1-7],-?\d+,\d+,-?\d+(,.*)?",

@@ -1,4 +1,4 @@
-"""Tests of what unnamed columns look like, for `Layout.is_plausible`."""
+"""Tests of what unnamed columns look like, for `VendorLayout.is_plausible`."""
 
 from collections.abc import Callable
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from zerocast.stream.parsing.rows import Rows
-from zerocast.stream.parsing.vendors.layout import Layout
+from zerocast.stream.parsing.rows import TableRows
+from zerocast.stream.parsing.vendors.layout import VendorLayout
 
 _NEW_LAST_OR_VOLUME = 8 | 16
 
 
-def _clean_ticks(rows: Rows) -> None:
+def _clean_ticks(rows: TableRows) -> None:
     """Only the flags show whether a row has a new trade, which lacks its price if unchanged."""
     if "flags" not in rows.cells or "price" not in rows.cells:
         return
@@ -23,7 +23,7 @@ def _clean_ticks(rows: Rows) -> None:
     rows.numbers["price"] = np.where(rows.number("size") > 0, last[1:], price)
 
 
-_METATRADER = Layout(
+_METATRADER = VendorLayout(
     name="MetaTrader 5",
     epochs_are_local=True,
     caution="MetaTrader stamps are on the broker's clock, often America/New_York+7",

@@ -4,8 +4,8 @@ import re
 
 from zerocast.models.common.arrays import Mask
 from zerocast.stream.market.ticks import CLOSING_AUCTION, OPENING_AUCTION, VOLUME_ONLY
-from zerocast.stream.parsing.rows import Rows
-from zerocast.stream.parsing.vendors.layout import Layout
+from zerocast.stream.parsing.rows import TableRows
+from zerocast.stream.parsing.vendors.layout import VendorLayout
 from zerocast.stream.parsing.vendors.taq import leave_out_corrected
 
 # Polygon's numbers for the conditions that `taq` has as letters.
@@ -15,7 +15,7 @@ _OPENING = {17, 25}
 _CLOSING = {8, 19}
 
 
-def _clean(rows: Rows) -> None:
+def _clean(rows: TableRows) -> None:
     def having(codes: set[int]) -> Mask:
         return rows.where("condition", lambda text: codes & {*map(int, re.findall(r"\d+", text))})
 
@@ -27,7 +27,7 @@ def _clean(rows: Rows) -> None:
 
 
 LAYOUTS = (
-    Layout(
+    VendorLayout(
         name="Polygon trades",
         header="price conditions siptimestamp",
         roles={"condition": "conditions", "correction": "correction"},

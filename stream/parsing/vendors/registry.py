@@ -28,7 +28,7 @@ from zerocast.stream.parsing.vendors import (
     unnamed,
     websites,
 )
-from zerocast.stream.parsing.vendors.layout import TABLE, Glimpse, Layout
+from zerocast.stream.parsing.vendors.layout import TABLE, Glimpse, VendorLayout
 
 # The first that fits is taken, so those that are known only by their look come last.
 LAYOUTS = (
@@ -52,7 +52,7 @@ _ROWS_MATCHED = 20
 _ROWS_TESTED = 500
 
 
-def recognise(header: Sequence[str] | None, sample: pd.DataFrame, origin: Origin) -> Layout:
+def recognise(header: Sequence[str] | None, sample: pd.DataFrame, origin: Origin) -> VendorLayout:
     """The layout of a table, or `TABLE` if it is no vendor's.
 
     Raises:
@@ -87,7 +87,7 @@ def recognise(header: Sequence[str] | None, sample: pd.DataFrame, origin: Origin
     return TABLE
 
 
-def _confirmed(layout: Layout, glimpse: Glimpse) -> Layout | None:
+def _confirmed(layout: VendorLayout, glimpse: Glimpse) -> VendorLayout | None:
     stem = glimpse.file.stem if glimpse.file else ""
     if layout.file_name and not re.fullmatch(layout.file_name, stem, re.DOTALL):
         return None
@@ -110,11 +110,11 @@ def _as_lines(sample: pd.DataFrame) -> list[str]:
     return [",".join(row).rstrip(",") for row in rows]
 
 
-def _rows_fit(layout: Layout, lines: list[str]) -> bool:
+def _rows_fit(layout: VendorLayout, lines: list[str]) -> bool:
     return 2 * sum(bool(re.fullmatch(layout.row, line)) for line in lines) > len(lines)
 
 
-def _contradicts(header: Sequence[str], layout: Layout) -> bool:
+def _contradicts(header: Sequence[str], layout: VendorLayout) -> bool:
     """Whether a header overrules a layout that has none of its own.
 
     A layout that says no more than the order of its columns yields to any usual name. One that

@@ -6,8 +6,8 @@ import numpy as np
 
 from zerocast.stream.market.ticks import CLOSING_AUCTION, OPENING_AUCTION, VOLUME_ONLY
 from zerocast.stream.parsing.columns.names import QUOTE_SIZES
-from zerocast.stream.parsing.rows import Rows
-from zerocast.stream.parsing.vendors.layout import NEW_YORK, Layout
+from zerocast.stream.parsing.rows import TableRows
+from zerocast.stream.parsing.vendors.layout import NEW_YORK, VendorLayout
 
 _REPORTS = frozenset("MQ9")
 """A market's official close and open, and the corrected close. Each repeats a trade."""
@@ -22,7 +22,7 @@ _NOT_FIRM = {*"CDGIJKLMNPQSUVXZ", "4", "7", "9", "11", "13", "14", "15", "19", "
 """Closed, halted and non-firm quotes. The numbers are those of the monthly files."""
 
 
-def apply_sale_conditions(rows: Rows) -> None:
+def apply_sale_conditions(rows: TableRows) -> None:
     """Read the letters of the American consolidated tapes."""
     rows.leave_out(rows.where("condition", _REPORTS.intersection), "official_reports")
     rows.mark(rows.where("condition", _may_not_set_price), VOLUME_ONLY)
@@ -35,7 +35,7 @@ def _may_not_set_price(codes: str) -> bool:
     return bool(_NOT_LAST.intersection(codes)) or ("B" in codes and "@" not in codes)
 
 
-def leave_out_corrected(rows: Rows) -> None:
+def leave_out_corrected(rows: TableRows) -> None:
     """1 is a good trade that was corrected in place.
 
     Codes from 7 are errors, cancelled trades, and the records that cancel or correct them.
@@ -44,24 +44,24 @@ def leave_out_corrected(rows: Rows) -> None:
     rows.leave_out(is_void, "corrected")
 
 
-def _clean_trades(rows: Rows) -> None:
+def _clean_trades(rows: TableRows) -> None:
     leave_out_corrected(rows)
     apply_sale_conditions(rows)
 
 
-def _clean_quotes(rows: Rows) -> None:
+def _clean_quotes(rows: TableRows) -> None:
     is_withdrawn = rows.where("mode", _NOT_FIRM.__contains__) | rows.where("cancel", "B".__eq__)
     rows.put(is_withdrawn, 0, "bid", "ask", *QUOTE_SIZES)
     _clean_best_quotes(rows)
 
 
-def _clean_best_quotes(rows: Rows) -> None:
+def _clean_best_quotes(rows: TableRows) -> None:
     """Each row has the whole quote, so an empty side is no side."""
     for side in ("bid", "ask"):
         rows.put(np.isnan(rows.number(side)), 0, side)
 
 
-_TAQ = Layout(name="TAQ", zone=NEW_YORK, session="XNYS")
+_TAQ = VendorLayout(name="TAQ", zone=NEW_YORK, session="XNYS")
 _SUFFIX = {"suffix": "symsuffix"}
 
 LAYOUTS = (

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from zerocast.stream.parsing.rows import Rows
-from zerocast.stream.parsing.vendors.layout import Layout
+from zerocast.stream.parsing.rows import TableRows
+from zerocast.stream.parsing.vendors.layout import VendorLayout
 
 _HEADER = "exchange symbol timestamp localtimestamp"
 
 
-def _clean(rows: Rows) -> None:
+def _clean(rows: TableRows) -> None:
     """Each row of quotes has the whole top of the book, so an empty side is no side."""
     for side in ("bid", "ask"):
         rows.put(np.isnan(rows.number(side)), 0, side)
 
 
-_TARDIS = Layout(name="Tardis", header=_HEADER, zone="UTC")
+_TARDIS = VendorLayout(name="Tardis", header=_HEADER, zone="UTC")
 _QUOTES = replace(
     _TARDIS,
     header=f"{_HEADER} bidprice|bids0price",
@@ -27,17 +27,17 @@ _QUOTES = replace(
 )
 
 LAYOUTS = (
-    Layout(
+    VendorLayout(
         name="Tardis' incremental book",
         header=f"{_HEADER} issnapshot",
         refusal="whose rows change any level; its quotes files have the best bid and ask",
     ),
-    Layout(
+    VendorLayout(
         name="Tardis' derivative ticker",
         header=f"{_HEADER} fundingrate",
         refusal="whose rows repeat the last price; its trades files have each trade",
     ),
-    Layout(
+    VendorLayout(
         name="Tardis' liquidations",
         header=_HEADER,
         file_name=".*liquidations.*",

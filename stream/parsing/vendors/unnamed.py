@@ -1,7 +1,7 @@
 """Tables with no header that are no known vendor's. They are read by their look, with a warning."""
 
 from zerocast.stream.parsing.vendors import looks
-from zerocast.stream.parsing.vendors.layout import EPOCH_MS_OR_US, NUMBER, OHLCV, Layout
+from zerocast.stream.parsing.vendors.layout import EPOCH_MS_OR_US, NUMBER, OHLCV, VendorLayout
 
 _DATE = r"(?:\d{8}|\d+[-/.]\w+[-/.]\d+)"
 _CLOCK = r"\d\d?:[\d:.]+"
@@ -9,11 +9,11 @@ _STAMP = rf"{_DATE}[ T]{_CLOCK}[^,]*"
 _ANY_TIME = r"\d[^,]{7,}"
 
 
-def _guess(name: str, row: str, order: str, look: looks.Look) -> Layout:
-    return Layout(name=name, row=row, order=order, is_plausible=look, is_a_guess=True)
+def _guess(name: str, row: str, order: str, look: looks.Look) -> VendorLayout:
+    return VendorLayout(name=name, row=row, order=order, is_plausible=look, is_a_guess=True)
 
 
-def _bars(row: str, order: str) -> Layout:
+def _bars(row: str, order: str) -> VendorLayout:
     return _guess("bars", row, order, looks.bars(order))
 
 

@@ -1,17 +1,17 @@
 """Downloads whose columns have the usual names, or nearly."""
 
-from zerocast.stream.parsing.vendors.layout import Layout
+from zerocast.stream.parsing.vendors.layout import VendorLayout
 
 LAYOUTS = (
-    Layout(name="Yahoo", header="date open high low close adjclose volume"),
-    Layout(
+    VendorLayout(name="Yahoo", header="date open high low close adjclose volume"),
+    VendorLayout(
         name="freqtrade",
         header="timestamp id type side price amount cost",
         roles={"type": ""},
         zone="UTC",
     ),
     # A company's shares, bonds and warrants have one symbol, and differ in their series.
-    Layout(
+    VendorLayout(
         name="NSE bhavcopy",
         header="symbol series tottrdqty|ttltrdqnty",
         roles={"ts": "timestamp date1", "price": "", "series": "series"},

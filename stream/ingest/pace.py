@@ -82,7 +82,7 @@ def _learn(pace: Any, gap: float, rules: Rules) -> None:
 
 
 @compiled
-def follow_pace(
+def learn_paces(
     paces: Records,
     source: Ints,
     ts: Ints,

@@ -12,7 +12,7 @@ import numpy as np
 from zerocast.models.common.arrays import Ints, Mask
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.ingest.outages import Outages, Scope
-from zerocast.stream.ingest.pace import OUT_OF_PROPORTION, GapsFound, Rules, follow_pace, new_paces
+from zerocast.stream.ingest.pace import OUT_OF_PROPORTION, GapsFound, Rules, learn_paces, new_paces
 from zerocast.stream.ingest.quiet_days import QuietDays
 from zerocast.stream.ingest.sequence import MOST_FEEDS
 from zerocast.stream.market.reasons import Reason
@@ -87,7 +87,7 @@ class _Sources:
         spans = self._config.session.spans(int(ts.min()) - 5 * DAY, int(ts.max())) if size else ()
         if len(spans):
             opens, closes = np.asarray(spans).T[:2].copy()
-            follow_pace(self.paces, source, ts, opens, closes, self._rules, found)
+            learn_paces(self.paces, source, ts, opens, closes, self._rules, found)
         for row in np.flatnonzero(found.limit < self._longest_limit).tolist():
             last, until = int(found.last[row]), int(ts[row])
             for span in self._timeline.spans_between(last, until):

@@ -117,7 +117,11 @@ def moment_test_of(
     whitening = directions[:, kept] / np.sqrt(variances[kept])
     statistic = ((moments[0].sum(axis=0) @ whitening) ** 2).sum()
     test = HypothesisTest._chi_square(_NAME, _NULL, statistic, int(kept.sum()))
-    shuffled = _shuffled_p_value(residuals, _corrected_weights(errors, tested, basis, "robust"))
+    # Where no fit has centred the errors, a heavy tail mostly leaves their mean below 0. Shuffles
+    # do not show that, but the long-run covariance allows for it, so its statistic is the cap.
+    most = np.inf if errors.slopes.size else statistic
+    robust_parts = _corrected_weights(errors, tested, basis, "robust")
+    shuffled = _shuffled_p_value(residuals, robust_parts, most)
     details = {"bars": size, "chi_square_p_value": test.p_value}
     return replace(test, p_value=max(test.p_value, shuffled), details=details)
 
@@ -160,7 +164,7 @@ def _corrected_weights(
     return [(tested, weights), (errors.fitted_on, -fitted @ transfer * len(weights) / len(fitted))]
 
 
-def _shuffled_p_value(residuals: Floats, parts: list[tuple[Mask, Floats]]) -> float:
+def _shuffled_p_value(residuals: Floats, parts: list[tuple[Mask, Floats]], most: float) -> float:
     """How often errors in a random order give as large a statistic as in their own.
 
     All are studentized alike, with no lags. The weights must be those of the robust form, which do
@@ -171,8 +175,8 @@ def _shuffled_p_value(residuals: Floats, parts: list[tuple[Mask, Floats]]) -> fl
     errors = np.concatenate([residuals[rows] for rows, _ in parts])
     tested = len(parts[0][1])
     sums = weights[:, :tested] @ errors[:tested]
-    statistic = _studentized(sums, (weights * errors**2) @ weights.T)
-    return simulated_p_value(float(statistic), partial(_shuffled, weights, errors - errors.mean()))
+    statistic = min(float(_studentized(sums, (weights * errors**2) @ weights.T)), most)
+    return simulated_p_value(statistic, partial(_shuffled, weights, errors - errors.mean()))
 
 
 def _shuffled(weights: Floats, errors: Floats, rng: np.random.Generator) -> Floats:

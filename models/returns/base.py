@@ -31,7 +31,7 @@ from zerocast.models.distributions.zero_adjusted import (
     t_log_norm,
 )
 from zerocast.models.returns.plausibility import doubt_of_returns
-from zerocast.models.returns.standstill import UsualShare, held_up, low_logits
+from zerocast.models.returns.standstill import HIGHEST_LOW, UsualShare, held_up, low_logits
 from zerocast.models.returns.step import MEAN, MISSING, NU, ORDINARY, SKEW, SKIP, UNADJUSTED
 
 VolatilityT = TypeVar("VolatilityT", bound="Volatility")
@@ -170,7 +170,7 @@ class ReturnLaw(ScaledLaw[ZeroAdjusted]):
     def logit(self, latents: Floats, calibration: SampleStats, slots: Ints) -> Floats:
         """With the floor that the step also puts under it."""
         logit = latents[LOGIT]
-        if not self._has_floor:
+        if not self._has_floor or (isinstance(logit, float) and logit >= HIGHEST_LOW):
             return logit
         low = low_logits(calibration)[slots]
         return held_up(logit, low.item() if isinstance(logit, float) else low)

@@ -22,6 +22,8 @@ from zerocast.models.core.inputs import Context, SampleStats
 from zerocast.models.core.recursion import StepBuffers
 from zerocast.models.returns.step import draw_return
 
+HIGHEST_LOW = float(special.logit(1 / 4))
+"""No sample's `low` lies above this."""
 _THINNEST_SHARE = 0.05
 _LEAST_LOGIT = float(special.logit(0.03))
 _LEAST_DEPTH = 0.25

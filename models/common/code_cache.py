@@ -12,6 +12,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _DIGITS = 24
@@ -21,25 +22,26 @@ _LIBRARIES = {"llvmlite", "numba", "numpy", "scipy", *sys.stdlib_module_names} -
 class SourceKeyedCache(FunctionCache):  # type: ignore[misc]
     """Keeps each version of a function in files that are named after its fingerprint."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._is_keyed = False
-
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Not before the first call, because a function may use names that are defined below it.
-        if not self._is_keyed:
-            key = fingerprint(self._py_func)
-            name = f"{self._impl.filename_base.rpartition('-')[0]}-{key}"
-            self._cache_file = IndexDataCacheFile(self._cache_path, name, source_stamp=key)
-            self._is_keyed = True
+        self._choose_files(signature)
         return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        self._choose_files(signature)
+        super().save_overload(signature, compiled)
+
+    def _choose_files(self, signature: Any) -> None:
+        # Not before the first call, because a function may use names that are defined below it.
+        key = fingerprint(self._py_func, tuple(getattr(signature, "args", signature)))
+        name = f"{self._impl.filename_base.rpartition('-')[0]}-{key}"
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, source_stamp=key)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return signature, codegen.magic_tuple()
 
 
-def fingerprint(function: Callable[..., Any]) -> str:
-    """A hash of a function, and of every function and constant that it reaches by name.
+def fingerprint(function: Callable[..., Any], arguments: tuple[Any, ...] = ()) -> str:
+    """A hash of a function, its arguments' types, and all that it reaches by name.
 
     It reads what Python has loaded, so an upgrade under a running process cannot mislabel code.
     """
@@ -47,7 +49,7 @@ def fingerprint(function: Callable[..., Any]) -> str:
     seen: set[int] = set()
     # The options of the compiler are set beside this file, and go into all code.
     options = sys.modules[f"{__package__}.arrays"]
-    for part in (*_parts(function, seen), inspect.getsource(options)):
+    for part in (*_parts((function, arguments), seen), inspect.getsource(options)):
         digest.update(part.encode() + b"\0")
     return digest.hexdigest()[:_DIGITS]
 
@@ -61,6 +63,11 @@ def _parts(value: Any, seen: set[int]) -> Iterator[str]:
     elif hasattr(value, "_defn"):
         # An intrinsic rests on the types and operators that its whole file registers.
         yield inspect.getsource(sys.modules[value._defn.__module__])
+    elif isinstance(value, types.BaseTuple):
+        # Compiled code reads a named tuple by position, so the order of its fields counts too.
+        yield from _parts((getattr(value, "instance_class", None), tuple(value)), seen)
+    elif isinstance(value, types.Type):
+        yield str(value)
     elif isinstance(value, np.ndarray):
         yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
     elif isinstance(value, tuple):

@@ -2,9 +2,12 @@
 
 import importlib
 import sys
+from collections import namedtuple
 
 import numba
 import pytest
+
+from zerocast.models.common.arrays import compiled
 
 KERNEL = """
 from zerocast.models.common.arrays import compiled
@@ -62,3 +65,14 @@ def test_a_changed_formula_in_another_file_is_compiled(run):
 def test_a_changed_constant_in_another_file_is_compiled(run):
     assert run(constants=CONSTANTS.replace("3.0", "4.0")) == (108.0, True)
     assert run(constants=CONSTANTS.replace("100.0", "200.0")) == (206.0, True)
+
+
+def test_an_argument_whose_fields_are_reordered_is_compiled(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    for fields in ("bid ask", "ask bid"):
+        book = namedtuple("Book", fields)
+        assert compiled(spread)(book(bid=1.0, ask=3.0)) == 2
+
+
+def spread(book):
+    return book.ask - book.bid

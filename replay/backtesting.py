@@ -41,7 +41,7 @@ class Backtest:
         auctions: The rows of `auctions.parquet`.
         events: Warm-ups, refits, outages and idle days.
 
-    Example:
+    Examples:
         >>> from zerocast.replay import Market, simulate_ticks
         >>> hour = "10:00-11:00 UTC"
         >>> ticks = simulate_ticks([Market("A")], days=1, session=hour, seed=1)
@@ -155,7 +155,7 @@ def backtest(
     Warns:
         UserWarning: For each of the summary's warnings, such as rows that were left out.
 
-    Example:
+    Examples:
         >>> from zerocast.replay import Market, simulate_ticks
         >>> ticks = simulate_ticks([Market("THIN", p_trade=0.2)], days=1, seed=1)
         >>> result = backtest(ticks, session="XNYS")

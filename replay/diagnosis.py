@@ -26,10 +26,17 @@ _OF_THE_BARS = ("bars", "missing_bars", "missing_reasons", "trades", "volume", "
 
 
 class Diagnosis:
-    """What `zerocast diagnose` writes. `diagnose` returns one, and has an example.
+    """What `zerocast diagnose` writes. `diagnose` returns one.
 
     Attributes:
         summary: What `summary.json` holds.
+
+    Examples:
+        >>> from zerocast.replay import Market, diagnose, simulate_ticks
+        >>> ticks = simulate_ticks([Market("A")], days=1, session="10:00-10:10 UTC", seed=1)
+        >>> diagnosis = diagnose(ticks, session="10:00-10:10 UTC", bootstrap=0)
+        >>> list(diagnosis.summary["symbols"])
+        ['A']
     """
 
     def __init__(self, of_bars: Mapping[str, Any], studies: Iterable[Study]) -> None:
@@ -89,7 +96,7 @@ def diagnose(
     Warns:
         UserWarning: For each of the summary's warnings, such as rows that were left out.
 
-    Example:
+    Examples:
         >>> from zerocast.replay import Market, simulate_ticks
         >>> hour = "10:00-11:00 UTC"
         >>> ticks = simulate_ticks([Market("A")], days=1, session=hour, seed=1)

@@ -43,7 +43,7 @@ def trade_durations(
     Warns:
         UserWarning: Some trades lie outside the hours, or some rows cannot be read.
 
-    Example:
+    Examples:
         >>> times = ["2024-03-04 15:59:50"] * 2 + ["2024-03-04 15:59:58", "2024-03-05 09:30:01"]
         >>> ticks = pd.DataFrame({"ts": pd.to_datetime(times), "price": 10.0, "size": 100})
         >>> trade_durations(ticks, "09:30-16:00 America/New_York")["duration"].tolist()

@@ -45,7 +45,7 @@ class Market:
         InputError: A share does not lie between 0 and 1, the spread is below one tick, or another
             figure is not positive.
 
-    Example:
+    Examples:
         >>> Market("THIN", p_trade=0.2).volume_params["beta1"]
         0.96
     """
@@ -110,7 +110,7 @@ def simulate_ticks(
     Raises:
         InputError: There is no market, an argument is invalid, or the calendar ends too soon.
 
-    Example:
+    Examples:
         >>> ticks = simulate_ticks([Market("A"), Market("B", p_trade=0.1)], days=1, seed=1)
         >>> trades = ticks.dropna(subset="price")["symbol"].value_counts()
         >>> bool(trades["A"] > 5 * trades["B"])

@@ -24,7 +24,7 @@ class EmptyBarClassifier(Rolling, base.Classifier):
     Raises:
         InputError: A count of bars is out of range.
 
-    Example:
+    Examples:
         >>> model = EmptyBarClassifier()
         >>> for is_empty in [True, True, True, False] * 10:
         ...     model.learn_one({}, is_empty)

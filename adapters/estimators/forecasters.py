@@ -116,7 +116,7 @@ class VolumeForecaster(_Forecaster):
     Raises:
         InputError: The model is of another kind, or another argument is out of range.
 
-    Example:
+    Examples:
         >>> model = VolumeForecaster(statistic="p_zero")
         >>> for volume in [0, 0, 0, 200] * 10:
         ...     model.learn_one(volume)
@@ -157,7 +157,7 @@ class ReturnForecaster(_Forecaster):
     Raises:
         InputError: The model is of another kind, or another argument is out of range.
 
-    Example:
+    Examples:
         >>> model = ReturnForecaster(statistic=0.01)
         >>> for log_return in [0, 0.001, 0, -0.001] * 10:
         ...     model.learn_one(log_return)

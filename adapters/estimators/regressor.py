@@ -25,7 +25,7 @@ class DensityRegressor(Rolling, base.Regressor):
     Raises:
         InputError: The model is of another kind, or a count of bars is out of range.
 
-    Example:
+    Examples:
         >>> model = DensityRegressor()
         >>> for volume in [0, 100, 0, 300] * 10:
         ...     model.learn_one({}, volume)

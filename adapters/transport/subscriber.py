@@ -39,7 +39,7 @@ def subscribe(
     Raises:
         InputError: The address or a key cannot be used.
 
-    Example:
+    Examples:
         No service publishes at this address, so the loop ends at the timeout.
 
         >>> with subscribe("inproc://example", ["IBM"], timeout=0.01) as forecasts:
@@ -97,7 +97,7 @@ class Subscription:
     Attributes:
         missed: How many forecasts were lost on the way, as their numbers show.
 
-    Example:
+    Examples:
         >>> with subscribe("inproc://example", timeout=0.01) as subscription:
         ...     print(list(subscription), subscription.missed)
         [] 0

@@ -47,7 +47,7 @@ class Backtest:
         >>> ticks = simulate_ticks([Market("A")], days=1, session=hour, seed=1)
         >>> result = backtest(ticks, session=hour, quotes=None)
         >>> result.summary["symbols"]["A"]["bars"]
-        240
+        239
         >>> result.plots("A")["volume"].layout.title.text
         'Volume and its forecast'
         >>> "<h2>Verdict</h2>" in result.report()

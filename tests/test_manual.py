@@ -75,6 +75,7 @@ def words(text):
 
 
 @pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_a_tutorial_can_be_followed(page, tmp_path, monkeypatch, spawn, capsys):
     monkeypatch.chdir(tmp_path)
     addresses = {f"tcp://127.0.0.1:{port}": free_address() for port in (5555, 5556)}

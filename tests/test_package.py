@@ -9,7 +9,10 @@ import zipfile
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from helpers import ROOT, assert_sound
+
+pytestmark = pytest.mark.slow
 
 PACKAGES = [f"zerocast.{name}" for name in ("models", "stream", "replay", "adapters")]
 

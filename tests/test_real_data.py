@@ -11,6 +11,8 @@ from scipy import stats
 from zerocast.adapters.cli import main
 from zerocast.replay import backtest
 
+pytestmark = pytest.mark.slow
+
 LEVELS = {"05": 0.05, "25": 0.25, "50": 0.5, "75": 0.75, "95": 0.95, "99": 0.99}
 # The total volume, then the pinball losses of an independent implementation of the papers'
 # models: of volume, and of the 1% and 5% VaR times a million.

@@ -64,7 +64,7 @@ class LiveDriver:
         self.delay = 0.0
         self._apply = apply
         self._publisher = publisher
-        self._sinks = [publisher, EventLog(), *sinks]
+        self._sinks: list[Sink] = [publisher, EventLog(), *sinks]
         self._on_wall = engine.config.clock == "wall"
         self._merger = FeedMerger(len(feeds), engine.resolved.max_jump_ns)
         self._system_clock = SystemClock()

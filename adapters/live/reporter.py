@@ -78,7 +78,7 @@ class Reporter:
             updated_at=iso(now),
             stalled_after=patience_for(engine.resolved.interval_ns),
             publish=self._publisher.address,
-            clock=engine.config.clock,
+            clock=engine.config.clock or "ticks",
             clock_at=None if engine.now == EARLIEST else iso(engine.now),
             publish_delay=self._driver.delay,
             forecasts=self._publisher.sent,

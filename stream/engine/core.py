@@ -268,7 +268,7 @@ class EngineCore:
 
     def _open(self, bar: BarRange) -> list[ForecastBatch]:
         start, session = int(bar.starts[0]), self.resolved.session
-        if bar.begins_day and session.names_days:
+        if bar.begins_day:
             self._note_absent_days(start)
         for slot, action in self.panel.actions.take(before=bar.day_close):
             if self.panel.restate(slot, action, session.day_open_of(action.date), start):
@@ -280,11 +280,15 @@ class EngineCore:
 
     def _note_absent_days(self, now: int) -> None:
         """Trading days that got no bars. Not even a daily return may span them."""
-        since = self.timeline.closed_until
-        if since == EARLIEST or not self.resolved.session.open_time(since, now):
+        since, session = self.timeline.closed_until, self.resolved.session
+        if since == EARLIEST or not session.open_time(since, now):
+            return
+        # Where the session names no days, weekends are no news, nor are a daily table's holidays.
+        is_news = not self.resolved.is_daily and session.has_weekday(since, now)
+        if not (session.names_days or is_news):
             return
         self.panel.events.of_absent_days(self.panel.last_bars, since, now)
-        if self.resolved.session.is_calendar:  # Plain hours know no holidays.
+        if session.is_calendar:  # Plain hours know no holidays.
             self.builder.end_stretch(slice(None))
 
     def _room(self, start: int) -> int:

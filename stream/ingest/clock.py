@@ -12,7 +12,7 @@ from zerocast.stream.market.ticks import NUMBER, REFUSED, Ticks
 from zerocast.stream.market.times import EARLIEST, NO_TIME
 
 _DAYS_TRUSTED_AT_THE_END = 7
-_MOST_HELD = 100
+_MOST_HELD = 5_000
 
 
 class Admitted(NamedTuple):

@@ -81,9 +81,9 @@ class Outages:
                 outage.until = until
 
     def down_since(self, feed: int) -> int | None:
-        """The end of the bar in which the feed was found down, if it still is."""
+        """Since when the feed has been down, if it still is."""
         lasting = [o for o in self._open.values() if o.scope.feed == feed and o.until == LATEST]
-        return min((outage.known_by for outage in lasting), default=None)
+        return min((outage.since for outage in lasting), default=None)
 
     def end_silence(self, scope: Scope, until: int) -> None:
         for outage in self._open.values():

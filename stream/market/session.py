@@ -88,6 +88,13 @@ class Session(ABC):
         spans = self.spans(first, max(first, last))
         return float(np.maximum(spans[:, 1].clip(max=last) - spans[:, 0].clip(min=first), 0).sum())
 
+    def has_weekday(self, first: int, last: int) -> bool:
+        """Whether a day that lies wholly between two stamps closes on a Monday to Friday."""
+        spans = self.spans(first, last)
+        closes = spans[(spans[:, 2] >= first) & (spans[:, 3] <= last), 3]
+        days = (datetime.fromtimestamp(close // SECOND - 1, self.zone) for close in closes.tolist())
+        return any(day.weekday() < _WEEKDAYS.index("sat") for day in days)
+
     def day_open_of(self, midnight: int) -> int:
         """The open of the first trading day that closes after a date has begun."""
         spans = self.spans(midnight, midnight + _LONGEST_CLOSURE)

@@ -8,6 +8,8 @@ from reports import HOURS, ODD, grades, opened
 from zerocast.adapters.cli import main
 from zerocast.replay import Market, backtest, diagnose, simulate_ticks
 
+pytestmark = pytest.mark.slow
+
 
 def test_diagnose_studies_the_data_in_sample(ticks, browser, tmp_path):
     ticks.to_csv(tmp_path / "ticks.csv", index=False)

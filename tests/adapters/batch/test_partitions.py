@@ -22,6 +22,8 @@ from zerocast.models import InputError, WorkerError
 from zerocast.replay import Market, backtest, evaluation, simulate_ticks
 from zerocast.stream import Engine
 
+pytestmark = pytest.mark.slow
+
 HOUR = "10:00-10:30 UTC"
 SETTINGS = f'session = "{HOUR}"\nquotes = false\nrisk_levels = [0.05]\n'
 

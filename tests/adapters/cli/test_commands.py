@@ -15,6 +15,8 @@ from zerocast.adapters.cli import main
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.replay import Market, backtest, simulate_ticks
 
+pytestmark = pytest.mark.slow
+
 HOUR = "10:00-11:00 UTC"
 REPLAY = ["replay", "ticks.csv", "--workers", "0", "--out", "out"]
 FIT = ["fit", "ticks.csv", "--workers", "0", "--state", "state", "--session", HOUR]
@@ -135,8 +137,8 @@ def test_a_state_that_cannot_be_used_is_refused_and_left_alone(ticks, tmp_path, 
     snapshot.write_bytes(whole[:500] + b"rot" + whole[503:])
     assert "damaged" in refusal(*FIT)
     with zipfile.ZipFile(snapshot, "w") as archive:
-        archive.writestr("state.json", '{"format_version": 2}')
-    assert "format version 2" in refusal(*FIT)
+        archive.writestr("state.json", '{"format_version": 3}')
+    assert "format version 3" in refusal(*FIT)
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,7 @@ def stream():
 @pytest.mark.parametrize(
     "kind", [VolumeForecaster, ReturnForecaster, DensityRegressor, EmptyBarClassifier]
 )
+@pytest.mark.slow
 def test_rivers_own_checks_pass_with_none_skipped(kind):
     assert not kind()._unit_test_skips()
     checks.check_estimator(kind())

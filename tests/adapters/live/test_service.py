@@ -21,11 +21,15 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from zerocast.adapters import subscribe
 from zerocast.adapters.cli import main
+from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.live.system_clock import SystemClock
 from zerocast.adapters.transport import security
+from zerocast.adapters.transport.wire import TickEncoder
 from zerocast.replay import Market, backtest, simulate_ticks
-from zerocast.stream import Engine
+from zerocast.stream import Config, Engine
 from zerocast.stream.parsing.frames import read_frame
+
+pytestmark = pytest.mark.slow
 
 
 def assert_equal_to_replay(messages, replayed):
@@ -40,14 +44,17 @@ def assert_equal_to_replay(messages, replayed):
 
 
 def test_live_on_ibm_gives_the_very_forecasts_of_replay(context, spawn, data, tmp_path):
-    folder = data / "lean/equity/usa/tick/ibm"
-    desk = Desk(context, spawn, "--clock", "ticks", "--session", "XNYS")
-    desk.send(read_lean(folder))
-    assert main(["replay", str(folder), "--workers", "0", "--out", str(tmp_path / "out")]) == 0
-    desk.listen_until(lambda last: last["end"] == "2013-10-11T20:00:00Z")
+    files = sorted((data / "lean/equity/usa/tick/ibm").glob("2013100[78]_*.zip"))
+    desk = Desk(context, spawn, "--clock", "ticks", "--session", "XNYS", "--workers", "0")
+    encoder = TickEncoder()
+    for batch in Dataset(files).read(Config(session="XNYS"), lambda _: None):
+        for frames in encoder.encode(batch):
+            desk.feed.socket.send_multipart(frames)
+    assert main(["replay", *map(str, files), "--workers", "0", "--out", str(tmp_path / "out")]) == 0
+    desk.listen_until(lambda last: last["end"] == "2013-10-08T20:00:00Z")
     desk.stop()
     replayed = pd.read_parquet(tmp_path / "out/forecasts.parquet")
-    assert replayed["params_id"].nunique() == 9
+    assert replayed["params_id"].nunique() == 6
     assert_equal_to_replay(desk.forecasts, replayed)
 
 

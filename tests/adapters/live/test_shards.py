@@ -21,6 +21,8 @@ from zerocast.stream.engine.reshard import reshard
 from zerocast.stream.market.shards import shard_of
 from zerocast.stream.parsing.frames import read_frame
 
+pytestmark = pytest.mark.slow
+
 HOUR = "10:00-10:30 UTC"
 SYMBOLS = "ABCDEF"
 CONFIG = Config(session=HOUR, quotes=None, clock="ticks", warmup_bars=20)
@@ -165,7 +167,8 @@ def test_two_live_shards_publish_what_one_does_and_outlive_each_other(
     old = ["--state", str(tmp_path / "1"), "--feed", free_address()]
     assert main(["live", *old, "--shard", "1/3", "--publish", free_address()]) == 2
     assert "of another shard" in capsys.readouterr().err
-    joined = StateFolder(tmp_path / "joined").snapshots()[-1].engine(None)
+    joined = Engine(CONFIG)
+    joined._core = StateFolder(tmp_path / "joined").snapshots()[-1].engine(None)
     found, expected = (by_key(each.feed(pieces[3]).forecasts) for each in (joined, alone))
     assert found.keys() == expected.keys()
     assert all(found[key] == each for key, each in expected.items() if shard_of(key[0], 2) == 1)

@@ -20,6 +20,8 @@ from zerocast.models.core.likelihood import Likelihood
 from zerocast.models.core.parameters import unpack
 from zerocast.replay import Market, backtest, simulate_ticks
 
+pytestmark = pytest.mark.slow
+
 SIZE = 4000
 MATRIX = [[1, 0.6, -0.5], [0.6, 1, -0.1], [-0.5, -0.1, 1]]
 CORRELATIONS = {"rho[a,b]": 0.6, "rho[a,c]": -0.5, "rho[b,c]": -0.1}

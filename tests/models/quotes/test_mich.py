@@ -11,6 +11,8 @@ from zerocast.models import MICH, InputError
 from zerocast.replay import Market, backtest, simulate_ticks
 from zerocast.stream import Engine
 
+pytestmark = pytest.mark.slow
+
 TABLE_1 = {
     5: [(0, 0), (-5, 0)],
     10: [(0, 0), (-10, 0), (5, 0)],
@@ -154,7 +156,8 @@ def spoil(ticks, trouble):
     elif trouble == "tick_size_change":
         ticks.loc[later, ["bid", "ask"]] *= 5
     else:
-        return ticks[(ticks.index < at) | (ticks["ts"] > "2024-03-05 12:55Z")]
+        frozen = (ticks.index >= at) & (ticks["ts"] <= "2024-03-05 12:55Z")
+        ticks.loc[frozen, ["bid", "ask"]] = ticks[["bid", "ask"]].iloc[at].to_numpy()
     return ticks
 
 

@@ -13,6 +13,8 @@ from zerocast.adapters.cli import main
 from zerocast.adapters.store import by_symbol
 from zerocast.replay import Market, backtest, simulate_ticks
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_report_in_a_browser(ticks, result, browser, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

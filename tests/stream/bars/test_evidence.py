@@ -290,3 +290,9 @@ def test_days_beyond_a_calendar_keep_its_regular_hours_with_a_warning():
         "1430",
     ]
     assert [event.kind for event in output.events].count("calendar") == 1
+
+
+def test_under_plain_hours_an_absent_weekday_is_reported_and_a_weekend_is_not():
+    days = ["2024-03-07 10:00", "2024-03-08 10:00", "2024-03-11 10:00", "2024-03-13 10:00"]
+    output = run(trades(every("5min", 12, *days, zone="UTC")), session="10:00-11:00 UTC")
+    assert [event.ts.day for event in output.events if event.kind == "absent_day"] == [13]

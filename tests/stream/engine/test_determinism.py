@@ -94,6 +94,7 @@ def test_batches_change_nothing(seed):
     assert_same(run(cut(feed(seed), shares)), whole(seed))
 
 
+@pytest.mark.slow
 def test_tick_by_tick_equals_one_batch():
     ticks = feed(1)[:700]
     assert_same(run([ticks.iloc[[row]] for row in range(len(ticks))]), run([ticks]))

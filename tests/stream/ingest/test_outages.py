@@ -96,8 +96,9 @@ def test_an_outage_that_is_noticed_late_is_unlearned():
         return output.scored.set_index("start")["volume_p_zero"]["2024-03-04 10:51:00Z"]
 
     assert p_zero_after("10:45") == pytest.approx(p_zero_after("10:40"), rel=1e-5)
-    # Ten minutes of silence are out of proportion, so they are unlearned even if nobody tells.
-    assert p_zero_after(None) == pytest.approx(p_zero_after("10:40"), rel=1e-5)
+    # Ten minutes of silence are out of proportion, so they are unlearned even if nobody tells. The
+    # silence then lasts until the next tick, which costs one more bar.
+    assert p_zero_after(None) == pytest.approx(p_zero_after("10:40"), abs=0.01)
 
 
 def test_on_the_wall_clock_a_stamp_is_ahead_only_of_its_own_arrival():

@@ -11,10 +11,11 @@ import subprocess
 import sys
 import tomllib
 import warnings
+from functools import partial
 
 import pytest
 from desk import free_address
-from helpers import ROOT
+from helpers import ROOT, wait_for
 from manual import PAGES, TUTORIALS, blocks, blocks_in
 
 from zerocast.adapters.cli import main
@@ -69,6 +70,10 @@ def printed(code, names):
     return text.getvalue()
 
 
+def succeeds(arguments):
+    return main(arguments) == 0
+
+
 def words(text):
     """Without the figures, whose last digits depend on the processor."""
     return re.findall(r"[A-Za-z_]{3,}", text)
@@ -93,7 +98,10 @@ def test_a_tutorial_can_be_followed(page, tmp_path, monkeypatch, spawn, capsys):
             if arguments[-1] == "&":
                 spawn(*arguments[:-1])
                 continue
-            assert main(arguments) == 0
+            if arguments[0] == "status":  # The service writes it once a second.
+                wait_for(partial(succeeds, arguments), "a sound service")
+            else:
+                assert succeeds(arguments)
             assert set(words(shown)) <= set(words(capsys.readouterr().out))
 
 

@@ -157,7 +157,7 @@ def spoil(ticks, trouble):
         ticks.loc[later, ["bid", "ask"]] *= 5
     else:
         frozen = (ticks.index >= at) & (ticks["ts"] <= "2024-03-05 12:55Z")
-        ticks.loc[frozen, ["bid", "ask"]] = ticks[["bid", "ask"]].iloc[at].to_numpy()
+        ticks.loc[frozen, ["bid", "ask"]] = ticks[["bid", "ask"]].iloc[at - 1].to_numpy()
     return ticks
 
 

@@ -94,7 +94,7 @@ class Backtest:
             add_verdicts(entries, self._results(entries, compare), with_charts=False)
         charted = self._results(charted_symbols(entries), compare)
         charts = add_verdicts(entries, charted, with_charts=True)
-        return replay_page(summary, charts).to_html()
+        return replay_page(summary, charts, "a DataFrame").to_html()
 
     def plots(self, symbol: str) -> dict[str, "Figure"]:
         """Draw the report's charts of one symbol.

@@ -22,7 +22,16 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 MOST_BOOTSTRAP_SAMPLES = 10**6
-_OF_THE_BARS = ("bars", "missing_bars", "missing_reasons", "trades", "volume", "idle_days")
+_OF_THE_BARS = (
+    "first_day",
+    "last_day",
+    "bars",
+    "missing_bars",
+    "missing_reasons",
+    "trades",
+    "volume",
+    "idle_days",
+)
 
 
 class Diagnosis:

@@ -6,8 +6,8 @@ from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
 from zerocast.replay.report.chart import Chart
+from zerocast.replay.report.opening import worst_first
 from zerocast.replay.report.replay_charts import replay_charts
-from zerocast.replay.report.replay_page import worst_first
 from zerocast.replay.scoring.assessment import (
     as_plain,
     calibration_tests,

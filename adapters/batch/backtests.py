@@ -57,11 +57,12 @@ def run_backtests(
         runner.require_access([scratch, dataset.files[0].path, dataset.files[-1].path])
         stages = Stages(runner, scratch, on_progress)
         backtests = _Backtests(dataset, regressors, stages)
-        specs = [ResultSpec(other) for other in compared.values()]
+        specs = [ResultSpec(other, source=dataset.description) for other in compared.values()]
         finished = backtests.run(specs, share_of_the_rest=len(specs) / (len(specs) + 1))
         theirs = dict(zip(compared, finished, strict=True))
         their_forecasts = {name: each.files[FORECASTS] for name, each in theirs.items()}
-        (ours,) = backtests.run([ResultSpec(config, their_forecasts)], share_of_the_rest=1.0)
+        spec = ResultSpec(config, their_forecasts, source=dataset.description)
+        (ours,) = backtests.run([spec], share_of_the_rest=1.0)
         files = list(ours.files.values())
         if as_csv:
             (csv_files,) = stages.run([partial(_as_csv, [ours.files[name] for name in TABLES])])

@@ -73,7 +73,7 @@ def run(options: argparse.Namespace) -> None:
         driver = LiveDriver(engine, engine.apply, [feed], publisher)
         feeding = threads.submit(player.run, [ticks])
         headlines = write_results(
-            ResultSpec(config),
+            ResultSpec(config, source="a simulated market"),
             _until_fed(driver, engine, player, feeding),
             lambda: InputNotes(engine.counts),
             folder,

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -95,11 +96,12 @@ def _replay_state(state: StateFolder, settings: Settings, options: argparse.Name
         raise InputError("a state folder is replayed alone, as it was published")
     settings.resuming(state.chosen_settings() or {})  # It refuses another interval or session.
     say("Replaying what was published, under the settings that were in force")
-    spec = ResultSpec(history.config)
+    source = f"the state folder {options.paths[0].resolve().name}"
+    spec = ResultSpec(history.config, source=source)
     symbols = tuple(settings.config().symbols)
     if symbols:
         # The other symbols' ticks moved the clock, so the engine still has to see them.
-        spec = ResultSpec(history.config.updated({"symbols": symbols}), symbols=symbols)
+        spec = replace(spec, config=history.config.updated({"symbols": symbols}), symbols=symbols)
         say("Keeping the chosen symbols only. The counts of ticks are those of all symbols.")
     with (
         progress_bar("Replaying") as advance,

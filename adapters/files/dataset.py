@@ -22,13 +22,14 @@ from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.parsing.options import ReadOptions
 from zerocast.stream.parsing.vendors.lean import place_of
 
-_FILES_NAMED_IN_A_WARNING = 3
+_MOST_FILES_NAMED = 3
 
 
 class Dataset:
     """Opening one checks that every file exists. It can be pickled.
 
     Attributes:
+        description: The names that were given, without their folders.
         files: One for each table, so an archive or a workbook may give several.
         passed_over: Files in the folders that are not named like tick files.
         left_out: Rows that were not passed on, by reason, as far as read.
@@ -37,6 +38,8 @@ class Dataset:
     """
 
     def __init__(self, paths: Iterable[Path], options: ReadOptions | None = None) -> None:
+        paths = list(paths)
+        self.description = _described(paths)
         self.options = options or ReadOptions()
         self.passed_over: list[Path] = []
         self.left_out: Counter[str] = Counter()
@@ -44,7 +47,7 @@ class Dataset:
         self.on_warning: Callable[[str], object] | None = None
         self.session_is_assumed = False
         self._implied: dict[ReadOptions, list[Implied]] = {}
-        members = list_tables(list(paths), self.passed_over)
+        members = list_tables(paths, self.passed_over)
         self.files: list[TableFile] = []
         for member in members:
             with blaming(member):
@@ -104,9 +107,9 @@ class Dataset:
             for topic, note in file.findings.notes.items():
                 by_topic[topic].append(f"{file.member}: {note}")
         for notes in by_topic.values():
-            if (more := len(notes) - _FILES_NAMED_IN_A_WARNING) > 0:
-                notes[_FILES_NAMED_IN_A_WARNING - 1] += f" (and so in {more:,} more files)"
-            for note in notes[:_FILES_NAMED_IN_A_WARNING]:
+            if (more := len(notes) - _MOST_FILES_NAMED) > 0:
+                notes[_MOST_FILES_NAMED - 1] += f" (and so in {more:,} more files)"
+            for note in notes[:_MOST_FILES_NAMED]:
                 self._warn(note)
         if self.session_is_assumed and any(file.findings.zone_is_assumed for file in self.files):
             zone = resolved(config).zone
@@ -140,3 +143,10 @@ def _is_named(file: TableFile, symbol: str) -> bool:
 def _read(member: Member, source: TickSource, block_size: int) -> Iterator[Ticks]:
     with blaming(member):
         yield from source.read(block_size)
+
+
+def _described(paths: list[Path]) -> str:
+    names = [path.resolve().name if path.is_dir() else path.name for path in paths]
+    others = len(names) - _MOST_FILES_NAMED
+    named = ", ".join(names[:_MOST_FILES_NAMED])
+    return f"{named} and {others:,} more" if others > 0 else named

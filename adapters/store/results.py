@@ -46,11 +46,13 @@ class ResultSpec:
     Attributes:
         compared: The table of forecasts of each other configuration, by its name.
         symbols: Only these are kept of the engine's output. Empty means all.
+        source: Where the ticks came from, in words for the report.
     """
 
     config: Config
     compared: Mapping[str, Path] = field(default_factory=dict)
     symbols: tuple[str, ...] = ()
+    source: str = ""
 
 
 class InputNotes(NamedTuple):
@@ -139,7 +141,7 @@ def write_summary_and_report(
     for part, own in zip(parts, entries_by_part, strict=True):
         wanted = {symbol: own[symbol] for symbol in charted if symbol in own}
         charts |= _charts_of(spec, part, wanted)
-    write_report(folder, replay_page(summary, charts).to_html(), summary)
+    write_report(folder, replay_page(summary, charts, spec.source).to_html(), summary)
     return Headlines.of(summary)
 
 

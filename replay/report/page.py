@@ -2,8 +2,8 @@
 
 import json
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
 from typing import NamedTuple, TypeAlias
@@ -23,12 +23,14 @@ class TableCell(NamedTuple):
     Attributes:
         order: What a sortable table sorts by, if not the text.
         style: Its CSS classes.
+        hint: What resting the pointer on it shows.
     """
 
     text: str
     order: float | None = None
     style: str = ""
     link: str = ""
+    hint: str = ""
 
 
 Cells: TypeAlias = list[TableCell | str]
@@ -58,11 +60,24 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Chapter:
+    """What a page shows of a subject that is not one symbol, such as the portfolios."""
+
+    title: str
+    caption: str = ""
+    tables: Sequence[PageTable] = ()
+    charts: Sequence[Chart] = ()
+
+
+@dataclass(frozen=True)
 class Page:
     """A whole report.
 
     Attributes:
-        overview: A table of all symbols, above the sections.
+        facts: What the report is of, as texts by their labels.
+        lead: The chart that the page opens with.
+        overview: The grid of all symbols' grades.
+        chapters: They stand between the verdicts and the symbols' charts.
         data: The tables at the end, which say what was done with the data.
     """
 
@@ -70,15 +85,27 @@ class Page:
     subtitle: str
     sections: Sequence[Section]
     warnings: Sequence[str] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)
+    lead: Chart | None = None
     overview: PageTable | None = None
+    chapters: Sequence[Chapter] = ()
     data: Sequence[PageTable] = ()
 
     def to_html(self) -> str:
-        figures = [chart.figure for section in self.sections for chart in section.charts]
+        figures = [chart.figure for chart in self._charts()]
         # Inside a script, only "<" can end the element or begin a comment.
         as_json = json.dumps(figures, separators=(",", ":")).replace("<", "\\u003c")
         plotly = _read("plotly", "package_data/plotly.min.js") if figures else ""
         return _template().render(page=self, figures=as_json, plotly=plotly)
+
+    def _charts(self) -> Iterator[Chart]:
+        """In the order in which the template places them."""
+        if self.lead:
+            yield self.lead
+        for chapter in self.chapters:
+            yield from chapter.charts
+        for section in self.sections:
+            yield from section.charts
 
 
 def figure_cell(value: float | None, form: str = ".4g") -> TableCell:
@@ -96,10 +123,10 @@ def p_value_cell(p_value: float | None) -> TableCell:
     return figure_cell(p_value, ".3f")
 
 
-def grade_cell(grade: str | None) -> TableCell:
+def grade_cell(grade: str | None, why: str = "") -> TableCell:
     if grade is None:
         return TableCell(_DASH, -1)
-    return TableCell(grade, GRADES.index(grade), _style_of(grade))
+    return TableCell(grade, GRADES.index(grade), _style_of(grade), hint=why)
 
 
 def _style_of(grade: str) -> str:

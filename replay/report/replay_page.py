@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from zerocast.replay.report.chart import Chart
+from zerocast.replay.report.opening import facts, grid_of_grades, lead_chart, worst_first
 from zerocast.replay.report.page import (
     Cells,
     Page,
@@ -17,11 +18,9 @@ from zerocast.replay.report.page import (
 )
 from zerocast.replay.report.tables import data_tables, tests_table
 from zerocast.replay.scoring.columns import TITLES
-from zerocast.replay.scoring.remarks import GRADES
 from zerocast.replay.scoring.summary import Summary, SymbolEntry
 from zerocast.replay.scoring.verdict import RIVAL_SIGNIFICANT, Finding
 
-_FEWEST_SYMBOLS_FOR_AN_OVERVIEW = 5
 _MOST_VERDICTS = 500
 _SUBJECTS = TITLES | {
     "volume_p_zero": "Chance of no trade",
@@ -37,18 +36,18 @@ _RISK_KEY = re.compile(r"return_(?P<short>short_)?var_(?P<digits>\d+)_?(?P<loss>
 _RISK_SUBJECTS = {"": "VaR", "pinball": "VaR: pinball", "fz_loss": "VaR and ES: FZ0"}
 
 
-def replay_page(summary: Summary, charts: Mapping[str, Sequence[Chart]]) -> Page:
-    """The report of a summary that has its verdicts. Symbols with `charts` are shown in full."""
+def replay_page(summary: Summary, charts: Mapping[str, Sequence[Chart]], source: str = "") -> Page:
+    """The report of a summary that has its verdicts.
+
+    Args:
+        summary: What `summary.json` holds.
+        charts: The symbols that have some are shown in full.
+        source: Where the ticks came from, in words.
+    """
     entries = summary["symbols"]
-    settings = summary["settings"]
-    shown = list(entries)
-    overview = None
-    if len(entries) >= _FEWEST_SYMBOLS_FOR_AN_OVERVIEW:
-        shown = worst_first(entries)[:_MOST_VERDICTS]
-        overview = _overview(entries, shown)
+    shown = worst_first(entries)[:_MOST_VERDICTS]
     subtitle = (
         "Forecasts one bar ahead, each made from earlier ticks alone. "
-        f"Bars of {settings['interval']}, session {settings['session']}. "
         "summary.json has the same figures."
     )
     if len(charts) < len(entries):
@@ -58,19 +57,11 @@ def replay_page(summary: Summary, charts: Mapping[str, Sequence[Chart]]) -> Page
         subtitle=subtitle,
         sections=[_section(symbol, entries[symbol], charts.get(symbol)) for symbol in shown],
         warnings=summary["warnings"],
-        overview=overview,
+        facts=facts(summary, source),
+        lead=lead_chart(entries, charts),
+        overview=grid_of_grades(entries, shown),
         data=data_tables(summary),
     )
-
-
-def worst_first(entries: Mapping[str, SymbolEntry]) -> list[str]:
-    """The symbols by their worst grade, then by their second worst, and so on."""
-
-    def grades(symbol: str) -> list[int]:
-        ranks = [GRADES.index(finding["grade"]) for finding in entries[symbol]["verdict"]]
-        return sorted(ranks, reverse=True)
-
-    return sorted(entries, key=grades, reverse=True)
 
 
 def _section(symbol: str, entry: SymbolEntry, charts: Sequence[Chart] | None) -> Section:
@@ -142,24 +133,3 @@ def _rivals_risk(entry: SymbolEntry) -> PageTable:
     ]
     head = ["Rival", "Forecast", "Verdict", "Why"]
     return PageTable("The rivals' risk", "Judged as the model's is.", head, rows)
-
-
-def _overview(entries: Mapping[str, SymbolEntry], shown: Sequence[str]) -> PageTable:
-    grades = {
-        symbol: {finding["forecast"]: finding["grade"] for finding in entry["verdict"]}
-        for symbol, entry in entries.items()
-    }
-    titles = list(dict.fromkeys(title for own in grades.values() for title in own))
-    links = {symbol: f"#verdict{place}" for place, symbol in enumerate(shown)}
-    rows = [
-        [
-            TableCell(symbol, link=links.get(symbol, "")),
-            figure_cell(entries[symbol]["forecasts"], ","),
-            figure_cell(entries[symbol]["scores"].get("return_zero_share"), ".0%"),
-            *(grade_cell(grades[symbol].get(title)) for title in titles),
-        ]
-        for symbol in worst_first(entries)
-    ]
-    head = ["Symbol", "Bars", "No move", *titles]
-    caption = "Worst first. Click a title to sort."
-    return PageTable("Overview", caption, head, rows, is_sortable=True)

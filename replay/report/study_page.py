@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from zerocast.replay.report.chart import Chart
+from zerocast.replay.report.opening import facts
 from zerocast.replay.report.page import Cells, Page, PageTable, Section, figure_cell
 from zerocast.replay.report.study_charts import RATIO_NAMES
 from zerocast.replay.report.tables import data_tables, tests_table
@@ -36,10 +37,8 @@ def study_page(summary: Summary, charts: Mapping[str, Sequence[Chart]]) -> Page:
             sections.append(Section(symbol, studied, findings, tables, charts[symbol]))
         else:
             sections.append(Section(symbol, studied, findings))
-    settings = summary["settings"]
     subtitle = (
         "Models fitted to the very bars that they are judged on; zerocast replay judges forecasts. "
-        f"Bars of {settings['interval']}, session {settings['session']}. "
         "summary.json has the same figures."
     )
     if len(sections) > _MOST_SYMBOLS_IN_FULL:
@@ -49,6 +48,7 @@ def study_page(summary: Summary, charts: Mapping[str, Sequence[Chart]]) -> Page:
         subtitle=subtitle,
         sections=sections,
         warnings=summary["warnings"],
+        facts=facts(summary),
         data=data_tables(summary),
     )
 

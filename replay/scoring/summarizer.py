@@ -46,6 +46,8 @@ class Summarizer:
         self._missing: dict[str, Counter[str]] = defaultdict(Counter)
         self._auctions: dict[str, Counter[str]] = defaultdict(Counter)
         self._first_days: dict[str, dict[str, str]] = defaultdict(dict)
+        self._first_ends: dict[str, pd.Timestamp] = {}
+        self._last_ends: dict[str, pd.Timestamp] = {}
         self._last_fits: dict[str, dict[str, Any]] = defaultdict(dict)
         self._idle_days: list[_IdleDay] = []
         self._losses = _MeansBySymbol()
@@ -57,8 +59,13 @@ class Summarizer:
             missing_bars=("missing", "sum"),
             trades=("trades", "sum"),
             volume=("volume", "sum"),
+            first_end=("end", "first"),
+            last_end=("end", "last"),
         )
         for symbol, row in totals.to_dict("index").items():
+            self._first_ends.setdefault(symbol, row["first_end"])
+            self._last_ends[symbol] = row.pop("last_end")
+            del row["first_end"]
             self._totals[symbol].update(row)
         by_reason = bars[bars["missing"]].groupby(["symbol", "missing_reason"]).size()
         for (symbol, reason), count in by_reason.items():
@@ -131,7 +138,10 @@ class Summarizer:
         counts = self._losses.counts(symbol)
         scores = self._losses.means(symbol)
         scores.pop("forecasts", None)
+        session = resolved(self._config).session
         return {
+            "first_day": _date_of_bar(self._first_ends[symbol], session),
+            "last_day": _date_of_bar(self._last_ends[symbol], session),
             "bars": totals["bars"],
             "missing_bars": totals["missing_bars"],
             "missing_reasons": dict(sorted(self._missing[symbol].items())),
@@ -153,6 +163,11 @@ class Summarizer:
             "scores": scores,
             "last_fit": self._last_fits[symbol] or None,
         }
+
+
+def _date_of_bar(end: pd.Timestamp, session: Session) -> str:
+    """The local date of its last moment. A bar that ends at midnight is of the day before."""
+    return (end - pd.Timedelta(1, "ns")).tz_convert(session.zone).date().isoformat()
 
 
 def _first_day(event: Event, session: Session) -> str:

@@ -29,9 +29,15 @@ def test_the_report_in_a_browser(ticks, result, browser, tmp_path, monkeypatch):
     assert rival["loss"] < rival["rival_loss"] == pytest.approx(-other["volume_log_score"].mean())
 
     page = opened(browser, tmp_path / "out/report.html")
-    assert page.locator(".chart").count() == len(result.plots(ODD)) >= 18
+    assert page.locator(".chart").count() - 1 == len(result.plots(ODD)) >= 18
+    days = f"{ticks['ts'].min():%-d %b %Y} to {ticks['ts'].max():%-d %b %Y}"
+    assert page.locator(".facts dd").all_text_contents()[:3] == ["ticks.csv", days, ODD]
+    assert page.locator("figcaption").first.inner_text().startswith(f"{ODD}: Returns")
+    assert page.locator(".chart").first.bounding_box()["y"] < 300
+    shown = page.locator(".grid .grade").all_text_contents()
+    assert shown == [finding["grade"] for finding in entry["verdict"]]
     assert page.locator("h2").all_text_contents() == ["Verdict", ODD, "What was done with the data"]
-    assert page.locator("h2 b, h3 b, td b, td i").count() == 0
+    assert page.locator("dd b, figcaption b, h2 b, h3 b, td b, td i").count() == 0
     assert all(finding["text"] in page.inner_text("body") for finding in entry["verdict"])
 
 

@@ -83,3 +83,11 @@ def test_days_beyond_the_calendar_are_said():
     _, said = run(trades("2015-03-04", opens="08:00"), session="XSAU")
     assert "the calendar does not cover" in said
     assert "first on 2015-03-04" in said
+
+
+def test_the_dates_are_local_and_a_bar_that_ends_at_midnight_is_of_the_day_before():
+    stamps = pd.date_range("2024-03-05 08:00:01", "2024-03-06 23:59:59", 50, tz="Asia/Tokyo")
+    ticks = pd.DataFrame({"ts": stamps, "symbol": "A", "price": 10.0, "size": 1.0})
+    result = backtest(ticks, session="08:00-24:00 Asia/Tokyo", interval="1h", **NO_MODELS)
+    entry = result.summary["symbols"]["A"]
+    assert (entry["first_day"], entry["last_day"]) == ("2024-03-05", "2024-03-06")

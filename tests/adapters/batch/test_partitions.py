@@ -78,7 +78,8 @@ def run(market, source, out, *options):
     return main(["replay", *map(str, [market / source, "--out", out, *files, *options])])
 
 
-def assert_same_results(folder, expected):
+def assert_same_results(folder, expected, source="ticks.parquet"):
+    """To the byte, but for the name of the data at the top of a report."""
     names = sorted(str(path.relative_to(expected)) for path in expected.rglob("*.*"))
     assert sorted(str(path.relative_to(folder)) for path in folder.rglob("*.*")) == names
     for name in names:
@@ -86,7 +87,9 @@ def assert_same_results(folder, expected):
             both = (pd.read_parquet(each / name) for each in (folder, expected))
             pd.testing.assert_frame_equal(*both, check_exact=True)
         else:
-            assert (folder / name).read_bytes() == (expected / name).read_bytes(), name
+            wanted = (expected / name).read_bytes()
+            wanted = wanted.replace(b"<dd>ticks.parquet</dd>", f"<dd>{source}</dd>".encode())
+            assert (folder / name).read_bytes() == wanted, name
 
 
 def test_one_partition_is_the_backtest_in_order_of_time_and_symbol(market):
@@ -106,7 +109,7 @@ def test_one_partition_is_the_backtest_in_order_of_time_and_symbol(market):
 @pytest.mark.parametrize("source", ["apart", "by_day"])
 def test_local_processes_give_the_results_of_one(market, source, tmp_path):
     assert run(market, source, tmp_path, "--workers", "2") == 0
-    assert_same_results(tmp_path, market / "single")
+    assert_same_results(tmp_path, market / "single", source)
 
 
 @pytest.mark.parametrize("limit", [50, 2])
@@ -160,7 +163,7 @@ def test_a_real_cluster_through_the_death_of_a_worker_and_of_the_scheduler(
         assert run(market, "apart", tmp_path / "killed", "--cluster", dask.address) == 0
         assert killed
         killer.join()
-        assert_same_results(tmp_path / "killed", market / "single")
+        assert_same_results(tmp_path / "killed", market / "single", "apart")
 
     runner = cluster.ClusterRunner(dask.address)
     with pytest.raises(InputError, match="cannot see"):

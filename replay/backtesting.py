@@ -39,6 +39,8 @@ class Backtest:
         bars: The rows of `bars.parquet`, with each bar's symbols in order of appearance.
         forecasts: The rows of `forecasts.parquet`, in the same order.
         auctions: The rows of `auctions.parquet`.
+        horizons: The rows of `horizons.parquet`. There are none unless `horizons` is set.
+        profiles: The rows of `profiles.parquet`, which the horizon `close` gives.
         events: Warm-ups, refits, outages and idle days.
 
     Examples:
@@ -60,6 +62,8 @@ class Backtest:
         self.bars: pd.DataFrame = output.bars
         self.forecasts: pd.DataFrame = summarizer.score(output.scored)
         self.auctions: pd.DataFrame = output.auctions
+        self.horizons: pd.DataFrame = output.horizons
+        self.profiles: pd.DataFrame = output.profiles
         self.events: list[Event] = output.events
         self._config = config
         self._refits = summarizer.refits

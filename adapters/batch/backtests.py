@@ -24,11 +24,12 @@ from zerocast.adapters.store.results import (
     InputNotes,
     ResultPart,
     ResultSpec,
+    publish_results,
     write_part,
     write_summary_and_report,
 )
-from zerocast.adapters.store.staging import publish, staging
-from zerocast.adapters.store.tables import FORECASTS, TABLES, merge_tables
+from zerocast.adapters.store.staging import staging
+from zerocast.adapters.store.tables import FORECASTS, merge_tables, tables_of
 from zerocast.replay.clock_summary import OF_THE_CLOCK, with_the_clock
 from zerocast.replay.driver import replay
 from zerocast.replay.scoring.summary import Headlines
@@ -65,11 +66,12 @@ def run_backtests(
         (ours,) = backtests.run([spec], share_of_the_rest=1.0)
         files = list(ours.files.values())
         if as_csv:
-            (csv_files,) = stages.run([partial(_as_csv, [ours.files[name] for name in TABLES])])
+            tables = [ours.files[name] for name in tables_of(config)]
+            (csv_files,) = stages.run([partial(_as_csv, tables)])
             files += csv_files
         for name, each in theirs.items():
-            publish(each.files.values(), folder / "compare" / name)
-        publish(files, folder)
+            publish_results(each.files.values(), folder / "compare" / name)
+        publish_results(files, folder)
     assert ours.headlines is not None
     return ours.headlines
 
@@ -152,7 +154,8 @@ def _merging_tasks(
 ) -> list[Callable[[Path, OnProgress], _Written]]:
     parts = [each.part for each in replayed]
     notes = _added_up([partitioning.notes, *(each.notes for each in replayed)])
-    merges = [partial(_merge, [part.folder / name for part in parts]) for name in TABLES]
+    names = tables_of(spec.config)
+    merges = [partial(_merge, [part.folder / name for part in parts]) for name in names]
     return [partial(_summarize, spec, parts, notes), *merges]
 
 

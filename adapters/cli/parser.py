@@ -358,6 +358,17 @@ def _add_engine_options(
             metavar="TIME",
             help="how long a bar waits for stragglers (default: 250ms, or a quarter bar if less)",
         )
+    if reads_data and refits:
+        group.add_argument(
+            "--horizon",
+            dest="horizons",
+            action="append",
+            metavar="TIME",
+            help="also forecast a longer window: 5min, close, open or 1d; may be repeated",
+        )
+        group.add_argument(
+            "--horizon-every", metavar="TIME", help="how often they are forecast (default: 1min)"
+        )
     if refits:
         group.add_argument(
             "--cluster",

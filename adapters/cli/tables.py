@@ -7,8 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from zerocast.adapters.cli.common import out, say, warn
-from zerocast.adapters.store.results import REPORT, SUMMARY
-from zerocast.adapters.store.tables import TABLES
+from zerocast.adapters.store.results import REPORT, RESULT_TABLES, SUMMARY
 from zerocast.adapters.text import describe_counts, one_line
 from zerocast.replay.scoring.columns import LONG
 from zerocast.replay.scoring.summary import Headlines
@@ -28,7 +27,8 @@ def print_headlines(headlines: Headlines, folder: Path) -> None:
     for warning in headlines.warnings:
         warn(warning)
     say(f"Verdicts on the forecasts: {describe_counts(headlines.grades)}")
-    say(f"Wrote {', '.join(TABLES)}, {SUMMARY} and {REPORT} to {folder}")
+    tables = [name for name in RESULT_TABLES if (folder / name).exists()]
+    say(f"Wrote {', '.join(tables)}, {SUMMARY} and {REPORT} to {folder}")
 
 
 def _scores(headlines: Headlines) -> Table:

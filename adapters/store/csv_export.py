@@ -8,16 +8,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from zerocast.adapters.store.tables import TABLES
-
 _ROWS_IN_A_BATCH = 20_000
 _FORMULA = r"^([\s\x00-\x1f]*[=+\-@＝＋－＠]|[\t\r\n'])"  # noqa: RUF001
 _TIME_WITHOUT_CLOSING_ZEROS = r" (.{8})(?:(\.\d*[1-9])|\.)0*$"
-
-
-def export_csv(folder: Path) -> list[Path]:
-    """Write each of a folder's tables as CSV beside it, and return the new files."""
-    return write_as_csv([folder / name for name in TABLES], folder)
 
 
 def write_as_csv(tables: Iterable[Path], folder: Path) -> list[Path]:

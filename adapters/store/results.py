@@ -6,7 +6,7 @@ to the second through files, so each may run in any process or on any machine.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,9 +16,9 @@ import msgspec
 import pandas as pd
 
 from zerocast.adapters.store.by_symbol import read_by_symbol
-from zerocast.adapters.store.csv_export import export_csv
+from zerocast.adapters.store.csv_export import write_as_csv
 from zerocast.adapters.store.staging import publish, staging
-from zerocast.adapters.store.tables import TABLES, write_tables
+from zerocast.adapters.store.tables import HORIZONS, PROFILES, TABLES, tables_of, write_tables
 from zerocast.models import InputError
 from zerocast.replay.evaluation import add_verdicts, are_all_charted, charted_symbols
 from zerocast.replay.report.chart import Chart
@@ -37,6 +37,8 @@ from zerocast.stream.forecast.output import EngineOutput
 
 SUMMARY = "summary.json"
 REPORT = "report.html"
+RESULT_TABLES = (*TABLES, HORIZONS, PROFILES)
+"""All that a replay can write."""
 
 
 @dataclass(frozen=True)
@@ -82,11 +84,19 @@ def write_results(
     with staging(folder) as scratch:
         part = write_part(spec, outputs, scratch, executor=executor)
         headlines = write_summary_and_report(spec, [part], notes(), scratch)
-        files = [scratch / name for name in (*TABLES, REPORT, SUMMARY)]
+        tables = [scratch / name for name in tables_of(spec.config)]
+        files = [*tables, scratch / REPORT, scratch / SUMMARY]
         if as_csv:
-            files += export_csv(scratch)
-        publish(files, folder)
+            files += write_as_csv(tables, scratch)
+        publish_results(files, folder)
     return headlines
+
+
+def publish_results(files: Collection[Path], folder: Path) -> None:
+    """Move a run's files into `folder`. A table of an earlier run does not stay beside them."""
+    publish(files, folder)
+    for name in set(RESULT_TABLES) - {path.name for path in files}:
+        (folder / name).unlink(missing_ok=True)
 
 
 def write_part(

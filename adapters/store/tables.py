@@ -2,9 +2,11 @@
 
 import tempfile
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,25 +15,33 @@ import pyarrow.parquet as pq
 from zerocast.replay.scoring.summarizer import Summarizer
 from zerocast.replay.scoring.summary import FORMAT_VERSION
 from zerocast.stream import Config
-from zerocast.stream.forecast.columns import TEXTS
-from zerocast.stream.forecast.output import EngineOutput
+from zerocast.stream.forecast.columns import TEXTS, further_columns
+from zerocast.stream.forecast.output import EngineOutput, as_frame
 from zerocast.stream.market.times import EARLIEST, LATEST
 
 BARS = "bars.parquet"
 FORECASTS = "forecasts.parquet"
 AUCTIONS = "auctions.parquet"
+HORIZONS = "horizons.parquet"
+PROFILES = "profiles.parquet"
 TABLES = (BARS, FORECASTS, AUCTIONS)
 
 _ROWS_IN_A_GROUP = 50_000
 _OUTPUTS_IN_A_GROUP = 2_000
+_ORDER = ("start", "symbol", "end", "horizon")
+
+
+def tables_of(config: Config) -> list[str]:
+    """The files that one engine's output fills."""
+    return [*TABLES, *(f"{name}.parquet" for name in further_columns(config))]
 
 
 def write_tables(
     config: Config, outputs: Iterable[EngineOutput], folder: Path, symbols: Collection[str] = ()
 ) -> Summarizer:
-    """Write each of `TABLES` into the folder, with the rows of `symbols` or else of all.
+    """Write `tables_of(config)` into the folder, with the rows of `symbols` or else of all.
 
-    Scores are final only at the end, so the forecasts are first written to a draft.
+    Scores are final only at the end, so the forecasts are first written to drafts.
     """
 
     def wanted(table: pd.DataFrame) -> pd.DataFrame:
@@ -39,7 +49,11 @@ def write_tables(
 
     summarizer = Summarizer(config)
     empty = EngineOutput.join(config, [])
-    with tempfile.TemporaryFile(dir=folder) as draft:
+    with tempfile.TemporaryFile(dir=folder) as draft, ExitStack() as stack:
+        further = {
+            name: _Draft(stack.enter_context(tempfile.TemporaryFile(dir=folder)), columns)
+            for name, columns in further_columns(config).items()
+        }
         with (
             _TableWriter(folder / BARS, _schema(empty.bars)) as bars,
             _TableWriter(draft, _schema(empty.scored)) as drafted,
@@ -51,9 +65,15 @@ def write_tables(
                 bars.append(wanted(output.bars))
                 auctions.append(wanted(output.auctions))
                 drafted.append(wanted(output.scored))
+                for name, own in further.items():
+                    own.append(wanted(as_frame(own.schema.names, output.further_rows(name))))
         with _TableWriter(folder / FORECASTS, _schema(empty.scored)) as forecasts:
             for batch in pq.ParquetFile(draft, pre_buffer=False).iter_batches(_ROWS_IN_A_GROUP):
                 forecasts.append(summarizer.score(batch.to_pandas()))
+        for name, own in further.items():
+            with _TableWriter(folder / f"{name}.parquet", own.schema) as writer:
+                for table in own.in_order():
+                    writer.write_table(table)
     return summarizer
 
 
@@ -109,6 +129,36 @@ class _TableWriter(pq.ParquetWriter):  # type: ignore[misc]
     def append(self, frame: pd.DataFrame) -> None:
         if len(frame):
             self.write_table(pa.Table.from_pandas(frame, self.schema, preserve_index=False))
+
+
+class _Draft:
+    """Rows that are finished in another order than that of their `start`, as horizons are."""
+
+    def __init__(self, file: BinaryIO, columns: Sequence[str]) -> None:
+        self.schema = _schema(as_frame(columns, []))
+        self._file = file
+        self._writer = pa.ipc.new_stream(file, self.schema)
+        self._earliest: list[int] = []
+
+    def append(self, frame: pd.DataFrame) -> None:
+        table = pa.Table.from_pandas(frame, self.schema, preserve_index=False)
+        for batch in table.to_batches() if len(table) else ():
+            self._writer.write_batch(batch)
+            self._earliest.append(pc.min(batch["start"]).value)
+
+    def in_order(self) -> Iterator[pa.Table]:
+        """All the rows. Each is held back only while an earlier one is still to come."""
+        self._writer.close()
+        self._file.seek(0)
+        earliest_to_come = np.minimum.accumulate([*self._earliest, LATEST][::-1])[::-1][1:]
+        keys = [(name, "ascending") for name in _ORDER if name in self.schema.names]
+        waiting = self.schema.empty_table()
+        for batch, frontier in zip(pa.ipc.open_stream(self._file), earliest_to_come, strict=True):
+            waiting = pa.concat_tables([waiting, pa.table(batch)])
+            is_ready = pc.less(waiting["start"].cast(pa.int64()), frontier)
+            if len(ready := waiting.filter(is_ready)):
+                yield ready.sort_by(keys)
+                waiting = waiting.filter(pc.invert(is_ready))
 
 
 def _schema(empty: pd.DataFrame) -> pa.Schema:

@@ -13,6 +13,7 @@ from zerocast.adapters.transport.security import Security
 from zerocast.adapters.transport.sockets import ZmqContext, new_publisher, receive
 from zerocast.adapters.transport.wire import VERSION, topic
 from zerocast.stream import Event
+from zerocast.stream.forecast.further import Message
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.times import EARLIEST, iso
 
@@ -62,7 +63,7 @@ class Publisher:
 
     def resend(self, output: EngineOutput, after: int) -> None:
         """`write`, without the forecasts of bars that were over by the time `after`."""
-        if not (output.batches or output.events):
+        if not (output.batches or output.events or output.further):
             return
         self.greet()
         for event in output.events:
@@ -73,6 +74,8 @@ class Publisher:
             if batch.bar_range.ends[-1] > after:
                 forecasts = batch.messages(v=VERSION, published_at=iso(time.time_ns()))
                 self.sent += self._send_all("forecast", forecasts)
+        for further in output.further:
+            self._send_further(further.messages(after, v=VERSION, published_at=iso(time.time_ns())))
 
     def greet(self) -> None:
         """Send the latest forecast and status of each topic that someone has just subscribed to."""
@@ -104,6 +107,15 @@ class Publisher:
         subject = (event.kind in _LASTING, event.details.get("feed"))
         self._latest.pop((name, subject), None)  # So that they are sent again in their order.
         self._latest[name, subject] = payload
+
+    @_collector_paused()
+    def _send_further(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            name = topic(message.kind, *message.names)
+            payload = _ENCODER.encode(message.payload)
+            self.socket.send(name, _SNDMORE)
+            self.socket.send(payload)
+            self._latest[name, None] = payload
 
     @_collector_paused()
     def _send_all(self, kind: str, messages: Iterable[Any]) -> int:

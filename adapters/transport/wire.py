@@ -34,13 +34,13 @@ _MARKS_OF_A_TRADE: dict[int, _Keys] = {
 
 
 @lru_cache(maxsize=1 << 18)
-def topic(kind: str, symbol: str) -> bytes:
+def topic(kind: str, *names: str) -> bytes:
     """The first frame of a message. Its closing slash keeps IBM from matching IBMX.
 
     >>> topic("forecast", "EUR/USD")
     b'forecast/EUR%2FUSD/'
     """
-    return f"{kind}/{quote(symbol, safe='')}/".encode()
+    return "".join(f"{quote(part, safe='')}/" for part in (kind, *names)).encode()
 
 
 class TickEncoder:

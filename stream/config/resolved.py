@@ -13,6 +13,7 @@ from zerocast.models.common.spec import require_count
 from zerocast.models.core.choice import candidates
 from zerocast.models.core.dynamics import dynamics_of
 from zerocast.stream.config.covariates import column_and_lag
+from zerocast.stream.config.horizons import Horizon, parse_horizons, parse_step
 from zerocast.stream.market.session import ALWAYS, Session, parse_session
 from zerocast.stream.market.shards import parse_shard, shard_of
 from zerocast.stream.market.times import DAY, HOUR, SECOND, parse_clock, parse_duration, to_stamp
@@ -55,6 +56,8 @@ class ResolvedConfig:
         closing_auction_ns: For how long after the close a trade is the closing auction's.
         actions: The declared splits, dividends and rolls, in order of time.
         models: Each model that some symbol uses.
+        horizons: In the user's order.
+        horizon_every_ns: The open time between their forecasts, a whole number of bars.
     """
 
     settings: "Config"
@@ -73,6 +76,8 @@ class ResolvedConfig:
     closing_auction_ns: int
     actions: list[CorporateAction]
     models: list[Model[Any]]
+    horizons: tuple[Horizon, ...]
+    horizon_every_ns: int
 
     @classmethod
     def of(cls, config: "Config", overridden: Mapping[str, "Config"]) -> "ResolvedConfig":
@@ -110,6 +115,8 @@ class ResolvedConfig:
             closing_auction_ns=auction,
             actions=_actions(config, session.zone),
             models=list(dict.fromkeys(models)),
+            horizons=parse_horizons(config.horizons, interval, session),
+            horizon_every_ns=parse_step(config.horizon_every, interval),
         )
 
     @property

@@ -23,7 +23,7 @@ from zerocast.stream.config.values import plain_setting
 from zerocast.stream.market.times import as_setting
 
 _PER_SYMBOL = ("tick_size", "price", "return_type", "splits", "dividends", "rolls", *MODEL_SETTINGS)
-_LISTS = ("symbols", "rolls", "regressors", "risk_levels", "volume_quantiles")
+_LISTS = ("symbols", "rolls", "regressors", "risk_levels", "volume_quantiles", "horizons")
 _DURATIONS = ("lateness", "max_jump", "closing_auction")
 _WORDS = {
     "clock": ("ticks", "wall"),
@@ -69,6 +69,10 @@ class Config:
         regressors: The names of your own regressors, which models can then use as covariates.
         risk_levels: The levels of VaR and ES that are published.
         volume_quantiles: The levels of the volume's quantiles that are published.
+        horizons: Longer windows to forecast: durations such as `"5min"`, the time until the
+            `"close"`, the night until the next `"open"`, and trading days such as `"10d"`.
+        horizon_every: The open time between forecasts of the horizons within a day. By default a
+            minute, or a bar if that is longer.
         warmup_bars: The observed bars before a symbol's first fit.
         refit_every: The time between refits. By default a day, but at least 20 bars.
         refit_window: The history that a refit reads. By default ten days, kept within 2,000 to
@@ -114,6 +118,8 @@ class Config:
     regressors: tuple[str, ...] = ()
     risk_levels: tuple[float, ...] = (0.01, 0.05)
     volume_quantiles: tuple[float, ...] = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+    horizons: tuple[str, ...] = ()
+    horizon_every: str | None = None
 
     warmup_bars: int = 60
     refit_every: str | None = None

@@ -2,6 +2,8 @@
 
 from zerocast.stream.config.settings import Config
 from zerocast.stream.targets import TARGETS
+from zerocast.stream.targets.returns import ReturnTarget
+from zerocast.stream.targets.volume import VolumeTarget
 
 KEY = ("symbol", "start", "end", "params_id")
 MODELS = tuple(f"{target.name}_model" for target in TARGETS)
@@ -16,8 +18,11 @@ BAR_COLUMNS = (
     *("log_return", "bid_change", "ask_change", "tick_size", "missing"),
     *("missing_reason", "bid_size", "ask_size"),
 )
-TEXTS = ("symbol", "params_id", *MODELS, "missing_reason", "flag", "kind")
+TEXTS = ("symbol", "params_id", *MODELS, "missing_reason", "flag", "kind", "horizon")
 """Those of any table that hold text."""
+TIMES = ("start", "end", "ts", "slice_start", "slice_end")
+"""Those of any table that hold times."""
+PROFILE_COLUMNS = ("symbol", "start", "slice_start", "slice_end", "kind", "volume_mean")
 
 
 def published_columns(config: Config) -> list[str]:
@@ -28,3 +33,23 @@ def published_columns(config: Config) -> list[str]:
 def scored_columns(config: Config) -> list[str]:
     """Those of `forecasts.parquet`."""
     return [*KEY, *published_columns(config), *OUTCOMES, *SCORES, *MODELS, "flag"]
+
+
+def horizon_columns(config: Config) -> list[str]:
+    """Those of `horizons.parquet`."""
+    return [
+        *("symbol", "horizon", "start", "end", "params_id"),
+        *VolumeTarget().column_names(config),
+        *ReturnTarget().column_names(config),
+        *("volume", "log_return", "missing", "volume_pit", "return_pit", "flag"),
+    ]
+
+
+def further_columns(config: Config) -> dict[str, list[str]]:
+    """The tables that an engine gives only under some settings, by name."""
+    tables = {}
+    if config.horizons:
+        tables["horizons"] = horizon_columns(config)
+    if "close" in config.horizons:
+        tables["profiles"] = list(PROFILE_COLUMNS)
+    return tables

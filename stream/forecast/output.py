@@ -11,14 +11,22 @@ import pandas as pd
 from zerocast.models import Distribution
 from zerocast.stream.config.settings import Config
 from zerocast.stream.forecast.batch import ForecastBatch
-from zerocast.stream.forecast.columns import BAR_COLUMNS, TEXTS, scored_columns
+from zerocast.stream.forecast.columns import (
+    BAR_COLUMNS,
+    PROFILE_COLUMNS,
+    TEXTS,
+    TIMES,
+    horizon_columns,
+    scored_columns,
+)
 from zerocast.stream.forecast.events import Event
+from zerocast.stream.forecast.further import FurtherBatch
 from zerocast.stream.ingest.auctions import AUCTION_COLUMNS
-from zerocast.stream.market.times import as_datetimes
+from zerocast.stream.market.times import EARLIEST, as_datetimes
 from zerocast.stream.targets.base import Columns
 
 _TYPES = dict.fromkeys(TEXTS, object) | {"missing": bool}
-_TYPES |= dict.fromkeys(("start", "end", "ts", "trades"), np.int64)
+_TYPES |= dict.fromkeys((*TIMES, "trades"), np.int64)
 
 
 class Forecast(Mapping[str, Any]):
@@ -107,6 +115,11 @@ class Output:
         scored (pandas.DataFrame): The forecasts of those bars, beside what came and their scores,
             with the columns of `forecasts.parquet`.
         auctions (pandas.DataFrame): The auctions' trades, with the columns of `auctions.parquet`.
+        horizon_forecasts (list[Forecast]): The forecasts of `horizons` that were just made.
+        horizons (pandas.DataFrame): Those whose windows have just ended, beside what came, with
+            the columns of `horizons.parquet`.
+        profiles (pandas.DataFrame): The volume that is now expected in each five minutes until the
+            close, with the columns of `profiles.parquet`.
         events (list[Event]): Warm-ups, refits, outages and all else that a user should know of.
 
     Examples:
@@ -126,11 +139,13 @@ class Output:
         blocks: list[ForecastBatch],
         events: list[Event],
         auctions: Iterable[Columns] = (),
+        further: Iterable[FurtherBatch] = (),
     ) -> None:
         self.events = events
         self._config = config
         self._batches = blocks
         self._auctions = list(auctions)
+        self._further = list(further)
 
     @cached_property
     def forecasts(self) -> list[Forecast]:
@@ -154,6 +169,28 @@ class Output:
         """The auctions' trades that just came, with the columns of `auctions.parquet`."""
         return as_frame(AUCTION_COLUMNS, self._auctions)
 
+    @cached_property
+    def horizon_forecasts(self) -> list[Forecast]:
+        """The forecasts of horizons that were just made, oldest first."""
+        messages = (each for batch in self._further for each in batch.messages(EARLIEST))
+        payloads = [message.payload for message in messages if message.kind == "horizon"]
+        forecasts = map(Forecast, msgspec.to_builtins(payloads))
+        return sorted(forecasts, key=lambda forecast: forecast["start"].removesuffix("Z"))
+
+    @cached_property
+    def horizons(self) -> pd.DataFrame:
+        """The horizons that have just ended beside what came, as in `horizons.parquet`."""
+        table = as_frame(horizon_columns(self._config), self._rows("horizons"))
+        return table.sort_values(["start", "symbol", "end", "horizon"], ignore_index=True)
+
+    @cached_property
+    def profiles(self) -> pd.DataFrame:
+        """The expected volumes until the close that were just made, as in `profiles.parquet`."""
+        return as_frame(PROFILE_COLUMNS, self._rows("profiles"))
+
+    def _rows(self, table: str) -> list[Columns]:
+        return [rows for batch in self._further if (rows := batch.rows(table)) is not None]
+
     @property
     def _closed(self) -> list[ForecastBatch]:
         return [batch for batch in self._batches if batch.bars is not None]
@@ -176,8 +213,17 @@ class EngineOutput(Output):
         return self._auctions
 
     @property
+    def further(self) -> list[FurtherBatch]:
+        return self._further
+
+    def further_rows(self, table: str) -> list[Columns]:
+        """The finished rows of one of the tables that `further_columns` names."""
+        return self._rows(table)
+
+    @property
     def rows(self) -> int:
-        return sum(batch.bars.size for batch in self.batches if batch.bars is not None)
+        bars = sum(batch.bars.size for batch in self.batches if batch.bars is not None)
+        return bars + sum(batch.size for batch in self._further)
 
     @classmethod
     def join(cls, config: Config, outputs: Iterable["EngineOutput"]) -> "EngineOutput":
@@ -186,10 +232,11 @@ class EngineOutput(Output):
             joined._batches += output.batches
             joined.events += output.events
             joined._auctions += output._auctions
+            joined._further += output._further
         return joined
 
     def public(self) -> Output:
-        return Output(self._config, self._batches, self.events, self._auctions)
+        return Output(self._config, self._batches, self.events, self._auctions, self._further)
 
 
 def as_frame(names: Iterable[str], pieces: list[Columns]) -> pd.DataFrame:
@@ -198,7 +245,7 @@ def as_frame(names: Iterable[str], pieces: list[Columns]) -> pd.DataFrame:
         name: np.concatenate([np.empty(0, _TYPES.get(name, float)), *(p[name] for p in pieces)])
         for name in names
     }
-    for name in columns.keys() & {"start", "end", "ts"}:
+    for name in columns.keys() & TIMES:
         columns[name] = as_datetimes(columns[name])
     for name in columns.keys() & TEXTS:
         columns[name] = pd.Series(columns[name], dtype="str")

@@ -7,7 +7,7 @@ from reading import (
 )
 
 from zerocast.adapters.cli import main
-from zerocast.adapters.store.csv_export import export_csv
+from zerocast.adapters.store.csv_export import write_as_csv
 
 
 def test_inspect_agrees_with_replay_and_misses_the_session(tmp_path, capsys):
@@ -29,7 +29,7 @@ def test_inspect_agrees_with_replay_and_misses_the_session(tmp_path, capsys):
 
     assert f"Bars of 15s: {len(bars):,}." in shown
 
-    export_csv(tmp_path / "out")
+    write_as_csv(list((tmp_path / "out").glob("*.parquet")), tmp_path / "out")
     text = pd.read_csv(tmp_path / "out/bars.csv")
     assert set(text["symbol"]) == {"'=A1"}
     assert pd.to_datetime(text["start"]).tolist() == bars["start"].tolist()

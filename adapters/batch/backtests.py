@@ -29,7 +29,7 @@ from zerocast.adapters.store.results import (
     write_summary_and_report,
 )
 from zerocast.adapters.store.staging import staging
-from zerocast.adapters.store.tables import FORECASTS, merge_tables, tables_of
+from zerocast.adapters.store.tables import FORECASTS, STORE_TABLES, merge_tables, tables_of
 from zerocast.replay.clock_summary import OF_THE_CLOCK, with_the_clock
 from zerocast.replay.driver import replay
 from zerocast.replay.scoring.summary import Headlines
@@ -154,7 +154,7 @@ def _merging_tasks(
 ) -> list[Callable[[Path, OnProgress], _Written]]:
     parts = [each.part for each in replayed]
     notes = _added_up([partitioning.notes, *(each.notes for each in replayed)])
-    names = tables_of(spec.config)
+    names = [*tables_of(spec.config), *STORE_TABLES]
     merges = [partial(_merge, [part.folder / name for part in parts]) for name in names]
     return [partial(_summarize, spec, parts, notes), *merges]
 

@@ -113,7 +113,7 @@ class _Service:
             self._durable.apply,
             [*feeds, *other_feeds],
             self._publisher,
-            sinks,
+            [*sinks, self._durable.unjournaled],
         )
         self._reporter = Reporter(
             self._driver, self._publisher, calibration, self._folder.status, metrics

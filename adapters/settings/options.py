@@ -22,7 +22,7 @@ from zerocast.stream.parsing.options import ReadOptions
 FORMAT_VERSION = 1
 _OF_ONE_RUN = ("clock", "symbols")
 _OF_THE_GRID = ("interval", "session")
-_OF_THE_STATE = ("retention", "snapshot_every", "sync_every")
+_OF_THE_STATE = ("retention", "store_retention", "snapshot_every", "sync_every")
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,15 @@ class RunSettings:
     allowed_keys: tuple[str, ...] = ()
     server_key: str | None = None
     metrics: str | None = None
+    http: str | None = None
+    http_token_file: str | None = None
+    http_hosts: tuple[str, ...] = ()
     log_format: Literal["text", "json"] = "text"
 
     # Storage and workers.
     state: str | None = None
     retention: str = "10d"
+    store_retention: str | None = None
     snapshot_every: str = "10min"
     sync_every: str = "1s"
     out: str | None = None
@@ -71,6 +75,8 @@ class RunSettings:
             require_count("workers", self.workers, 0, 1024)
         for name in ("retention", "snapshot_every", "sync_every", "refit_timeout"):
             self.seconds(name)
+        if self.store_retention is not None:
+            self.seconds("store_retention")
         self.reading()
 
     def reading(self) -> ReadOptions:
@@ -104,6 +110,11 @@ class RunSettings:
         if not (value := getattr(self, name)):
             raise InputError(f"--{name} is required, unless the configuration file sets {name}")
         return str(value)
+
+    @property
+    def store_retention_ns(self) -> int:
+        """`store_retention`, or else `retention`."""
+        return parse_duration(self.store_retention or self.retention, "store_retention")
 
     @property
     def processes(self) -> int:

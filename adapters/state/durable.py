@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from pathlib import Path
 
 from zerocast.adapters.settings.options import Settings
-from zerocast.adapters.state.archive import Archive
+from zerocast.adapters.state.archive import Archive, UnjournaledEvents
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.journal import Journal, JournalReader
 from zerocast.adapters.state.playback import RefitJournal
@@ -27,9 +27,8 @@ log = logging.getLogger("zerocast")
 
 _SECONDS_ON_ITS_WAY = 1.0
 """For so long, a message may still lie in a queue that a kill would empty."""
-# Beyond these, a snapshot comes early, which bounds the time of a recovery and the memory.
+# Beyond this, a snapshot comes early, which bounds the time of a recovery.
 _MOST_JOURNAL_BYTES = 1 << 29
-_MOST_ARCHIVE_ROWS = 300_000
 
 
 class DurableEngine:
@@ -40,6 +39,9 @@ class DurableEngine:
 
     Args:
         executor: Where refits run.
+
+    Attributes:
+        unjournaled: The sink that stores the events which the service makes itself.
     """
 
     engine: EngineCore
@@ -49,6 +51,7 @@ class DurableEngine:
         self._settings = settings
         self._executor = executor
         self._archive = Archive(folder)
+        self.unjournaled = UnjournaledEvents(self._archive)
         self._journal = Journal(folder.journal, 0, settings.run.seconds("sync_every"))
         self._refits = RefitJournal(self._journal)
         self._deliveries = _Deliveries(self._journal)
@@ -106,7 +109,11 @@ class DurableEngine:
         now = time.monotonic()
         self._journal.sync_if_due()
         self._deliveries.record(now)
+        self._archive.show_if_due()
         with _warning_on_failure():
+            if has_time and self._archive.needs_flush:
+                self._journal.sync()  # No file may be ahead of the journal.
+                self._archive.flush_full(self._journal.last, self.engine.now)
             # A recovery sends again only what follows its snapshot, so the snapshot has to wait.
             if self._unplaced and now > self._saved_at + _SECONDS_ON_ITS_WAY:
                 self._place_snapshot()
@@ -115,6 +122,7 @@ class DurableEngine:
 
     def close(self) -> None:
         """Take a last snapshot. The publisher must have sent all that it had."""
+        self._archive.show()
         with _warning_on_failure():
             self._place_snapshot()
             if self._journal.last > self._folder.snapshots()[-1].number:
@@ -174,7 +182,6 @@ class DurableEngine:
             now > self._saved_at + self._settings.run.seconds("snapshot_every")
             or self.engine.now >= self._saved_clock + DAY
             or self._journal.bytes_in_file > _MOST_JOURNAL_BYTES
-            or self._archive.rows > _MOST_ARCHIVE_ROWS
         )
 
     def _write_snapshot(self, is_base: bool) -> None:
@@ -200,6 +207,7 @@ class DurableEngine:
 
     def _prune(self) -> None:
         self._folder.prune(int(self._settings.run.seconds("retention") * SECOND))
+        self._archive.prune(self._saved_clock - self._settings.run.store_retention_ns)
 
     @contextlib.contextmanager
     def _as_storage_error(self) -> Iterator[None]:

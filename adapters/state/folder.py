@@ -129,10 +129,9 @@ class StateFolder:
         oldest = expired[-1] if expired else snapshots[0]
         for snapshot in _superfluous(snapshots[:-_LATEST_SNAPSHOTS_KEPT], oldest):
             snapshot.path.unlink()
-        for folder in (self.journal, self.forecasts, self.parameters, self.auctions):
-            for path in numbered_files(folder):
-                if number_of(path) <= oldest.number:
-                    path.unlink()
+        for path in numbered_files(self.journal):
+            if number_of(path) <= oldest.number:
+                path.unlink()
 
 
 def numbered_files(folder: Path) -> list[Path]:

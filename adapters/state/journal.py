@@ -71,14 +71,24 @@ class Journal:
 
     def sync_if_due(self) -> None:
         if self._sync_due_at is not None and time.monotonic() >= self._sync_due_at:
-            self._sync()
+            self.sync()
+
+    def sync(self) -> None:
+        """Force the records so far onto the disk."""
+        if self._file is None:
+            return
+        self._sync_due_at = None
+        try:
+            os.fsync(self._file)
+        except OSError as error:
+            raise self._failure(error) from None
 
     def close(self) -> None:
         """End the file. The next record begins a new one."""
         if self._file is None:
             return
         try:
-            self._sync()
+            self.sync()
         finally:
             os.close(self._file)
             self._file = None
@@ -102,14 +112,6 @@ class Journal:
         file = os.open(self._folder / f"{self.last + 1:012d}.log", flags, 0o666)
         sync_folder(self._folder)
         return file
-
-    def _sync(self) -> None:
-        assert self._file is not None
-        self._sync_due_at = None
-        try:
-            os.fsync(self._file)
-        except OSError as error:
-            raise self._failure(error) from None
 
     def _failure(self, error: OSError) -> StorageError:
         return StorageError(

@@ -18,7 +18,14 @@ import pandas as pd
 from zerocast.adapters.store.by_symbol import read_by_symbol
 from zerocast.adapters.store.csv_export import write_as_csv
 from zerocast.adapters.store.staging import publish, staging
-from zerocast.adapters.store.tables import HORIZONS, PROFILES, TABLES, tables_of, write_tables
+from zerocast.adapters.store.tables import (
+    HORIZONS,
+    PROFILES,
+    STORE_TABLES,
+    TABLES,
+    tables_of,
+    write_tables,
+)
 from zerocast.models import InputError
 from zerocast.replay.evaluation import add_verdicts, are_all_charted, charted_symbols
 from zerocast.replay.report.chart import Chart
@@ -85,7 +92,7 @@ def write_results(
         part = write_part(spec, outputs, scratch, executor=executor)
         headlines = write_summary_and_report(spec, [part], notes(), scratch)
         tables = [scratch / name for name in tables_of(spec.config)]
-        files = [*tables, scratch / REPORT, scratch / SUMMARY]
+        files = [*tables, *(scratch / name for name in (*STORE_TABLES, REPORT, SUMMARY))]
         if as_csv:
             files += write_as_csv(tables, scratch)
         publish_results(files, folder)

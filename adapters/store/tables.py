@@ -12,6 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from zerocast.adapters.store.layout import VERSION_KEY, Table
+from zerocast.adapters.store.published import SCHEMAS, final_rows
+from zerocast.adapters.store.sealed import encoding
 from zerocast.replay.scoring.summarizer import Summarizer
 from zerocast.replay.scoring.summary import FORMAT_VERSION
 from zerocast.stream import Config
@@ -25,8 +28,11 @@ AUCTIONS = "auctions.parquet"
 HORIZONS = "horizons.parquet"
 PROFILES = "profiles.parquet"
 TABLES = (BARS, FORECASTS, AUCTIONS)
+STORE_TABLES = tuple(table.file_name for table in SCHEMAS)
+"""What `zerocast serve` needs beside the others: densities, events and whole messages."""
 
 _ROWS_IN_A_GROUP = 50_000
+_JSON_ROWS_IN_A_GROUP = 10_000
 _OUTPUTS_IN_A_GROUP = 2_000
 _ORDER = ("start", "symbol", "end", "horizon")
 
@@ -39,7 +45,7 @@ def tables_of(config: Config) -> list[str]:
 def write_tables(
     config: Config, outputs: Iterable[EngineOutput], folder: Path, symbols: Collection[str] = ()
 ) -> Summarizer:
-    """Write `tables_of(config)` into the folder, with the rows of `symbols` or else of all.
+    """Write `tables_of(config)` and `STORE_TABLES`, with the rows of `symbols` or else of all.
 
     Scores are final only at the end, so the forecasts are first written to drafts.
     """
@@ -54,6 +60,7 @@ def write_tables(
             name: _Draft(stack.enter_context(tempfile.TemporaryFile(dir=folder)), columns)
             for name, columns in further_columns(config).items()
         }
+        stored = [stack.enter_context(_StoreWriter(folder, table)) for table in SCHEMAS]
         with (
             _TableWriter(folder / BARS, _schema(empty.bars)) as bars,
             _TableWriter(draft, _schema(empty.scored)) as drafted,
@@ -65,6 +72,8 @@ def write_tables(
                 bars.append(wanted(output.bars))
                 auctions.append(wanted(output.auctions))
                 drafted.append(wanted(output.scored))
+                for each in stored:
+                    each.take(output, symbols)
                 for name, own in further.items():
                     own.append(wanted(as_frame(own.schema.names, output.further_rows(name))))
         with _TableWriter(folder / FORECASTS, _schema(empty.scored)) as forecasts:
@@ -96,7 +105,8 @@ def merge_tables(parts: Sequence[Path], merged: Path) -> None:
     readers = [pq.ParquetFile(part, pre_buffer=False) for part in parts]
     schema = readers[0].schema_arrow
     time = "start" if "start" in schema.names else "ts"
-    batch_size = max(_ROWS_IN_A_GROUP // len(parts), 1_000)
+    in_a_group = _JSON_ROWS_IN_A_GROUP if merged.name in STORE_TABLES else _ROWS_IN_A_GROUP
+    batch_size = max(in_a_group // len(parts), 1_000)
     # The last time that each unfinished part has given. It may have more rows of that time.
     last_time = {reader.iter_batches(batch_size): EARLIEST for reader in readers}
     # All the rows before the frontier have been read.
@@ -112,7 +122,7 @@ def merge_tables(parts: Sequence[Path], merged: Path) -> None:
                     last_time[batches] = batch[time][-1].value
                     waiting = pa.concat_tables([waiting, pa.table(batch)])
             frontier = min(last_time.values(), default=LATEST)
-            if last_time and len(waiting) < 2 * _ROWS_IN_A_GROUP:
+            if last_time and len(waiting) < 2 * in_a_group:
                 continue
             is_ready = pc.less(waiting[time].cast(pa.int64()), frontier)
             ready = waiting.filter(is_ready)
@@ -123,12 +133,26 @@ def merge_tables(parts: Sequence[Path], merged: Path) -> None:
 
 class _TableWriter(pq.ParquetWriter):  # type: ignore[misc]
     def __init__(self, where: Path | BinaryIO, schema: pa.Schema) -> None:
-        texts = [field.name for field in schema if field.type == pa.string()]
-        super().__init__(where, schema, use_dictionary=texts)
+        super().__init__(where, schema, **encoding(schema))
 
     def append(self, frame: pd.DataFrame) -> None:
         if len(frame):
             self.write_table(pa.Table.from_pandas(frame, self.schema, preserve_index=False))
+
+
+class _StoreWriter(_TableWriter):
+    def __init__(self, folder: Path, table: Table) -> None:
+        schema = SCHEMAS[table].with_metadata({VERSION_KEY: str(FORMAT_VERSION)})
+        super().__init__(folder / table.file_name, schema)
+        self._table = table
+
+    def take(self, output: EngineOutput, symbols: Collection[str]) -> None:
+        if (rows := final_rows(self._table, [output])) is None:
+            return
+        if symbols:
+            rows = rows.filter(pc.field("symbol").isin(list(symbols)))
+        if len(rows):
+            self.write_table(rows.sort_by(self._table.time), _JSON_ROWS_IN_A_GROUP)
 
 
 class _Draft:
@@ -164,4 +188,4 @@ class _Draft:
 def _schema(empty: pd.DataFrame) -> pa.Schema:
     inferred = pa.Schema.from_pandas(empty, preserve_index=False)
     fields = [field.with_type(pa.string()) if field.name in TEXTS else field for field in inferred]
-    return pa.schema(fields, {"zerocast_format_version": str(FORMAT_VERSION)})
+    return pa.schema(fields, {VERSION_KEY: str(FORMAT_VERSION)})

@@ -1,11 +1,12 @@
 """Bars and forecasts of successive bars, held as arrays until someone asks for columns."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -48,6 +49,7 @@ class ForecastBatch:
     bars: Records | None
     was_heard: bool = True
     _columns: Columns | None = None
+    _densities: Columns | None = None
 
     @property
     def is_empty(self) -> bool:
@@ -64,6 +66,7 @@ class ForecastBatch:
         """Take the columns that were worked out when this bar was still open."""
         if open_bar is not None and self._size == 1 and self.parts:
             self._columns = open_bar._columns
+            self._densities = open_bar._densities
 
     def bar_columns(self) -> Columns:
         """The closed bars."""
@@ -77,11 +80,32 @@ class ForecastBatch:
         columns["volume"] = np.where(is_partial, rows["seen_volume"], rows["volume"])
         return {name: columns[name] if name in columns else rows[name] for name in BAR_COLUMNS}
 
+    def forecast_columns(self) -> Columns:
+        """The forecasts, without their densities."""
+        if self._columns is not None:
+            return self._columns
+        bar, slot = self._rows()
+        before = self._before(self._slots)
+        columns = self._key(bar, slot) | {"params_id": self.params_ids[slot]}
+        columns |= {name: np.full(len(bar), np.nan) for name in published_columns(self.config)}
+        columns["tick_size"] = before["tick_size"].copy()
+        columns |= {name: np.full(len(bar), None) for name in MODELS}
+        columns["flag"] = _flags(before)
+        for part in self.parts:
+            rows = self._rows_of(part)
+            columns[f"{part.target.name}_model"][rows] = part.model
+            names = part.target.column_names(self.config)
+            values = part.target.columns(part.distribution, part.grid, self.config)
+            for name, column in zip(names, values, strict=True):
+                columns[name][rows] = column
+        self._columns = columns
+        return columns
+
     def outcome_columns(self) -> Columns:
         """The forecasts beside what came."""
         assert self.bars is not None
         rows = self.bars[self._rows()]
-        columns = dict(self._forecast_columns())
+        columns = dict(self.forecast_columns())
         for target in TARGETS:
             columns |= target.outcomes(rows)
         return columns | {"missing": rows["missing"]}
@@ -107,20 +131,27 @@ class ForecastBatch:
 
     def messages(self, **head: object) -> Iterator[Row]:
         """The forecasts that are new in this batch, with the fields of the wire after `head`."""
-        bar, slot = self._rows()
+        size = self._size * len(self._slots)
         # The first bar of a closed batch was sent when it opened.
         already_sent = 0 if self.bars is None else len(self._slots)
-        if already_sent == len(bar):
+        if already_sent == size:
             return
-        columns: Columns = head | {"seq": self.numbers[slot] + bar} | self._forecast_columns()
-        columns |= {f"{target.name}_density": np.full(len(bar), None) for target in TARGETS}
-        for part in self.parts:
-            rows = self._rows_of(part)
-            further = part.target.density_keys(self._before(part.slots), part.grid)
-            densities = as_rows(part.distribution.to_dict() | further, len(rows))
-            columns[f"{part.target.name}_density"][rows] = np.fromiter(densities, object, len(rows))
-        messages = as_rows(with_iso_times(columns), len(bar))
+        columns: Columns = head | {"seq": self.sequence_numbers()} | self.forecast_columns()
+        messages = as_rows(with_iso_times(columns | self._each_density()), size)
         yield from itertools.islice(messages, already_sent, None)
+
+    def sequence_numbers(self) -> Ints:
+        """Each forecast's `seq`."""
+        bar, slot = self._rows()
+        return self.numbers[slot] + bar
+
+    def density_columns(self) -> Columns:
+        """Each forecast's key, and its densities as the JSON that its message has."""
+        if self._densities is None:
+            self._densities = self._each_density(msgspec.json.Encoder().encode)
+        key = self._key(*self._rows())
+        head = {"symbol": key["symbol"], "start": key["start"], "seq": self.sequence_numbers()}
+        return head | self._densities
 
     def bar_messages(self, **head: object) -> Iterator[Row]:
         """The closed bars, with the fields of the wire after `head`."""
@@ -151,6 +182,19 @@ class ForecastBatch:
             tables.append(self.bars[:-1])
         return np.concatenate([as_bytes(table)[:, slots] for table in tables]).ravel().view(BAR)
 
+    def _each_density(self, encode: Callable[[Row], bytes] | None = None) -> Columns:
+        """A column of objects for each target, with None where it has no model."""
+        size = self._size * len(self._slots)
+        columns = {f"{target.name}_density": np.full(size, None) for target in TARGETS}
+        for part in self.parts:
+            rows = self._rows_of(part)
+            further = part.target.density_keys(self._before(part.slots), part.grid)
+            densities = as_rows(part.distribution.to_dict() | further, len(rows))
+            if encode is not None:
+                densities = map(encode, densities)
+            columns[f"{part.target.name}_density"][rows] = np.fromiter(densities, object, len(rows))
+        return columns
+
     def _key(self, bar: Ints, slot: Ints) -> Columns:
         return {
             "symbol": self.symbols[slot],
@@ -170,26 +214,6 @@ class ForecastBatch:
         )
         with np.errstate(invalid="ignore"):
             return part.target.scores(part.distribution, realized)
-
-    def _forecast_columns(self) -> Columns:
-        if self._columns is not None:
-            return self._columns
-        bar, slot = self._rows()
-        before = self._before(self._slots)
-        columns = self._key(bar, slot) | {"params_id": self.params_ids[slot]}
-        columns |= {name: np.full(len(bar), np.nan) for name in published_columns(self.config)}
-        columns["tick_size"] = before["tick_size"].copy()
-        columns |= {name: np.full(len(bar), None) for name in MODELS}
-        columns["flag"] = _flags(before)
-        for part in self.parts:
-            rows = self._rows_of(part)
-            columns[f"{part.target.name}_model"][rows] = part.model
-            names = part.target.column_names(self.config)
-            values = part.target.columns(part.distribution, part.grid, self.config)
-            for name, column in zip(names, values, strict=True):
-                columns[name][rows] = column
-        self._columns = columns
-        return columns
 
 
 def _flags(before: Records) -> NDArray[np.object_]:

@@ -1,0 +1,263 @@
+"""Queries over a table's Parquet files and its recent rows, run by DuckDB.
+
+What a user gives is always bound as a parameter, and never becomes SQL.
+"""
+
+import glob
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from zerocast.adapters.store.published import TIMESTAMP
+from zerocast.adapters.store.reader import Rows
+from zerocast.adapters.store.recent import joined
+from zerocast.adapters.store.sealed import SealedFile
+from zerocast.models import StorageError
+from zerocast.stream.market.times import EARLIEST, LATEST, iso
+
+_SETTINGS: dict[str, str | bool | int | float | list[str]] = {
+    "threads": 2,
+    "memory_limit": "1GB",
+    "temp_directory": "",  # A reader writes nothing,
+    "autoinstall_known_extensions": False,  # and fetches nothing.
+    "autoload_known_extensions": False,
+}
+_GROWTH_OF_A_SEARCH = 8
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some rows of a table.
+
+    Attributes:
+        start: The earliest time.
+        end: The first time that is too late.
+        equal: For some columns, the values of which a row must have one.
+    """
+
+    start: int = EARLIEST
+    end: int = LATEST
+    equal: Mapping[str, Sequence[object]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class View:
+    """Rows that are derived from a table's. It is SQL that selects from `source`.
+
+    Attributes:
+        names: What tells apart the rows of one time.
+        reads: The columns of the table that it needs.
+    """
+
+    sql: str
+    names: tuple[str, ...]
+    reads: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Paging:
+    """Which of the selected rows, in the order of their keys.
+
+    Attributes:
+        after: The key of the row before the first.
+        columns: Only these and the keys. By default, all.
+    """
+
+    limit: int
+    after: Sequence[object] = ()
+    descending: bool = False
+    columns: Sequence[str] | None = None
+
+
+class Database:
+    """An engine with no data of its own. Any thread may use it."""
+
+    def __init__(self) -> None:
+        self._connection = duckdb.connect(config=_SETTINGS)
+        self._connection.execute("SET GLOBAL parquet_metadata_cache = true")
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def aggregate(
+        self, rows: Rows, selection: Selection, sql: str, reads: Sequence[str]
+    ) -> pa.Table | None:
+        """Run SQL that selects from `source`, or give None if no row can be selected.
+
+        Args:
+            reads: The columns of `source`. Each must be in `schema_of(rows)`.
+        """
+        files = _files_in(rows, selection)
+        return self._run(rows, files, _recent(rows, selection), selection, reads, sql, [])
+
+    def page(
+        self, rows: Rows, selection: Selection, paging: Paging, view: View | None = None
+    ) -> pa.Table | None:
+        """Up to `paging.limit` rows, or None if no row can be selected.
+
+        The files are searched in order of time, and only until the page is full.
+        """
+        selection = _from_cursor(selection, paging)
+        files = _files_in(rows, selection)
+        recent = _recent(rows, selection)
+        if view is None:
+            key = rows.table.key
+            names = schema_of(rows, selection).names
+            wanted = paging.columns
+            reads = [name for name in names if wanted is None or name in key or name in wanted]
+        else:
+            key = (rows.table.time, *view.names)
+            reads = list(view.reads)
+        sql, parameters = _page_sql(view, key, paging)
+        direction = "descending" if paging.descending else "ascending"
+
+        found = self._run(rows, [], recent, selection, reads, sql, parameters)
+        for wave in _waves(files, selection, paging):
+            if found is not None and len(found) >= paging.limit:
+                reached = found[rows.table.time][-1].value
+                if wave[0].last < reached if paging.descending else wave[0].first > reached:
+                    break
+            more = self._run(rows, wave, None, selection, reads, sql, parameters)
+            found = joined([more] if found is None else [found, more])
+            found = found.sort_by([(name, direction) for name in key])[: paging.limit]
+        return found
+
+    def _run(
+        self,
+        rows: Rows,
+        files: Sequence[SealedFile],
+        recent: pa.Table | None,
+        selection: Selection,
+        reads: Sequence[str],
+        sql: str,
+        parameters: Sequence[object],
+    ) -> pa.Table | None:
+        if not files and recent is None:
+            return None
+        wanted = pa.schema([each for each in schema_of(rows) if each.name in reads])
+        condition, values = _condition(rows.table.time, selection)
+        parts = ["FROM wanted"]  # It has no rows, and gives each column even if these files do not.
+        bound: list[object] = []
+        if files:
+            known = {name for file in files for name in file.schema.names}
+            are_alike = all(file.schema == files[0].schema for file in files)
+            parts.append(
+                f"SELECT {_listed([name for name in wanted.names if name in known])} "
+                f"FROM read_parquet(?, union_by_name = {not are_alike}, hive_partitioning = false) "
+                f"WHERE {condition}"
+            )
+            bound += [[glob.escape(str(file.path.absolute())) for file in files], *values]
+        with self._connection.cursor() as cursor:
+            cursor.register("wanted", wanted.empty_table())
+            if recent is not None:
+                own = [name for name in wanted.names if name in recent.schema.names]
+                cursor.register("recent", recent.select(own))
+                parts.append("FROM recent")
+            query = f"WITH source AS ({' UNION ALL BY NAME '.join(parts)}) {sql}"
+            try:
+                return _in_utc(cursor.execute(query, [*bound, *parameters]).to_arrow_table())
+            except duckdb.Error as error:
+                raise StorageError(f"cannot read {rows.table.name}: {error}") from None
+
+
+def schema_of(rows: Rows, selection: Selection | None = None) -> pa.Schema:
+    """All the columns that the rows of a time have. They differ across a change of levels."""
+    files = (selection and _files_in(rows, selection)) or rows.files
+    schemas = [] if rows.recent is None else [rows.recent.schema]
+    for file in reversed(files):
+        if not schemas or file.schema != schemas[-1]:
+            schemas.append(file.schema)
+    fields: dict[str, pa.DataType] = {}
+    for schema in schemas:
+        for each in schema:
+            fields.setdefault(each.name, each.type)
+    return pa.schema(fields)
+
+
+def quoted(name: str) -> str:
+    """A column's name in SQL."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(map(quoted, names))
+
+
+def _from_cursor(selection: Selection, paging: Paging) -> Selection:
+    if not paging.after:
+        return selection
+    time = pa.scalar(paging.after[0]).cast(TIMESTAMP).value
+    if paging.descending:
+        return replace(selection, end=min(selection.end, time + 1))
+    return replace(selection, start=max(selection.start, time))
+
+
+def _page_sql(view: View | None, key: Sequence[str], paging: Paging) -> tuple[str, list[object]]:
+    """Null sorts last, in either direction."""
+    condition = "false" if paging.after else "true"
+    parameters: list[object] = []
+    beyond = "<" if paging.descending else ">"
+    for name, value in reversed(list(zip(map(quoted, key), paging.after, strict=False))):
+        if value is None:
+            condition = f"({name} IS NULL AND {condition})"
+        else:
+            condition = f"({name} {beyond} ? OR {name} IS NULL OR ({name} = ? AND {condition}))"
+            parameters = [value, value, *parameters]
+    direction = "DESC" if paging.descending else "ASC"
+    order = ", ".join(f"{quoted(name)} {direction} NULLS LAST" for name in key)
+    source = f"({view.sql})" if view else "source"
+    return f"FROM {source} WHERE {condition} ORDER BY {order} LIMIT {paging.limit}", parameters
+
+
+def _condition(time: str, selection: Selection) -> tuple[str, list[object]]:
+    terms = [f"{quoted(time)} >= ?", f"{quoted(time)} < ?"]
+    values: list[object] = [iso(selection.start), iso(selection.end)]
+    for name, allowed in selection.equal.items():
+        terms.append(f"{quoted(name)} IN ({', '.join('?' * len(allowed))})")
+        values += allowed
+    return " AND ".join(terms), values
+
+
+def _files_in(rows: Rows, selection: Selection) -> list[SealedFile]:
+    return [f for f in rows.files if f.last >= selection.start and f.first < selection.end]
+
+
+def _recent(rows: Rows, selection: Selection) -> pa.Table | None:
+    """The selected ones, or None if there are none."""
+    if (recent := rows.recent) is None:
+        return None
+    time = recent[rows.table.time].cast(pa.int64())
+    is_kept = pc.and_(pc.greater_equal(time, selection.start), pc.less(time, selection.end))
+    for name, allowed in selection.equal.items():
+        is_kept = pc.and_(is_kept, pc.is_in(recent[name], pa.array(allowed)))
+    recent = recent.filter(is_kept)
+    return recent.combine_chunks() if len(recent) else None
+
+
+def _waves(
+    files: Sequence[SealedFile], selection: Selection, paging: Paging
+) -> Iterator[list[SealedFile]]:
+    """First as many files as should fill the page, and then ever more at a time."""
+    in_order = sorted(files, key=lambda file: -file.last if paging.descending else file.first)
+    symbols = len(selection.equal.get("symbol", ()))
+    enough = paging.limit
+    expected = 0.0
+    wave = []
+    for file in in_order:
+        wave.append(file)
+        expected += file.rows * (min(symbols / file.symbols, 1) if symbols else 1)
+        if expected >= enough:
+            yield wave
+            wave = []
+            enough = _GROWTH_OF_A_SEARCH * int(expected)
+    if wave:
+        yield wave
+
+
+def _in_utc(table: pa.Table) -> pa.Table:
+    """DuckDB gives times in the machine's zone."""
+    types = {f.name: TIMESTAMP if pa.types.is_timestamp(f.type) else f.type for f in table.schema}
+    return table.cast(pa.schema(types))

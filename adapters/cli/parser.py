@@ -137,6 +137,14 @@ def _add_live(commands: _Commands) -> None:
         "--retention", metavar="TIME", help="how long journal and archive are kept (default: 10d)"
     )
     live.add_argument(
+        "--max-memory",
+        metavar="SIZE",
+        help="such as 2GB (default: half of the machine's, or most of a container's limit)",
+    )
+    live.add_argument(
+        "--max-disk", metavar="SIZE", help="of the state folder, whose oldest files make room"
+    )
+    live.add_argument(
         "--shard", metavar="K/N", help="take the Kth of N stable shares of the symbols"
     )
     _add_curve_options(live, binds=True, connects=True)

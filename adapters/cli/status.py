@@ -2,21 +2,17 @@
 
 import argparse
 import json
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import msgspec
-import pandas as pd
 
 from zerocast.adapters.cli.common import read_settings, say
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.status import ServiceStatus, read_status
+from zerocast.adapters.state.status import ServiceStatus, judge, read_status
 from zerocast.adapters.text import describe_counts
 from zerocast.models import InputError
-from zerocast.stream.market.times import EARLIEST, SECOND, iso
-
-_RUNNING = "running"
+from zerocast.stream.market.times import EARLIEST, iso
 
 
 def run(options: argparse.Namespace) -> int:
@@ -29,7 +25,7 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"{folder.path}: not a state folder")
 
     status = read_status(folder.status)
-    state = _state(status, is_in_use)
+    state, causes = judge(status, is_in_use)
     if status is not None and not is_in_use:
         status.running = False
     saved_at = iso(snapshots[-1].clock) if snapshots and snapshots[-1].clock > EARLIEST else None
@@ -47,19 +43,7 @@ def run(options: argparse.Namespace) -> int:
             for line in _details(status):
                 say(line)
 
-    if status is None or state != _RUNNING:
-        return 1
-    return 1 if any(feed.trouble for feed in status.feeds) else 0
-
-
-def _state(status: ServiceStatus | None, is_in_use: bool) -> str:
-    """What the service last said, weighed against the folder's lock and the time."""
-    if status is None or not status.running:
-        return "starting, or being fitted" if is_in_use else "stopped"
-    if not is_in_use:
-        return "not running, and was not stopped cleanly"
-    age = time.time_ns() / SECOND - pd.Timestamp(status.updated_at).timestamp()
-    return _RUNNING if age < status.stalled_after else f"stalled for {age:,.0f} s"
+    return 1 if causes else 0
 
 
 def _details(status: ServiceStatus) -> Iterator[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from zerocast.adapters.feeds.settings import FeedSettings
+from zerocast.adapters.settings.memory import MemoryBudget, parse_size
 from zerocast.adapters.settings.toml_file import read_toml
 from zerocast.models import InputError
 from zerocast.models.common.spec import from_plain, require_count, suggest
@@ -22,7 +23,10 @@ from zerocast.stream.parsing.options import ReadOptions
 FORMAT_VERSION = 1
 _OF_ONE_RUN = ("clock", "symbols")
 _OF_THE_GRID = ("interval", "session")
-_OF_THE_STATE = ("retention", "store_retention", "snapshot_every", "sync_every")
+_OF_THE_STATE = (
+    *("retention", "store_retention", "max_disk"),
+    *("snapshot_every", "sync_every", "expire_after"),
+)
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,9 @@ class RunSettings:
     store_retention: str | None = None
     snapshot_every: str = "10min"
     sync_every: str = "1s"
+    max_disk: str | int | None = None
+    max_memory: str | int | None = None
+    expire_after: str = "30d"
     out: str | None = None
     workers: int | None = None
     cluster: str | None = None
@@ -77,6 +84,9 @@ class RunSettings:
             self.seconds(name)
         if self.store_retention is not None:
             self.seconds("store_retention")
+        self.seconds("expire_after")
+        self.size("max_disk")
+        self.size("max_memory")
         self.reading()
 
     def reading(self) -> ReadOptions:
@@ -88,6 +98,15 @@ class RunSettings:
     def seconds(self, name: str) -> float:
         """A setting that is a duration."""
         return _seconds(getattr(self, name), name)
+
+    def size(self, name: str) -> int | None:
+        """A setting that is a number of bytes, or None if there is no such bound."""
+        given = getattr(self, name)
+        return None if given in (None, "none") else parse_size(given, name)
+
+    def memory(self) -> MemoryBudget:
+        """How the service may use its memory."""
+        return MemoryBudget.of(self.size("max_memory"), self.processes)
 
     def feeds(self) -> list[FeedSettings]:
         """`feed` is an address or a table, or a list of those. The other options fill them in."""

@@ -11,7 +11,13 @@ from zerocast.adapters.cli.common import read_settings, stop_on_signal
 from zerocast.adapters.live.logs import log, start_logging
 from zerocast.adapters.transport.publisher import BACKLOG
 from zerocast.adapters.transport.security import Security
-from zerocast.adapters.transport.sockets import Socket, attach, new_publisher, new_receiver
+from zerocast.adapters.transport.sockets import (
+    Socket,
+    attach,
+    new_publisher,
+    new_receiver,
+    send_pings,
+)
 from zerocast.models import InputError
 
 _CONTROL = "inproc://control"
@@ -31,7 +37,7 @@ def run(options: argparse.Namespace) -> None:
         # Shards answer each subscription with their current forecasts, so none may be held back or
         # dropped, and each must be matched by its cancellation.
         subscribers.setsockopt(zmq.XPUB_VERBOSER, 1)
-        shards.sndhwm = 0
+        send_pings(shards)
         security.as_client(shards, settings.server_key)
         bound = security.bind(subscribers, settings.publish)
         addresses = [attach(shards, "connect", address) for address in options.shards]

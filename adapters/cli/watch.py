@@ -9,7 +9,7 @@ from zerocast.adapters.cli.board import Board
 from zerocast.adapters.cli.common import out, read_settings, say, stop_on_signal
 from zerocast.adapters.transport import subscriber
 from zerocast.adapters.transport.sockets import Socket, receive
-from zerocast.adapters.transport.subscriber import read_message, topics
+from zerocast.adapters.transport.subscriber import new_refusal, read_message, topics
 
 _SECONDS_BETWEEN_FRAMES = 0.15
 _MOST_MESSAGES_IN_A_FRAME = 100_000
@@ -56,6 +56,8 @@ def show(socket: Socket, stop: threading.Event, print_lines: bool) -> None:
             if print_lines:
                 for line in (*lines, *board.newly_stale()):
                     say(line)
+            if refusal := new_refusal(socket):
+                say(refusal)
             rows = max(out.height - _LINES_AROUND_THE_ROWS, 1)
             screen.update(board.table(rows), refresh=True)
     if not out.is_terminal:

@@ -18,7 +18,8 @@ class Delivery(NamedTuple):
     Attributes:
         ticks: In their order of arrival. A message that could not be read is a `REFUSED` row, so
             that its bar is not taken for an empty one.
-        counts: The messages that gave no usable tick, by reason.
+        counts: The messages that gave no usable tick, by reason. `shed` counts those that were
+            dropped unread, just before these. On the wall clock the feed is then out.
         regressors: The values of the user's own regressors that came with them.
     """
 
@@ -37,6 +38,8 @@ class FeedCondition:
         messages: How many have been received.
         disconnects: How often the connection was lost. It shows a loss between two looks.
         has_backlog: Whether the last read left messages waiting.
+        queued_bytes: The size of those.
+        refusal: Why the sender turns us away, if it does.
         says_down: Whether the sender's last word was that it has lost its own source.
         stamps_on_arrival: Whether ticks are stamped as they are read, for want of their own stamp.
         timeout_ns: The silence that is an outage, if the user gave one.
@@ -49,6 +52,8 @@ class FeedCondition:
     messages: int
     disconnects: int = 0
     has_backlog: bool = False
+    queued_bytes: int = 0
+    refusal: str = ""
     says_down: bool = False
     stamps_on_arrival: bool = False
     timeout_ns: int | None = None

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from datetime import tzinfo
 from typing import TypeVar
 
+from zerocast.adapters.feeds.payloads import LARGEST_MESSAGE, NO_PAYLOADS, Payloads
 from zerocast.adapters.feeds.rows import TickRow, refused_row, ticks_of_rows
 from zerocast.adapters.feeds.values import MALFORMED
 from zerocast.stream.market.regressor_values import EVERY_SYMBOL, RegressorValues
 from zerocast.stream.market.ticks import Ticks
 
-LARGEST_MESSAGE = 1 << 24
 _MOST_VALUES = 1_500_000
 _MOST_BAD_ELEMENTS = 1000
 _LONGEST_SAMPLE = 100
@@ -40,7 +40,7 @@ class Decoder(ABC):
         self.counts: Counter[str] = Counter()
         self.last_fault = ""
         self.says_down = False
-        self.unread: Sequence[bytes] = ()
+        self.unread = NO_PAYLOADS
         self._regressors: list[tuple[int, str, str, float]] = []
 
     @abstractmethod
@@ -51,15 +51,15 @@ class Decoder(ABC):
             ValueError: The message is malformed. `decode` counts it, and goes on.
         """
 
-    def decode(self, payloads: Sequence[bytes], arrival: int) -> Ticks:
+    def decode(self, payloads: Sequence[bytes] | Payloads, arrival: int) -> Ticks:
         """The ticks of many messages, with a `REFUSED` row for each that cannot be read."""
         rows: list[TickRow] = []
-        self.unread = ()
+        self.unread = NO_PAYLOADS
         for place, payload in enumerate(payloads):
             was_down = self.says_down
             rows += self._read_or_refuse(payload, arrival)
             if self.says_down and not was_down:
-                self.unread = payloads[place + 1 :]
+                self.unread = Payloads.of(payloads).after(place)
                 break
         return ticks_of_rows(rows)
 

@@ -108,6 +108,7 @@ class NativeDecoder(Decoder):
     """Reads every kind of row. Many messages at once are read in bulk, to the same effect."""
 
     def decode(self, payloads: Sequence[bytes], arrival: int) -> Ticks:
+        payloads = list(payloads)
         if len(payloads) < _FEWEST_IN_BULK or max(map(len, payloads)) > _LONGEST_IN_BULK:
             return super().decode(payloads, arrival)
         plain, others = _split(payloads)

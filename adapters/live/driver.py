@@ -123,6 +123,7 @@ class LiveDriver:
 
     def _handle(self, is_last: bool) -> Iterator[EngineOutput]:
         self._publisher.greet()
+        self._counts["refused_keys"] += self._publisher.security.take_refusals()
         now = time.time_ns()
         if self._on_wall:
             now, was_away, incidents = self._system_clock.read(self._longest_pause())
@@ -150,7 +151,7 @@ class LiveDriver:
     def _read_up_to(self, batches: Sequence[Ticks], now: int) -> int:
         """The clock waits for a backlog, or our own delay would make its ticks late."""
         for feed, batch in zip(self.feeds, batches, strict=True):
-            if feed.condition.has_backlog and len(batch):
+            if feed.holds_the_clock and len(batch):
                 now = min(now, max(int(batch.trusted_ts.max()), self.engine.now))
         return now
 

@@ -19,6 +19,8 @@ _INCIDENTS = (
     "stalls",
     "drifts",
     "failed_handshakes",
+    "refused_keys",
+    "bad_quote_size",
     "trades_without_size",
     "auctions",
     "cancelled",

@@ -24,6 +24,7 @@ class _Notice(NamedTuple):
 _NOTICES = {
     "malformed": _Notice("malformed messages skipped"),
     "too_large": _Notice("messages skipped for their size"),
+    "shed": _Notice("messages shed, as a feed sent more than could be read; its bars are missing"),
     "failed_handshakes": _Notice(
         "handshakes with a feed failed; check the socket type and the keys"
     ),
@@ -42,6 +43,7 @@ _NOTICES = {
     ),
     "bad_size": _Notice("ticks left out for their size"),
     "bad_quote": _Notice("ticks left out for their quote"),
+    "bad_quote_size": _Notice("quotes had a negative size; their prices were used without it"),
     "no_price_or_quote": _Notice("ticks left out for having no price or quote"),
     "too_many_symbols": _Notice("ticks left out, because max_symbols is reached"),
     "outside_hours": _Notice("ticks left out for lying outside the session's hours", 600.0),

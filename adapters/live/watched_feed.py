@@ -20,6 +20,9 @@ from zerocast.stream.market.times import DAY, EARLIEST, NO_TIME, SECOND
 
 _NOT_CONNECTED = "is not connected"
 _SAYS_DOWN = "says that it is disconnected"
+_FLOODS = "sends more than can be read in time, so messages are shed"
+_CALM_AFTER_A_FLOOD = 3 * SECOND
+"""Without it, a flood would be an outage that begins and ends several times a second."""
 _NOTICED_WITHIN = 7 * SECOND
 """A peer that vanishes is dropped this long after it was last heard, at most."""
 _LONGEST_LEAD = 60 * SECOND
@@ -58,6 +61,8 @@ class WatchedFeed:
         self._disconnects_seen = self.condition.disconnects
         self._last_stamp = EARLIEST
         self._regressors = NO_REGRESSORS
+        self._shed_at: int | None = None
+        """When messages were last shed, while that flood lasts."""
 
     @property
     def is_waited_for(self) -> bool:
@@ -65,11 +70,20 @@ class WatchedFeed:
         condition = self.condition
         return condition.has_backlog or (condition.is_connected and not condition.says_down)
 
+    @property
+    def holds_the_clock(self) -> bool:
+        """Whether, on the wall clock, bars wait for its backlog. None waits for a flood."""
+        return self.condition.has_backlog and self._shed_at is None
+
     def trouble(self) -> str | None:
         """Why it is not sound: an outage, or something that the engine has found."""
         health = self._engine.feed_health(self.number)
+        if self.condition.refusal:
+            return self._not_connected()
         if not self.condition.is_connected:
             return self.outage or _NOT_CONNECTED
+        if self._shed_at is not None:
+            return _FLOODS
         if health.is_mostly_refused:
             return "has most of its ticks refused"
         if not health.has_spoken:
@@ -89,6 +103,7 @@ class WatchedFeed:
             counts["far_ahead"] += int(is_wild.sum())
             self._regressors = RegressorValues.join([self._regressors, regressors.take(~is_wild)])
         self.condition = self.feed.status()
+        self._follow_flood(bool(left_out.get("shed")), now)
         self._has_spoken |= bool((ticks.kind != REFUSED).any())
         self.watchdog.hear(ticks, now, is_backlog=had_backlog or self.condition.has_backlog)
         if not self._on_wall:
@@ -132,6 +147,13 @@ class WatchedFeed:
             self._disconnects_seen = self.condition.disconnects
             yield FeedStatus(self.number, is_up=True, since=self._engine.now)
 
+    def _follow_flood(self, has_shed: bool, now: int) -> None:
+        if has_shed:
+            self._shed_at = now
+        elif self._shed_at is not None and not self.condition.has_backlog:
+            is_calm = now > self._shed_at + _CALM_AFTER_A_FLOOD
+            self._shed_at = None if is_calm else self._shed_at
+
     def _be_out(self, trouble: Trouble, now: int) -> Iterator[Event | FeedStatus]:
         is_new = self.outage is None
         self.outage = trouble.description
@@ -155,7 +177,7 @@ class WatchedFeed:
     def _is_early(self, now: int) -> bool:
         """Every feed takes a moment to connect and speak. The engine is told, but it is no news."""
         patience = _TIME_TO_SPEAK if self.condition.is_connected else _TIME_TO_CONNECT
-        return self._is_starting and now < self._started_at + patience
+        return self._is_starting and self._shed_at is None and now < self._started_at + patience
 
     def _end_on_wall(self, stamps: Ints, now: int) -> int:
         """Bars go by the feed's stamps, so an outage has to end by the feed's clock too."""
@@ -165,8 +187,11 @@ class WatchedFeed:
         return now + min(max(-self.watchdog.lag, 0), _LONGEST_LEAD)
 
     def _trouble_on_wall(self, now: int, was_dropped: bool) -> Trouble | None:
+        if self._shed_at is not None:
+            # The clock has waited for what is lost, so it may belong to any bar that is open.
+            return Trouble(_FLOODS, self._engine.now - self._engine.resolved.lateness_ns)
         if not self.condition.is_connected or (was_dropped and self.outage is None):
-            return Trouble(_NOT_CONNECTED, self._last_alive())
+            return Trouble(self._not_connected(), self._last_alive())
         if self.condition.says_down:
             return Trouble(_SAYS_DOWN, now)
         if not self._has_spoken:
@@ -189,6 +214,10 @@ class WatchedFeed:
         if (released.trusted_ts[released.feeds != self.number] > since).any():
             return Trouble(f"{_NOT_CONNECTED}, and the others move on", since)
         return None
+
+    def _not_connected(self) -> str:
+        refusal = self.condition.refusal
+        return f"refuses the connection ({refusal})" if refusal else _NOT_CONNECTED
 
     def _never_spoke(self) -> str:
         text = "has never sent a message that could be read"

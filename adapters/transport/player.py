@@ -10,7 +10,7 @@ import numpy as np
 import zmq
 
 from zerocast.adapters.transport.security import Security
-from zerocast.adapters.transport.sockets import ZmqContext, new_publisher
+from zerocast.adapters.transport.sockets import ZmqContext, new_publisher, receive
 from zerocast.adapters.transport.wire import Frames, TickEncoder
 from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
@@ -66,7 +66,8 @@ class TickPlayer:
         while not (self._stop.is_set() or self._socket.poll(_POLL_MS)):
             pass
         # One subscriber may name several topics, and they arrive one by one.
-        self._stop.wait(_SECONDS_TO_SUBSCRIBE)
+        while receive(self._socket, _BACKLOG) and not self._stop.wait(_SECONDS_TO_SUBSCRIBE):
+            pass
 
     def run(self, batches: Iterable[Ticks]) -> None:
         """Send all the ticks, and then the heartbeats that close their last full bar."""

@@ -41,7 +41,7 @@ def _collector_paused() -> Iterator[None]:
 class Publisher:
     """The `Sink` that subscribers connect to.
 
-    It never waits: a subscriber that is `BACKLOG` messages behind loses the next ones.
+    It never waits: a subscriber that is `backlog` messages behind loses the next ones.
 
     Attributes:
         socket: It becomes readable when someone subscribes, and `greet` is then due.
@@ -49,9 +49,16 @@ class Publisher:
         sent: How many forecasts have gone out.
     """
 
-    def __init__(self, context: ZmqContext, address: str, security: Security | None = None) -> None:
-        self.socket = new_publisher(context, backlog=BACKLOG, wait=False)
-        self.address = (security or Security()).bind(self.socket, address)
+    def __init__(
+        self,
+        context: ZmqContext,
+        address: str,
+        security: Security | None = None,
+        backlog: int = BACKLOG,
+    ) -> None:
+        self.security = security or Security()
+        self.socket = new_publisher(context, backlog=backlog, wait=False)
+        self.address = self.security.bind(self.socket, address)
         self.sent = 0
         self._latest: dict[tuple[bytes, Hashable], bytes] = {}
         """What a new subscriber is sent: payloads by their topic, and by what they are about."""
@@ -79,11 +86,12 @@ class Publisher:
 
     def greet(self) -> None:
         """Send the latest forecast and status of each topic that someone has just subscribed to."""
-        prefixes = tuple(self._new_subscriptions())
+        prefixes = set(self._new_subscriptions())
         if not prefixes:
             return
+        lengths = set(map(len, prefixes))  # Thousands of prefixes have only a few.
         for (name, _), payload in self._latest.items():
-            if name.startswith(prefixes):
+            if any(name[:length] in prefixes for length in lengths):
                 self.socket.send_multipart([name, payload])
 
     def close(self) -> None:

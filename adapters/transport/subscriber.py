@@ -1,5 +1,6 @@
 """Published forecasts coming in."""
 
+import math
 import time
 import warnings
 from collections.abc import Iterable
@@ -9,11 +10,14 @@ from typing import Any, NamedTuple, Self
 import msgspec
 import zmq
 
+from zerocast.adapters.transport.link import Link
 from zerocast.adapters.transport.security import Security
-from zerocast.adapters.transport.sockets import Socket, attach, new_receiver
+from zerocast.adapters.transport.sockets import DEAD_AFTER_SECONDS, Socket, set_up_receiver
 from zerocast.adapters.transport.wire import VERSION, topic
 from zerocast.models import InputError
 from zerocast.stream import Forecast
+
+_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 def subscribe(
@@ -39,6 +43,10 @@ def subscribe(
     Raises:
         InputError: The address or a key cannot be used.
 
+    Warns:
+        UserWarning: The service refuses the connection. It is tried again, as the service may yet
+            be given your key.
+
     Examples:
         No service publishes at this address, so the loop ends at the timeout.
 
@@ -49,14 +57,46 @@ def subscribe(
     return Subscription(connect(address, topics("forecast", symbols), key, server_key), timeout)
 
 
+class _LinkedSocket(zmq.Socket[bytes]):
+    """A socket that carries its `Link`, and closes it."""
+
+    link: Link | None = None
+
+    def close(self, linger: int | None = None) -> None:
+        if self.link is not None:
+            self.link.close()
+            self.link = None
+        super().close(linger)
+
+
 def connect(
     address: str, wanted: list[bytes], key: str | Path | None, server_key: str | Path | None
 ) -> Socket:
-    """A SUB socket that has subscribed to these topics."""
-    socket = new_receiver(zmq.Context.instance(), zmq.SUB, wanted)
-    Security(key).as_client(socket, server_key)
-    attach(socket, "connect", address)
+    """A SUB socket that has subscribed to these topics. Call `new_refusal` while it is quiet."""
+    security = Security(key)
+    socket = _LinkedSocket(zmq.Context.instance(), zmq.SUB)
+    try:
+        set_up_receiver(socket, wanted)
+        socket.link = link = Link(socket, patience=DEAD_AFTER_SECONDS)
+        link.connect(address, security, server_key)
+    except BaseException:
+        socket.close()
+        raise
     return socket
+
+
+def new_refusal(socket: Socket) -> str | None:
+    """A line for the user, if the publisher has begun to refuse a socket from `connect`.
+
+    It also connects again where ZeroMQ has given up, as it does after a refusal.
+    """
+    if not isinstance(socket, _LinkedSocket) or (link := socket.link) is None:
+        return None
+    was_refused = bool(link.refusal)
+    link.watch()
+    if was_refused or not link.refusal:
+        return None
+    return f"{link.address} refused the connection: {link.refusal}"
 
 
 def topics(kind: str, symbols: str | Iterable[str] | None) -> list[bytes]:
@@ -96,6 +136,7 @@ class Subscription:
 
     Attributes:
         missed: How many forecasts were lost on the way, as their numbers show.
+        refusal: Why the service refuses the connection, or None if it does not.
 
     Examples:
         >>> with subscribe("inproc://example", timeout=0.01) as subscription:
@@ -105,6 +146,7 @@ class Subscription:
 
     def __init__(self, socket: Socket, timeout: float | None) -> None:
         self.missed = 0
+        self.refusal: str | None = None
         self._socket = socket
         self._timeout = timeout
         self._last: dict[str, _Position] = {}
@@ -113,8 +155,8 @@ class Subscription:
         return self
 
     def __next__(self) -> Forecast:
-        deadline = None if self._timeout is None else time.monotonic() + self._timeout
-        while not self._socket.closed and self._socket.poll(_milliseconds_until(deadline)):
+        deadline = time.monotonic() + (math.inf if self._timeout is None else self._timeout)
+        while self._has_message_by(deadline):
             message = read_message(self._socket.recv_multipart())
             if message is None or not isinstance(message.get("seq"), int) or "start" not in message:
                 warnings.warn("skipped a message that is not a forecast", stacklevel=2)
@@ -132,6 +174,19 @@ class Subscription:
         """Disconnect. The iteration then ends."""
         self._socket.close()
 
+    def _has_message_by(self, deadline: float) -> bool:
+        while not self._socket.closed:
+            left = max(deadline - time.monotonic(), 0)
+            if self._socket.poll(round(1000 * min(left, _SECONDS_BETWEEN_LOOKS))):
+                self.refusal = None
+                return True
+            if refusal := new_refusal(self._socket):
+                self.refusal = refusal
+                warnings.warn(refusal, stacklevel=3)
+            if left <= _SECONDS_BETWEEN_LOOKS:
+                break
+        return False
+
     def _is_new(self, message: dict[str, Any]) -> bool:
         new = _Position(message["seq"], str(message["start"]).removesuffix("Z"))
         last = self._last.get(message["symbol"])
@@ -143,7 +198,3 @@ class Subscription:
             self.missed += new.seq - last.seq - 1
             warnings.warn("forecasts were lost on the way; see Subscription.missed", stacklevel=3)
         return True
-
-
-def _milliseconds_until(deadline: float | None) -> int | None:
-    return None if deadline is None else max(round(1000 * (deadline - time.monotonic())), 0)

@@ -23,7 +23,7 @@ from zerocast.adapters.sink import Sink
 from zerocast.adapters.state.durable import DurableEngine
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.text import describe_counts
-from zerocast.adapters.transport.publisher import Publisher
+from zerocast.adapters.transport.publisher import Publisher, backlog_within
 from zerocast.adapters.transport.security import Security
 from zerocast.adapters.transport.sockets import ZmqContext
 from zerocast.stream.config.settings import resolved
@@ -87,7 +87,11 @@ class _Service:
         metrics = MetricsServer(run.metrics) if run.metrics else None
         if metrics is not None:
             stack.callback(metrics.close)
-        self._publisher = Publisher(self._context, run.publish, self._security)
+        budget = run.memory()
+        self._queue_bytes = budget.feeds // max(len(self._listed), 1)
+        self._publisher = Publisher(
+            self._context, run.publish, self._security, backlog_within(budget.subscribers)
+        )
         stack.callback(self._publisher.close)
         subscribed_at = time.monotonic() + _SECONDS_TO_RECONNECT
 
@@ -137,7 +141,7 @@ class _Service:
         return f"{self._publisher.sent:,} forecasts; {counts}"
 
     def _open(self, settings: FeedSettings) -> ZmqFeed:
-        feed = ZmqFeed(self._context, settings, self._config, self._security)
+        feed = ZmqFeed(self._context, settings, self._config, self._security, self._queue_bytes)
         self._stack.callback(feed.close)
         return feed
 

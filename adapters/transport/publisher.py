@@ -18,12 +18,19 @@ from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.times import EARLIEST, iso
 
 BACKLOG = 200_000
+_BYTES_OF_A_MESSAGE = 3_000
+"""About those of a forecast with its densities."""
 _MOST_SUBSCRIPTIONS_AT_ONCE = 100_000
 _SUBSCRIBES = b"\x01"
 _SNDMORE = int(zmq.SNDMORE)
 _ENCODER = msgspec.json.Encoder()
 _LASTING = ("outage", "halt", "resumed")
 """A later status of another kind does not end these, so a new subscriber gets both."""
+
+
+def backlog_within(memory: int) -> int:
+    """How many messages may wait for a subscriber. Several that wait for one share its bytes."""
+    return min(memory // _BYTES_OF_A_MESSAGE, BACKLOG)
 
 
 @contextmanager

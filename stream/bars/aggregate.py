@@ -77,6 +77,7 @@ def _add_row(state: Any, evidence: Floats, ticks: Placed, row: int, start: int) 
         if not state.restated:
             state.stretch_price *= values[PRICE]
             state.last_trade *= values[PRICE]
+            state.last_price *= values[PRICE]
     else:
         state.born = True
         state.unheard = False

@@ -87,6 +87,7 @@ def _note_changes(state: Any, bar: Any, price: float) -> None:
 @inlined
 def _note_market(state: Any, bar: Any, price: float, from_trades: bool) -> None:
     spread = state.ask - state.bid
+    bar.price_before = state.last_price
     if not math.isnan(price):
         state.last_price = price
     if spread > 0:

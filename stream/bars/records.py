@@ -87,6 +87,7 @@ BAR = np.dtype(
         ("ask_move", "f8"),
         ("learned_volume", "f8"),  # With outliers winsorized.
         ("learned_return", "f8"),
+        ("price_before", "f8"),  # The last one before it, even over a night, in today's terms.
         # As they stood when the bar closed, and so known to the next forecast.
         ("tick_size", "f8"),
         ("last_price", "f8"),

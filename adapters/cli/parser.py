@@ -35,6 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_diagnose(commands)
     _add_live(commands)
     _add_status(commands)
+    _add_serve(commands)
     _add_proxy(commands)
     _add_reshard(commands)
     _add_retire(commands)
@@ -57,6 +58,7 @@ def _add_demo(commands: _Commands) -> None:
         "zerocast demo --out out",
     )
     demo.add_argument("--out", metavar="DIR", help="where the results go (default: zerocast-demo)")
+    _add_http_options(demo, "show the run in the dashboard there, and go on serving its results")
     _add_engine_options(demo, reads_data=False)
 
 
@@ -78,6 +80,9 @@ def _add_replay(commands: _Commands) -> None:
         help="also run with the changes in this TOML file, and score both; may be repeated",
     )
     replay.add_argument("--csv", action="store_true", help="also write both tables as CSV")
+    state = replay.add_argument_group("state folders", "keep only a part of what was published")
+    state.add_argument("--start", metavar="TIME", help="the first date or time")
+    state.add_argument("--end", metavar="TIME", help="the last date, or the time to stop at")
     _add_regressors(replay)
     _add_engine_options(replay)
 
@@ -134,7 +139,12 @@ def _add_live(commands: _Commands) -> None:
     live.add_argument("--metrics", metavar="[HOST:]PORT", help="serve Prometheus metrics there")
     live.add_argument("--log-format", choices=("text", "json"), help="of the log on standard error")
     live.add_argument(
-        "--retention", metavar="TIME", help="how long journal and archive are kept (default: 10d)"
+        "--retention", metavar="TIME", help="how long the journal is kept (default: 10d)"
+    )
+    live.add_argument(
+        "--store-retention",
+        metavar="TIME",
+        help="how long what was published is kept (default: as the journal)",
     )
     live.add_argument(
         "--max-memory",
@@ -147,6 +157,7 @@ def _add_live(commands: _Commands) -> None:
     live.add_argument(
         "--shard", metavar="K/N", help="take the Kth of N stable shares of the symbols"
     )
+    _add_http_options(live, "serve the dashboard and the API there, from a process of its own")
     _add_curve_options(live, binds=True, connects=True)
     _add_engine_options(live)
 
@@ -162,6 +173,22 @@ def _add_status(commands: _Commands) -> None:
     status.add_argument("--state", metavar="DIR", help="the same, as live takes it")
     status.add_argument("--json", action="store_true", help="print JSON")
     _add_config(status)
+
+
+def _add_serve(commands: _Commands) -> None:
+    serve = _new_command(
+        commands,
+        "serve",
+        "Serve the dashboard and the API of a state folder or of a replay's results.",
+        "zerocast serve state --http 127.0.0.1:8080",
+    )
+    serve.add_argument("folder", nargs="?", metavar="DIR", help="the state or the results")
+    serve.add_argument(
+        "--subscribe", metavar="ADDR", help="also follow the service that publishes there"
+    )
+    _add_http_options(serve, "where to listen (default: 127.0.0.1:8080)")
+    _add_curve_options(serve, binds=False, connects=True)
+    _add_config(serve)
 
 
 def _add_proxy(commands: _Commands) -> None:
@@ -273,6 +300,23 @@ def _add_feed_options(parser: argparse.ArgumentParser) -> None:
         "--feed-timeout",
         metavar="TIME",
         help="silence that counts as an outage (default: three heartbeats, if it sends any)",
+    )
+
+
+def _add_http_options(parser: argparse.ArgumentParser, text: str) -> None:
+    group = parser.add_argument_group("HTTP")
+    group.add_argument("--http", metavar="[HOST:]PORT", help=text)
+    group.add_argument(
+        "--http-token-file",
+        metavar="FILE",
+        help="holds the token that any address but loopback needs (or set ZEROCAST_HTTP_TOKEN)",
+    )
+    group.add_argument(
+        "--http-host",
+        dest="http_hosts",
+        action="append",
+        metavar="NAME",
+        help="a further name under which clients reach us; may be repeated",
     )
 
 

@@ -80,14 +80,16 @@ class Market:
         engine._core.refits_on_schedule = False
         engine._core.intake.add_symbols(self._symbols)
         rings = engine._core.panel.history._rings
-        if not own_memory:  # Equal chunks get equal bars, so one can stand for all.
-            rings._chunks = rings._chunks[:1] * len(rings._chunks)
         window = resolved(config).window_bars
-        for slot in range(size if own_memory else min(size, len(rings._chunks[0]))):
+        for slot in range(size if own_memory else min(size, len(NAMES))):
             rows = np.resize(originals[slot % len(NAMES)].history, window)
             rows["start"] = OPEN - BAR * np.arange(window, 0, -1)
-            rings.replace(slot, 0, rows)
-        rings.sizes[:] = window
+            for first in range(0, window, 128):  # In blocks as short as a live service makes.
+                rings._extend(slot, rows[first : first + 128])
+        if not own_memory:  # Copies of an original share its blocks.
+            saved = rings.snapshot()
+            copies = {key: saved[key][self._kinds] for key in ("sizes", "dropped", "newest")}
+            rings.restore(saved | copies | {"blocks": [saved["blocks"][k] for k in self._kinds]})
         self._context = zmq.Context()
         self._publisher = Publisher(self._context, "inproc://forecasts")
         self._listener = self._context.socket(zmq.SUB)

@@ -44,7 +44,7 @@ _ANY_PORT = "tcp://127.0.0.1:*"
 
 def run(options: argparse.Namespace) -> None:
     settings = read_settings(options).with_defaults(session="XNYS")
-    config = settings.config(clock="ticks")
+    config = settings.with_defaults(check_breaches=True).config(clock="ticks")
     folder = Path(settings.run.out or "zerocast-demo")
     folder.mkdir(parents=True, exist_ok=True)
     compile_with_notice(config)

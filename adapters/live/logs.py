@@ -20,7 +20,10 @@ _WORTH_A_WARNING = (
     "calendar",
     "refit_declined",
     "regressor",
+    "breach_run",
 )
+_TOO_COMMON = "breach"
+"""A sound VaR has them all day."""
 
 
 def start_logging(as_json: bool = False) -> None:
@@ -43,6 +46,8 @@ class EventLog:
     def write(self, output: EngineOutput) -> None:
         seen: Counter[str] = Counter()
         for event in output.events:
+            if event.kind == _TOO_COMMON:
+                continue
             seen[event.kind] += 1
             if seen[event.kind] <= _MOST_OF_A_KIND:
                 _log_event(event)

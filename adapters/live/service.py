@@ -76,7 +76,9 @@ class _Service:
         self._is_resumed = saved is not None
         if saved is not None:
             settings = settings.resuming(saved)
-        settings = settings.with_defaults(lateness=_usual_lateness(self._listed))
+        settings = settings.with_defaults(
+            lateness=_usual_lateness(self._listed), check_breaches=True
+        )
         self._config = resolved(settings.config())
         self._folder.status.unlink(missing_ok=True)  # After a crash it still says that all is well.
 

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+import struct
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -12,12 +13,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from zerocast.models import InputError
 from zerocast.stream import Config
-from zerocast.stream.bars.history import is_stored_bars
+from zerocast.stream.bars.blocks import Blocks
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.engine.migration import from_version_1
 from zerocast.stream.market.times import SECOND
@@ -25,10 +27,14 @@ from zerocast.stream.market.times import SECOND
 FORMAT_VERSION = 2
 _MANIFEST = "state.json"
 _ENGINE = "engine.json"
+_BLOCKS = "bars.bin"
+_LENGTH = struct.Struct("<I")
 _NAME = re.compile(r"(?P<number>\d{12})_(?P<seconds>-?\d+)(?P<base>_base)?\.zip")
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
+    struct.error,
+    msgspec.DecodeError,
     OSError,
     EOFError,
     NotImplementedError,
@@ -91,7 +97,8 @@ class Snapshot(NamedTuple):
         with self._opened() as archive:
             manifest = self._manifest(archive)
             config = Config.from_dict(manifest["config"] | changes)
-            saved = json.loads(archive.read(_ENGINE), object_hook=partial(_fetch, archive))
+            fetch = partial(_fetch, archive, _read_blocks(archive))
+            saved = json.loads(archive.read(_ENGINE), object_hook=fetch)
             if manifest["format_version"] == 1:
                 saved = from_version_1(saved, config)
             engine = EngineCore(config, executor)
@@ -128,20 +135,43 @@ def write_snapshot(file: BinaryIO, chosen: Mapping[str, object], engine: EngineC
     }
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_MANIFEST, json.dumps(manifest))
-        tree = json.dumps(engine.snapshot(), default=partial(_store, archive), allow_nan=False)
-        archive.writestr(_ENGINE, tree)
+        blocks: list[Blocks] = []
+        store = partial(_store, archive, blocks)
+        archive.writestr(_ENGINE, json.dumps(engine.snapshot(), default=store, allow_nan=False))
+        with archive.open(_BLOCKS, "w", force_zip64=True) as member:
+            for own in blocks:
+                packed = msgspec.msgpack.encode(own.each)
+                member.write(_LENGTH.pack(len(packed)) + packed)
 
 
-def _store(archive: zipfile.ZipFile, array: NDArray[np.generic]) -> dict[str, str]:
-    """Write an array as a member, and return the JSON that stands for it."""
+def _read_blocks(archive: zipfile.ZipFile) -> list[Blocks]:
+    """Each symbol's compressed bars. Version 1 has none."""
+    blocks = []
+    if _BLOCKS in archive.namelist():
+        with archive.open(_BLOCKS) as member:
+            while head := member.read(_LENGTH.size):
+                packed = member.read(*_LENGTH.unpack(head))
+                blocks.append(Blocks(msgspec.msgpack.decode(packed, type=tuple[bytes, ...])))
+    return blocks
+
+
+def _store(
+    archive: zipfile.ZipFile, blocks: list[Blocks], leaf: NDArray[np.generic] | Blocks
+) -> dict[str, str | int]:
+    """Write an array as a member, or list a symbol's blocks. Returns the JSON in its place."""
+    if isinstance(leaf, Blocks):
+        blocks.append(leaf)
+        return {"$blocks": len(blocks) - 1}
     name = f"arrays/{len(archive.filelist)}.npy"
     with archive.open(name, "w", force_zip64=True) as member:
-        np.save(member, np.ascontiguousarray(array), allow_pickle=False)
-    return {"$bars" if is_stored_bars(array) else "$array": name}
+        np.save(member, np.ascontiguousarray(leaf), allow_pickle=False)
+    return {"$array": name}
 
 
-def _fetch(archive: zipfile.ZipFile, entry: dict[str, Any]) -> object:
+def _fetch(archive: zipfile.ZipFile, blocks: list[Blocks], entry: dict[str, Any]) -> object:
     """The reverse of `_store`, for each JSON object."""
+    if entry.keys() == {"$blocks"}:
+        return blocks[entry["$blocks"]]
     if entry.keys() == {"$array"}:
         return np.asarray(_LazyArray(archive, entry["$array"]))
     if entry.keys() == {"$bars"}:
@@ -151,7 +181,7 @@ def _fetch(archive: zipfile.ZipFile, entry: dict[str, Any]) -> object:
 
 @dataclass(frozen=True)
 class _LazyArray:
-    """A member that is read when it is needed, so that the history is never in memory twice."""
+    """A member that is read when it is needed, as are the uncompressed bars of version 1."""
 
     archive: zipfile.ZipFile
     name: str

@@ -26,6 +26,8 @@ _SNDMORE = int(zmq.SNDMORE)
 _ENCODER = msgspec.json.Encoder()
 _LASTING = ("outage", "halt", "resumed")
 """A later status of another kind does not end these, so a new subscriber gets both."""
+_PASSING = ("breach", "breach_run", "expired")
+"""These say nothing of the present, and sent again they would be counted twice."""
 
 
 def backlog_within(memory: int) -> int:
@@ -119,6 +121,8 @@ class Publisher:
         head = {"v": VERSION, "kind": event.kind, "symbol": event.symbol, "ts": iso(event.ts.value)}
         payload = _ENCODER.encode({**head, "message": event.message, **event.details})
         self.socket.send_multipart([name, payload])
+        if event.kind in _PASSING:
+            return
         subject = (event.kind in _LASTING, event.details.get("feed"))
         self._latest.pop((name, subject), None)  # So that they are sent again in their order.
         self._latest[name, subject] = payload

@@ -7,7 +7,8 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats, Ints, Mask, Records
 from zerocast.models.common.documents import require_keys
-from zerocast.stream.bars.rings import Rings, with_fields
+from zerocast.stream.bars.blocks import with_fields
+from zerocast.stream.bars.rings import Rings
 from zerocast.stream.bars.window import LENGTH, Window, regressor_field
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.market.bar_shapes import BarShapes, bar_shapes
@@ -43,8 +44,11 @@ class History:
     Missing bars take no places, so no outage or stop pushes out what came before it. Only the
     last of a gap stay, as many as a covariate reaches back, so that none reads across the gap.
 
-    A bar takes 54 bytes, and 4 more for each regressor. Refits read those; the filters read new
-    bars with all their digits.
+    A bar is rounded to 54 bytes, and 4 more for each regressor, before it is compressed. Refits
+    read those; the filters read new bars with all their digits.
+
+    Attributes:
+        limit: The bars to which a lack of memory has cut the window, if it has.
     """
 
     def __init__(self, config: ResolvedConfig) -> None:
@@ -54,17 +58,33 @@ class History:
         self._stored = _OUTCOMES | _MARKET | dict.fromkeys(regressors, "f4")
         self._largest = np.array([np.finfo(kind).max for kind in self._stored.values()], float)
         self._fields = (*self._stored, LENGTH)
-        # A refit may read its window as late as the bar in which it takes effect.
-        capacity = config.window_bars + config.settings.refit_delay_bars + 1 + 2 * self._lead
-        self._rings = Rings(np.dtype([("start", "i8"), *self._stored.items()]), capacity)
+        self.limit: int | None = None
+        self._rings = Rings(np.dtype([("start", "i8"), *self._stored.items()]), self._capacity)
         # The last bars that closed, observed or not, by bar and slot.
         self._latest = np.empty((self._lead, 0), self._exact_type)
-        # The start of each symbol's newest row in the rings.
-        self._newest = np.empty(0, np.int64)
+
+    @property
+    def window_bars(self) -> int:
+        """How many bars a refit reads."""
+        return min(self._config.window_bars, self.limit or self._config.window_bars)
+
+    @property
+    def longest(self) -> int:
+        """The most bars that any symbol has in its window."""
+        return min(int(self._rings.sizes.max(initial=0)), self.window_bars)
+
+    @property
+    def memory(self) -> int:
+        """In bytes."""
+        return self._rings.memory
+
+    def limit_to(self, bars: int | None) -> None:
+        """Keep a shorter window than the settings ask for, or with None the whole again."""
+        self.limit = bars
+        self._rings.resize(self._capacity)
 
     def add_symbols(self, count: int) -> None:
         self._rings.add_symbols(count)
-        self._newest = np.append(self._newest, np.full(count, EARLIEST))
         self._latest = np.hstack([self._latest, self._unknown(self._lead, count)])
 
     def append(self, bars: Records, starts: Ints, regressors: Floats) -> Window:
@@ -104,7 +124,7 @@ class History:
 
     def for_refit(self, slot: int, cutoff: int, until: int) -> Window:
         """Of one symbol's last `refit_window` before a cut-off, those before `until`."""
-        first = max(self._rings.index(slot, cutoff) - self._config.window_bars, 0)
+        first = max(self._rings.index(slot, cutoff) - self.window_bars, 0)
         rows = self._read(slot, first, self._rings.index(slot, until))
         # It runs from one observed bar to another, whatever has come since.
         observed = np.flatnonzero(_is_observed(rows[self._lead :]))
@@ -170,6 +190,11 @@ class History:
         return gained
 
     @property
+    def _capacity(self) -> int:
+        """A refit may read its window as late as the bar in which it takes effect."""
+        return self.window_bars + self._config.settings.refit_delay_bars + 1 + 2 * self._lead
+
+    @property
     def _exact_type(self) -> np.dtype[np.void]:
         return np.dtype([("start", "i8"), ("values", "f8", (len(self._fields),))])
 
@@ -181,7 +206,7 @@ class History:
 
     def _new_rows(self, starts: Ints, shapes: BarShapes, regressors: Floats) -> Records:
         """Bars with only what is known when they open."""
-        rows = self._unknown(len(starts), len(self._newest))
+        rows = self._unknown(len(starts), len(self._rings.sizes))
         rows["start"] = starts[:, None]
         rows["values"][..., len(_OUTCOMES) + len(_MARKET) : -1] = regressors
         rows["values"][..., -1] = shapes.length[:, None]
@@ -196,10 +221,8 @@ class History:
         bounded = np.clip(exact["values"][..., :-1], -self._largest, self._largest)
         for column, name in enumerate(self._stored):
             rows[name] = bounded[..., column]
-        is_kept = self._is_needed(rows) & (rows["start"] > self._newest)
+        is_kept = self._is_needed(rows) & (rows["start"] > np.maximum(self._rings.newest, EARLIEST))
         self._rings.append(rows.T, is_kept.T)
-        newest = np.where(is_kept, rows["start"], EARLIEST).max(axis=0)
-        self._newest = np.maximum(self._newest, newest)
 
     def _is_needed(self, rows: Records) -> Mask:
         """The observed bars, and those that lead up to one. Bars run along the first axis."""
@@ -211,10 +234,7 @@ class History:
 
     def _replace(self, slot: int, first: int, rows: Records) -> None:
         """Put these rows in place of the symbol's from an index on, without their long gaps."""
-        rows = rows[self._is_needed(rows)]
-        self._rings.replace(slot, first, rows)
-        size = int(self._rings.sizes[slot])
-        self._newest[slot] = self._rings.read(slot, size - 1)["start"][0] if size else EARLIEST
+        self._rings.replace(slot, first, rows[self._is_needed(rows)])
 
     def _restate(self, slot: int, before: int, factors: dict[str, float]) -> None:
         rows = self._rings.read(slot)
@@ -262,16 +282,20 @@ class History:
         values = self._latest["values"]
         return {
             "rings": self._rings.snapshot(),
+            "limit": self.limit,
+            "lead": self._lead,
             "latest_starts": self._latest["start"].copy(),
             "latest": {name: values[..., i].copy() for i, name in enumerate(self._fields)},
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         """The saved history may have had another window, other lags and other regressors."""
-        require_keys("history", saved, ("rings", "latest_starts", "latest"))
+        require_keys("history", saved, ("rings", "limit", "lead", "latest_starts", "latest"))
+        self.limit_to(saved["limit"])
         self._rings.restore(saved["rings"])
-        for slot in range(len(self._newest)):
-            self._replace(slot, 0, self._rings.read(slot))
+        if saved["lead"] != self._lead:  # Its gaps were kept to another length.
+            for slot in range(len(self._rings.sizes)):
+                self._replace(slot, 0, self._rings.read(slot))
         kept = min(len(saved["latest_starts"]), self._lead)
         latest = self._latest[-kept:]
         latest["start"] = saved["latest_starts"][-kept:]
@@ -290,16 +314,15 @@ class History:
 
         latest = under(selections, "latest")
         fields = [name for name in latest[0].saved if all(name in each.saved for each in latest)]
+        limits = [each.saved["limit"] for each in selections]
+        leads = {each.saved["lead"] for each in selections}
         return {
             "rings": Rings.join(under(selections, "rings")),
+            "limit": None if None in limits else max(limits),
+            "lead": leads.pop() if len(leads) == 1 else None,
             "latest_starts": last_bars(under(selections, "latest_starts")),
             "latest": {name: last_bars(under(latest, name)) for name in fields},
         }
-
-
-def is_stored_bars(array: np.ndarray[Any, Any]) -> bool:
-    """Whether an array of a snapshot is one of the history's, which are large."""
-    return set(array.dtype.names or ()) >= _OUTCOMES.keys()
 
 
 def _is_observed(rows: Records) -> Mask:

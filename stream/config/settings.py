@@ -68,6 +68,8 @@ class Config:
         quotes: The model of the changes in the bid and the ask. It cannot be a `Choice`.
         regressors: The names of your own regressors, which models can then use as covariates.
         risk_levels: The levels of VaR and ES that are published.
+        check_breaches: Whether each VaR is checked as its bar closes, which gives the events
+            `breach` and `breach_run`. The live service turns it on.
         volume_quantiles: The levels of the volume's quantiles that are published.
         horizons: Longer windows to forecast: durations such as `"5min"`, the time until the
             `"close"`, the night until the next `"open"`, and trading days such as `"10d"`.
@@ -117,6 +119,7 @@ class Config:
     quotes: Model[Any] | None = defaults.QUOTES
     regressors: tuple[str, ...] = ()
     risk_levels: tuple[float, ...] = (0.01, 0.05)
+    check_breaches: bool = False
     volume_quantiles: tuple[float, ...] = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
     horizons: tuple[str, ...] = ()
     horizon_every: str | None = None
@@ -225,7 +228,7 @@ def _read(name: str, given: object) -> object:
         require_choice(name, value, _WORDS[name])
     if name in _DURATIONS and value == 0:
         return "0s"  # The one duration that needs no unit.
-    if name == "drift" and value in (0, 1):
+    if name in ("drift", "check_breaches") and value in (0, 1):
         return bool(value)
     return read_field(Config, name, value)
 

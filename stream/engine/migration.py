@@ -1,14 +1,14 @@
 """Snapshots of earlier format versions, brought up to today's."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from zerocast.models.common.arrays import Floats, Ints, Records
+from zerocast.models.common.arrays import Floats, Ints
 from zerocast.models.common.documents import require_keys
-from zerocast.stream.bars.rings import with_fields
+from zerocast.stream.bars.blocks import with_fields
+from zerocast.stream.bars.rings import Rings
 from zerocast.stream.config.settings import Config
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.market.reasons import Reason
@@ -112,7 +112,7 @@ def _models(engine: _Tree, fresh: _Tree) -> _Tree:
         "is_active": schedule["last_active"] >= saved["day_start"],
     }
     return {
-        "history": _history(saved["history"], numbers),
+        "history": _history(saved["history"], fresh["history"], numbers),
         "regressors": fresh["regressors"],
         "filters": {
             name: _filters(filters, schedule["born"], numbers)
@@ -129,31 +129,41 @@ def _models(engine: _Tree, fresh: _Tree) -> _Tree:
             {"slot": slot, "date": date, "kind": "split"}
             for slot, date in saved["reviews"]["splits_done"]
         ],
+        # Version 1 did not count them, so all of a symbol's bars are taken as active.
+        "activity": fresh["activity"] | {"active_bars": np.full(len(reason), numbers.count)},
+        "breaches": fresh["breaches"],
         "numbers": saved["numbers"],
         "last_bars": last_bars | {"reason": reason * last_bars["missing"]},
         "closed_until": closed_until,
     }
 
 
-def _history(saved: _Tree, numbers: _BarNumbers) -> _Tree:
-    def chunks() -> Iterator[Records]:
-        for member in saved["chunks"]:
-            chunk = np.asarray(member)
-            rows = with_fields(chunk, np.dtype([("start", "i8"), *chunk.dtype.descr]))
-            rows["start"] = saved["starts"]
-            yield rows
-
+def _history(saved: _Tree, fresh: _Tree, numbers: _BarNumbers) -> _Tree:
     lead, symbols, _ = saved["latest"].shape
     starts = np.array([numbers.start(numbers.count - lag) for lag in range(lead, 0, -1)])
     return {
-        "rings": {
-            "sizes": np.full(symbols, numbers.kept),
-            "dropped": np.full(symbols, numbers.count - numbers.kept),
-            "chunks": chunks(),
-        },
+        "rings": _rings(saved, numbers, fresh["rings"]["fields"]),
+        "limit": None,
+        "lead": None,
         "latest_starts": np.repeat(starts[:, None], symbols, axis=1),
         "latest": {name: saved["latest"][..., i] for i, name in enumerate(_HISTORY_FIELDS)},
     }
+
+
+def _rings(saved: _Tree, numbers: _BarNumbers, fields: dict[str, str]) -> _Tree:
+    """Chunks are read one by one, so that the uncompressed bars are never in memory together."""
+    rings = Rings(np.dtype(list(fields.items())), capacity=max(numbers.kept, 1))
+    symbols = saved["latest"].shape[1]
+    rings.add_symbols(symbols)
+    dropped = numbers.count - numbers.kept
+    oldest_first = np.arange(dropped, numbers.count) % rings.capacity
+    old_rings = (ring for chunk in saved["chunks"] for ring in np.asarray(chunk))
+    for slot, ring in zip(range(symbols), old_rings, strict=True):
+        rows = with_fields(ring[oldest_first], rings.dtype)
+        rows["start"] = saved["starts"][oldest_first]
+        # One row more than fits is dropped at once, which shows that others have gone before.
+        rings.replace(slot, 0, np.concatenate([rows[:1], rows]) if dropped else rows)
+    return rings.snapshot()
 
 
 def _filters(saved: _Tree, born: Ints, numbers: _BarNumbers) -> list[_Tree]:

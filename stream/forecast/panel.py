@@ -16,7 +16,9 @@ from zerocast.stream.bars.regressors import LACKING, Regressors
 from zerocast.stream.bars.window import Window
 from zerocast.stream.config.resolved import CorporateAction
 from zerocast.stream.config.settings import Config, resolved
+from zerocast.stream.forecast.activity import Activity
 from zerocast.stream.forecast.batch import ForecastBatch
+from zerocast.stream.forecast.breaches import Breaches
 from zerocast.stream.forecast.corporate_actions import CorporateActions, split_prices
 from zerocast.stream.forecast.events import Events
 from zerocast.stream.forecast.forecaster import Forecaster
@@ -31,7 +33,7 @@ from zerocast.stream.targets.returns import ReturnTarget
 
 _KEYS = (
     *("history", "regressors", "filters", "refits", "day", "corporate_actions"),
-    *("numbers", "last_bars", "closed_until"),
+    *("activity", "breaches", "numbers", "last_bars", "closed_until"),
 )
 
 
@@ -53,6 +55,8 @@ class Panel:
         self.regressors = Regressors(self._config, counts)
         self.day = TradingDay(self._config, self.events)
         self.actions = CorporateActions(config)
+        self.activity = Activity()
+        self.breaches = Breaches(config, self.events)
         self.refitter = Refitter(
             self._config,
             executor,
@@ -79,7 +83,7 @@ class Panel:
         count = len(symbols)
         for named in (self.events, self.regressors, self.actions):
             named.add_symbols(symbols)
-        for counted in (self.history, self.day, self.refitter):
+        for counted in (self.history, self.day, self.activity, self.breaches, self.refitter):
             counted.add_symbols(count)
         for forecaster in self._forecasters:
             forecaster.add_symbols(count)
@@ -135,6 +139,8 @@ class Panel:
         self._open_batch = None
         self._counts.update(count_books(bars, self._config.interval_ns))
         self._counts[f"{PREFIX}jump"] += sum(part.jumps for part in batch.parts)
+        self.breaches.observe(batch)
+        self.activity.observe(bars, self.is_wanted)
         is_first = self.refitter.schedule.observe(bars)
         self.events.of_missing_bars(closed, self.last_bars, bars, is_first)
         self.last_bars = bars[-1].copy()
@@ -222,6 +228,7 @@ class Panel:
         gained = self.history.absorb(other.history, slots)
         schedule.add_past(slots[has_bars], gained[has_bars])
         self.day.vouch_for(slots[has_bars])
+        self.activity.absorb(other.activity, slots)
         self.last_bars[slots[is_new]] = other.last_bars[is_new]
         for slot in slots[is_new].tolist():
             self.history.reprice(slot, self.last_bars[slot])
@@ -269,6 +276,8 @@ class Panel:
             "refits": self.refitter.snapshot(),
             "day": self.day.snapshot(),
             "corporate_actions": self.actions.snapshot(),
+            "activity": self.activity.snapshot(),
+            "breaches": self.breaches.snapshot(),
             "numbers": self._numbers.copy(),
             "last_bars": {name: self.last_bars[name].copy() for name in CARRIED},
             "closed_until": self._closed_until,
@@ -286,6 +295,8 @@ class Panel:
         self.refitter.restore(saved["refits"])
         self.day.restore(saved["day"])
         self.actions.restore(saved["corporate_actions"])
+        self.activity.restore(saved["activity"])
+        self.breaches.restore(saved["breaches"])
         self._numbers = saved["numbers"].copy()
         self._closed_until = saved["closed_until"]
         for name in CARRIED:
@@ -323,6 +334,8 @@ class Panel:
             "refits": Refitter.join(under(selections, "refits")),
             "day": TradingDay.join(under(selections, "day")),
             "corporate_actions": CorporateActions.join(under(selections, "corporate_actions")),
+            "activity": Activity.join(under(selections, "activity")),
+            "breaches": Breaches.join(under(selections, "breaches")),
             "numbers": joined_rows(under(selections, "numbers")),
             "last_bars": joined_rows(under(selections, "last_bars")),
             "closed_until": leader_of(selections).saved["closed_until"],

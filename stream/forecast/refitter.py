@@ -147,7 +147,7 @@ class Refitter:
 
     def _request(self, plan: Plan) -> RefitRequest:
         settings = self._config.settings.for_symbol(plan.symbol)
-        window_bars = self._config.window_bars
+        window_bars = self._history.window_bars
         models = {}
         in_use = {}
         for forecaster in self._forecasters:

@@ -125,11 +125,13 @@ def test_a_torn_journal_recovers_to_the_last_good_point_and_says_so(crashed, har
     assert not Life(state).log
 
 
-def test_a_damaged_snapshot_costs_nothing_while_the_journal_is_whole(crashed):
+@pytest.mark.parametrize("member", ["engine.json", "bars.bin", "arrays/5.npy"])
+def test_a_damaged_snapshot_costs_nothing_while_the_journal_is_whole(crashed, member):
     state, sent = crashed
     last = max(state.glob("snapshots/*"))
     data = bytearray(last.read_bytes())
-    data[len(data) // 2] ^= 1
+    content = zipfile.ZipFile(last).read(member)
+    data[data.index(content) + len(content) // 2] ^= 1
     last.write_bytes(data)
     life = Life(state)
     assert "nothing was lost" in life.log[-1]

@@ -4,6 +4,7 @@ import contextlib
 import threading
 import time
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import zmq
@@ -11,9 +12,10 @@ import zmq
 from zerocast.adapters.feeds.base import Feed
 from zerocast.adapters.feeds.settings import FeedSettings
 from zerocast.adapters.feeds.zeromq import ZmqFeed
+from zerocast.adapters.http.beside import ServerBeside
 from zerocast.adapters.live.calibration import CalibrationMeter
 from zerocast.adapters.live.driver import LiveDriver, stale_until
-from zerocast.adapters.live.logs import log
+from zerocast.adapters.live.logs import log, start_logging
 from zerocast.adapters.live.metrics import MetricsServer
 from zerocast.adapters.live.reporter import Reporter
 from zerocast.adapters.parallel.compilation import compile_models
@@ -95,6 +97,11 @@ class _Service:
             self._context, run.publish, self._security, backlog_within(budget.subscribers)
         )
         stack.callback(self._publisher.close)
+        if run.http:
+            prepare = partial(start_logging, as_json=run.log_format == "json")
+            stack.enter_context(
+                ServerBeside(run, self._folder.path, self._publisher.address, prepare)
+            )
         subscribed_at = time.monotonic() + _SECONDS_TO_RECONNECT
 
         # A socket that connects queues what is sent while we load. On the tick clock that loses

@@ -166,7 +166,7 @@ class _Worker:
         context: Any = multiprocessing.get_context(start_method)
         self.connection, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(theirs, prepare), daemon=True)
-        with theirs, _interrupts_held(start_method), warnings.catch_warnings():
+        with theirs, interrupts_held(start_method), warnings.catch_warnings():
             # The other threads of a process that forks draw the progress bar, or are Arrow's,
             # which prepares for a fork.
             warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
@@ -229,7 +229,7 @@ def _serve(parent: Connection, prepare: Callable[[], None] | None) -> None:
     # Signals reach the whole group. The parent decides how to stop, and its workers follow it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=end_with_parent, daemon=True).start()
     if prepare is not None:
         prepare()
     with contextlib.suppress(OSError):  # The parent has gone.
@@ -243,7 +243,8 @@ def _serve(parent: Connection, prepare: Callable[[], None] | None) -> None:
     os._exit(1)
 
 
-def _end_with_parent() -> None:
+def end_with_parent() -> None:
+    """For a thread of a child process, which would otherwise outlive a parent that is killed."""
     parent = multiprocessing.parent_process()
     if parent is not None:
         parent.join()
@@ -251,7 +252,7 @@ def _end_with_parent() -> None:
 
 
 @contextlib.contextmanager
-def _interrupts_held(start_method: str) -> Iterator[None]:
+def interrupts_held(start_method: str) -> Iterator[None]:
     """A spawned process inherits this, so Ctrl-C cannot break into its imports with a traceback."""
     if start_method != "spawn" or not hasattr(signal, "pthread_sigmask"):
         yield

@@ -62,12 +62,12 @@ class Paging:
     """Which of the selected rows, in the order of their keys.
 
     Attributes:
-        after: The key of the row before the first.
+        start_at: How the key of the first row begins. Its time is in ISO 8601.
         columns: Only these and the keys. By default, all.
     """
 
     limit: int
-    after: Sequence[object] = ()
+    start_at: Sequence[str] = ()
     descending: bool = False
     columns: Sequence[str] | None = None
 
@@ -158,7 +158,7 @@ class Database:
                 parts.append("FROM recent")
             query = f"WITH source AS ({' UNION ALL BY NAME '.join(parts)}) {sql}"
             try:
-                return _in_utc(cursor.execute(query, [*bound, *parameters]).to_arrow_table())
+                return _in_utc(cursor.sql(query, params=[*bound, *parameters]).to_arrow_table())
             except duckdb.Error as error:
                 raise StorageError(f"cannot read {rows.table.name}: {error}") from None
 
@@ -187,25 +187,21 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _from_cursor(selection: Selection, paging: Paging) -> Selection:
-    if not paging.after:
+    if not paging.start_at:
         return selection
-    time = pa.scalar(paging.after[0]).cast(TIMESTAMP).value
+    time = pa.scalar(paging.start_at[0]).cast(TIMESTAMP).value
     if paging.descending:
         return replace(selection, end=min(selection.end, time + 1))
     return replace(selection, start=max(selection.start, time))
 
 
 def _page_sql(view: View | None, key: Sequence[str], paging: Paging) -> tuple[str, list[object]]:
-    """Null sorts last, in either direction."""
-    condition = "false" if paging.after else "true"
+    condition = "true"
     parameters: list[object] = []
     beyond = "<" if paging.descending else ">"
-    for name, value in reversed(list(zip(map(quoted, key), paging.after, strict=False))):
-        if value is None:
-            condition = f"({name} IS NULL AND {condition})"
-        else:
-            condition = f"({name} {beyond} ? OR {name} IS NULL OR ({name} = ? AND {condition}))"
-            parameters = [value, value, *parameters]
+    for name, value in reversed(list(zip(map(quoted, key), paging.start_at, strict=False))):
+        condition = f"({name} {beyond} ? OR ({name} = ? AND {condition}))"
+        parameters = [value, value, *parameters]
     direction = "DESC" if paging.descending else "ASC"
     order = ", ".join(f"{quoted(name)} {direction} NULLS LAST" for name in key)
     source = f"({view.sql})" if view else "source"

@@ -54,6 +54,15 @@ class Contents(NamedTuple):
     latest: dict[Table, pa.Table]
     problems: tuple[str, ...]
 
+    @property
+    def open_forecasts(self) -> pa.Table | None:
+        """Those of the open bar, with their densities. None if later bars have closed since."""
+        rows = self.latest.get(FORECASTS)
+        last = self.rows[FORECASTS].last
+        if rows is None or (last is not None and rows["start"][0].value < last):
+            return None
+        return rows
+
 
 class StoreReader:
     """Follows a state folder or a replay's results, and writes nothing. One thread at a time."""
@@ -101,7 +110,7 @@ class _TableReader:
     def refresh(self) -> None:
         # The log is read first, because the files that it follows were in place before it began.
         has_log_changed = self.log.refresh()
-        marks = (_mark(self._folder), _mark(self._result), self.log.after)
+        marks = (mark_of(self._folder), mark_of(self._result), self.log.after)
         if marks == self._marks and not has_log_changed:
             return
         if marks != self._marks:
@@ -121,7 +130,7 @@ class _TableReader:
             after = self.log.after
             kept = [name[0] for name in names if after is None or int(name["number"]) <= after]
             paths = [self._folder / name for name in kept]
-        return [(path, mark) for path in paths if (mark := _mark(path))]
+        return [(path, mark) for path in paths if (mark := mark_of(path))]
 
     def _footer(self, key: tuple[Path, object]) -> SealedFile | str:
         """Or why it cannot be read."""
@@ -135,7 +144,7 @@ class _TableReader:
             return f"{key[0]} is left out, as it cannot be read: {error}"
 
 
-def _mark(path: Path) -> tuple[int, int, int] | None:
+def mark_of(path: Path) -> tuple[int, int, int] | None:
     """It changes when a file is replaced, or a folder gains or loses one."""
     try:
         found = path.stat()

@@ -113,6 +113,7 @@ class Security:
             raise InputError("allowed_keys need key, the file of our secret key")
         if listed and not self._allowed:
             raise InputError("allowed_keys hold no .key file")
+        self._allowed |= _own_public_key(self._secret)
 
     def take_refusals(self) -> int:
         """How many handshakes of clients have been refused since the last call."""
@@ -181,6 +182,7 @@ class Security:
             raise InputError("turning key or allowed_keys on or off needs a restart")
         secret = read_key(key, "secret") if key else None
         public_keys = {read_key(each) for each in _without_folders(listed)}
+        public_keys |= _own_public_key(secret)
         new_keys = [_keys_of(secret, each.server_key) for each in self._secured]
 
         self._secret, self._allowed = secret, public_keys
@@ -206,6 +208,11 @@ def _keys_of(secret: bytes | None, server_key: str | Path | None) -> KeyOptions:
         zmq.CURVE_SECRETKEY: secret,
         zmq.CURVE_PUBLICKEY: zmq.curve_public(secret),
     }
+
+
+def _own_public_key(secret: bytes | None) -> set[bytes]:
+    """It is always allowed. Whoever holds our secret is us, as our own HTTP server is."""
+    return {zmq.curve_public(secret)} if secret else set()
 
 
 def _without_folders(listed: Iterable[str]) -> Iterator[str | Path]:

@@ -1,0 +1,118 @@
+"""The features of each regression, and their coefficients for a symbol of which nothing is known."""
+
+from zerocast.stream.horizons.regression import Prior, Regression
+from zerocast.stream.horizons.window_model import ReturnModel, VolumeModel
+
+
+def _news(name: str, *means: float, deviation: float) -> dict[str, Prior]:
+    """A channel's news at each half-life, from the fastest on."""
+    return {f"{name}_{k}": Prior(mean, deviation) for k, mean in enumerate(means)}
+
+
+def _zero(name: str) -> Regression:
+    return Regression(name, {"one": Prior(0.0, 0.5), "odds": Prior(0.0, 0.15)})
+
+
+INTRADAY_VOLUME = VolumeModel(
+    zero=_zero("volume_zero"),
+    scale=Regression(
+        "volume_scale",
+        {
+            "one": Prior(0.15, 0.15),
+            "length": Prior(0.0, 0.04),
+            "few": Prior(0.0, 0.3),
+            "floor": Prior(0.5, 0.2),
+            **_news("volume", 0.4, 0.5, 0.6, 0.6, deviation=0.15),
+            **_news("trades", 0.3, 0.3, 0.3, 0.3, deviation=0.2),
+            **_news("quotes", 0.2, 0.2, 0.1, 0.1, deviation=0.2),
+            **_news("variance", 0.0, 0.0, 0.0, 0.0, deviation=0.07),
+            "volume_pattern": Prior(0.0, 0.15),
+            "trades_pattern": Prior(0.0, 0.2),
+        },
+    ),
+    width=Regression(
+        "volume_width",
+        {"one": Prior(0.0, 0.3), "length": Prior(0.0, 0.08), "few": Prior(0.0, 0.3), "volume_pattern": Prior(0.0, 0.1), "traded": Prior(0.0, 0.1)},
+    ),
+    skew=Regression("volume_skew", {"one": Prior(0.05, 0.1), "few": Prior(0.0, 0.15)}),
+    tails=Regression("volume_tails", {"one": Prior(0.05, 0.07), "few": Prior(0.0, 0.1)}),
+    forgetting=0.98,
+)
+
+INTRADAY_RETURN = ReturnModel(
+    zero=_zero("return_zero"),
+    centre=Regression(
+        "return_centre",
+        {
+            "to_mid": Prior(0.8, 0.2),
+            "to_smoothed_with_book": Prior(0.1, 0.2),
+            "to_smoothed": Prior(0.6, 0.4),
+            "imbalance": Prior(0.3, 0.3),
+            "swing": Prior(0.0, 0.05),
+        },
+    ),
+    scale=Regression(
+        "return_scale",
+        {
+            "one": Prior(0.0, 0.15),
+            "drift_length": Prior(0.0, 0.04),
+            "noise": Prior(0.0, 0.3),
+            "few": Prior(0.0, 0.2),
+            "spread": Prior(0.1, 0.2),
+            "rough": Prior(0.0, 0.1),
+            "away": Prior(0.0, 0.1),
+            **_news("variance", 0.2, 0.25, 0.25, 0.25, deviation=0.08),
+            **_news("swing", 0.05, 0.05, 0.05, 0.05, deviation=0.05),
+            **_news("trades", 0.1, 0.1, 0.1, 0.1, deviation=0.15),
+            **_news("quotes", 0.1, 0.1, 0.1, 0.1, deviation=0.15),
+            "variance_pattern": Prior(0.0, 0.1),
+            "trades_pattern": Prior(0.0, 0.15),
+        },
+    ),
+    tail=Regression("return_tail", {"one": Prior(-0.6, 0.15), "length": Prior(-0.03, 0.04), "few": Prior(0.0, 0.2)}),
+    forgetting=0.98,
+)
+
+DAYS_VOLUME = VolumeModel(
+    zero=_zero("days_volume_zero"),
+    scale=Regression(
+        "days_volume_scale",
+        {
+            "one": Prior(0.1, 0.15),
+            "length": Prior(0.01, 0.01),
+            "days_off": Prior(0.0, 0.05),
+            **_news("volume", 0.6, 0.8, 0.9, deviation=0.2),
+        },
+    ),
+    width=Regression("days_volume_width", {"one": Prior(0.0, 0.4), "length": Prior(-0.12, 0.01), "young": Prior(0.5, 0.01)}),
+    skew=Regression("days_volume_skew", {"one": Prior(0.1, 0.1)}),
+    tails=Regression("days_volume_tails", {"one": Prior(0.1, 0.07)}),
+    forgetting=0.998,
+)
+
+
+def _after_the_close(name: str, tail: float) -> ReturnModel:
+    return ReturnModel(
+        zero=_zero(f"{name}_zero"),
+        centre=Regression(f"{name}_centre", {"sigma": Prior(0.0, 0.02)}),
+        scale=Regression(
+            f"{name}_scale",
+            {
+                "one": Prior(0.0, 0.15),
+                "young": Prior(0.3, 0.01),
+                "days_off": Prior(0.0, 0.1),
+                **_news("range", 0.2, 0.3, 0.3, deviation=0.1),
+                **_news("swing", 0.0, 0.0, 0.0, deviation=0.07),
+                **_news("night", 0.05, 0.1, 0.1, deviation=0.07),
+                **_news("day", 0.0, 0.0, 0.05, deviation=0.07),
+                **_news("volume", 0.0, 0.0, 0.0, deviation=0.1),
+                **_news("falls", 0.1, 0.1, 0.1, deviation=0.15),
+            },
+        ),
+        tail=Regression(f"{name}_tail", {"one": Prior(tail, 0.15), "length": Prior(-0.1, 0.01)}),
+        forgetting=0.999,
+    )
+
+
+DAYS_RETURN = _after_the_close("days", tail=-0.55)
+NIGHT_RETURN = _after_the_close("night", tail=-0.3)

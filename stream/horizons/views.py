@@ -1,0 +1,99 @@
+"""A symbol's activity, in the terms that a forecast reads."""
+
+import numpy as np
+
+from zerocast.models.common.arrays import Floats, Numbers, Records
+from zerocast.stream.horizons.activity import CHANNELS, HALF_LIVES
+
+MARK = np.dtype(
+    [
+        ("price", "f8"),
+        ("restated", "f8"),
+        ("volume", "f8"),
+        ("gaps", "f8"),
+        ("shares", "f8"),
+        ("has_price", "?"),
+        ("differences", "?"),
+    ]
+)
+"""Where a symbol stood at one moment. Two marks give a window's outcome."""
+_COPIED = ("to_mid", "to_smoothed", "spread", "usual_spread", "imbalance", "swing", "noise")
+VIEW = np.dtype(
+    [
+        ("mark", MARK),
+        ("level", "f8", (CHANNELS,)),  # The slowest pace.
+        ("news", "f4", (CHANNELS, HALF_LIVES - 1)),  # The log of each pace over the next slower.
+        ("tick", "f8"),  # As a return, or 0 if it is not known.
+        *((name, "f8") for name in _COPIED),
+    ]
+)
+
+PRIOR_EVENTS = np.array([3.0, 6.0, 10.0, 20.0])
+"""How many events a pace must have seen to count as much as the next slower one."""
+_TINY = 1e-300
+
+
+def marks_of(states: Records) -> Records:
+    marks = np.empty(states.shape, MARK)
+    for name in MARK.names or ():
+        marks[name] = states[name]
+    return marks
+
+
+def views_of(states: Records) -> Records:
+    """A view of each `ACTIVITY`."""
+    views = np.empty(states.shape, VIEW)
+    views["mark"] = marks_of(states)
+    for name in _COPIED:
+        views[name] = states[name]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        tick = states["price_grid"] / np.where(states["differences"], 1.0, states["price"])
+    views["tick"] = np.where(tick > 0, tick, 0.0)
+    views["level"], views["news"] = paces(
+        states["sums"], states["exposures"], states["squares"], PRIOR_EVENTS
+    )
+    return views
+
+
+def paces(
+    sums: Floats, exposures: Floats, squares: Floats, prior_events: Floats
+) -> tuple[Floats, Floats]:
+    """The slowest pace of each channel, and the log of each faster one over the next slower.
+
+    A few trades cannot show that a thin market has sped up, so a pace is shrunk to the next slower:
+
+        pace = (sum + κ · slower) / (exposure + κ)
+
+    κ is the exposure in which `prior_events` come. An event has the size Σx² / Σx.
+    """
+    level = sums[..., -1] / (exposures[..., -1] + _TINY)
+    is_seen = level > 1e-100
+    slower = np.where(is_seen, level, 1.0)
+    between_events = np.where(is_seen, squares / (sums[..., -1] + _TINY) / slower, 1e100)
+    news = np.empty((*level.shape, len(prior_events)))
+    for k in reversed(range(len(prior_events))):
+        weight = prior_events[k] * between_events
+        pace = (sums[..., k] + weight * slower) / (exposures[..., k] + weight)
+        news[..., k] = np.log(pace / slower)
+        slower = pace
+    return np.where(is_seen, level, 0.0), news
+
+
+def persistence(length: Numbers, lasts: Numbers) -> Floats:
+    """The mean over a window of something that decays as exp(−t / lasts)."""
+    spans = length / lasts
+    return -np.expm1(-spans) / spans
+
+
+def volume_between(first: Records, last: Records) -> Floats:
+    """In shares of the first day, or NaN if a bar between two marks was missing."""
+    return np.where(first["gaps"] == last["gaps"], last["volume"] - first["volume"], np.nan)
+
+
+def return_between(first: Records, last: Records) -> Floats:
+    """The same for the return, which is NaN too if the first price was not known."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        in_logs = np.log(last["price"] / first["price"])
+    change = np.where(first["differences"], last["price"] - first["price"], in_logs)
+    is_known = first["has_price"] & (first["gaps"] == last["gaps"])
+    return np.where(is_known, change + (last["restated"] - first["restated"]), np.nan)

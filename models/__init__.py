@@ -30,6 +30,7 @@ from zerocast.models.distributions.on_ticks import OnTicks
 from zerocast.models.distributions.quote_changes import QuoteChanges
 from zerocast.models.distributions.skewed_t import ZeroAdjustedSkewT
 from zerocast.models.distributions.tick_returns import BookReturns, TickReturns
+from zerocast.models.distributions.window_return import WindowReturn
 from zerocast.models.distributions.zero_adjusted import ZeroAdjustedNormal, ZeroAdjustedT
 from zerocast.models.distributions.zero_or_not import ZeroOrNot
 from zerocast.models.quotes.mich import MICH
@@ -84,6 +85,7 @@ __all__ = [
     "TooLittleData",
     "TrackingVolume",
     "Trend",
+    "WindowReturn",
     "WorkerError",
     "ZeroAdjustedEmpirical",
     "ZeroAdjustedGARCH",

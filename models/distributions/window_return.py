@@ -48,7 +48,7 @@ class JohnsonSU(NamedTuple):
         return -(self.score(x) ** 2 + math.log(2 * math.pi)) / 2 - np.log(slope)
 
     def moment_above(self, order: int, z: Numbers) -> Numbers:
-        """E[X^order; Z > z]. X is a sum of powers of e^Z, and E[e^(tZ); Z > z] = e^(t²/2) Φ(t − z)."""
+        """E[X^order; Z > z]. X sums powers of e^Z, and E[e^(tZ); Z > z] = e^(t²/2) Φ(t−z)."""
         half = self.stretch / 2
         total = 0.0
         for rises in range(order + 1):

@@ -123,6 +123,12 @@ class ResolvedConfig:
     def is_daily(self) -> bool:
         return self.interval_ns == DAY
 
+    def is_one_bar(self, horizon: Horizon) -> bool:
+        """Whether its window is just the next bar."""
+        if horizon.kind == "days":
+            return self.is_daily and horizon.length == 1
+        return horizon.kind == "duration" and horizon.length == self.interval_ns
+
     @property
     def review_bars(self) -> int:
         """The bars between looks at whether a refit should be brought forward."""

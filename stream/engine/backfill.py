@@ -81,6 +81,8 @@ def _absorb(engine: EngineCore, past: EngineCore) -> int:
     engine.intake.add_symbols([symbol for symbol in symbols if symbol not in engine.intake.slots])
     slots = np.array([engine.intake.slots[symbol] for symbol in symbols])
     engine.builder.adopt(past.builder, slots)
+    if engine.horizons and past.horizons:
+        engine.horizons.memory.adopt(past.horizons.memory, slots)
     engine.tally.update(past.tally)
     return engine.panel.absorb(past.panel, slots)
 

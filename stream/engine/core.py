@@ -18,8 +18,10 @@ from zerocast.stream.engine.inputs import (
     TicksReceived,
 )
 from zerocast.stream.forecast.batch import ForecastBatch
+from zerocast.stream.forecast.further import FurtherBatch
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.forecast.panel import Panel
+from zerocast.stream.horizons.forecaster import HorizonForecaster
 from zerocast.stream.ingest.intake import Intake
 from zerocast.stream.ingest.outages import Outage, Scope
 from zerocast.stream.market.reasons import Reason
@@ -78,12 +80,14 @@ class EngineCore:
         self.intake = Intake(self.resolved, self.tally, self._add_symbols)
         self.clock = self.intake.clock
         self.timeline = self.intake.timeline
+        self.horizons = HorizonForecaster(self.resolved, self.intake) if config.horizons else None
         self.asleep_until = EARLIEST
         self.refits_on_schedule = True
         self._closes_through = EARLIEST
         # Of the next bar to close.
         self._is_open = False
         self._was_forecast = False
+        self._further: list[FurtherBatch] = []
 
     @property
     def counts(self) -> Mapping[str, int]:
@@ -188,6 +192,9 @@ class EngineCore:
         if self.timeline.upcoming(1) is not None:
             self.panel.report_idle(self.timeline.closed_until)
             yield self.output()
+        if self.horizons:
+            self._further += self.horizons.unfinished()
+            yield self.output()
 
     def abandon(self) -> Iterator[EngineOutput]:
         """Close the open bar alone. It is missing, unless it was over."""
@@ -208,9 +215,12 @@ class EngineCore:
         """What a subscriber needs after a restart: the open bar's forecast, and lasting events."""
         self.panel.repeat_lasting_events(self.timeline.closed_until)
         bar = self.timeline.upcoming(1)
-        if bar is None or not (self._is_open and self._was_forecast):
-            return self.output()
-        return self.output(self.panel.forecast(bar, is_new=False))
+        batch = None
+        if bar is not None and self._is_open and self._was_forecast:
+            batch = self.panel.forecast(bar, is_new=False)
+        if self.horizons:
+            self._further += self.horizons.latest(batch)
+        return self.output(batch) if batch else self.output()
 
     def next_closing(self) -> int | None:
         """What the clock must read for the next bar to close."""
@@ -218,12 +228,14 @@ class EngineCore:
         return None if bar is None else int(bar.ends[0]) + self.resolved.lateness_ns
 
     def output(self, *batches: ForecastBatch) -> EngineOutput:
-        """These batches, with the events and auctions that have not been passed on."""
+        """These batches, with the events, auctions and horizons that have not been passed on."""
+        further, self._further = self._further, []
         return EngineOutput(
             self.config,
             [batch for batch in batches if not batch.is_empty],
             self.panel.events.take(),
             self.intake.auctions.take(),
+            further,
         )
 
     def _receive(self, received: TicksReceived) -> None:
@@ -273,10 +285,15 @@ class EngineCore:
         for slot, action in self.panel.actions.take(before=bar.day_close):
             if self.panel.restate(slot, action, session.day_open_of(action.date), start):
                 self.builder.restate(slot, action)
+                if self.horizons:
+                    self.horizons.memory.restate(slot, action)
         self.panel.open(bar)
         self._is_open = True
         self._was_forecast = bool(bar.ends[0] > self.asleep_until)
-        return [self.panel.forecast(bar)] if self._was_forecast else []
+        batch = self.panel.forecast(bar) if self._was_forecast else None
+        if self.horizons:
+            self._further += self.horizons.open(bar, batch)
+        return [batch] if batch else []
 
     def _note_absent_days(self, now: int) -> None:
         """Trading days that got no bars. Not even a daily return may span them."""
@@ -305,31 +322,43 @@ class EngineCore:
         bars = self.builder.close(closing, outages.reasons(closing, len(self.intake.slots)))
         self.tally["in_missing_bars"] += int(bars["ticks"][bars["missing"]].sum())
         batch = self.panel.learn(closing, bars, self._was_forecast)
+        if self.horizons:
+            self._further += self.horizons.observe(batch)
         for outage in outages.pass_bar(end):
             self._unlearn(outage, before=int(closing.starts[-1]))
         if closing.ends_day:
-            self.builder.end_stretch(self.panel.end_day(end))
+            self._end_day(end)
+        if self.horizons:
+            self._further += self.horizons.settle(batch)
         if self.refits_on_schedule:
             self.panel.plan_refits(end, closing.ends_day)
         self.timeline.close(closing)
         self._is_open = False
         return batch
 
+    def _end_day(self, now: int) -> None:
+        absent = self.panel.end_day(now)
+        self.builder.end_stretch(absent)
+        if self.horizons:
+            self.horizons.take_back(absent, self.panel.day.open, now)
+
     def _unlearn(self, outage: Outage, before: int) -> None:
         """Take back the bars that had closed when an outage was noticed."""
         if outage.since >= before:
             return
         where = self.timeline.locate(np.array([outage.since]), np.ones(1, np.bool_))
-        self.panel.unlearn(
-            self.intake.outages.slots_of(outage.scope),
-            since=int(where.start[0]) if where.inside[0] else outage.since,
-            until=min(outage.until, before),
-            only_empty=outage.reason == Reason.REFUSED,
-        )
+        since = int(where.start[0]) if where.inside[0] else outage.since
+        until = min(outage.until, before)
+        slots = self.intake.outages.slots_of(outage.scope)
+        changed = self.panel.unlearn(slots, since, until, outage.reason == Reason.REFUSED)
+        if self.horizons:
+            self.horizons.take_back(changed, since, until)
 
     def _add_symbols(self, symbols: list[str]) -> None:
         self.builder.add_symbols(symbols)
         self.panel.add_symbols(symbols)
+        if self.horizons:
+            self.horizons.add_symbols(symbols)
 
     def snapshot(self) -> dict[str, Any]:
         """All state, as a tree of JSON values and arrays."""
@@ -339,16 +368,19 @@ class EngineCore:
             "intake": self.intake.snapshot(),
             "bars": self.builder.snapshot(),
             "models": self.panel.snapshot(),
+            "horizons": self.horizons.snapshot() if self.horizons else None,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a snapshot, which may have been taken under other settings."""
-        require_keys("state", saved, ("counts", "open_bar", "intake", "bars", "models"))
+        require_keys("state", saved, ("counts", "open_bar", "intake", "bars", "models", "horizons"))
         self.tally.update(saved["counts"])
         self._is_open, self._was_forecast, self.asleep_until = saved["open_bar"]
         self.intake.restore(saved["intake"])
         self.builder.restore(saved["bars"])
         self.panel.restore(saved["models"])
+        if self.horizons and saved["horizons"]:
+            self.horizons.restore(saved["horizons"])
 
     @staticmethod
     def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
@@ -359,4 +391,5 @@ class EngineCore:
             "intake": Intake.join(under(selections, "intake")),
             "bars": BarBuilder.join(under(selections, "bars")),
             "models": Panel.join(under(selections, "models")),
+            "horizons": HorizonForecaster.join(under(selections, "horizons")),
         }

@@ -37,6 +37,7 @@ def from_version_1(saved: _Tree, config: Config) -> _Tree:
         "intake": _intake(saved["intake"], fresh["intake"]),
         "bars": _bars(saved["bars"], fresh["bars"], saved["intake"]),
         "models": _models(saved, fresh["models"]),
+        "horizons": None,
     }
 
 

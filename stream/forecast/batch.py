@@ -23,6 +23,8 @@ from zerocast.stream.targets import TARGETS
 from zerocast.stream.targets.base import Columns, Realized, Target
 from zerocast.stream.targets.quotes import quote_changes
 
+FLAGS = np.array([None, "stale", "out", "halted"], object)
+
 
 @dataclass(eq=False, kw_only=True)
 class ForecastBatch:
@@ -90,7 +92,7 @@ class ForecastBatch:
         columns |= {name: np.full(len(bar), np.nan) for name in published_columns(self.config)}
         columns["tick_size"] = before["tick_size"].copy()
         columns |= {name: np.full(len(bar), None) for name in MODELS}
-        columns["flag"] = _flags(before)
+        columns["flag"] = FLAGS[flag_numbers(before)]
         for part in self.parts:
             rows = self._rows_of(part)
             columns[f"{part.target.name}_model"][rows] = part.model
@@ -216,10 +218,9 @@ class ForecastBatch:
             return part.target.scores(part.distribution, realized)
 
 
-def _flags(before: Records) -> NDArray[np.object_]:
-    """What the bar before says of how far each forecast can be trusted."""
-    flags = np.full(len(before), None)
-    flags[before["stale"]] = "stale"
-    flags[before["missing"]] = "out"
-    flags[before["reason"] == Reason.HALT] = "halted"
-    return flags
+def flag_numbers(before: Records) -> Ints:
+    """What the bar before says of how far each forecast can be trusted, as places in `FLAGS`."""
+    numbers = before["stale"].astype(np.int64)
+    numbers[before["missing"]] = 2
+    numbers[before["reason"] == Reason.HALT] = 3
+    return numbers

@@ -16,7 +16,15 @@ _MIXING_STEPS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
 def uniform_pairs(target: str, symbols: Iterable[str], starts: Ints) -> Floats:
     """Two draws for each bar and symbol, bar by bar. They depend on these arguments alone."""
     seeds = np.array([_seed(target, symbol) for symbol in symbols])
-    return np.column_stack([_uniform(seeds, starts).ravel(), _uniform(~seeds, starts).ravel()])
+    bars = starts[:, None]
+    return np.column_stack([_uniform(seeds, bars).ravel(), _uniform(~seeds, bars).ravel()])
+
+
+def uniform_of_rows(target: str, symbols: NDArray[np.object_], slots: Ints, starts: Ints) -> Floats:
+    """The first of those draws, for rows that each have their own slot and start."""
+    used, which = np.unique(slots, return_inverse=True)
+    seeds = np.array([_seed(target, symbol) for symbol in symbols[used]], np.uint64)
+    return _uniform(seeds[which], starts)
 
 
 @lru_cache(maxsize=1 << 18)
@@ -27,7 +35,7 @@ def _seed(target: str, symbol: str) -> np.uint64:
 
 def _uniform(seeds: NDArray[np.uint64], starts: Ints) -> Floats:
     """SplitMix64's mixing function, of which the top 52 bits make a number inside (0, 1)."""
-    bits = seeds + starts.view(np.uint64)[:, None] * _GOLDEN_GAMMA
+    bits = seeds + starts.view(np.uint64) * _GOLDEN_GAMMA
     for shift, factor in _MIXING_STEPS:
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
     bits ^= bits >> np.uint64(31)

@@ -156,11 +156,16 @@ class Panel:
     def plan_refits(self, now: int, ends_day: bool) -> None:
         self.refitter.plan_due(self.last_bars, self.is_wanted, now, ends_day)
 
-    def unlearn(self, slots: Ints, since: int, until: int, only_empty: bool) -> None:
-        """Take back closed bars that start in this time, or only those with no trade."""
+    def unlearn(self, slots: Ints, since: int, until: int, only_empty: bool) -> Ints:
+        """Take back closed bars that start in this time, or only those with no trade.
+
+        Returns:
+            The symbols that had any.
+        """
         changed = self._forget(slots, since, until, only_empty)
         for forecaster in self._forecasters:
             forecaster.run_again(changed, self.history)
+        return changed
 
     def end_day(self, now: int) -> Ints:
         """Take back the day of the symbols whose data seem to be absent, and return those."""

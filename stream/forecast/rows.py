@@ -18,7 +18,7 @@ Row: TypeAlias = Any
 def as_rows(columns: Columns, size: int) -> Iterator[Row]:
     """A column may be nested columns, or one value for all rows. NaN becomes None."""
     cells = [_cells(column, size) for column in columns.values()]
-    return map(_row_type(tuple(columns)), *cells)
+    return map(row_type(tuple(columns)), *cells)
 
 
 def with_iso_times(columns: Columns) -> Columns:
@@ -41,6 +41,6 @@ def _cells(column: object, size: int) -> Iterable[object]:
 
 
 @cache
-def _row_type(names: tuple[str, ...]) -> type[msgspec.Struct]:
+def row_type(names: tuple[str, ...]) -> type[msgspec.Struct]:
     """Structs are made and encoded several times faster than dicts."""
     return msgspec.defstruct("Row", names, gc=False)

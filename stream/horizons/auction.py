@@ -35,7 +35,7 @@ def expected_auction(arrays: Arrays, day_volumes: Floats) -> Floats:
 
 
 class ClosingTrades:
-    """Holds the closing auctions' trades until the next day begins, however early they were read."""
+    """Holds the closing auctions' trades until the next day begins, even if read early."""
 
     def __init__(self) -> None:
         self._trades: list[tuple[str, int, float]] = []

@@ -150,7 +150,9 @@ class HorizonOutcomes(_Windows):
         columns = self._forecast_columns(self.horizons)
         with np.errstate(invalid="ignore"):
             volume_pit = self.volume.pit(*self._scored("volume", self.volumes, self.has_volume))
-            return_pit = self.returns.pit(*self._scored("return", self.log_returns, self.has_return))
+            return_pit = self.returns.pit(
+                *self._scored("return", self.log_returns, self.has_return)
+            )
         return columns | {
             "volume": self.volumes,
             "log_return": self.log_returns,

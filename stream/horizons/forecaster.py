@@ -1,6 +1,6 @@
-"""Takes the horizons of all symbols through the day: `open`, `observe`, `take_back` and `settle`."""
+"""Takes all symbols' horizons through the day: `open`, `observe`, `take_back` and `settle`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from zerocast.stream.horizons.one_bar import OneBarHorizon
 from zerocast.stream.horizons.pending import Pending, joined
 from zerocast.stream.horizons.profile import Profile
 from zerocast.stream.horizons.views import views_of
+from zerocast.stream.ingest.intake import Intake
 from zerocast.stream.market.selection import SymbolSelection, joined_rows, leader_of, under
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import EARLIEST
@@ -32,14 +33,15 @@ class HorizonForecaster:
 
     Args:
         config: The engine's.
-        slots: Its symbols, which it goes on adding to.
+        intake: That of the engine, which knows the symbols and finds the auctions.
     """
 
-    def __init__(self, config: ResolvedConfig, slots: Mapping[str, int]) -> None:
+    def __init__(self, config: ResolvedConfig, intake: Intake) -> None:
         self.memory = Memory(config)
-        self.closing_trades = ClosingTrades()
+        self._closing_trades = ClosingTrades()
         self._config = config
-        self._slots = slots
+        self._intake = intake
+        intake.auctions.listener = self._closing_trades.add
         self._names = np.empty(0, object)
         self._step = config.horizon_every_ns // config.interval_ns
         self._one_bar = [each for each in config.horizons if config.is_one_bar(each)]
@@ -52,6 +54,7 @@ class HorizonForecaster:
         self._day_open = EARLIEST
         self._last_close = EARLIEST
         # Of the bars that were just observed, until they are settled.
+        self._closed_bars = 0
         self._marks: tuple[Ints, Records] | None = None
 
     def add_symbols(self, symbols: list[str]) -> None:
@@ -70,7 +73,7 @@ class HorizonForecaster:
         return made + self._forecast(batch, np.zeros(1, np.int64), numbers, views)
 
     def observe(self, batch: ForecastBatch) -> list[FurtherBatch]:
-        """Take closed bars, and forecast from the origins among them. The first has had its turn."""
+        """Take closed bars, and forecast from the origins among them, but for the first bar."""
         assert batch.bars is not None
         bars = batch.bar_range
         numbers = self._numbers(bars)
@@ -83,6 +86,7 @@ class HorizonForecaster:
         is_wanted = precedes_origin | ends_window
         views = self.memory.observe(batch.bars, numbers, is_wanted)
         self._marks = bars.ends[is_wanted], views["mark"]
+        self._closed_bars = int(numbers[-1]) + 1
 
         made: list[FurtherBatch] = [
             OneBarHorizon(each.name, batch, bars.starts[is_origin]) for each in self._one_bar
@@ -91,15 +95,15 @@ class HorizonForecaster:
         made += self._forecast(batch, later, numbers[later], views[precedes_origin[is_wanted]])
         return made
 
-    def take_back(self, slots: Ints, since: int, until: int, now: int) -> None:
-        """These symbols' bars between two times were missing after all. They have closed by `now`."""
-        for pending in self._pending.values():
-            pending.lose(slots, since, until)
+    def take_back(self, slots: Ints, since: int, until: int) -> None:
+        """These symbols' bars between two times were missing after all. It follows `observe`."""
+        if not len(slots):
+            return
         for horizon, pending in self._pending.items():
+            pending.lose(slots, since, until)
             if horizon.kind == "open":  # It lasts until a price comes, which may be after its end.
                 pending.lose(slots[self.memory.activity["awaits_price"][slots]], EARLIEST, until)
-        closed = int(self._day.ends.searchsorted(now, "right"))
-        self.memory.take_back(slots, self._day, closed, since, until)
+        self.memory.take_back(slots, self._day, self._closed_bars, since, until)
 
     def settle(self, batch: ForecastBatch) -> list[FurtherBatch]:
         """Give the outcomes of the bars just observed. At a close, learn and forecast the night."""
@@ -154,8 +158,10 @@ class HorizonForecaster:
         session = self._config.session
         knows_its_days = session.is_calendar or session.never_closes
         has_past = self._last_close > EARLIEST
-        follows_a_gap = has_past and knows_its_days and session.open_time(self._last_close, day_open)
-        auctions = self.closing_trades.take(self._day_open, day_open, self._slots)
+        follows_a_gap = (
+            has_past and knows_its_days and session.open_time(self._last_close, day_open)
+        )
+        auctions = self._closing_trades.take(self._day_open, day_open, self._intake.slots)
         self.memory.begin_day(auctions, bool(follows_a_gap))
         self._day_open = day_open
 
@@ -197,7 +203,11 @@ class HorizonForecaster:
         return Profile(self.memory.grid, self._day, arrays, views, numbers, self._durations)
 
     def _forecasts(
-        self, horizon: Horizon, windows: Records, profile: Profile | None = None, is_new: bool = True
+        self,
+        horizon: Horizon,
+        windows: Records,
+        profile: Profile | None = None,
+        is_new: bool = True,
     ) -> HorizonForecasts:
         if is_new:
             self._pending[horizon].add(windows)
@@ -228,7 +238,7 @@ class HorizonForecaster:
     def snapshot(self) -> dict[str, Any]:
         return {
             "memory": self.memory.snapshot(),
-            "closing_trades": self.closing_trades.snapshot(),
+            "closing_trades": self._closing_trades.snapshot(),
             "pending": {_key(each): own.snapshot() for each, own in self._pending.items()},
             "day_open": self._day_open,
             "last_close": self._last_close,
@@ -238,7 +248,7 @@ class HorizonForecaster:
         """Go on from a snapshot, which may have been taken with other horizons."""
         require_keys("set of horizons", saved, _KEYS)
         self.memory.restore(saved["memory"])
-        self.closing_trades.restore(saved["closing_trades"])
+        self._closing_trades.restore(saved["closing_trades"])
         for horizon, pending in self._pending.items():
             if _key(horizon) in saved["pending"]:
                 pending.restore(saved["pending"][_key(horizon)])

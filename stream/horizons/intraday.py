@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zerocast.models.common.arrays import Floats, Ints, Records
+from zerocast.models.common.arrays import Floats, Ints, Numbers, Records
 from zerocast.stream.horizons import activity
 from zerocast.stream.horizons.day_grid import MINUTE, DayGrid
 from zerocast.stream.horizons.priors import INTRADAY_RETURN, INTRADAY_VOLUME
@@ -138,7 +138,7 @@ def _lessons(cells: int) -> tuple[Ints, Ints, Floats]:
     return np.concatenate(firsts), np.concatenate(lasts), np.concatenate(weights) / 2
 
 
-def _events(windows: Windows, channel: int, news: Floats) -> Floats:
+def _events(windows: Windows, channel: int, news: Numbers) -> Floats:
     """How many events a window expects, if this channel tells whether a bar had any."""
     chance = np.minimum(windows.usual(channel) * np.exp(0.8 * news), 0.999)
     return -windows.bars * np.log1p(-chance) + 1e-9
@@ -155,7 +155,11 @@ def _volume_inputs(windows: Windows, shared: Features) -> VolumeInputs:
     usual_events = _events(windows, activity.TRADED, 0.0)
     usual = windows.usual(activity.VOLUME) * windows.bars / (1 - _chance_of_none(usual_events))
     count = np.minimum(events / (1 - p_zero), 3 * windows.bars)
-    features = {**shared, "few": count**-0.5, "floor": np.log((1 - _chance_of_none(usual_events)) / (1 - p_zero))}
+    features = {
+        **shared,
+        "few": count**-0.5,
+        "floor": np.log((1 - _chance_of_none(usual_events)) / (1 - p_zero)),
+    }
     return VolumeInputs(
         p_zero=p_zero,
         mean=np.where(usual > 0, usual, np.nan),

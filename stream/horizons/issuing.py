@@ -70,8 +70,12 @@ def inside_the_day(
     )
     origin = np.tile(np.arange(len(numbers)), len(horizons))
     model, arrays = memory.intraday, origins.arrays
-    laws = model.laws(arrays, model.windows(arrays, origins.views[:, origin], numbers[origin], last))
-    ends = day.ends[np.minimum(last, day.size) - 1] + np.maximum(last - day.size, 0) * grid.bar_length
+    laws = model.laws(
+        arrays, model.windows(arrays, origins.views[:, origin], numbers[origin], last)
+    )
+    ends = (
+        day.ends[np.minimum(last, day.size) - 1] + np.maximum(last - day.size, 0) * grid.bar_length
+    )
     windows = _with_laws(origins.windows[origin], ends[:, None], *laws)
     return [own.ravel() for own in np.split(windows, len(horizons))]
 

@@ -10,6 +10,7 @@ from zerocast.models.common.arrays import Ints
 from zerocast.stream.forecast.batch import ForecastBatch
 from zerocast.stream.forecast.columns import horizon_columns
 from zerocast.stream.forecast.further import Message
+from zerocast.stream.forecast.rows import row_type
 from zerocast.stream.market.times import iso
 from zerocast.stream.targets.base import Columns
 
@@ -46,8 +47,9 @@ class OneBarHorizon:
         starts = {*map(iso, bars.starts[wanted].tolist())}
         outcomes = ("volume", "log_return", "missing", "volume_pit", "return_pit")
         columns = [name for name in horizon_columns(self.batch.config) if name not in outcomes]
+        make = row_type((*head, "seq", *columns, *_DENSITIES))
         for message in self.batch.messages(**head) if starts else ():
             if message.start in starts:
                 fields = msgspec.structs.asdict(message) | {"horizon": self.name}
-                payload = {key: fields[key] for key in (*head, "seq", *columns, *_DENSITIES)}
+                payload = make(*(fields[key] for key in make.__struct_fields__))
                 yield Message("horizon", (message.symbol, self.name), payload)

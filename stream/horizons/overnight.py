@@ -61,7 +61,13 @@ class OvernightModel:
         return DAYS_VOLUME.law(arrays, outlook.volume()), DAYS_RETURN.law(arrays, outlook.whole())
 
     def learn(
-        self, arrays: Arrays, before: Records, closes: Records, night: Floats, totals: Floats, gap: int
+        self,
+        arrays: Arrays,
+        before: Records,
+        closes: Records,
+        night: Floats,
+        totals: Floats,
+        gap: int,
     ) -> None:
         """Learn from a day, and then take it into the paces. The arrays change in place.
 
@@ -82,7 +88,9 @@ class OvernightModel:
 
         # A half day, or one with a few bars missing, is scaled up to a regular one.
         seen = (arrays["patterns"] * totals[:, activity.CHANNELS :]).sum(axis=2) / self._grid.bars
-        day = totals[:, : activity.CHANNELS].sum(axis=2) / np.where(seen > _LEAST_COVERAGE, seen, np.nan)
+        day = totals[:, : activity.CHANNELS].sum(axis=2) / np.where(
+            seen > _LEAST_COVERAGE, seen, np.nan
+        )
         largest = _LARGEST_RETURN**2 * outlook.variance_now()[:, 0]
         night, whole = night[:, 0], whole[:, 0]
         square = np.fmin(whole**2, largest) + 0 * whole
@@ -142,7 +150,9 @@ class _Outlook:
     def variance_now(self) -> Floats:
         """Roughly, that of the next day."""
         variance = self._shrunk(_DAY, 1 + _NIGHT_OVER_DAY)
-        return np.where(variance > 0, variance * np.exp(self._news[..., _RANGE, 1:].sum(axis=-1)), np.nan)
+        return np.where(
+            variance > 0, variance * np.exp(self._news[..., _RANGE, 1:].sum(axis=-1)), np.nan
+        )
 
     def _return_inputs(self, variance: Floats, p_still: Floats) -> ReturnInputs:
         tick, mark = self._closes["tick"], self._closes["mark"]

@@ -42,7 +42,7 @@ class Pending:
         self._pieces: deque[Records] = deque()
 
     def add(self, windows: Records) -> None:
-        """They replace any with the same start, which were made by models that have since changed."""
+        """They replace any with the same start, as when the open bar is forecast anew."""
         if not len(windows):
             return
         while self._pieces and self._pieces[-1]["start"][0] >= windows["start"][0]:

@@ -1,4 +1,4 @@
-"""The features of each regression, and their coefficients for a symbol of which nothing is known."""
+"""The features of each regression, and their coefficients for a new symbol."""
 
 from zerocast.stream.horizons.regression import Prior, Regression
 from zerocast.stream.horizons.window_model import ReturnModel, VolumeModel
@@ -32,7 +32,13 @@ INTRADAY_VOLUME = VolumeModel(
     ),
     width=Regression(
         "volume_width",
-        {"one": Prior(0.0, 0.3), "length": Prior(0.0, 0.08), "few": Prior(0.0, 0.3), "volume_pattern": Prior(0.0, 0.1), "traded": Prior(0.0, 0.1)},
+        {
+            "one": Prior(0.0, 0.3),
+            "length": Prior(0.0, 0.08),
+            "few": Prior(0.0, 0.3),
+            "volume_pattern": Prior(0.0, 0.1),
+            "traded": Prior(0.0, 0.1),
+        },
     ),
     skew=Regression("volume_skew", {"one": Prior(0.05, 0.1), "few": Prior(0.0, 0.15)}),
     tails=Regression("volume_tails", {"one": Prior(0.05, 0.07), "few": Prior(0.0, 0.1)}),
@@ -69,7 +75,10 @@ INTRADAY_RETURN = ReturnModel(
             "trades_pattern": Prior(0.0, 0.15),
         },
     ),
-    tail=Regression("return_tail", {"one": Prior(-0.6, 0.15), "length": Prior(-0.03, 0.04), "few": Prior(0.0, 0.2)}),
+    tail=Regression(
+        "return_tail",
+        {"one": Prior(-0.6, 0.15), "length": Prior(-0.03, 0.04), "few": Prior(0.0, 0.2)},
+    ),
     forgetting=0.98,
 )
 
@@ -84,7 +93,10 @@ DAYS_VOLUME = VolumeModel(
             **_news("volume", 0.6, 0.8, 0.9, deviation=0.2),
         },
     ),
-    width=Regression("days_volume_width", {"one": Prior(0.0, 0.4), "length": Prior(-0.12, 0.01), "young": Prior(0.5, 0.01)}),
+    width=Regression(
+        "days_volume_width",
+        {"one": Prior(0.0, 0.4), "length": Prior(-0.12, 0.01), "young": Prior(0.5, 0.01)},
+    ),
     skew=Regression("days_volume_skew", {"one": Prior(0.1, 0.1)}),
     tails=Regression("days_volume_tails", {"one": Prior(0.1, 0.07)}),
     forgetting=0.998,

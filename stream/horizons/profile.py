@@ -79,7 +79,7 @@ class Profile:
         return Slices(edges, means.swapaxes(0, 1), (auctions * marks["shares"]).T)
 
     def _totals(self, model: IntradayModel, ends: Ints) -> Floats:
-        """The mean volume until each end, by symbol, origin and end. The first end is the origin."""
+        """The mean volume until each end, by symbol, origin and end. The first is the origin."""
         origin, rung = np.nonzero(np.diff(ends) > 0)
         windows = model.windows(
             self.arrays, self.views[:, origin], self.origins[origin], ends[origin, rung + 1]

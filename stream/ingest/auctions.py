@@ -1,5 +1,6 @@
 """Opening and closing auctions, which are not continuous trading."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ class Auctions:
     def __init__(self, config: ResolvedConfig) -> None:
         self._config = config
         self._waiting: list[dict[str, Any]] = []
+        self.listener: Callable[[dict[str, Any]], None] | None = None
+        """It is shown each batch of trades as soon as they are found."""
 
     def find(self, ticks: Ticks) -> tuple[Mask, Mask, Ints]:
         """The opening and the closing auctions, and the stamps by which to place all rows.
@@ -64,6 +67,8 @@ class Auctions:
                 "size": auctions.values[:, SIZE],
             }
         )
+        if self.listener:
+            self.listener(self._waiting[-1])
 
     @property
     def are_waiting(self) -> bool:

@@ -10,6 +10,7 @@ from zerocast.models import ACM, ZeroAdjustedGARCH
 from zerocast.models.common.arrays import Floats, Mask, Numbers, Records
 from zerocast.models.distributions.internal import log_mass
 from zerocast.models.distributions.tick_returns import TickReturns
+from zerocast.models.distributions.window_return import WindowReturn
 from zerocast.models.distributions.zero_adjusted import ZeroAdjusted
 from zerocast.stream.bars.window import Window
 from zerocast.stream.config.settings import Config
@@ -17,7 +18,7 @@ from zerocast.stream.targets.base import Columns, Realized, Target, level_name
 
 _TYPICAL_MOVE_WITHOUT_A_TICK = 1e-3
 _LARGEST_FALL = -1 + 1e-15
-_ReturnForecast = ZeroAdjusted | TickReturns
+_ReturnForecast = ZeroAdjusted | TickReturns | WindowReturn
 _SIDES: dict[Literal["long", "short"], str] = {"long": "return_", "short": "return_short_"}
 
 

@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from zerocast.adapters.store.layout import FORECASTS, MESSAGES, Table
 from zerocast.adapters.store.published import newest_messages, open_forecasts
@@ -29,6 +30,7 @@ class TableWriter:
     def __init__(self, state: Path, table: Table, through: int) -> None:
         self.through = through
         self._folder = state / table.name
+        self._time = table.time
         self._log = table.log(state)
         self._waiting: list[pa.Table] = []
         self._bytes = 0
@@ -65,13 +67,14 @@ class TableWriter:
         """Write what waits, in a file named for the last record's number and the clock's date."""
         if not self._waiting or number <= self.through:
             return
-        path = self._folder / f"{number:012d}_{iso(clock)[:10]}.parquet"
+        rows = joined(self._waiting)
+        # The date says when the file expires. A feed can be down before the clock has begun.
+        date = iso(max(clock, pc.max(rows[self._time]).value))[:10]
         try:
-            write_sealed(path, joined(self._waiting))
+            write_sealed(self._folder / f"{number:012d}_{date}.parquet", rows)
         except OSError:
             if self._bytes > _MOST_BYTES_WAITING:  # Or a full disk would fill the memory too.
-                rows = sum(map(len, self._waiting))
-                log.warning("%s rows are left out of %s", f"{rows:,}", self._folder)
+                log.warning("%s rows are left out of %s", f"{len(rows):,}", self._folder)
                 self._forget()
             raise
         self.through = number

@@ -23,11 +23,13 @@ from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.settings.options import RunSettings, Settings
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.playback import StateReplay
+from zerocast.adapters.store.period import parse_period
 from zerocast.adapters.store.results import InputNotes, ResultSpec, write_results
 from zerocast.models import InputError
 from zerocast.replay.scoring.summary import Headlines
 from zerocast.replay.scoring.symbol_results import require_comparable
 from zerocast.stream import Config
+from zerocast.stream.config.settings import resolved
 from zerocast.stream.parsing.regressors import RegressorTable
 
 
@@ -36,6 +38,8 @@ def run(options: argparse.Namespace) -> None:
     state = StateFolder(options.paths[0])
     if state.snapshots():
         headlines = _replay_state(state, settings, options)
+    elif options.start or options.end:
+        raise InputError("--start and --end are for a state folder; of files, name those you want")
     else:
         headlines = _replay_files(settings, regressors, options)
     print_headlines(headlines, _out(settings))
@@ -97,7 +101,10 @@ def _replay_state(state: StateFolder, settings: Settings, options: argparse.Name
     settings.resuming(state.chosen_settings() or {})  # It refuses another interval or session.
     say("Replaying what was published, under the settings that were in force")
     source = f"the state folder {options.paths[0].resolve().name}"
-    spec = ResultSpec(history.config, source=source)
+    period = parse_period(options.start, options.end, resolved(history.config).session)
+    spec = ResultSpec(history.config, period=period, source=source)
+    if options.start or options.end:
+        say("Keeping the chosen time only. The counts of ticks are those of all that is played.")
     symbols = tuple(settings.config().symbols)
     if symbols:
         # The other symbols' ticks moved the clock, so the engine still has to see them.
@@ -110,7 +117,7 @@ def _replay_state(state: StateFolder, settings: Settings, options: argparse.Name
         compile_with_notice(history.config)
         return write_results(
             spec,
-            history.outputs(pool, advance),
+            history.outputs(pool, advance, period),
             lambda: InputNotes(history.counts(), history.problems),
             folder,
             executor=pool,

@@ -1,5 +1,6 @@
 """A journal through the engine again."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from typing import NamedTuple
@@ -8,10 +9,11 @@ from zerocast.adapters.state.folder import StateFolder
 from zerocast.adapters.state.journal import Journal, JournalReader, journal_files
 from zerocast.adapters.state.records import Delivered, Record, Refit, StoredInput
 from zerocast.adapters.state.snapshots import DamagedSnapshot, Snapshot
+from zerocast.adapters.store.period import ALL_TIME, Period
 from zerocast.models import InputError
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.forecast.output import EngineOutput
-from zerocast.stream.market.times import EARLIEST, iso
+from zerocast.stream.market.times import EARLIEST, SECOND, iso
 from zerocast.stream.refit.messages import Outcome
 from zerocast.stream.refit.queue import Plan
 
@@ -98,14 +100,20 @@ class StateReplay:
         return {name: count - before.get(name, 0) for name, count in self._engine.counts.items()}
 
     def outputs(
-        self, executor: Executor | None, on_progress: Callable[[float], None]
+        self,
+        executor: Executor | None,
+        on_progress: Callable[[float], None],
+        period: Period = ALL_TIME,
     ) -> Iterator[EngineOutput]:
         """Play the journal from the oldest snapshot, and from the next wherever it breaks off.
 
         Args:
             on_progress: Is given each further share of the work.
+            period: What is wanted. Playing begins at the last snapshot before it, and ends once
+                its rows are complete, so there are outputs on either side of it too.
         """
         snapshots = self._folder.snapshots()
+        snapshots = snapshots[_last_before(period.start, snapshots) :]
         records = self._folder.highest_number() - snapshots[0].number + 1
         reached = -1
         for snapshot in snapshots:
@@ -117,6 +125,8 @@ class StateReplay:
                 on_progress((number - reached) / records)
                 reached = number
                 yield output
+                if self._is_past(period.end, output):
+                    return
             reached = reader.last
             if self._broke_off(reader, snapshots):
                 self.problems.append(
@@ -124,6 +134,11 @@ class StateReplay:
                     "left out, up to the next snapshot"
                 )
         yield from self._engine.abandon()
+
+    def _is_past(self, end: int, output: EngineOutput) -> bool:
+        """A horizon may end days after its start, so with horizons the journal is played out."""
+        starts = (batch.bar_range.starts[-1] for batch in output.closed)
+        return not self.config.horizons and any(start >= end for start in starts)
 
     def _load(self, snapshot: Snapshot, executor: Executor | None) -> bool:
         try:
@@ -150,6 +165,16 @@ class StateReplay:
         taken = reader.last + 1 in journal_files(self._folder.journal)
         expected = reader.last + 2 if taken else reader.last + 1
         return not following[0].is_base or following[0].number > expected
+
+
+def _last_before(start: int, snapshots: list[Snapshot]) -> int:
+    """The place of the last sound snapshot in which no bar from this time on had closed."""
+    for place in reversed(range(len(snapshots))):
+        if snapshots[place].clock + SECOND <= start:  # Its name leaves out the fraction.
+            with contextlib.suppress(DamagedSnapshot):
+                snapshots[place].engine(None)
+                return place
+    return 0
 
 
 def time_reached(engine: EngineCore) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, timedelta
+from typing import NamedTuple
 
 from zerocast.models import InputError
 from zerocast.stream.market.session import Session
@@ -15,8 +16,18 @@ _TIME = re.compile(
 _EPOCH = re.compile(r"\d{9,19}", re.A)
 
 
-def parse_period(start: str | None, end: str | None, session: Session) -> tuple[int, int]:
-    """The first time, and the first that is too late. Without an offset, in the session's zone.
+class Period(NamedTuple):
+    """It includes its start, and not its end."""
+
+    start: int = EARLIEST
+    end: int = LATEST
+
+
+ALL_TIME = Period()
+
+
+def parse_period(start: str | None, end: str | None, session: Session) -> Period:
+    """A time without an offset is in the session's zone.
 
     Raises:
         InputError: A time cannot be read, or the end comes before the start.
@@ -25,18 +36,17 @@ def parse_period(start: str | None, end: str | None, session: Session) -> tuple[
     last = LATEST if end is None else _parse_time(end, "end", session)
     if last < first:
         raise InputError(f"end, {end}, comes before start, {start}")
-    return first, last
+    return Period(first, last)
 
 
-def trading_day(text: str, session: Session) -> tuple[int, int]:
+def trading_day(text: str, session: Session) -> Period:
     """A date from midnight to midnight. A day that opens the evening before begins then."""
     try:
         day = date.fromisoformat(text)
         midnights = [to_stamp(day + timedelta(days), session.zone) for days in (0, 1)]
     except (ValueError, OverflowError):
         raise InputError(f"date must be like 2024-03-04, not {text!r}") from None
-    first, last = (min(midnight, session.day_open_of(midnight)) for midnight in midnights)
-    return first, last
+    return Period(*(min(midnight, session.day_open_of(midnight)) for midnight in midnights))
 
 
 def _parse_time(text: str, name: str, session: Session) -> int:

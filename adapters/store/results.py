@@ -17,6 +17,7 @@ import pandas as pd
 
 from zerocast.adapters.store.by_symbol import read_by_symbol
 from zerocast.adapters.store.csv_export import write_as_csv
+from zerocast.adapters.store.period import ALL_TIME, Period
 from zerocast.adapters.store.staging import publish, staging
 from zerocast.adapters.store.tables import (
     HORIZONS,
@@ -55,12 +56,14 @@ class ResultSpec:
     Attributes:
         compared: The table of forecasts of each other configuration, by its name.
         symbols: Only these are kept of the engine's output. Empty means all.
+        period: Only the bars that start in it are kept.
         source: Where the ticks came from, in words for the report.
     """
 
     config: Config
     compared: Mapping[str, Path] = field(default_factory=dict)
     symbols: tuple[str, ...] = ()
+    period: Period = ALL_TIME
     source: str = ""
 
 
@@ -123,7 +126,7 @@ def write_part(
         symbols_in_all: Those of all parts together, if there are others.
         executor: Where the symbols are judged. By default, in the caller.
     """
-    summarizer = write_tables(spec.config, outputs, folder, spec.symbols)
+    summarizer = write_tables(spec.config, outputs, folder, spec.symbols, spec.period)
     entries = summarizer.entries()
     results = _read_back(spec, folder, entries, summarizer.refits)
     with_charts = are_all_charted(max(len(entries), symbols_in_all))
@@ -148,6 +151,8 @@ def write_summary_and_report(
     for part in parts:
         failures += _load(part.folder / "failures")
     summary = summarize(spec.config, Counter(notes.counts), entries, failures, notes.warnings)
+    if not entries and spec.period != ALL_TIME:
+        raise InputError("there are no bars of that time; the journal goes back by its retention")
     if not entries and spec.symbols:
         raise InputError(f"there are no bars of {', '.join(spec.symbols)}")
     if not entries:

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from zerocast.adapters.store.layout import VERSION_KEY, Table
+from zerocast.adapters.store.period import ALL_TIME, Period
 from zerocast.adapters.store.published import SCHEMAS, final_rows
 from zerocast.adapters.store.sealed import encoding
 from zerocast.replay.scoring.summarizer import Summarizer
@@ -43,14 +44,22 @@ def tables_of(config: Config) -> list[str]:
 
 
 def write_tables(
-    config: Config, outputs: Iterable[EngineOutput], folder: Path, symbols: Collection[str] = ()
+    config: Config,
+    outputs: Iterable[EngineOutput],
+    folder: Path,
+    symbols: Collection[str] = (),
+    period: Period = ALL_TIME,
 ) -> Summarizer:
     """Write `tables_of(config)` and `STORE_TABLES`, with the rows of `symbols` or else of all.
 
-    Scores are final only at the end, so the forecasts are first written to drafts.
+    Only the rows of `period` are kept. Scores are final only at the end, so the forecasts are
+    first written to drafts.
     """
 
     def wanted(table: pd.DataFrame) -> pd.DataFrame:
+        if period != ALL_TIME:
+            times = table["start" if "start" in table else "ts"].astype("int64")
+            table = table[times.between(*period, inclusive="left")]
         return table[table["symbol"].isin(symbols)] if symbols else table
 
     summarizer = Summarizer(config)
@@ -68,12 +77,13 @@ def write_tables(
         ):
             for output in in_larger_pieces(config, outputs):
                 events = [each for each in output.events if not symbols or each.symbol in symbols]
+                events = [each for each in events if period.start <= each.ts.value <= period.end]
                 summarizer.add(wanted(output.bars), events, wanted(output.auctions))
                 bars.append(wanted(output.bars))
                 auctions.append(wanted(output.auctions))
                 drafted.append(wanted(output.scored))
                 for each in stored:
-                    each.take(output, symbols)
+                    each.take(output, symbols, period)
                 for name, own in further.items():
                     own.append(wanted(as_frame(own.schema.names, output.further_rows(name))))
         with _TableWriter(folder / FORECASTS, _schema(empty.scored)) as forecasts:
@@ -146,9 +156,12 @@ class _StoreWriter(_TableWriter):
         super().__init__(folder / table.file_name, schema)
         self._table = table
 
-    def take(self, output: EngineOutput, symbols: Collection[str]) -> None:
+    def take(self, output: EngineOutput, symbols: Collection[str], period: Period) -> None:
         if (rows := final_rows(self._table, [output])) is None:
             return
+        if period != ALL_TIME:
+            times = pc.field(self._table.time).cast(pa.int64())
+            rows = rows.filter((times >= period.start) & (times < period.end))
         if symbols:
             rows = rows.filter(pc.field("symbol").isin(list(symbols)))
         if len(rows):

@@ -3,25 +3,32 @@
 import argparse
 import contextlib
 import math
+import shlex
+import shutil
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import zmq
 
 from zerocast.adapters.cli import watch
-from zerocast.adapters.cli.common import compile_with_notice, read_settings, say
+from zerocast.adapters.cli.common import compile_with_notice, read_settings, say, stop_on_signal
 from zerocast.adapters.cli.tables import print_headlines
 from zerocast.adapters.feeds.settings import FeedSettings
 from zerocast.adapters.feeds.zeromq import ZmqFeed
+from zerocast.adapters.http.access import DEFAULT_ADDRESS, url_of
+from zerocast.adapters.http.beside import ServerBeside
 from zerocast.adapters.live.driver import LiveDriver
+from zerocast.adapters.live.logs import start_logging
 from zerocast.adapters.parallel.workers import refit_pool
+from zerocast.adapters.settings.options import Settings
 from zerocast.adapters.store.results import InputNotes, ResultSpec, write_results
 from zerocast.adapters.transport.player import TickPlayer
 from zerocast.adapters.transport.publisher import Publisher
 from zerocast.adapters.transport.security import Security
+from zerocast.adapters.transport.sockets import ZmqContext
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.config.settings import resolved
@@ -44,22 +51,44 @@ _ANY_PORT = "tcp://127.0.0.1:*"
 
 def run(options: argparse.Namespace) -> None:
     settings = read_settings(options).with_defaults(session="XNYS")
-    config = settings.with_defaults(check_breaches=True).config(clock="ticks")
     folder = Path(settings.run.out or "zerocast-demo")
     folder.mkdir(parents=True, exist_ok=True)
+    with zmq.Context() as context, contextlib.closing(Publisher(context, _ANY_PORT)) as publisher:
+        if not settings.run.http:
+            _run_market(settings, folder, context, publisher)
+            say(f"To see them in the dashboard, at http://{DEFAULT_ADDRESS}/, run:")
+            say(f"  {shlex.join([_own_command(), 'serve', str(folder)])}")
+            return
+        with ServerBeside(settings.run, folder, publisher.address, start_logging) as server:
+            _run_market(settings, folder, context, publisher)
+            with stop_on_signal() as stop:
+                say(f"The dashboard is at {url_of(server.listener)}. Ctrl-C stops.")
+                stop.wait()
+
+
+def _own_command() -> str:
+    """With its path, unless a shell finds it by name. `make demo` activates no environment."""
+    ours = Path(sys.argv[0])
+    found = shutil.which("zerocast")
+    if ours.stem != "zerocast" or (found and Path(found).resolve() == ours.resolve()):
+        return "zerocast"
+    return str(ours.relative_to(Path.cwd()) if ours.parent.is_relative_to(Path.cwd()) else ours)
+
+
+def _run_market(
+    settings: Settings, folder: Path, context: ZmqContext, publisher: Publisher
+) -> None:
+    config = settings.with_defaults(check_breaches=True).config(clock="ticks")
     compile_with_notice(config)
     ticks = _simulate(resolved(config))
     stop = threading.Event()
     with contextlib.ExitStack() as stack:
-        context: zmq.Context[Any] = stack.enter_context(zmq.Context())
         pool = stack.enter_context(refit_pool(settings.run.processes, None, settings.run.cluster))
         engine = EngineCore(config, executor=pool)
 
         # The sockets: player -> feed -> engine -> publisher -> screen.
         player = TickPlayer(context, _ANY_PORT, config, _speed(engine.resolved), stop, Security())
         stack.callback(player.close)
-        publisher = Publisher(context, _ANY_PORT)
-        stack.callback(publisher.close)
         feed = ZmqFeed(context, FeedSettings(player.address), engine.resolved, Security())
         stack.callback(feed.close)
         screen = stack.enter_context(watch.connect(publisher.address))

@@ -34,8 +34,7 @@ def latest(
             return json_response(latest_forecast(source, moment, symbol))
         wanted = {"kind": "horizon", "symbol": symbol, "horizon": horizon}
     elif portfolio is not None and symbol is None:
-        wanted = {"kind": "portfolio", "portfolio": portfolio}
-        wanted |= {} if horizon is None else {"horizon": horizon}
+        wanted = {"kind": "portfolio", "portfolio": portfolio, "horizon": horizon or "bar"}
     else:
         raise InputError("give either symbol or portfolio, as in /api/v1/latest?symbol=IBM")
     return json_response(latest_message(source, moment, wanted))

@@ -18,6 +18,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# A service that a test starts must not report to the systemd unit that runs the tests.
+os.environ.pop("NOTIFY_SOCKET", None)
 
 
 def pytest_sessionstart(session):

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import logging
+import queue
 import signal
 import socket
 import threading
@@ -140,14 +141,16 @@ class Served(Listener):
     def __init__(self, context, state, feed, **settings):
         super().__init__(context)
         own = {"feed": feed, "publish": self.address, "state": str(state), "workers": 0}
-        self.state, self._settings = state, Settings.read(None, own | CHEAP | settings)
+        self._chosen = own | CHEAP | settings
+        self.state, self._settings = state, Settings.read(None, self._chosen)
+        self._reloads = queue.SimpleQueue()
         self._stop, self._stack = threading.Event(), contextlib.ExitStack()
 
     def __enter__(self):
         self.log = self._stack.enter_context(logged())
         pool = self._stack.enter_context(ThreadPoolExecutor(1))
         self._stack.callback(self._stop.set)
-        self._running = pool.submit(serve, self._settings, self._stop)
+        self._running = pool.submit(serve, self._settings, self._stop, reloads=self._reloads)
         self.until(lambda: any("publishing on" in line for line in self.log))
         return self
 
@@ -158,6 +161,12 @@ class Served(Listener):
     def check(self):
         if self._running.done():
             self._running.result()
+
+    def reload(self, **changes):
+        """Returns once it has tried."""
+        said = len(self.log)
+        self._reloads.put(lambda: Settings.read(None, self._chosen | changes))
+        self.until(lambda: any("reload" in line for line in self.log[said:]))
 
     @property
     def status(self):

@@ -34,6 +34,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_inspect(commands)
     _add_diagnose(commands)
     _add_live(commands)
+    _add_check(commands)
     _add_status(commands)
     _add_serve(commands)
     _add_proxy(commands)
@@ -124,6 +125,21 @@ def _add_live(commands: _Commands) -> None:
         "Forecast a live tick feed until stopped with Ctrl-C or SIGTERM.",
         "zerocast live --feed tcp://127.0.0.1:5555 --publish tcp://127.0.0.1:5556 --state state",
     )
+    _add_service_options(live)
+
+
+def _add_check(commands: _Commands) -> None:
+    check = _new_command(
+        commands,
+        "check",
+        "Check a configuration as live would read it, and start nothing. Exits 2 if it is wrong.",
+        "zerocast check zerocast.toml",
+    )
+    check.add_argument("file", nargs="?", type=Path, metavar="FILE", help="the same as --config")
+    _add_service_options(check)
+
+
+def _add_service_options(live: argparse.ArgumentParser) -> None:
     _add_feed_options(live)
     live.add_argument(
         "--publish",
@@ -153,6 +169,11 @@ def _add_live(commands: _Commands) -> None:
     )
     live.add_argument(
         "--max-disk", metavar="SIZE", help="of the state folder, whose oldest files make room"
+    )
+    live.add_argument(
+        "--expire-after",
+        metavar="TIME",
+        help="forget a symbol that has had no tick for so long (default: 30d)",
     )
     live.add_argument(
         "--shard", metavar="K/N", help="take the Kth of N stable shares of the symbols"

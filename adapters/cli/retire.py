@@ -9,7 +9,6 @@ from zerocast.adapters.state.durable import DurableEngine
 from zerocast.adapters.state.folder import StateFolder
 from zerocast.models import InputError
 from zerocast.models.common.spec import suggest
-from zerocast.stream.engine.reshard import without_symbols
 
 _MOST_LISTED = 20
 
@@ -29,7 +28,7 @@ def run(options: argparse.Namespace) -> None:
         if unknown := sorted(retired.difference(known)):
             hint = _hint(unknown[0], known)
             raise InputError(f"{folder.path}: has no symbol {unknown[0]!r}; {hint}")
-        durable.replace_engine(without_symbols(durable.engine, retired))
+        durable.retire(retired)
     say(f"Retired {len(retired):,} of {len(known):,} symbols. The archive keeps their past.")
 
 

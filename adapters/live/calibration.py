@@ -5,10 +5,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from zerocast.adapters.state.status import BreachReport, SymbolBreachReport
 from zerocast.models.common.arrays import Floats, Mask
+from zerocast.stream.engine.core import EngineCore
+from zerocast.stream.forecast.breaches import chance_of_at_least
 from zerocast.stream.forecast.output import EngineOutput
 
 _MEMORY_IN_BARS = 2000
+_MOST_LISTED = 10
+_CHANCE_TO_BE_LISTED = 0.001
 
 
 class CalibrationMeter:
@@ -35,6 +40,39 @@ class CalibrationMeter:
         for name, values in _figures(columns).items():
             self._sums[name] = fade * self._sums[name] + float(values.sum())
             self._weights[name] = fade * self._weights[name] + len(values)
+
+
+def breach_counts(engine: EngineCore) -> dict[str, BreachReport]:
+    """For each VaR figure, over all symbols and the whole life of the state."""
+    counts = {}
+    for figure, tally in engine.panel.breaches.tallies.items():
+        bars, breaches = int(tally["bars"].sum()), int(tally["breaches"].sum())
+        counts[figure.name] = BreachReport(
+            bars=bars, breaches=breaches, expected=figure.level * bars
+        )
+    return counts
+
+
+def most_breached(engine: EngineCore) -> list[SymbolBreachReport]:
+    """The symbols whose breaches a sound VaR would explain least, worst first."""
+    found = []
+    for figure, tally in engine.panel.breaches.tallies.items():
+        slots = np.flatnonzero(tally["breaches"] > figure.level * tally["bars"])
+        chances = chance_of_at_least(tally["breaches"][slots], tally["bars"][slots], figure.level)
+        for place in np.argsort(chances)[:_MOST_LISTED]:
+            if chances[place] >= _CHANCE_TO_BE_LISTED:
+                break
+            bars, breaches = (int(tally[name][slots[place]]) for name in ("bars", "breaches"))
+            report = SymbolBreachReport(
+                symbol=engine.panel.events.symbols[slots[place]],
+                figure=figure.name,
+                bars=bars,
+                breaches=breaches,
+                expected=figure.level * bars,
+                chance=float(chances[place]),
+            )
+            found.append(report)
+    return sorted(found, key=lambda report: report.chance)[:_MOST_LISTED]
 
 
 def _figures(columns: Mapping[str, Floats]) -> dict[str, Floats | Mask]:

@@ -9,6 +9,7 @@ import zmq
 
 from zerocast.adapters.feeds.base import Feed
 from zerocast.adapters.feeds.rows import NO_TICKS
+from zerocast.adapters.live.admission import Admission
 from zerocast.adapters.live.logs import EventLog
 from zerocast.adapters.live.merger import FeedMerger
 from zerocast.adapters.live.rejects import RejectSamples
@@ -34,6 +35,7 @@ Apply = Callable[[Input], Iterator[EngineOutput]]
 _MILLISECOND = SECOND // 1000
 _LONGEST_WAIT_MS = 100
 _SECONDS_TO_DRAIN = 10.0
+_KINDS_OF_A_SYMBOL = ("forecast", "horizon", "status")
 
 
 class LiveDriver:
@@ -47,6 +49,7 @@ class LiveDriver:
         sinks: Any others beside the publisher and the log.
 
     Attributes:
+        admission: Decides which new names reach the engine.
         delay: Seconds from the last bar's closing to its last forecast, on the wall clock.
     """
 
@@ -61,6 +64,7 @@ class LiveDriver:
         self.engine = engine
         self.feeds = [WatchedFeed(number, feed, engine) for number, feed in enumerate(feeds)]
         self.samples = RejectSamples(engine.resolved.signed)
+        self.admission = Admission()
         self.delay = 0.0
         self._apply = apply
         self._publisher = publisher
@@ -93,6 +97,17 @@ class LiveDriver:
         while self.has_backlog and time.monotonic() < deadline:
             yield from self._handle(is_last=False)
         yield from self._handle(is_last=True)
+
+    def go_on_with(self, engine: EngineCore) -> None:
+        """Drive an engine that has taken the old one's place, and that `apply` reaches now."""
+        old, self.engine = self.engine, engine
+        for feed in self.feeds:
+            feed.engine = engine
+        self.samples = RejectSamples(engine.resolved.signed)
+        current = set(filter(engine.resolved.wants, engine.symbols))
+        self._publisher.forget(_KINDS_OF_A_SYMBOL, set(old.symbols) - current)
+        if engine.config != old.config:  # The open bar will be stored as it is forecast now.
+            self._publisher.resend(engine.open_forecast(), stale_until(engine))
 
     def has_time(self) -> bool:
         """Whether no bar closes within half an interval, so that slow work delays no forecast."""
@@ -142,6 +157,7 @@ class LiveDriver:
                 yield from self._take(RegressorsReceived(regressors))
             for change in feed.changes(batch, ticks, now):
                 yield from self._tell(change)
+        ticks = self.admission.screen(ticks, self.engine, self._counts)
         yield from self._receive(ticks, self._read_up_to(batches, now) if self._on_wall else None)
         self.engine.keep_refits_busy()
 

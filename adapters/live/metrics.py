@@ -1,5 +1,6 @@
 """The service's status, served for Prometheus."""
 
+import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
@@ -7,7 +8,7 @@ from prometheus_client import CollectorRegistry, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from zerocast.adapters.live.logs import log
-from zerocast.adapters.state.status import ServiceStatus
+from zerocast.adapters.state.status import ServiceStatus, judge
 from zerocast.models import InputError
 from zerocast.stream.bars.books import PREFIX
 
@@ -24,12 +25,17 @@ _INCIDENTS = (
     "trades_without_size",
     "auctions",
     "cancelled",
+    "expired",
 )
 _NO_REJECTS = {"used", "lost", *_REFITS.values(), *_INCIDENTS}
+_ALWAYS_SHOWN = ("malformed", "shed", "crowded_out", "too_many_symbols")
+"""An alert on an increase would miss a series that begins with it."""
+_FORM = "give a port, or HOST:PORT"
+_HIGHEST_PORT = 65_535
 
 
 class MetricsServer:
-    """Serves the latest `status` from a thread that touches nothing else.
+    """Serves the latest status from a thread that touches nothing else.
 
     Args:
         address: `HOST:PORT`, or a port on loopback.
@@ -39,22 +45,28 @@ class MetricsServer:
     """
 
     def __init__(self, address: str) -> None:
-        self.status: ServiceStatus | None = None
-        host, _, port = address.removeprefix("http://").rpartition(":")
+        self._shown: tuple[ServiceStatus, float] | None = None
+        host, port = host_and_port(address)
         registry = CollectorRegistry()
         registry.register(self)
         try:
-            self._server, _thread = start_http_server(int(port), host or "127.0.0.1", registry)
-        except (OSError, ValueError, OverflowError) as error:
-            cause = getattr(error, "strerror", None) or "give a port, or HOST:PORT"
+            self._server, _thread = start_http_server(port, host, registry)
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or _FORM
             raise InputError(f"cannot serve metrics on {address}: {cause}") from None
         bound = str(self._server.server_address[0])
         if not bound.startswith(("127.", "::1")):
             log.warning("the metrics on %s are open to anyone who can reach them", bound)
 
+    def show(self, status: ServiceStatus) -> None:
+        self._shown = (status, time.monotonic())
+
     def collect(self) -> Iterator[Metric]:
         """What prometheus_client asks for at each scrape."""
-        if (status := self.status) is not None:
+        if self._shown is not None:
+            status, shown_at = self._shown
+            yield from _of_health(status, age=time.monotonic() - shown_at)
+            yield from _of_breaches(status)
             yield from _of_counts(Counter(status.counts))
             yield from _of_feeds(status)
             yield from _of_forecasts(status)
@@ -64,6 +76,44 @@ class MetricsServer:
         self._server.server_close()
 
 
+def host_and_port(address: str) -> tuple[str, int]:
+    """Of the setting `metrics`.
+
+    Raises:
+        InputError: It has no port.
+
+    >>> host_and_port("9100"), host_and_port("[::1]:9100")
+    (('127.0.0.1', 9100), ('::1', 9100))
+    """
+    host, _, port = address.removeprefix("http://").rpartition(":")
+    if not (port.isdecimal() and int(port) <= _HIGHEST_PORT):
+        raise InputError(f"cannot serve metrics on {address}: {_FORM}")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def _of_health(status: ServiceStatus, age: float) -> Iterator[Metric]:
+    """Ages run up to the scrape, so that they grow while the service is frozen."""
+    _, causes = judge(status, is_in_use=True)
+    yield _gauge("healthy", "1 if zerocast status would exit with 0", not causes)
+    yield _gauge("report_age_seconds", "Since the service last went round its loop", age)
+    yield _gauge("bar_overdue_seconds", "Since a bar should have closed", status.bar_overdue)
+    if status.last_bar_age is not None:
+        yield _gauge("last_bar_age_seconds", "Since the last bar ended", status.last_bar_age + age)
+    for name, usage in (("memory", status.memory), ("disk", status.disk)):
+        if usage is not None:
+            yield _gauge(f"{name}_bytes", f"The {name} in use", usage.used)
+            if usage.bound is not None:
+                yield _gauge(f"{name}_bound_bytes", f"The setting max_{name}", usage.bound)
+
+
+def _of_breaches(status: ServiceStatus) -> Iterator[Metric]:
+    """These are gauges, because a symbol that expires takes its counts with it."""
+    seen = {figure: count.breaches for figure, count in status.breaches.items()}
+    expected = {figure: count.expected for figure, count in status.breaches.items()}
+    yield _gauges("breaches", "Losses beyond the VaR", "figure", seen)
+    yield _gauges("breaches_expected", "The level times the bars checked", "figure", expected)
+
+
 def _of_counts(counts: Counter[str]) -> Iterator[Metric]:
     refits = {outcome: counts[name] for outcome, name in _REFITS.items()}
     incidents = {name: counts[name] for name in _INCIDENTS}
@@ -71,7 +121,7 @@ def _of_counts(counts: Counter[str]) -> Iterator[Metric]:
         name.removeprefix(PREFIX): counts[name] for name in counts if name.startswith(PREFIX)
     }
     # Any other count is of something that was left out.
-    rejects = {"malformed": 0}
+    rejects = dict.fromkeys(_ALWAYS_SHOWN, 0)
     for name, count in counts.items():
         if name not in _NO_REJECTS and not name.startswith(PREFIX):
             rejects[name] = count
@@ -114,6 +164,10 @@ def _counters(name: str, text: str, label: str, values: Mapping[str, float]) -> 
     for key, value in values.items():
         family.add_metric([key], value)
     return family
+
+
+def _gauge(name: str, text: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"zerocast_{name}", text, value)
 
 
 def _gauges(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:

@@ -45,7 +45,8 @@ _NOTICES = {
     "bad_quote": _Notice("ticks left out for their quote"),
     "bad_quote_size": _Notice("quotes had a negative size; their prices were used without it"),
     "no_price_or_quote": _Notice("ticks left out for having no price or quote"),
-    "too_many_symbols": _Notice("ticks left out, because max_symbols is reached"),
+    "too_many_symbols": _Notice("ticks left out, because max_symbols or max_memory is reached"),
+    "crowded_out": _Notice("ticks of new names left out, as too many names have come at once"),
     "outside_hours": _Notice("ticks left out for lying outside the session's hours", 600.0),
     # The bar in which we start has some, and an outage has a warning of its own.
     "in_missing_bars": _Notice(

@@ -4,15 +4,23 @@ import contextlib
 import math
 import os
 import time
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from zerocast.adapters.live.calibration import CalibrationMeter
+from zerocast.adapters.live.calibration import CalibrationMeter, breach_counts, most_breached
 from zerocast.adapters.live.driver import LiveDriver
 from zerocast.adapters.live.logs import log
 from zerocast.adapters.live.metrics import MetricsServer
 from zerocast.adapters.live.rejects import RejectLog
 from zerocast.adapters.live.watched_feed import WatchedFeed
-from zerocast.adapters.state.status import FeedReport, ServiceStatus, patience_for, write_status
+from zerocast.adapters.state.status import (
+    FeedReport,
+    ServiceStatus,
+    Usage,
+    patience_for,
+    write_status,
+)
 from zerocast.adapters.transport.publisher import Publisher
 from zerocast.stream.market.session import Session
 from zerocast.stream.market.times import DAY, EARLIEST, SECOND, iso
@@ -20,6 +28,19 @@ from zerocast.stream.market.times import DAY, EARLIEST, SECOND, iso
 _SECONDS_BETWEEN_REPORTS = 1.0
 _SECONDS_BETWEEN_REMINDERS = 86_400
 _NOTICE_OF_A_CALENDARS_END = 60 * DAY
+
+
+class Condition(NamedTuple):
+    """What the service knows of itself beyond its driver. A text stays the same while it holds.
+
+    Attributes:
+        troubles: Each makes `status` fail.
+    """
+
+    troubles: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    memory: Usage | None = None
+    disk: Usage | None = None
 
 
 class Reporter:
@@ -36,18 +57,21 @@ class Reporter:
         calibration: CalibrationMeter,
         path: Path,
         metrics: MetricsServer | None,
+        condition: Callable[[], Condition] = Condition,
     ) -> None:
         self._driver = driver
-        self._engine = driver.engine
         self._publisher = publisher
         self._calibration = calibration
         self._path = path
         self._metrics = metrics
-        self._rejects = RejectLog(self._engine.counts)
-        self._used = self._engine.counts.get("used", 0)
+        self._condition = condition
+        self._rejects = RejectLog(self._driver.engine.counts)
+        self._used = self._driver.engine.counts.get("used", 0)
         self._due_at = -math.inf
         self._reminders: dict[str, float] = {}
         """When each lasting warning is next logged."""
+        self._last_bar = (driver.engine.timeline.closed_until, time.time_ns())
+        """Its end, and when we first saw it closed."""
 
     def report_if_due(self) -> None:
         if time.monotonic() >= self._due_at:
@@ -59,19 +83,27 @@ class Reporter:
         status = self._status(is_running)
         self._rejects.report(status.counts, self._hints(), is_last=not is_running)
         self._used = status.counts.get("used", 0)
-        for warning in status.warnings:
-            if now >= self._reminders.get(warning, now):
-                self._reminders[warning] = now + _SECONDS_BETWEEN_REMINDERS
-                log.warning("%s", warning)
+        self._remind_of([*status.troubles, *status.warnings], now)
         if self._metrics is not None:
-            self._metrics.status = status
+            self._metrics.show(status)
         with contextlib.suppress(OSError):  # It is only a view, and the next write may succeed.
             write_status(self._path, status)
 
+    def _remind_of(self, lasting: list[str], now: float) -> None:
+        self._reminders = {text: self._reminders.get(text, now) for text in lasting}
+        for text, due_at in self._reminders.items():
+            if now >= due_at:
+                self._reminders[text] = now + _SECONDS_BETWEEN_REMINDERS
+                log.warning("%s", text)
+
     def _status(self, is_running: bool) -> ServiceStatus:
-        engine = self._engine
+        engine = self._driver.engine
         now = time.time_ns()
-        counted = engine.status()
+        counted, condition = engine.status(), self._condition()
+        closed_until = engine.timeline.closed_until
+        closing = engine.next_closing() if engine.config.clock == "wall" else None
+        overdue = max(now - (closing or now), 0) / SECOND
+        age = self._age_of_last_bar(now)
         return ServiceStatus(
             running=is_running,
             pid=os.getpid(),
@@ -88,15 +120,41 @@ class Reporter:
                 "missing": counted.missing,
             },
             refits_waiting=counted.refits_waiting,
-            warnings=calendar_warnings(engine.resolved.session, engine.now),
+            warnings=[*calendar_warnings(engine.resolved.session, engine.now), *condition.warnings],
             feeds=[_report_of(feed, now) for feed in self._driver.feeds],
             counts=dict(engine.counts),
             calibration=self._calibration.shares(),
+            troubles=[*self._lateness(overdue, age), *condition.troubles],
+            last_bar_at=None if closed_until == EARLIEST else iso(closed_until),
+            last_bar_age=age,
+            bar_overdue=overdue,
+            memory=condition.memory,
+            disk=condition.disk,
+            breaches=breach_counts(engine),
+            most_breached=most_breached(engine),
         )
+
+    def _age_of_last_bar(self, now: int) -> float | None:
+        """In seconds. The tick clock may read any time, so there it counts from the closing."""
+        engine = self._driver.engine
+        if (end := engine.timeline.closed_until) == EARLIEST:
+            return None
+        if end != self._last_bar[0]:
+            self._last_bar = (end, now)
+        return (now - (end if engine.config.clock == "wall" else self._last_bar[1])) / SECOND
+
+    def _lateness(self, overdue: float, age: float | None) -> Iterator[str]:
+        """After a close, the delay of the day's last bar soon stops being a trouble."""
+        interval = self._driver.engine.resolved.interval_ns
+        patience = min(patience_for(interval), max(interval / SECOND, patience_for(0)))
+        delay = self._driver.delay
+        is_recent = age is not None and age < delay + 2 * patience
+        if overdue > patience or (delay > patience and is_recent):
+            yield f"forecasts come over {patience:g} s late"
 
     def _hints(self) -> dict[str, str]:
         """What may help with each kind of reject."""
-        engine = self._engine
+        engine = self._driver.engine
         faults = [feed.condition.last_fault for feed in self._driver.feeds]
         hints = self._driver.samples.hints | {
             "malformed": f"the last: {'; '.join(filter(None, faults))}"

@@ -1,11 +1,13 @@
 """`zerocast live`, from its start to its stop."""
 
 import contextlib
+import queue
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import zmq
 
@@ -13,11 +15,14 @@ from zerocast.adapters.feeds.base import Feed
 from zerocast.adapters.feeds.settings import FeedSettings
 from zerocast.adapters.feeds.zeromq import ZmqFeed
 from zerocast.adapters.http.beside import ServerBeside
+from zerocast.adapters.live.bounds import Bounds
 from zerocast.adapters.live.calibration import CalibrationMeter
 from zerocast.adapters.live.driver import LiveDriver, stale_until
 from zerocast.adapters.live.logs import log, start_logging
 from zerocast.adapters.live.metrics import MetricsServer
-from zerocast.adapters.live.reporter import Reporter
+from zerocast.adapters.live.reloading import reloaded
+from zerocast.adapters.live.reporter import Condition, Reporter
+from zerocast.adapters.live.systemd import Systemd
 from zerocast.adapters.parallel.compilation import compile_models
 from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.settings.options import Settings
@@ -28,10 +33,13 @@ from zerocast.adapters.text import describe_counts
 from zerocast.adapters.transport.publisher import Publisher, backlog_within
 from zerocast.adapters.transport.security import Security
 from zerocast.adapters.transport.sockets import ZmqContext
+from zerocast.models import InputError
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.session import ALWAYS
 from zerocast.stream.market.times import parse_duration
+
+ReadSettings = Callable[[], Settings]
 
 # Subscribers of a process that was killed need this long to find the new one.
 _SECONDS_TO_RECONNECT = 0.5
@@ -43,12 +51,14 @@ def serve(
     *,
     feeds: Sequence[Feed] = (),
     sinks: Sequence[Sink] = (),
+    reloads: queue.SimpleQueue[ReadSettings] | None = None,
 ) -> None:
     """Run the service on its state folder, until `stop` is set.
 
     Args:
         feeds: Further feeds, numbered after those of the settings. The caller closes them.
         sinks: Further destinations, beside the publisher, the log and the archive.
+        reloads: To have settings reloaded, put in a function that reads them.
 
     Raises:
         InputError: A setting, an address or the state cannot be used.
@@ -56,8 +66,21 @@ def serve(
     """
     with contextlib.ExitStack() as stack:
         service = _Service(settings, stack, feeds, sinks)
-        service.run(stop)
+        service.run(stop, reloads or queue.SimpleQueue())
     log.info("stopped after %s", service.summary())
+
+
+def in_force(
+    settings: Settings, saved: Mapping[str, Any] | None, feeds: Sequence[FeedSettings]
+) -> Settings:
+    """The settings with what a state remembers, if there is one, and the service's own defaults.
+
+    Raises:
+        InputError: The state has another interval, session or shard.
+    """
+    if saved is not None:
+        settings = settings.resuming(saved)
+    return settings.with_defaults(lateness=_usual_lateness(feeds), check_breaches=True)
 
 
 class _Service:
@@ -76,11 +99,7 @@ class _Service:
         self._folder = stack.enter_context(StateFolder(Path(run.required("state"))))
         saved = self._folder.chosen_settings()
         self._is_resumed = saved is not None
-        if saved is not None:
-            settings = settings.resuming(saved)
-        settings = settings.with_defaults(
-            lateness=_usual_lateness(self._listed), check_breaches=True
-        )
+        self._settings = settings = in_force(settings, saved, self._listed)
         self._config = resolved(settings.config())
         self._folder.status.unlink(missing_ok=True)  # After a crash it still says that all is well.
 
@@ -128,17 +147,32 @@ class _Service:
             self._publisher,
             [*sinks, self._durable.unjournaled],
         )
+        self._bounds = Bounds(self._durable, self._driver, settings.run)
         self._reporter = Reporter(
-            self._driver, self._publisher, calibration, self._folder.status, metrics
+            self._driver,
+            self._publisher,
+            calibration,
+            self._folder.status,
+            metrics,
+            self._condition,
         )
+        self._systemd = Systemd()
+        self._left_by_reload: list[str] = []
+        """A warning, while the settings in force are not those that were last read."""
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event, reloads: queue.SimpleQueue[ReadSettings]) -> None:
         _drive(self._driver.start())
         self._log_start()
+        self._systemd.ready()
         while not stop.is_set():
             _drive(self._driver.turn())
             self._durable.tidy(self._driver.has_time())
+            _drive(self._bounds.keep(self._driver.has_time()))
+            if not reloads.empty() and self._driver.has_time():
+                self._reload(reloads.get())
             self._reporter.report_if_due()
+            self._systemd.alive()
+        self._systemd.stopping()
         _drive(self._driver.last_turns())
         if self._driver.has_backlog:
             log.warning("stopping with messages from the feed still unread")
@@ -148,6 +182,29 @@ class _Service:
     def summary(self) -> str:
         counts = describe_counts(self._driver.engine.counts)
         return f"{self._publisher.sent:,} forecasts; {counts}"
+
+    def _reload(self, read: ReadSettings) -> None:
+        """Settings that are wrong change nothing. The feeds' ticks wait meanwhile."""
+        self._systemd.reloading()
+        try:
+            new = in_force(read(), self._settings.to_save(), self._listed)
+            settings, waiting = reloaded(self._settings, new)
+            self._security.reload(settings.run.key, settings.run.allowed_keys)
+        except (InputError, OSError) as error:
+            self._left_by_reload = [f"the reload failed, and changed nothing: {error}"]
+        else:
+            self._settings = settings
+            self._durable.use(settings)
+            self._driver.go_on_with(self._durable.engine)
+            self._bounds.expire_after = settings.run.expire_after
+            self._left_by_reload = [f"a change of {name} waits for a restart" for name in waiting]
+            log.info("reloaded the settings and the keys")
+        self._reporter.report(is_running=True)
+        self._systemd.ready()
+
+    def _condition(self) -> Condition:
+        condition = self._bounds.condition()
+        return condition._replace(warnings=[*condition.warnings, *self._left_by_reload])
 
     def _open(self, settings: FeedSettings) -> ZmqFeed:
         feed = ZmqFeed(self._context, settings, self._config, self._security, self._queue_bytes)

@@ -35,6 +35,7 @@ class WatchedFeed:
 
     Attributes:
         number: Its place among the feeds, by which the engine knows it.
+        engine: The driver keeps it current.
         condition: As of the last read.
         outage: Why it is out, if it is.
     """
@@ -44,7 +45,7 @@ class WatchedFeed:
         self.feed = feed
         self.condition = feed.status()
         self.outage: str | None = None
-        self._engine = engine
+        self.engine = engine
         self._on_wall = engine.config.clock == "wall"
         self._started_at = time.time_ns()
         health = engine.feed_health(number)
@@ -77,7 +78,7 @@ class WatchedFeed:
 
     def trouble(self) -> str | None:
         """Why it is not sound: an outage, or something that the engine has found."""
-        health = self._engine.feed_health(self.number)
+        health = self.engine.feed_health(self.number)
         if self.condition.refusal:
             return self._not_connected()
         if not self.condition.is_connected:
@@ -99,7 +100,7 @@ class WatchedFeed:
         counts.update(left_out)
         if regressors.size:
             # Such a value would wait for ever.
-            is_wild = _is_far_ahead(regressors.ts, now, self._engine.now)
+            is_wild = _is_far_ahead(regressors.ts, now, self.engine.now)
             counts["far_ahead"] += int(is_wild.sum())
             self._regressors = RegressorValues.join([self._regressors, regressors.take(~is_wild)])
         self.condition = self.feed.status()
@@ -107,7 +108,7 @@ class WatchedFeed:
         self._has_spoken |= bool((ticks.kind != REFUSED).any())
         self.watchdog.hear(ticks, now, is_backlog=had_backlog or self.condition.has_backlog)
         if not self._on_wall:
-            is_wild = _is_far_ahead(ticks.trusted_ts, now, self._engine.now)
+            is_wild = _is_far_ahead(ticks.trusted_ts, now, self.engine.now)
             if is_wild.any():
                 counts["far_ahead"] += int((is_wild & (ticks.kind != NUMBER)).sum())
                 ticks = ticks.refusing(is_wild, keep_stamps=False)
@@ -141,11 +142,11 @@ class WatchedFeed:
         elif self._on_wall:
             yield from self._be_back(self._end_on_wall(stamps, now), now)
         elif self.outage and len(stamps):
-            yield from self._be_back(max(int(stamps[0]), self._engine.now), now)
+            yield from self._be_back(max(int(stamps[0]), self.engine.now), now)
         elif was_dropped and self.condition.is_connected and not self.outage:
             # On the tick clock a reconnect is no outage, but the feed may now repeat itself.
             self._disconnects_seen = self.condition.disconnects
-            yield FeedStatus(self.number, is_up=True, since=self._engine.now)
+            yield FeedStatus(self.number, is_up=True, since=self.engine.now)
 
     def _follow_flood(self, has_shed: bool, now: int) -> None:
         if has_shed:
@@ -182,14 +183,14 @@ class WatchedFeed:
     def _end_on_wall(self, stamps: Ints, now: int) -> int:
         """Bars go by the feed's stamps, so an outage has to end by the feed's clock too."""
         if len(stamps):
-            earliest = now - self._engine.resolved.lateness_ns
+            earliest = now - self.engine.resolved.lateness_ns
             return min(max(int(stamps[0]) + 1, earliest), now + _LONGEST_LEAD)
         return now + min(max(-self.watchdog.lag, 0), _LONGEST_LEAD)
 
     def _trouble_on_wall(self, now: int, was_dropped: bool) -> Trouble | None:
         if self._shed_at is not None:
             # The clock has waited for what is lost, so it may belong to any bar that is open.
-            return Trouble(_FLOODS, self._engine.now - self._engine.resolved.lateness_ns)
+            return Trouble(_FLOODS, self.engine.now - self.engine.resolved.lateness_ns)
         if not self.condition.is_connected or (was_dropped and self.outage is None):
             return Trouble(self._not_connected(), self._last_alive())
         if self.condition.says_down:
@@ -203,10 +204,10 @@ class WatchedFeed:
         last = self.watchdog.last_heard
         if self._last_stamp != EARLIEST:
             last = min(last, self._last_stamp)
-        return max(last, self._engine.now - _NOTICED_WITHIN)
+        return max(last, self.engine.now - _NOTICED_WITHIN)
 
     def _trouble_on_ticks(self, released: Ticks) -> Trouble | None:
-        since = max(self._last_stamp, self._engine.now)
+        since = max(self._last_stamp, self.engine.now)
         if self.condition.says_down:
             return Trouble(_SAYS_DOWN, since)
         if self.is_waited_for:

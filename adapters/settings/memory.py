@@ -17,6 +17,7 @@ _SIZE = re.compile(r"(\d{1,18}(?:\.\d{1,18})?)\s*((?:[kmgt]i?)?)b?", re.ASCII)
 _MAIN_PROCESS = 450 * MB
 """The libraries, the compiled models, and the rows that wait for the archive."""
 _WORKER = 200 * MB
+_HTTP_SERVER = 300 * MB
 _LEAST_TO_SHARE = 100 * MB
 _MOST_FOR_FEEDS = 256 * MB
 _MOST_FOR_SUBSCRIBERS = 600 * MB
@@ -37,7 +38,7 @@ class MemoryBudget(NamedTuple):
     symbols: int
 
     @classmethod
-    def of(cls, total: int | None, workers: int) -> "MemoryBudget":
+    def of(cls, total: int | None, workers: int, serves_http: bool = False) -> "MemoryBudget":
         """Share out a bound, or else what this machine can spare.
 
         Raises:
@@ -46,7 +47,7 @@ class MemoryBudget(NamedTuple):
         >>> [share // MB for share in MemoryBudget.of(2000 * MB, workers=1)]
         [2000, 168, 168, 843]
         """
-        fixed = _MAIN_PROCESS + workers * _WORKER
+        fixed = _MAIN_PROCESS + workers * _WORKER + serves_http * _HTTP_SERVER
         least = fixed + _LEAST_TO_SHARE
         if total is None:
             total = max(default_bound(), least)

@@ -106,7 +106,7 @@ class RunSettings:
 
     def memory(self) -> MemoryBudget:
         """How the service may use its memory."""
-        return MemoryBudget.of(self.size("max_memory"), self.processes)
+        return MemoryBudget.of(self.size("max_memory"), self.processes, serves_http=bool(self.http))
 
     def feeds(self) -> list[FeedSettings]:
         """`feed` is an address or a table, or a list of those. The other options fill them in."""

@@ -1,18 +1,21 @@
 """An engine that can be killed at any moment."""
 
 import contextlib
+import errno
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from concurrent.futures import Executor
 from pathlib import Path
 
 from zerocast.adapters.settings.options import Settings
 from zerocast.adapters.state.archive import Archive, UnjournaledEvents
+from zerocast.adapters.state.deliveries import SECONDS_ON_ITS_WAY, Deliveries
+from zerocast.adapters.state.disk import DiskKeeper
 from zerocast.adapters.state.folder import StateFolder
-from zerocast.adapters.state.journal import Journal, JournalReader
+from zerocast.adapters.state.journal import AFTER_A_FAILED_WRITE, Journal, JournalReader
 from zerocast.adapters.state.playback import RefitJournal
-from zerocast.adapters.state.records import Delivered, encoded
+from zerocast.adapters.state.records import encoded
 from zerocast.adapters.state.recovery import Recovery
 from zerocast.adapters.state.snapshots import Snapshot, write_snapshot
 from zerocast.adapters.store.atomic import put_in_place, writing_beside
@@ -20,15 +23,15 @@ from zerocast.models import StorageError
 from zerocast.stream import Config, Event
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.engine.inputs import Input
+from zerocast.stream.engine.reshard import under_settings, without_symbols
 from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.times import DAY, EARLIEST, SECOND
 
 log = logging.getLogger("zerocast")
 
-_SECONDS_ON_ITS_WAY = 1.0
-"""For so long, a message may still lie in a queue that a kill would empty."""
 # Beyond this, a snapshot comes early, which bounds the time of a recovery.
 _MOST_JOURNAL_BYTES = 1 << 29
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 
 
 class DurableEngine:
@@ -42,6 +45,7 @@ class DurableEngine:
 
     Attributes:
         unjournaled: The sink that stores the events which the service makes itself.
+        disk: What the folder takes.
     """
 
     engine: EngineCore
@@ -52,13 +56,16 @@ class DurableEngine:
         self._executor = executor
         self._archive = Archive(folder)
         self.unjournaled = UnjournaledEvents(self._archive)
+        self.disk = DiskKeeper(folder, settings.run.size("max_disk"))
         self._journal = Journal(folder.journal, 0, settings.run.seconds("sync_every"))
         self._refits = RefitJournal(self._journal)
-        self._deliveries = _Deliveries(self._journal)
+        self._deliveries = Deliveries(self._journal)
         self._saved_at = time.monotonic()
         self._saved_clock = EARLIEST
         self._unplaced: Path | None = None
         """A snapshot that has been written, and waits to take its name."""
+        self._failure: str | None = None
+        """Why a snapshot or the archive could not be written, until a snapshot is."""
 
     def recover(self, config: Config | None) -> Iterator[EngineOutput]:
         """Go on where the state ends, under `config` or else under its own.
@@ -77,9 +84,14 @@ class DurableEngine:
 
         with self._as_storage_error():
             recovery = Recovery(self._folder, self._executor)
+            self._saved_clock = recovery.snapshot.clock
+            # On a full disk, lower limits have to act before any write. Only a sound snapshot can
+            # take the place of what they remove.
+            if recovery.snapshot == self._folder.snapshots()[-1]:
+                self._prune()
+            recovery.set_damage_aside()
         self.engine = recovery.engine
         self._journal.last = recovery.last
-        self._saved_clock = recovery.snapshot.clock
         after = recovery.snapshot.number
         records = JournalReader(self._folder.journal, after)
         for number, output in self._refits.play(self.engine, records, after):
@@ -89,8 +101,6 @@ class DurableEngine:
         recovery.report()
         self._warn_of_resets()
 
-        if not recovery.found_damage:
-            self._prune()  # On a full disk, a lower retention has to act before any write.
         config = config or self.engine.config
         if recovery.needs_base or config != self.engine.config or not self.engine.symbols:
             self._begin_anew(config, after=recovery.highest)
@@ -110,12 +120,14 @@ class DurableEngine:
         self._journal.sync_if_due()
         self._deliveries.record(now)
         self._archive.show_if_due()
-        with _warning_on_failure():
+        with self._warning_on_failure():
+            if has_time:
+                self.disk.look_if_due()
             if has_time and self._archive.needs_flush:
                 self._journal.sync()  # No file may be ahead of the journal.
                 self._archive.flush_full(self._journal.last, self.engine.now)
             # A recovery sends again only what follows its snapshot, so the snapshot has to wait.
-            if self._unplaced and now > self._saved_at + _SECONDS_ON_ITS_WAY:
+            if self._unplaced and now > self._saved_at + SECONDS_ON_ITS_WAY:
                 self._place_snapshot()
             if not self._unplaced and has_time and self._is_snapshot_due(now):
                 self._write_snapshot(is_base=False)
@@ -123,24 +135,52 @@ class DurableEngine:
     def close(self) -> None:
         """Take a last snapshot. The publisher must have sent all that it had."""
         self._archive.show()
-        with _warning_on_failure():
+        with self._warning_on_failure():
             self._place_snapshot()
             if self._journal.last > self._folder.snapshots()[-1].number:
                 self._write_snapshot(is_base=False)
                 self._place_snapshot()
         self._journal.close()
 
-    def replace_engine(self, engine: EngineCore) -> None:
+    def troubles(self) -> Iterator[str]:
+        """What is amiss with the folder."""
+        yield from self.disk.troubles()
+        if self._failure is not None:
+            yield f"snapshots or the archive cannot be written: {self._failure}"
+
+    def use(self, settings: Settings) -> None:
+        """Go on under settings that have been reloaded. `engine` may then be a new one."""
+        self._settings = settings
+        self.disk.bound = settings.run.size("max_disk")
+        self._warn_of_resets()
+        if (config := settings.config()) != self.engine.config:
+            self.replace_engine(under_settings(self.engine, config, self._executor))
+        with self._warning_on_failure():
+            self._prune()
+
+    def retire(self, symbols: Container[str], events: Iterable[Event] = ()) -> None:
+        """Go on with a new `engine`, which lacks these symbols."""
+        self.replace_engine(without_symbols(self.engine, symbols, self._executor), events)
+
+    def limit_history(self, bars: int | None) -> None:
+        """`History.limit_to`, in a way that a recovery and a replay will follow."""
+        self.engine.panel.history.limit_to(bars)
+        self.replace_engine(self.engine)
+
+    def replace_engine(self, engine: EngineCore, events: Iterable[Event] = ()) -> None:
         """Go on with another engine, which no record leads to."""
+        self._journal.close()  # No file may be ahead of the journal.
+        with self._as_storage_error():
+            self._place_snapshot()
         self._flush_archive()
         self.engine = engine
-        self.rebase()
+        self.rebase(events)
 
     def rebase(self, events: Iterable[Event] = ()) -> None:
         """Save an engine that has changed in a way that the journal does not show.
 
         Args:
-            events: Those of the change. The archive keeps the refits among them.
+            events: Those of the change. The archive keeps them.
         """
         self._journal.close()
         self._journal.last += 1
@@ -182,6 +222,7 @@ class DurableEngine:
             now > self._saved_at + self._settings.run.seconds("snapshot_every")
             or self.engine.now >= self._saved_clock + DAY
             or self._journal.bytes_in_file > _MOST_JOURNAL_BYTES
+            or (self._failure is None and self.disk.needs_snapshot(self._journal.bytes_in_file))
         )
 
     def _write_snapshot(self, is_base: bool) -> None:
@@ -203,11 +244,13 @@ class DurableEngine:
         if (path := self._unplaced) is not None:
             self._unplaced = None
             put_in_place(path)
+            self._failure = None
             self._prune()
 
     def _prune(self) -> None:
         self._folder.prune(int(self._settings.run.seconds("retention") * SECOND))
         self._archive.prune(self._saved_clock - self._settings.run.store_retention_ns)
+        self.disk.look()
 
     @contextlib.contextmanager
     def _as_storage_error(self) -> Iterator[None]:
@@ -215,34 +258,14 @@ class DurableEngine:
             yield
         except OSError as error:
             cause = error.strerror or error
-            raise StorageError(f"{self._folder.path}: cannot save the state: {cause}") from None
+            advice = f". {AFTER_A_FAILED_WRITE}" if error.errno in _NO_SPACE else ""
+            message = f"{self._folder.path}: cannot save the state: {cause}{advice}"
+            raise StorageError(message) from None
 
-
-class _Deliveries:
-    """Notes in the journal which records' messages have had time to reach the subscribers."""
-
-    def __init__(self, journal: Journal) -> None:
-        self._journal = journal
-        self._just_sent: int | None = None
-        self._on_its_way: int | None = None
-        self._arrives_at = 0.0
-
-    def note_sent(self, number: int) -> None:
-        self._just_sent = number
-
-    def record(self, now: float) -> None:
-        if now <= self._arrives_at:
-            return
-        if self._on_its_way is not None:
-            self._journal.append(Delivered(self._on_its_way))
-        self._on_its_way = self._just_sent
-        self._just_sent = None
-        self._arrives_at = now + _SECONDS_ON_ITS_WAY
-
-
-@contextlib.contextmanager
-def _warning_on_failure() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        log.warning("cannot write a snapshot or the archive: %s; the journal has it all", error)
+    @contextlib.contextmanager
+    def _warning_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._failure = error.strerror or str(error)
+            log.warning("cannot write a snapshot or the archive: %s; the journal has it all", error)

@@ -1,6 +1,7 @@
 """The files of a state folder: who may use them, and how long they stay."""
 
 import contextlib
+import os
 import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -58,11 +59,7 @@ class StateFolder:
 
     def size(self) -> int:
         """In bytes."""
-        total = 0
-        for path in self.path.rglob("*"):
-            with contextlib.suppress(OSError):  # A running service may have just removed it.
-                total += path.stat().st_size
-        return total
+        return size_of(self.path)
 
     def snapshots(self) -> list[Snapshot]:
         """Oldest first."""
@@ -132,6 +129,16 @@ class StateFolder:
         for path in numbered_files(self.journal):
             if number_of(path) <= oldest.number:
                 path.unlink()
+
+
+def size_of(path: Path | os.DirEntry[str]) -> int:
+    """The bytes of a file, or of all that a folder holds."""
+    with contextlib.suppress(OSError):  # A running service may have just removed it.
+        if not path.is_dir():
+            return path.stat().st_size
+        with os.scandir(path) as entries:
+            return sum(map(size_of, entries))
+    return 0
 
 
 def numbered_files(folder: Path) -> list[Path]:

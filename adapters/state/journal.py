@@ -19,6 +19,10 @@ from zerocast.models import InputError, StorageError
 FORMAT_VERSION = 2
 NUMBERED = "[0-9]" * 12
 """The pattern of a record's number, with which the names of a state's files begin."""
+AFTER_A_FAILED_WRITE = (
+    "Stopping; the state is whole. Free some disk space, or start again with a lower --retention "
+    "or --max-disk"
+)
 
 _HEADER = b"zerocast journal %d\n" % FORMAT_VERSION
 _ANY_HEADER = re.compile(rb"zerocast journal ([1-9]\d*)\n")
@@ -115,8 +119,7 @@ class Journal:
 
     def _failure(self, error: OSError) -> StorageError:
         return StorageError(
-            f"{self._folder}: cannot write the journal: {error.strerror}. Stopping; the state is "
-            "whole. Free some disk space or lower retention, and start again"
+            f"{self._folder}: cannot write the journal: {error.strerror}. {AFTER_A_FAILED_WRITE}"
         )
 
 

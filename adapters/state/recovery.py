@@ -15,7 +15,9 @@ log = logging.getLogger("zerocast")
 
 
 class Recovery:
-    """Loads the newest sound snapshot, reads the journal after it, and sets any damage aside.
+    """Loads the newest sound snapshot, reads the journal after it, and finds any damage.
+
+    Nothing is written until `set_damage_aside`.
 
     Attributes:
         snapshot: Where to begin.
@@ -51,13 +53,17 @@ class Recovery:
         has_later_snapshot = folder.snapshots()[-1].number > self.last
         self._has_lost = bool(self._lost_bytes) or has_gap or has_later_snapshot
         self.needs_base = has_gap or bool(self._damaged_snapshots)
+        self._damaged = [*self._damaged_snapshots, *beyond]
+        self._tear = reader.tear
         self._set_aside_in: Path | None = None
-        if self._has_lost or self._damaged_snapshots:
-            self._set_aside_in = folder.set_aside([*self._damaged_snapshots, *beyond], reader.tear)
 
     @property
     def found_damage(self) -> bool:
-        return self._set_aside_in is not None
+        return self._has_lost or bool(self._damaged_snapshots)
+
+    def set_damage_aside(self) -> None:
+        if self.found_damage:
+            self._set_aside_in = self._folder.set_aside(self._damaged, self._tear)
 
     def report(self) -> None:
         """Log any damage, once the journal has brought the engine as far as it goes."""

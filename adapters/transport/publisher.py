@@ -2,7 +2,7 @@
 
 import gc
 import time
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -102,6 +102,14 @@ class Publisher:
         for (name, _), payload in self._latest.items():
             if any(name[:length] in prefixes for length in lengths):
                 self.socket.send_multipart([name, payload])
+
+    def forget(self, kinds: Iterable[str], names: Collection[str]) -> None:
+        """Give new subscribers no more messages of these kinds about these names."""
+        gone = {topic(kind, name) for kind in kinds for name in names}
+        for key in list(self._latest) if gone else ():
+            kind, name, _ = key[0].split(b"/", 2)
+            if b"%s/%s/" % (kind, name) in gone:
+                del self._latest[key]
 
     def close(self) -> None:
         self.socket.close()

@@ -106,8 +106,7 @@ def attach(socket: Socket, how: Side, address: str) -> str:
     Raises:
         InputError: The address is invalid or in use. The socket is then closed.
     """
-    if re.fullmatch(r":?\d+", address):
-        address = f"tcp://127.0.0.1:{address.lstrip(':')}"
+    address = _with_host(address)
     port = re.fullmatch(r"tcp://.*:(\d+)", address)
     try:
         if port and int(port[1]) > _HIGHEST_PORT:  # ZeroMQ would wrap it round.
@@ -123,6 +122,22 @@ def attach(socket: Socket, how: Side, address: str) -> str:
         hint = "" if error.errno == zmq.EADDRINUSE else "; an address is like tcp://127.0.0.1:5555"
         raise InputError(f"cannot {how} {address}: {cause}{hint}") from None
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def full_address(address: str) -> str:
+    """What `attach` would take an address for, as far as its form can tell.
+
+    Raises:
+        InputError: It has no such form.
+
+    >>> full_address("5555")
+    'tcp://127.0.0.1:5555'
+    """
+    address = _with_host(address)
+    match = re.fullmatch(r"tcp://\S+:(?:(\d{1,5})|\*)|(?!tcp:)[a-z]+://.+", address)
+    if match is None or int(match[1] or 0) > _HIGHEST_PORT:
+        raise InputError(f"{address!r} is no address; one is like tcp://127.0.0.1:5555")
+    return address
 
 
 def attach_again(socket: Socket, how: Side, address: str) -> None:
@@ -151,6 +166,11 @@ def attach_again(socket: Socket, how: Side, address: str) -> None:
 def is_local(bound: str) -> bool:
     """Whether only this machine can reach the address."""
     return bound.startswith(("tcp://127.", "tcp://[::1]", "ipc://", "inproc://"))
+
+
+def _with_host(address: str) -> str:
+    is_a_port = re.fullmatch(r":?\d+", address)
+    return f"tcp://127.0.0.1:{address.lstrip(':')}" if is_a_port else address
 
 
 def _keep_alive(socket: Socket) -> None:

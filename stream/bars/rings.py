@@ -147,8 +147,8 @@ class Rings:
 
     def _room(self, slots: Ints | int) -> Ints:
         """The rows until a tail is packed. Symbols take turns, so that no bar waits for all."""
-        room: Ints = _TAIL - (self._dropped[slots] + self.sizes[slots] + slots) % _TAIL
-        return room
+        turn = np.asarray(self._dropped[slots] + self.sizes[slots] + slots, np.int64)
+        return _TAIL - turn % _TAIL
 
     def _tail(self, slot: int) -> Records:
         return self._tails[slot, : self._tail_sizes[slot]].view(self.dtype)

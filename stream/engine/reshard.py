@@ -1,6 +1,7 @@
-"""One engine out of symbols from several, so that the number of shards can change."""
+"""A new engine out of old ones: for other shards, without some symbols, or under new settings."""
 
 from collections.abc import Callable, Container, Sequence
+from concurrent.futures import Executor
 from functools import partial
 
 from zerocast.models import InputError
@@ -10,6 +11,7 @@ from zerocast.stream.ingest.outages import Scope
 from zerocast.stream.market.reasons import Reason
 from zerocast.stream.market.selection import SymbolSelection
 from zerocast.stream.market.ticks import ELSEWHERE, Ticks
+from zerocast.stream.market.times import EARLIEST
 
 
 def reshard(engines: Sequence[EngineCore], config: Config) -> EngineCore:
@@ -28,15 +30,39 @@ def reshard(engines: Sequence[EngineCore], config: Config) -> EngineCore:
     return _joined(engines, config, keeps)
 
 
-def without_symbols(engine: EngineCore, retired: Container[str]) -> EngineCore:
+def without_symbols(
+    engine: EngineCore, retired: Container[str], executor: Executor | None = None
+) -> EngineCore:
     """The engine without any state of some symbols. One that ticks again starts anew."""
-    rest = _joined([engine], engine.config, lambda _, symbol: symbol not in retired)
+    rest = _joined([engine], engine.config, lambda _, symbol: symbol not in retired, executor)
+    rest.intake.sequences.forget_symbols(retired)
     rest.tally.update(engine.tally)
     return rest
 
 
+def under_settings(engine: EngineCore, config: Config, executor: Executor | None) -> EngineCore:
+    """The engine under other settings, going on in the middle of its open bar.
+
+    That bar is missing for a symbol that is newly wanted, as its ticks so far were left out.
+    """
+    new = EngineCore(config, executor)
+    new.restore(engine.snapshot())
+    if (now := engine.now) == EARLIEST:
+        return new
+    for symbol in dict.fromkeys([*engine.symbols, *engine.intake.sequences.symbols]):
+        if new.resolved.wants(symbol) and not engine.resolved.wants(symbol):
+            since = now - engine.resolved.lateness_ns
+            new.intake.outages.add(
+                Scope(symbol), Reason.NOT_RUNNING, noticed=now, since=since, until=now + 1
+            )
+    return new
+
+
 def _joined(
-    engines: Sequence[EngineCore], config: Config, keeps: Callable[[EngineCore, str], bool]
+    engines: Sequence[EngineCore],
+    config: Config,
+    keeps: Callable[[EngineCore, str], bool],
+    executor: Executor | None = None,
 ) -> EngineCore:
     leader = max(engines, key=lambda engine: (engine.clock.now, engine.timeline.closed_until))
     selections = []
@@ -50,7 +76,7 @@ def _joined(
             SymbolSelection(engine.snapshot(), new_slots, partial(keeps, engine), is_leader)
         )
         taken += len(slots)
-    joined = EngineCore(config)
+    joined = EngineCore(config, executor)
     joined.restore(EngineCore.join(selections))
     return joined
 

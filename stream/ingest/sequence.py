@@ -1,6 +1,7 @@
 """What a feed's numbering shows: ticks that come twice, and ticks that never came."""
 
 from collections import Counter
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +49,16 @@ class Sequences:
         self._streams["to_skip"][:, feeds] = self._streams["at_stamp"][:, feeds]
         self._resending[feeds] = False
         self.had_numbers = bool((self._streams["seq"] != NO_SEQ).any())
+
+    @property
+    def symbols(self) -> list[str]:
+        """Every name that a feed has sent, whether or not it is wanted."""
+        return list(self._places)
+
+    def forget_symbols(self, gone: Container[str]) -> None:
+        kept = {name: place for name, place in self._places.items() if name not in gone}
+        self._streams = self._streams[list(kept.values())]
+        self._places = {name: place for place, name in enumerate(kept)}
 
     def forget_numbers(self) -> None:
         self._streams["seq"] = NO_SEQ

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from zerocast.models.common.code_cache import SourceKeyedCache
+from zerocast.models.common.linking import Whole, register_part
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -20,6 +20,7 @@ Numbers: TypeAlias = Any
 """A float or an array of floats; operations on it broadcast."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: _Function, **options: Any) -> _Function:
@@ -27,7 +28,7 @@ def compiled(function: _Function, **options: Any) -> _Function:
 
     The cache lies beside the source, or in the user's cache folder if that place is read-only.
     """
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = numba.njit(nogil=True, pipeline_class=Whole, **_OPTIONS, **options)(function)
     try:
         dispatcher._cache = SourceKeyedCache(function)
     except RuntimeError:
@@ -54,7 +55,8 @@ def without_dispatch(function: _Function) -> _Function:
 
 def called(function: _Function) -> _Function:
     """As `inlined`, for a function so large that its copies would slow the compiler."""
-    return cast(_Function, register_jitable(error_model="numpy", _nrt=False)(function))
+    register_part(function, _nrt=False, forceinline=False, **_OPTIONS)
+    return function
 
 
 def inlined(function: _Function) -> _Function:
@@ -62,5 +64,5 @@ def inlined(function: _Function) -> _Function:
 
     It must allocate nothing.
     """
-    jitable = register_jitable(error_model="numpy", forceinline=True, _nrt=False)
-    return cast(_Function, jitable(function))
+    register_part(function, _nrt=False, forceinline=True, **_OPTIONS)
+    return function

@@ -78,7 +78,7 @@ def volume_fits(volumes: np.ndarray) -> dict[str, float]:
 
     def loss(theta):
         weights, states = dynamics.weights(theta)[None], state[None].copy()
-        return -layout.run(sample.rows, weights, states, totals_only=True).log_densities.mean()
+        return -layout.run(sample.rows, weights, states).log_densities.mean()
 
     def peer():
         with np.errstate(all="ignore"):

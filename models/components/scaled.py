@@ -18,6 +18,7 @@ from zerocast.models.components.zeros import (
     ACM,
     LOGIT,
     PAST_LOGIT,
+    ZERO_SLOPES,
     Autologistic,
     Constant,
     Periodic,
@@ -152,7 +153,7 @@ class ScaledDynamics(Dynamics[ScaledT]):
     def zero_stage(self, free: list[str], observe: Observe = observe_indicator) -> Stage:
         """The zero model alone, on the likelihood of the indicator."""
         names = {term.name for term in self._zero_terms()}
-        step = dataclasses.replace(self.step, observe=observe, draw=None)
+        step = dataclasses.replace(self.step, observe=observe, draw=None, slopes=ZERO_SLOPES)
         return Stage(step, [name for name in free if name in names])
 
     def estimates_moving_zeros(self, start: Start) -> bool:

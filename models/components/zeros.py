@@ -12,7 +12,7 @@ from zerocast.models.components.covariates import WEAK_PRIOR, as_names, covariat
 from zerocast.models.core.dynamics import Limit, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE
 from zerocast.models.core.inputs import Context
-from zerocast.models.core.recursion import StepBuffers, Term, lags
+from zerocast.models.core.recursion import StepBuffers, Term, lags, slopes_of
 from zerocast.models.core.signals import standardize
 
 LOGIT = 0
@@ -25,7 +25,9 @@ PAST_LOGIT = 1  # h
 PAST_PI = 2  # π
 NONZERO = 3  # I
 LARGE = 4  # max(|y| − 1, 0)
-ZERO_SIGNALS = 5  # How many those are.
+LOG_PI = 5  # ln π
+ZERO_SIGNALS = 6  # How many those are.
+ZERO_SLOPES = slopes_of((SURPRISE, PAST_LOGIT, PAST_PI), [LOGIT])
 
 _MAX_SURPRISE = 32.0
 _FEWEST_FOR_DYNAMICS = 10
@@ -46,21 +48,24 @@ def observe_zero(bar: StepBuffers) -> tuple[float, float]:
     value = bar.observed[0]
     is_nonzero = value != 0
     logit = bar.latent[LOGIT]
-    p_nonzero = nonzero_probability(logit)
+    # With a constant zero probability, the default, the last bar's π and ln π still hold.
+    if logit != bar.signal[PAST_LOGIT]:
+        bar.signal[PAST_PI] = nonzero_probability(logit)
+        bar.signal[LOG_PI] = math.log(bar.signal[PAST_PI])
+    p_nonzero = bar.signal[PAST_PI]
 
     surprise, by_logit = standardize(is_nonzero, p_nonzero, _MAX_SURPRISE)
     bar.signal[SURPRISE] = surprise
     bar.slope[SURPRISE, LOGIT] = by_logit
     bar.signal[PAST_LOGIT] = logit
     bar.slope[PAST_LOGIT, LOGIT] = 1.0
-    bar.signal[PAST_PI] = p_nonzero
     bar.slope[PAST_PI, LOGIT] = p_nonzero * (1 - p_nonzero)
     bar.signal[NONZERO] = is_nonzero
     bar.signal[LARGE] = max(abs(value) - 1, 0.0)
 
     bar.score[LOGIT] = is_nonzero - p_nonzero
     # ln(1 − π) is ln π − h.
-    return p_nonzero, math.log(p_nonzero) - (0.0 if is_nonzero else logit)
+    return p_nonzero, bar.signal[LOG_PI] - (0.0 if is_nonzero else logit)
 
 
 @inlined

@@ -35,14 +35,14 @@ def covariances(dynamics: Dynamics[Any], theta: Floats, evidence: "Evidence") ->
 
     x = theta[places]
     curvature = np.zeros((len(names), len(names)))
-    scores = np.zeros((len(evidence.latents), len(names)))
+    scores = np.zeros((len(evidence.sample.values), len(names)))
     for number, stage in enumerate(evidence.stages):
         own = np.flatnonzero(stage_of == number)
         if not len(own):
             continue
         all_free = stage._replace(free=names)
         likelihood = Likelihood(dynamics, evidence.sample, all_free, theta, evidence.start)
-        scores[:, own] = likelihood.path(x).scores[:, own]
+        scores[:, own] = likelihood.scores(x)[:, own]
         so_far = np.flatnonzero(stage_of <= number)
         curvature[np.ix_(own, so_far)] = _slopes(likelihood, x, room[places], so_far)[own]
     blocks = np.where(stage_of[:, None] == stage_of, curvature, 0.0)
@@ -72,8 +72,12 @@ def _jacobian(dynamics: Dynamics[Any], theta: Floats, evidence: "Evidence", plac
 def _slopes(likelihood: Likelihood, x: Floats, room: Floats, columns: Ints) -> Floats:
     """Some columns of the negative Hessian, by central differences of the exact gradient."""
     steps = np.minimum(1e-3 / np.sqrt(np.diag(likelihood(x).information) + 1.0), room / 2)
+
+    def gradient(point: Floats) -> Floats:
+        return likelihood(point, informed=False).gradient
+
     falls = [
-        (likelihood(x - nudge).gradient - likelihood(x + nudge).gradient) / (2 * steps[column])
+        (gradient(x - nudge) - gradient(x + nudge)) / (2 * steps[column])
         for column, nudge in zip(columns, np.diag(steps)[columns], strict=True)
     ]
     return np.array(falls).T

@@ -165,7 +165,7 @@ def _climb_stages(
         if not freed_later.issuperset(stage.free):
             failure = failure or top.failure
         if stage is stages[-1]:
-            log_densities = likelihood(top.x).log_densities
+            log_densities = likelihood(top.x, informed=False).log_densities
     return _Solution(theta, iterations, failure, log_densities)
 
 
@@ -189,5 +189,5 @@ def _forgets_its_start(
     if dynamics.is_always_stable:
         return True
     nudged = start + _NUDGE
-    dynamics.layout.run(sample.rows, weights[None], nudged[None], totals_only=True)
+    dynamics.layout.run(sample.rows, weights[None], nudged[None])
     return bool((np.abs(nudged - end) <= _MOST_GROWTH * _NUDGE).all())

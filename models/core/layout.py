@@ -1,4 +1,4 @@
-"""A model's terms as the index tables that the loop reads."""
+"""A model's terms, numbered as the loop and the stored filters have them."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats
 from zerocast.models.common.errors import InputError
-from zerocast.models.core.loop import FROM_CELL, FROM_ONE, FROM_REGRESSOR, Run, Tables
-from zerocast.models.core.recursion import INTERCEPT, Path, Rows, Step, Term
+from zerocast.models.core.recursion import Path, Rows, Step, Term
+from zerocast.models.core.run import Run
 
 
 class Place(NamedTuple):
@@ -47,10 +47,7 @@ class Layout:
         self.places = _places(self.terms)
         named = [place.source for place in self.places if isinstance(place.source, str)]
         self.regressors = list(dict.fromkeys([*step.reads, *named]))
-        cells = _cells(self.places)
-        self.cells = np.array(cells, np.int64).reshape(-1, 2)
-        products = [_product(place, self.regressors, cells) for place in self.places]
-        self.tables = Tables(np.array(products, np.int64).reshape(-1, 5), self.cells, self.limits)
+        self.cells = np.array(_cells(self.places), np.int64).reshape(-1, 2)
 
     def split(self, theta: Floats) -> tuple[Floats, Floats]:
         """Into the coefficients and the shapes."""
@@ -67,9 +64,7 @@ class Layout:
         states: Floats,
         *,
         noise: Floats | None = None,
-        tangents: Floats | None = None,
         step: Step | None = None,
-        totals_only: bool = False,
     ) -> Path:
         """Take the rows in order, each with the weights and the state of its slot.
 
@@ -78,18 +73,9 @@ class Layout:
             weights: For each slot, the coefficients and then the density's constants.
             states: For each slot, the cells. They are moved in place.
             noise: If given, the observations are drawn from it and written into `rows`.
-            tangents: The derivatives of the weights by some free parameters. With them, scores
-                are computed too. That takes a single slot.
             step: One to use in place of the model's own.
-            totals_only: Keep only the sum of the scores, and the last latents.
         """
-        free = 0 if tangents is None else tangents.shape[1]
-        run = Run(
-            self, rows, weights, states, free, noise=noise, step=step, totals_only=totals_only
-        )
-        if tangents is not None:
-            run.tangents[:] = tangents
-        return run()
+        return Run(self, rows, weights, states, noise=noise, step=step)()
 
 
 def _places(terms: Sequence[Term]) -> list[Place]:
@@ -109,14 +95,3 @@ def _cells(places: Sequence[Place]) -> list[tuple[int, int]]:
         if not isinstance(place.source, str):
             cells.update((place.source, lag) for lag in range(1, place.lag + 1))
     return sorted(cells)
-
-
-def _product(place: Place, regressors: list[str], cells: list[tuple[int, int]]) -> list[int]:
-    """A place as a row of `Tables.products`."""
-    if isinstance(place.source, str):
-        kind = FROM_ONE if place.source == INTERCEPT else FROM_REGRESSOR
-        index = regressors.index(place.source)
-    else:
-        kind = FROM_CELL
-        index = cells.index((place.source, place.lag))
-    return [place.term, place.equation, place.sign, kind, index]

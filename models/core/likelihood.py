@@ -9,10 +9,10 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats
 from zerocast.models.core.dynamics import Dynamics, Limit, Stage
-from zerocast.models.core.loop import Run
-from zerocast.models.core.recursion import Path
+from zerocast.models.core.held import Held
+from zerocast.models.core.run import DifferentiatedRun
 from zerocast.models.core.sample import Sample
-from zerocast.models.numerics.optimize import Constraints, Evaluation
+from zerocast.models.numerics.optimize import NO_INFORMATION, Constraints, Evaluation
 
 _COMPLEX_STEP = 1e-30
 # The weight of the barrier before a unit root: a twentieth of what one observation tells.
@@ -43,36 +43,49 @@ class Likelihood:
         self._companion = dynamics.companion(sample.calibration) if stage.keep_stable else None
         self._shrink = np.array([term.shrink for term in layout.terms])[self.free]
         self._prior_information = np.diag(self._shrink)
-        steps = 1j * _COMPLEX_STEP * np.eye(len(theta))[:, layout.coefficients :]
+        # A held parameter follows the free ones, so the loop differentiates by it too.
+        self._columns = np.append(self.free, stage.held.places) if stage.held else self.free
+        columns = tuple(self._columns.tolist())
+        steps = 1j * _COMPLEX_STEP * np.eye(len(theta))
         self._shape_steps = {
-            column: steps[place]
-            for column, place in enumerate(self.free.tolist())
+            column: steps[place, layout.coefficients :]
+            for column, place in enumerate(columns)
             if place >= layout.coefficients
         }
-        self._free_in_state = [
-            column for column, name in enumerate(stage.free) if name in dynamics.in_first_state
-        ]
-        self._totals = self._new_run(totals_only=True)
+        self._state_steps = {
+            column: steps[place]
+            for column, place in enumerate(columns)
+            if layout.names[place] in dynamics.in_first_state
+        }
+        with np.errstate(all="ignore"):
+            weights = dynamics.weights(theta)
+        self._run = DifferentiatedRun(
+            layout, sample.seen_rows(), weights, state, stage.step, columns, bool(self._state_steps)
+        )
         self._recent: dict[bytes, Evaluation] = {}
 
-    def __call__(self, x: Floats) -> Evaluation:
-        """The value, the gradient and the information at x."""
+    def __call__(self, x: Floats, informed: bool = True) -> Evaluation:
+        """The value and the gradient at x. The information is sure to come only if `informed`."""
         key = x.tobytes()
-        if key not in self._recent:
+        known = self._recent.get(key)
+        if known is None or (informed and not known.information.size):
             if len(self._recent) >= _REMEMBERED_POINTS:
                 del self._recent[next(iter(self._recent))]
-            self._recent[key] = self._evaluate(x)
-        return self._recent[key]
+            known = self._recent[key] = self._evaluate(x, informed)
+        return known
 
     def whole(self, x: Floats) -> Floats:
         """`theta`, with x in the places of the free parameters."""
         theta = self._placed(x)
         return self._stage.held.impose(theta) if self._stage.held else theta
 
-    def path(self, x: Floats) -> Path:
-        """Each bar's latents, log density and scores at x."""
-        with np.errstate(all="ignore"):
-            return self._run(self._new_run(totals_only=False), self.whole(x))
+    @np.errstate(all="ignore")
+    def scores(self, x: Floats) -> Floats:
+        """The derivatives of each log density by x, with a row for each bar that is not missing."""
+        theta = self.whole(x)
+        self._prepare(theta)
+        scores = self._run.scores()
+        return scores @ self._directions(theta, self._stage.held) if self._stage.held else scores
 
     @cached_property
     def region(self) -> Constraints:
@@ -93,68 +106,57 @@ class Likelihood:
         return theta
 
     @np.errstate(all="ignore")
-    def _evaluate(self, x: Floats) -> Evaluation:
+    def _evaluate(self, x: Floats, informed: bool) -> Evaluation:
         theta = self.whole(x)
-        if self._stage.held and np.isnan(theta).any():
+        held = self._stage.held
+        if held and np.isnan(theta).any():
             return Evaluation(-math.inf, np.zeros(len(x)), self._prior_information)
-        path = self._run(self._totals, theta)
+        self._prepare(theta)
+        if informed:
+            gradient, information = self._run.gradient_and_information()
+        else:
+            gradient, information = self._run.gradient(), NO_INFORMATION
+        if held:
+            directions = self._directions(theta, held)
+            gradient = gradient @ directions
+            information = directions.T @ information @ directions if informed else information
+
+        log_densities = self._run.path.log_densities
         pull = self._shrink * x
-        value = float(path.log_densities.sum() - 0.5 * pull.dot(x))
-        gradient = path.scores[0] - pull
-        information = path.information + self._prior_information
+        value = float(log_densities.sum() - 0.5 * pull.dot(x))
+        gradient -= pull
+        if informed:
+            information += self._prior_information
         if self._companion is not None:
             room, slopes = self._companion.room(theta)
             slopes = slopes[self.free]
             value += _BARRIER * room
             gradient += _BARRIER * slopes
-            information += _BARRIER * np.outer(slopes, slopes)
+            if informed:
+                information += _BARRIER * np.outer(slopes, slopes)
         if not (math.isfinite(value) and gradient.dot(gradient) < 1e200):
             value = -math.inf
-        return Evaluation(value, gradient, information, path.log_densities.copy())
+        return Evaluation(value, gradient, information, log_densities.copy())
 
-    def _new_run(self, totals_only: bool) -> Run:
-        layout = self._dynamics.layout
-        with np.errstate(all="ignore"):
-            weights = self._dynamics.weights(self._theta)[None]
-        run = Run(
-            layout,
-            self._sample.rows,
-            weights,
-            self._state[None].copy(),
-            len(self.free),
-            step=self._stage.step,
-            totals_only=totals_only,
-        )
-        for column, place in enumerate(self.free.tolist()):
-            if place < layout.coefficients:
-                run.tangents[place, column] = 1.0
-        return run
+    def _prepare(self, theta: Floats) -> None:
+        """Give the run its weights and its first state, each with its derivatives.
 
-    def _run(self, run: Run, theta: Floats) -> Path:
+        They come by the complex step: Im f(x + ih) / h is f'(x), with no digits lost.
+        """
         dynamics = self._dynamics
-        first_shape = dynamics.layout.coefficients
+        run = self._run
         run.weights[0] = dynamics.weights(theta)
         run.states[0] = dynamics.first_state(self._sample, theta, self._state)
-        by_column = self._shape_steps
-        if self._stage.held:
-            directions = self._stage.held.slopes(theta, self.free)
-            run.tangents[:first_shape] = directions[:first_shape]
-            by_column = dict(enumerate(1j * _COMPLEX_STEP * directions[first_shape:].T))
-        # The complex step: Im f(x + ih) / h is f'(x), with no digits lost to a difference.
-        for column, step in by_column.items():
-            nudged: Any = theta[first_shape:] + step
-            run.tangents[first_shape:, column] = dynamics.constants(nudged).imag / _COMPLEX_STEP
-        return run(self._state_tangents(theta) if self._free_in_state else None)
+        _, shapes = dynamics.layout.split(theta)
+        for column, step in self._shape_steps.items():
+            run.constant_slopes[:, column] = dynamics.constants(shapes + step).imag / _COMPLEX_STEP
+        for column, step in self._state_steps.items():
+            state = dynamics.first_state(self._sample, theta + step, self._state)
+            run.start_slopes[:, column] = state.imag / _COMPLEX_STEP
 
-    def _state_tangents(self, theta: Floats) -> Floats:
-        """The derivatives of the first state by x."""
-        tangents = np.zeros((len(self._state), len(self.free)))
-        for column in self._free_in_state:
-            nudged: Any = theta.astype(complex)
-            nudged[self.free[column]] += 1j * _COMPLEX_STEP
-            state = self._dynamics.first_state(self._sample, nudged, self._state)
-            tangents[:, column] = state.imag / _COMPLEX_STEP
-        return tangents
+    def _directions(self, theta: Floats, held: Held) -> Floats:
+        """The derivatives of the run's columns by x."""
+        return held.slopes(theta, self.free)[self._columns]
 
 
 @lru_cache(maxsize=256)

@@ -8,7 +8,7 @@ import numpy as np
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context
 from zerocast.models.core.law import PredictedState
-from zerocast.models.core.loop import Run
+from zerocast.models.core.run import Run
 from zerocast.models.core.sample import as_rows
 
 

@@ -10,11 +10,12 @@ and lagged *signals*, which the model's `observe` step derives from each observa
 `observe` also gives its own partial derivatives, and the loop chains them through time. So a new
 term needs no new algebra, and a new model only the derivatives of a single bar.
 
-`layout.py` turns a model's terms into index tables, and `loop.py` runs them.
+`layout.py` numbers a model's terms, `program.py` lists the operations, and `loop.py` runs them.
 """
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -50,6 +51,13 @@ Observe = Callable[[StepBuffers], float]
 """Fills the bar's signals, slopes and scores, and returns the log density."""
 Draw = Callable[[StepBuffers, Floats], None]
 """Turns standard noise into the bar's observation."""
+Slopes = tuple[tuple[int, int], ...]
+"""Entries of `StepBuffers.slope`, each as a signal and an input."""
+
+
+def slopes_of(signals: Iterable[int], inputs: Iterable[int]) -> Slopes:
+    """Each of some signals by each of some inputs."""
+    return tuple(itertools.product(signals, inputs))
 
 
 @dataclass(frozen=True)
@@ -64,8 +72,8 @@ class Step:
     draw: Draw | None = None
     options: tuple[float, ...] = ()
     """Switches for the step, so that one compiled loop serves a model's variants."""
-    only_scored: int = 0
-    """How many of the last constants move no signal, and so need no slopes."""
+    slopes: Slopes | None = None
+    """The slopes that can be other than zero. None is all, which is right but slower to fit."""
     reads: tuple[str, ...] = ()
     """The regressors that `observe` and `draw` find in `known`."""
     extra: Callable[[], Any] = int
@@ -120,7 +128,3 @@ class Path(NamedTuple):
 
     latents: Floats
     log_densities: Floats
-    scores: Floats
-    """The derivatives of the log densities by the free parameters."""
-    information: Floats
-    """The sum of the scores' outer products."""

@@ -38,6 +38,12 @@ class Sample:
         """The scaled observations that are not missing."""
         return self.rows.observed.compress(self.seen, axis=0)
 
+    def seen_rows(self) -> Rows:
+        """`rows` without the missing bars, which move nothing."""
+        if self.seen.all():
+            return self.rows
+        return Rows(*(column.compress(self.seen, axis=0) for column in self.rows))
+
     @cached_property
     def nonzero(self) -> int:
         """The count of non-zero values, in the series that has fewest."""

@@ -7,8 +7,7 @@ curvature, and take many times the steps.
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg.lapack import dsyevd
@@ -45,8 +44,17 @@ class Evaluation(NamedTuple):
     value: float
     gradient: Floats
     information: Floats
-    """A positive semi-definite stand-in for the negative Hessian."""
+    """A positive semi-definite stand-in for the negative Hessian, or `NO_INFORMATION`."""
     log_densities: Floats = np.empty(0)
+
+
+NO_INFORMATION: Floats = np.empty((0, 0))
+
+
+class Objective(Protocol):
+    """A function to maximize. Its information is costly, and may be left out unless `informed`."""
+
+    def __call__(self, x: Floats, informed: bool) -> Evaluation: ...
 
 
 class Constraints(NamedTuple):
@@ -69,12 +77,10 @@ class Maximum(NamedTuple):
     failure: str | None
 
 
-def maximize(
-    objective: Callable[[Floats], Evaluation], start: Floats, region: Constraints, effort: Effort
-) -> Maximum:
+def maximize(objective: Objective, start: Floats, region: Constraints, effort: Effort) -> Maximum:
     """Climb from a start inside the region, to a point that is inside it too."""
     x = start
-    here = objective(start)
+    here = objective(start, informed=True)
     if not math.isfinite(here.value):
         return Maximum(x, here.value, 0, "the likelihood is not finite at the starting values")
     curvature = here.information
@@ -90,12 +96,12 @@ def maximize(
                 return Maximum(x, here.value, iteration, None)
             if corrections == 0:
                 return Maximum(x, here.value, iteration, "no step improves the likelihood")
-            curvature = here.information
+            curvature = objective(x, informed=True).information
             corrections = 0
             continue
         step, there = found
         if there.value - here.value > _NEAR or corrections >= _RESTART_EVERY:
-            curvature = there.information
+            curvature = objective(x + step, informed=True).information
             corrections = 0
         else:
             curvature = _bfgs(curvature, step, here.gradient - there.gradient)
@@ -107,7 +113,7 @@ def maximize(
 
 
 def _line_search(
-    objective: Callable[[Floats], Evaluation],
+    objective: Objective,
     x: Floats,
     here: Evaluation,
     step: Floats,
@@ -117,7 +123,8 @@ def _line_search(
     length = 1.0
     while length * promised > _DONE and length > _SHORTEST_STEP:
         shorter = length * step
-        there = objective(x + shorter)
+        # A gain that is large enough for the information to be wanted has been promised too.
+        there = objective(x + shorter, informed=length * promised > _NEAR)
         gain = there.value - here.value
         if gain >= 1e-4 * length * promised:
             return shorter, there

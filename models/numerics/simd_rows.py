@@ -6,7 +6,6 @@ vectorization spends several times longer checking lengths and overlaps than com
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,8 @@ from zerocast.models.common.arrays import Floats
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(64)
+_PLAIN_LOOP = ("llvm.loop.unroll.disable", "llvm.loop.isvectorized")
 
 
 def padded(rows: int, columns: int) -> Floats:
@@ -30,77 +31,79 @@ def padded(rows: int, columns: int) -> Floats:
 
 
 @contextmanager
-def _short_loop(builder: Any, stop: Any, first: Any = None) -> Iterator[Any]:
-    """A loop that is not unrolled for long runs, which would bloat the code and slow it."""
-    with cgutils.for_range(builder, stop, start=first) as loop:
-        start = builder.block
-        yield loop.index
+def _short_loop(builder: Any, count: Any) -> Iterator[Any]:
+    """A loop of at least one turn, which the compiler is told to leave as it is."""
+    before = builder.block
+    body = builder.append_basic_block("short.body")
+    after = builder.append_basic_block("short.after")
+    builder.branch(body)
+    builder.position_at_end(body)
+    index = builder.phi(_INDEX)
+    yield index
+    following = builder.add(index, _INDEX(1))
+    index.add_incoming(_INDEX(0), before)
+    index.add_incoming(following, builder.block)
+    back = builder.cbranch(builder.icmp_unsigned("<", following, count), body, after)
+    builder.position_at_end(after)
+
     module = builder.module
-    hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.runtime.disable")])
-    hints = ir.MDValue(module, [], name=str(len(module.metadata)))
-    hints.operands = hints, hint
-    start.terminator.set_metadata("llvm.loop", hints)
+    no_unrolling, vectorized = (ir.MetaDataString(module, hint) for hint in _PLAIN_LOOP)
+    hints = [[no_unrolling], [vectorized, ir.IntType(32)(1)]]
+    nodes = [module.add_metadata(hint) for hint in hints]
+    loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+    loop.operands = loop, *nodes
+    back.set_metadata("llvm.loop", loop)
 
 
-def _vectors(context: Any, builder: Any, kind: Any, table: Any, row: Any) -> tuple[Any, Any]:
-    """Where a row begins, and how many vectors it has."""
-    array = context.make_array(kind)(context, builder, table)
-    width = builder.extract_value(array.shape, 1)
-    start = builder.gep(array.data, [builder.mul(row, width)])
-    return builder.bitcast(start, _VECTOR.as_pointer()), builder.udiv(width, width.type(LANES))
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
 
 
-def _combine(context: Any, builder: Any, signature: Any, arguments: Any, adds: bool) -> None:
-    targets, count = _vectors(context, builder, signature.args[0], *arguments[:2])
-    sources, _ = _vectors(context, builder, signature.args[3], *arguments[3:5])
-    first, stop = arguments[5:] or (None, count)
-    factors = _VECTOR(ir.Undefined)
-    for lane in range(LANES):
-        factors = builder.insert_element(factors, arguments[2], ir.IntType(32)(lane))
-    with _short_loop(builder, stop, first) as index:
-        at = builder.gep(targets, [index])
-        value = builder.fmul(factors, builder.load(builder.gep(sources, [index]), align=8))
-        builder.store(
-            builder.fadd(builder.load(at, align=8), value) if adds else value, at, align=8
+def _add_scaled(
+    _: Any, memory: Any, target: Any, base: Any, factor: Any, source: Any, vectors: Any
+) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array, to, onto, scale, of, count = arguments
+        data = _data(context, builder, memory, array)
+        targets, bases, sources = (
+            builder.bitcast(builder.gep(data, [address]), _VECTOR.as_pointer())
+            for address in (to, onto, of)
         )
+        factors = _VECTOR(ir.Undefined)
+        for lane in range(LANES):
+            factors = builder.insert_element(factors, scale, ir.IntType(32)(lane))
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+        with _short_loop(builder, count) as index:
+            added, kept = (
+                builder.load(builder.gep(row, [index]), align=8) for row in (sources, bases)
+            )
+            total = builder.call(fused, [factors, added, kept])
+            builder.store(total, builder.gep(targets, [index]), align=8)
+
+    index = types.intp
+    return types.void(memory, index, index, types.float64, index, index), build
 
 
-def _typed(target: Any, source: Any, adds: bool, *span: Any) -> Any:
+def _copy_short(_: Any, target: Any, source: Any, count: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        targets = _data(context, builder, target, arguments[0])
+        sources = _data(context, builder, source, arguments[1])
+        is_any = builder.icmp_signed(">", arguments[2], _INDEX(0))
+        with builder.if_then(is_any), _short_loop(builder, arguments[2]) as index:
+            builder.store(
+                builder.load(builder.gep(sources, [index])), builder.gep(targets, [index])
+            )
+
     if not target.layout == source.layout == "C":
         return None
-    signature = types.void(target, types.intp, types.float64, source, types.intp, *span)
-    return signature, partial(_combine, adds=adds)
+    return types.void(target, source, types.intp), build
 
 
-def _add_row(_: Any, target: Any, row: Any, factor: Any, source: Any, source_row: Any) -> Any:
-    return _typed(target, source, True)
+add_scaled: Any = intrinsic(_add_scaled)
+"""`add_scaled(memory, target, base, factor, source, vectors)`: target = base + factor × source.
 
-
-def _set_row(_: Any, target: Any, row: Any, factor: Any, source: Any, source_row: Any) -> Any:
-    return _typed(target, source, False)
-
-
-def _add_part(
-    _: Any, target: Any, row: Any, factor: Any, source: Any, source_row: Any, first: Any, stop: Any
-) -> Any:
-    return _typed(target, source, True, types.intp, types.intp)
-
-
-def _clear_row(_: Any, target: Any, row: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        targets, count = _vectors(context, builder, target, *arguments)
-        with _short_loop(builder, count) as index:
-            # Adding to -0.0 can be compiled away, and it does not become a slow call of memset.
-            builder.store(_VECTOR([-0.0] * LANES), builder.gep(targets, [index]), align=8)
-
-    return types.void(target, types.intp), build
-
-
-add_row: Any = intrinsic(_add_row)
-"""`add_row(target, row, factor, source, source_row)`, on `padded` tables of one width."""
-add_part: Any = intrinsic(_add_part)
-"""The same with two more arguments: the first vector to add, and the one after the last."""
-set_row: Any = intrinsic(_set_row)
-"""As `add_row`, in place of what the target's row held."""
-clear_row: Any = intrinsic(_clear_row)
-"""`clear_row(target, row)`."""
+The three rows begin at those places in one array, and are that many vectors long, at least one.
+"""
+copy_short: Any = intrinsic(_copy_short)
+"""`copy_short(target, source, count)`: `target[:count] = source[:count]`, with no checks."""

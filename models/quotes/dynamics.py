@@ -132,13 +132,12 @@ class QuoteDynamics(Dynamics["MICH"]):
     @property
     def step(self) -> Step:
         """The margins alone, which is all that a filter needs."""
-        factor = self.dependence.factor(np.zeros(len(self.dependence.terms())))
         return Step(
             hurdle.observe_margins,
             signals=hurdle.SIGNALS * self.width,
             limits=hurdle.LIMITS * self.width,
             options=(hurdle.ALL_SERIES, math.inf),
-            only_scored=self.slots.constant_places().factor + len(factor) - self.width,
+            slopes=hurdle.slopes(self.width),
             reads=("spread",),
         )
 

@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple
 
 from zerocast.models.common.arrays import Floats, inlined
-from zerocast.models.core.recursion import HOLD, StepBuffers
+from zerocast.models.core.recursion import HOLD, Slopes, StepBuffers, slopes_of
 from zerocast.models.core.signals import soften, standardize
 
 # The latents of one series. Each further series' follow.
@@ -43,6 +43,22 @@ ALL_SERIES = -1
 MAX_NEWS = 6.0
 LOWEST_LOG_SCALE = -9.0
 HIGHEST_LOG_SCALE = 8.0
+
+
+def slopes(series: int) -> Slopes:
+    """Those that `observe_margins` fills."""
+    own = [
+        *slopes_of((ACTIVITY_NEWS, DIRECTION_NEWS), (ACTIVITY, DIRECTION, PULL_DOWN, PULL_UP)),
+        *slopes_of([SIZE_NEWS], (SIZE, SIZE_CURVE, SIZE_SHIFT)),
+        (PAST_ACTIVITY, ACTIVITY),
+        (PAST_DIRECTION, DIRECTION),
+        (PAST_SIZE, SIZE),
+    ]
+    found = []
+    for side in range(series):
+        found += [(side * SIGNALS + signal, side * LATENTS + latent) for signal, latent in own]
+        found.append((side * SIGNALS + SIZE_NEWS, series * LATENTS + side))  # By κ.
+    return tuple(found)
 
 
 class LogScale(NamedTuple):

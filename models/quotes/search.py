@@ -120,7 +120,7 @@ class _Trial:
 
     def _promising(self, known: list[Point]) -> dict[Point, float]:
         sample = self.sample
-        fitted = np.exp(self._likelihood(self._x).log_densities[sample.seen])
+        fitted = np.exp(self._likelihood(self._x, informed=False).log_densities)
         spreads = None
         if self._dynamics.is_book:
             spreads = sample.context.covariate("spread")[sample.seen]

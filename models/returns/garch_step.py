@@ -1,10 +1,11 @@
 """One bar of the GARCH and of the EGARCH. They differ only in their news, and share a loop."""
 
 import math
+from functools import cache
 
 from zerocast.models.common.arrays import Floats, inlined
-from zerocast.models.components.zeros import LOGIT, ZERO_SIGNALS
-from zerocast.models.core.recursion import StepBuffers
+from zerocast.models.components.zeros import LOGIT, ZERO_SIGNALS, ZERO_SLOPES
+from zerocast.models.core.recursion import Slopes, StepBuffers, slopes_of
 from zerocast.models.core.signals import rounded_size, soften
 from zerocast.models.returns.standstill import chain_to_logit, draw_held_return, hold_up_logit
 from zerocast.models.returns.step import (
@@ -34,6 +35,14 @@ PAST_RETURN = ZERO_SIGNALS + 3  # r
 SIGNALS = ZERO_SIGNALS + 4
 
 _LARGEST_EXACT_W = 16.0
+
+
+@cache
+def slopes(latents: int, in_logs: bool) -> Slopes:
+    """Those that `observe` fills."""
+    news = slopes_of((SIZE_NEWS, SIGN_NEWS), range(latents))
+    by_mean_size = [(SIZE_NEWS, latents + MEAN_SIZE)] if in_logs else []
+    return (*ZERO_SLOPES, *news, *by_mean_size, (PAST_LATENT, VARIANCE))
 
 
 @inlined

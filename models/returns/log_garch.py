@@ -11,11 +11,11 @@ from scipy import special
 
 from zerocast.models.common.arrays import Floats
 from zerocast.models.components.covariates import covariate_terms
-from zerocast.models.components.zeros import LOGIT_LIMITS, ZERO_SIGNALS
+from zerocast.models.components.zeros import LOGIT_LIMITS, ZERO_SIGNALS, ZERO_SLOPES
 from zerocast.models.core.dynamics import Limit, Stage, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
 from zerocast.models.core.inputs import SampleStats
-from zerocast.models.core.recursion import Step, Term, lags
+from zerocast.models.core.recursion import Step, Term, lags, slopes_of
 from zerocast.models.distributions.skewed_t import log_square_moments
 from zerocast.models.returns import log_step
 from zerocast.models.returns.base import Volatility, VolatilityDynamics
@@ -97,7 +97,9 @@ class LogGarchDynamics(VolatilityDynamics[LogGarchT]):
         signals = ZERO_SIGNALS + SIGNALS_EACH * self.width
         limits = (LOGIT_LIMITS, *((-100.0, 100.0) for _ in range(self.width)))
         options = (*self.options, log_step.RETURN_DENSITY)
-        return Step(log_step.observe, signals, limits, log_step.draw, options, reads=("low_logit",))
+        slopes = ZERO_SLOPES + slopes_of(range(ZERO_SIGNALS, signals), range(len(limits)))
+        reads = ("low_logit",)
+        return Step(log_step.observe, signals, limits, log_step.draw, options, slopes, reads)
 
     def aiming_at(self, goal: int) -> Step:
         """The step, with one of the quasi-likelihoods in place of the density."""

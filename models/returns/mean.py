@@ -70,6 +70,7 @@ class MeanDynamics(VolatilityDynamics[MeanT]):
             tuple(limits),
             garch_step.draw,
             options=(*self.options, self.in_logs),
+            slopes=garch_step.slopes(len(limits), self.in_logs),
             reads=("low_logit",),
         )
 

@@ -48,6 +48,7 @@ from zerocast.models.returns.tick_hurdle_step import (
     USUAL_PART,
     observe,
     odds_of_moves,
+    slopes,
 )
 
 _GRID_COLUMNS = ("tick", "position", "off_grid")
@@ -143,7 +144,7 @@ class TickHurdleDynamics(TrackingDynamics[TickHurdle]):
     @property
     def step(self) -> Step:
         limits = self.latent_limits(own_means=int(self.model.book))
-        return Step(observe, SIGNALS, limits, reads=READS)
+        return Step(observe, SIGNALS, limits, slopes=slopes(len(limits)), reads=READS)
 
     def own_weights(self) -> list[Weight]:
         bounce = -0.6 if self.model.book else 0.0

@@ -21,7 +21,7 @@ from zerocast.models.components.levels import (
     track_offset,
 )
 from zerocast.models.components.zeros import LOGIT, nonzero_probability
-from zerocast.models.core.recursion import HOLD, StepBuffers
+from zerocast.models.core.recursion import HOLD, Slopes, StepBuffers, slopes_of
 from zerocast.models.distributions.move_sizes import WHOLE_FROM, count_ticks
 
 # The model's own latents.
@@ -51,6 +51,11 @@ _PART_SPAN = 200.0
 _RAREST_PART = 0.002
 _LARGEST_MOVE = 3.0
 _TILT_PACE = 2.0
+
+
+def slopes(latents: int) -> Slopes:
+    """Those that `observe` fills. The tilt is the only signal that a parameter moves."""
+    return slopes_of([TILT], (LOGIT, UP, TILT, BID, ASK, latents + _TOSSED))
 
 
 class Moves(NamedTuple):

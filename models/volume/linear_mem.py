@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from zerocast.models.common.arrays import Floats, inlined
 from zerocast.models.components.covariates import covariate_terms
-from zerocast.models.components.zeros import LOGIT_LIMITS, ZERO_SIGNALS, observe_zero
+from zerocast.models.components.zeros import LOGIT_LIMITS, ZERO_SIGNALS, ZERO_SLOPES, observe_zero
 from zerocast.models.core.dynamics import Limit, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
 from zerocast.models.core.inputs import SampleStats
@@ -17,6 +17,7 @@ from zerocast.models.volume.error_laws import MEAN, score_volume
 VOLUME = ZERO_SIGNALS  # y
 PAST_MEAN = ZERO_SIGNALS + 1  # μ
 _SIGNALS = ZERO_SIGNALS + 2
+_SLOPES = (*ZERO_SLOPES, (PAST_MEAN, MEAN))
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +51,7 @@ class LinearMemDynamics(MemDynamics[LinearMEM]):
     @property
     def step(self) -> Step:
         limits = (LOGIT_LIMITS, (1e-100, 1e100))
-        return Step(_observe, _SIGNALS, limits, _draw, options=(self.errors.kernel,))
+        return Step(_observe, _SIGNALS, limits, _draw, (self.errors.kernel,), _SLOPES)
 
     def mean(self, latent: Floats) -> Floats:
         return latent

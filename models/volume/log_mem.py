@@ -15,12 +15,13 @@ from zerocast.models.components.zeros import (
     LOGIT_LIMITS,
     PAST_PI,
     ZERO_SIGNALS,
+    ZERO_SLOPES,
     observe_zero,
 )
 from zerocast.models.core.dynamics import Limit, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
 from zerocast.models.core.inputs import SampleStats
-from zerocast.models.core.recursion import Step, StepBuffers, Term, lags
+from zerocast.models.core.recursion import Step, StepBuffers, Term, lags, slopes_of
 from zerocast.models.volume.base import MEM, MemDynamics, draw_volume
 from zerocast.models.volume.error_laws import MEAN, score_volume
 
@@ -30,6 +31,7 @@ WAS_ZERO = ZERO_SIGNALS + 1  # [ε = 0]
 PAST_LOG_MEAN = ZERO_SIGNALS + 2  # ln μ
 PAST_MEAN = ZERO_SIGNALS + 3  # μ
 SIGNALS = ZERO_SIGNALS + 4
+SLOPES = ZERO_SLOPES + slopes_of((LOG_ERROR, PAST_LOG_MEAN, PAST_MEAN), [MEAN])
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -84,7 +86,7 @@ class LogMemDynamics(MemDynamics[ZeroAugmentedMEM]):
     @property
     def step(self) -> Step:
         limits = (LOGIT_LIMITS, (-100.0, 100.0))
-        return Step(observe_volume, SIGNALS, limits, _draw, options=(self.errors.kernel,))
+        return Step(observe_volume, SIGNALS, limits, _draw, (self.errors.kernel,), SLOPES)
 
     def mean(self, latent: Floats) -> Floats:
         return np.exp(latent)

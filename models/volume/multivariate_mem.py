@@ -26,11 +26,12 @@ from zerocast.models.distributions.censored_copula import (
     pair_correlation,
 )
 from zerocast.models.distributions.joint_volumes import JointVolumes, by_name, normal_scores
-from zerocast.models.volume.error_laws import CONSTANTS, ERROR_LAWS, MEAN
+from zerocast.models.volume.error_laws import ERROR_LAWS, MEAN
 from zerocast.models.volume.log_mem import (
     LOG_ERROR,
     PAST_LOG_MEAN,
     SIGNALS,
+    SLOPES,
     WAS_ZERO,
     LogMemDynamics,
     ZeroAugmentedMEM,
@@ -166,7 +167,11 @@ class MultivariateDynamics(ScaledDynamics[MultivariateMEM]):
             self.margins[0].dynamics.step.limits * self.width,
             draw,
             options=tuple(margin.dynamics.errors.kernel for margin in self.margins),
-            only_scored=CONSTANTS * self.width + len(self._correlations),
+            slopes=tuple(
+                (margin.signal(signal), margin.latent(latent))
+                for margin in self.margins
+                for signal, latent in SLOPES
+            ),
             extra=workspace,
         )
 

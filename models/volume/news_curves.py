@@ -12,11 +12,11 @@ from zerocast.models.common.arrays import Floats
 from zerocast.models.common.errors import InputError
 from zerocast.models.common.spec import require_choice
 from zerocast.models.components.covariates import covariate_terms
-from zerocast.models.components.zeros import LOGIT_LIMITS, ZERO_SIGNALS
+from zerocast.models.components.zeros import LOGIT_LIMITS, ZERO_SIGNALS, ZERO_SLOPES
 from zerocast.models.core.dynamics import Limit, Stage, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
 from zerocast.models.core.inputs import SampleStats, as_floats
-from zerocast.models.core.recursion import INTERCEPT, Step, Term, lags
+from zerocast.models.core.recursion import INTERCEPT, Step, Term, lags, slopes_of
 from zerocast.models.volume import news_step
 from zerocast.models.volume.base import MEM, MemDynamics
 from zerocast.models.volume.error_laws import MEAN
@@ -103,7 +103,10 @@ class CurveDynamics(MemDynamics[NewsCurveMEM]):
         limits = (-100.0, 100.0) if self.curve == news_step.KINKED else (1e-100, 1e100)
         signals = max(news_step.SIGNALS, ZERO_SIGNALS + SIGNALS_EACH * (len(thresholds) + 1))
         options = (self.errors.kernel, self.curve, *thresholds)
-        return Step(news_step.observe, signals, (LOGIT_LIMITS, limits), news_step.draw, options)
+        slopes = ZERO_SLOPES + slopes_of(range(ZERO_SIGNALS, signals), [MEAN])
+        return Step(
+            news_step.observe, signals, (LOGIT_LIMITS, limits), news_step.draw, options, slopes
+        )
 
     def mean(self, latent: Floats) -> Floats:
         return np.exp(latent) if self.curve == news_step.KINKED else latent

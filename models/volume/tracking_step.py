@@ -18,11 +18,13 @@ from zerocast.models.components.levels import (
     track_offset,
 )
 from zerocast.models.components.zeros import LOGIT, nonzero_probability
-from zerocast.models.core.recursion import HOLD, StepBuffers
+from zerocast.models.core.recursion import HOLD, StepBuffers, slopes_of
 
 # The model's own latents. All but the first are carried as signals of the same number.
 LOG_SD, BIAS, LOG_MAD, OFFSET, TODAY, TRADED_TODAY = range(2, 8)
 
+SLOPES = slopes_of([OFFSET], (LOG_SIZE, LOG_SD, OFFSET))
+"""The offset is the only signal that a parameter moves."""
 READS = ("time",)
 _TIME = 0
 _IS_SKEWED = 0

@@ -35,6 +35,7 @@ from zerocast.models.volume.tracking_step import (
     OFFSET,
     POWER,
     READS,
+    SLOPES,
     TODAY,
     TRADED_TODAY,
     draw,
@@ -98,7 +99,7 @@ class TrackingVolumeDynamics(TrackingDynamics[TrackingVolume]):
         limits = list(self.latent_limits())
         limits[TRADED_TODAY] = (0.0, _MOST_BARS_IN_A_DAYS_LEVEL)
         options = (float(self.model.skewed),)
-        return Step(observe, OWN_SIGNALS, tuple(limits), draw, options, reads=READS)
+        return Step(observe, OWN_SIGNALS, tuple(limits), draw, options, SLOPES, READS)
 
     def own_weights(self) -> list[Weight]:
         return [

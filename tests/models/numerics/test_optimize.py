@@ -13,7 +13,7 @@ def test_the_optimizer_agrees_with_scipy_under_constraints(seed):
     root, top = rng.normal(size=(8, 6)), 3 * rng.normal(size=6)
     region = Constraints(rng.normal(size=(10, 6)), rng.random(10))
 
-    def objective(x):
+    def objective(x, informed=True):
         miss = root @ (x - top)
         return Evaluation(
             -np.sqrt(1 + miss**2).sum(), -root.T @ (miss / np.sqrt(1 + miss**2)), np.eye(6)

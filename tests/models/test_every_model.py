@@ -283,6 +283,16 @@ def test_gradients_match_finite_differences(case):
         np.testing.assert_allclose(likelihood(x).gradient, numeric, rtol=1e-4, atol=0.02)
 
 
+def test_the_slopes_that_a_step_leaves_out_are_zero(case):
+    dynamics, theta = dynamics_of(case.model), batch_of(case.fit.filter()).thetas[0]
+    sample, stages, state, _ = evidence_of(case.fit)
+    for stage in stages:
+        dense = stage._replace(step=dataclasses.replace(stage.step, slopes=None))
+        own, whole = (Likelihood(dynamics, sample, each, theta, state) for each in (stage, dense))
+        x = theta[own.free]
+        np.testing.assert_allclose(own.scores(x), whole.scores(x), rtol=1e-7, atol=1e-9)
+
+
 def test_simulated_bars_are_drawn_from_the_forecasts(case):
     state, known = case.fit.filter(), case.known(SIZE)
     drawn, forecast = state.simulate(1, rng=1, paths=4000, **known)[:, 0], state.forecast(**known)

@@ -49,7 +49,7 @@ class Writer:
 
 class Api(httpx.Client):
     def __init__(self, url):
-        super().__init__(base_url=f"{url}api/v1/", trust_env=False, timeout=60)
+        super().__init__(base_url=f"{url}api/v1/", trust_env=False, timeout=20)
         self.root = url
 
     def ask(self, route, **parameters):
@@ -90,10 +90,11 @@ def serving(folder, followed=None, **settings):
     with listener, ThreadPoolExecutor(1) as pool, Api(url_of(listener)) as api:
         running = pool.submit(serve_folder, folder, listener, access, followed, stop)
         try:
+            api.get("status")  # Waits for the start.
             yield api
         finally:
             stop.set()
-        running.result()
+            running.result()
 
 
 def assert_same_messages(rows, messages):

@@ -100,7 +100,7 @@ def _pieces(table: Table, output: EngineOutput) -> list[Columns]:
     if table == EVENTS:
         return [event_columns(output.events)] if output.events else []
     if table == MESSAGES:
-        return [_message_columns(batch) for batch in output.further]
+        return [message_columns(batch) for batch in output.further]
     return output.further_rows(table.name)
 
 
@@ -110,7 +110,7 @@ def _forecast_columns(batch: ForecastBatch) -> Columns:
     return in_order | {"seq": batch.sequence_numbers()}
 
 
-def _message_columns(batch: FurtherBatch) -> Columns:
+def message_columns(batch: FurtherBatch) -> Columns:
     """A message that lacks a symbol, a portfolio or a horizon has an empty one."""
     messages = list(batch.messages(EARLIEST))
     payloads = [message.payload for message in messages]

@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from zerocast.adapters.store.layout import VERSION_KEY, Table
+from zerocast.adapters.store.last_published import LastPublished, kept_rows
+from zerocast.adapters.store.layout import DENSITIES, EVENTS, MESSAGES, VERSION_KEY, Table
 from zerocast.adapters.store.period import ALL_TIME, Period
 from zerocast.adapters.store.published import SCHEMAS, final_rows
 from zerocast.adapters.store.sealed import encoding
@@ -30,7 +31,7 @@ HORIZONS = "horizons.parquet"
 PROFILES = "profiles.parquet"
 TABLES = (BARS, FORECASTS, AUCTIONS)
 STORE_TABLES = tuple(table.file_name for table in SCHEMAS)
-"""What `zerocast serve` needs beside the others: densities, events and whole messages."""
+"""What `zerocast serve` needs beside those: the events, and the last densities and messages."""
 
 _ROWS_IN_A_GROUP = 50_000
 _JSON_ROWS_IN_A_GROUP = 10_000
@@ -63,13 +64,14 @@ def write_tables(
         return table[table["symbol"].isin(symbols)] if symbols else table
 
     summarizer = Summarizer(config)
+    last = LastPublished(symbols, period)
     empty = EngineOutput.join(config, [])
     with tempfile.TemporaryFile(dir=folder) as draft, ExitStack() as stack:
         further = {
             name: _Draft(stack.enter_context(tempfile.TemporaryFile(dir=folder)), columns)
             for name, columns in further_columns(config).items()
         }
-        stored = [stack.enter_context(_StoreWriter(folder, table)) for table in SCHEMAS]
+        stored = {table: stack.enter_context(_StoreWriter(folder, table)) for table in SCHEMAS}
         with (
             _TableWriter(folder / BARS, _schema(empty.bars)) as bars,
             _TableWriter(draft, _schema(empty.scored)) as drafted,
@@ -82,10 +84,12 @@ def write_tables(
                 bars.append(wanted(output.bars))
                 auctions.append(wanted(output.auctions))
                 drafted.append(wanted(output.scored))
-                for each in stored:
-                    each.take(output, symbols, period)
+                stored[EVENTS].add(kept_rows(EVENTS, final_rows(EVENTS, [output]), symbols, period))
+                last.take(output)
                 for name, own in further.items():
                     own.append(wanted(as_frame(own.schema.names, output.further_rows(name))))
+        stored[DENSITIES].add(last.densities())
+        stored[MESSAGES].add(last.messages())
         with _TableWriter(folder / FORECASTS, _schema(empty.scored)) as forecasts:
             for batch in pq.ParquetFile(draft, pre_buffer=False).iter_batches(_ROWS_IN_A_GROUP):
                 forecasts.append(summarizer.score(batch.to_pandas()))
@@ -154,18 +158,11 @@ class _StoreWriter(_TableWriter):
     def __init__(self, folder: Path, table: Table) -> None:
         schema = SCHEMAS[table].with_metadata({VERSION_KEY: str(FORMAT_VERSION)})
         super().__init__(folder / table.file_name, schema)
-        self._table = table
+        self._time = table.time
 
-    def take(self, output: EngineOutput, symbols: Collection[str], period: Period) -> None:
-        if (rows := final_rows(self._table, [output])) is None:
-            return
-        if period != ALL_TIME:
-            times = pc.field(self._table.time).cast(pa.int64())
-            rows = rows.filter((times >= period.start) & (times < period.end))
-        if symbols:
-            rows = rows.filter(pc.field("symbol").isin(list(symbols)))
+    def add(self, rows: pa.Table) -> None:
         if len(rows):
-            self.write_table(rows.sort_by(self._table.time), _JSON_ROWS_IN_A_GROUP)
+            self.write_table(rows.sort_by(self._time), _JSON_ROWS_IN_A_GROUP)
 
 
 class _Draft:

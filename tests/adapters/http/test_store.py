@@ -171,7 +171,8 @@ def test_a_damaged_file_is_named_and_a_newer_one_is_refused(tmp_path):
 @pytest.mark.slow
 def test_a_replay_of_some_hours_is_served_with_the_rows_that_were_published(tmp_path, capsys):
     state, out = tmp_path / "state", tmp_path / "out"
-    Writer(state).hear(TICKS[:500]).close().hear(TICKS[500:]).close()
+    writer = Writer(state, horizons=["5min", "close"], volume="tracking_volume")
+    writer.hear(TICKS[:500]).close().hear(TICKS[500:]).close()
     start, end = "2024-03-05T10:10", "2024-03-05T10:20"
     command = ["replay", str(state), "--out", str(out), "--workers", "0", "--symbol", "B"]
     assert main([*command, "--start", "2024-03-09"]) == 2
@@ -179,10 +180,19 @@ def test_a_replay_of_some_hours_is_served_with_the_rows_that_were_published(tmp_
     assert main([*command, "--start", start, "--end", end]) == 0
     with serving(state) as live, serving(out) as replayed:
         published = live.rows("forecasts", symbol="B", start=start, end=end, densities=True)
+        without = dict.fromkeys(["seq", "volume_density", "return_density", "quotes_density"])
         assert len(published) == 40
-        assert replayed.rows("forecasts", densities=True) == published
+        assert replayed.rows("forecasts", densities=True) == [
+            *(row | without for row in published[:-1]),
+            published[-1],
+        ]
         assert replayed.rows("bars") == live.rows("bars", symbol="B", start=start, end=end)
         assert_same_messages(published[-1:], [replayed.ask("latest", symbol="B")])
+        assert replayed.rows("horizons") == live.rows("horizons", symbol="B", start=start, end=end)
+        for horizon in ("5min", "close"):
+            asked = {"symbol": "B", "horizon": horizon}
+            message = live.rows("messages", **asked, end=end)[-1]["payload"]
+            assert replayed.ask("latest", **asked) == message
         assert replayed.ask("health")["source"] == "replay"
         assert replayed.ask("summary", symbol="B")["bars"] == 40
     assert json.loads((out / "summary.json").read_text())["ticks"]["used"] < len(TICKS) - 500

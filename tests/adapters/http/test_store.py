@@ -15,7 +15,10 @@ from helpers import NO_MODELS
 from released.readings import FIXTURES
 
 from zerocast.adapters.cli import main
+from zerocast.adapters.state.folder import StateFolder
+from zerocast.adapters.state.playback import StateReplay
 from zerocast.adapters.store.layout import FORECASTS, VERSION_KEY
+from zerocast.adapters.store.period import Period
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Event
 from zerocast.stream.forecast.output import EngineOutput
@@ -195,4 +198,11 @@ def test_a_replay_of_some_hours_is_served_with_the_rows_that_were_published(tmp_
             assert replayed.ask("latest", **asked) == message
         assert replayed.ask("health")["source"] == "replay"
         assert replayed.ask("summary", symbol="B")["bars"] == 40
-    assert json.loads((out / "summary.json").read_text())["ticks"]["used"] < len(TICKS) - 500
+    assert json.loads((out / "summary.json").read_text())["ticks"]["used"] == len(TICKS) - 500
+
+
+def test_a_replay_stops_playing_after_its_period(tmp_path):
+    Writer(tmp_path, **NO_MODELS).hear(TICKS[:900]).close()
+    outputs = StateReplay(StateFolder(tmp_path)).outputs(None, float, Period(end=at("10:10")))
+    ends = pd.concat(output.bars["end"] for output in outputs if output.closed)
+    assert at("10:10") <= ends.max().value < at("10:30")

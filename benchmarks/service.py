@@ -1,10 +1,11 @@
-"""A real `zerocast live --clock ticks` process between two plain sockets."""
+"""A real `zerocast live` process between two plain sockets, by default on the tick clock."""
 
 import json
 import socket
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import zmq
@@ -17,7 +18,7 @@ class Service:
         feed: The socket on which to send it ticks.
     """
 
-    def __init__(self, folder: Path, settings: dict[str, object]) -> None:
+    def __init__(self, folder: Path, settings: dict[str, object], other_feeds: Sequence[str] = ()) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = folder
         self.state = folder / "state"
@@ -37,11 +38,11 @@ class Service:
 
         feed = self.feed.getsockopt_string(zmq.LAST_ENDPOINT)
         settings = {
+            "clock": "ticks",
             **settings,
-            "feed": feed,
+            "feed": [feed, *other_feeds],
             "publish": publish,
             "state": "state",
-            "clock": "ticks",
         }
         lines = (f"{name} = {json.dumps(value)}\n" for name, value in settings.items())
         (folder / "live.toml").write_text("".join(lines))

@@ -69,7 +69,7 @@ def _check_service(settings: Settings) -> Settings:
         host_and_port(run.metrics)
 
     budget, disk = run.memory(), run.size("max_disk")
-    room = min(symbols_within(budget), settings.config().max_symbols)
+    room = min(symbols_within(budget, resolved(settings.config())), settings.config().max_symbols)
     say(f"Memory: {size_text(budget.total)}, with room for {room:,} symbols")
     say(f"Disk: {size_text(disk) if disk else 'no bound'}, and a retention of {run.retention}")
     return settings

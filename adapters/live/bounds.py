@@ -30,14 +30,14 @@ class Bounds:
         self._look_at = -math.inf
         self._swept_at: int | None = None
         self.expire_after = run.expire_after
-        driver.admission.room = self._memory.room
+        driver.admission.room = self._memory.room(driver.engine.resolved)
 
     def keep(self, has_time: bool) -> Iterator[EngineOutput]:
         """Do what is due. `has_time` says that no bar is about to close."""
         if (now := time.monotonic()) >= self._look_at:
             self._look_at = now + _SECONDS_BETWEEN_LOOKS
             self._memory.look()
-            self._driver.admission.room = self._memory.room
+            self._driver.admission.room = self._memory.room(self._driver.engine.resolved)
         closed_until = self._driver.engine.timeline.closed_until
         if has_time and closed_until != self._swept_at:
             self._swept_at = closed_until

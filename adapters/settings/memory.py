@@ -19,6 +19,8 @@ _MAIN_PROCESS = 450 * MB
 _WORKER = 200 * MB
 _HTTP_SERVER = 300 * MB
 _LEAST_TO_SHARE = 100 * MB
+_LEAST_TO_SHARE_UNASKED = 1300 * MB
+"""Enough for 5,000 symbols, so that no small machine refuses any that it could hold."""
 _MOST_FOR_FEEDS = 256 * MB
 _MOST_FOR_SUBSCRIBERS = 600 * MB
 
@@ -50,7 +52,7 @@ class MemoryBudget(NamedTuple):
         fixed = _MAIN_PROCESS + workers * _WORKER + serves_http * _HTTP_SERVER
         least = fixed + _LEAST_TO_SHARE
         if total is None:
-            total = max(default_bound(), least)
+            total = max(default_bound(), fixed + _LEAST_TO_SHARE_UNASKED)
         if total < least:
             raise InputError(
                 f"max_memory must be at least {size_text(least)} with workers = {workers}; "

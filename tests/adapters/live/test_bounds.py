@@ -166,7 +166,7 @@ def share(monkeypatch):
 
 
 def test_symbols_beyond_the_memory_are_refused_and_that_is_a_trouble(context, tmp_path, share):
-    share(10 * 2 * 1000)
+    share(14_000)
     times = [f"10:0{minute}:01" for minute in range(5)]
     service = Bounded(context, tmp_path).hear(junk(15, *times))
     assert len(service.driver.engine.symbols) == 10

@@ -292,6 +292,16 @@ def test_a_service_that_is_frozen_for_several_bars_or_a_minute_is_stalled(
     assert f"stalled for {seconds} s" in text
 
 
+def test_bars_that_close_late_are_a_trouble_for_as_long_as_that_lasts(rig, capsys):
+    settled(rig)
+    rig.now += 4 * SECOND
+    rig.reporter.report(is_running=True)
+    code, said = rig.status(capsys)
+    assert (code, "forecasts come over 3 s late" in said) == (1, True)
+    rig.run(10)
+    assert rig.status(capsys)[0] == 0
+
+
 def test_the_end_of_a_calendar_is_announced_two_months_ahead():
     session = parse_session("XSHG")
     assert not calendar_warnings(session, session.known_until - 61 * DAY)

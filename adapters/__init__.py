@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from zerocast.adapters.estimators.classifier import EmptyBarClassifier
     from zerocast.adapters.estimators.forecasters import ReturnForecaster, VolumeForecaster
     from zerocast.adapters.estimators.regressor import DensityRegressor
+    from zerocast.adapters.files.positions import read_positions
     from zerocast.adapters.transport.subscriber import Subscription, subscribe
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "ReturnForecaster",
     "Subscription",
     "VolumeForecaster",
+    "read_positions",
     "subscribe",
 ]
 
@@ -24,6 +26,7 @@ _MODULES = {
     "ReturnForecaster": "estimators.forecasters",
     "VolumeForecaster": "estimators.forecasters",
     "Subscription": "transport.subscriber",
+    "read_positions": "files.positions",
     "subscribe": "transport.subscriber",
 }
 

@@ -27,6 +27,7 @@ from zerocast.models.distributions.joint_volumes import JointVolumes
 from zerocast.models.distributions.limits_of_f import ZeroAugmentedGamma, ZeroAugmentedLogNormal
 from zerocast.models.distributions.log_table import ZeroAugmentedLogTable
 from zerocast.models.distributions.on_ticks import OnTicks
+from zerocast.models.distributions.profit_and_loss import ProfitAndLoss
 from zerocast.models.distributions.quote_changes import QuoteChanges
 from zerocast.models.distributions.skewed_t import ZeroAdjustedSkewT
 from zerocast.models.distributions.tick_returns import BookReturns, TickReturns
@@ -76,6 +77,7 @@ __all__ = [
     "NewsCurveMEM",
     "OnTicks",
     "Periodic",
+    "ProfitAndLoss",
     "QuoteChanges",
     "Selection",
     "Spline",

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,9 @@ from zerocast.models import InputError
 from zerocast.models.common.spec import suggest
 from zerocast.replay.driver import replay_frame
 from zerocast.replay.evaluation import add_verdicts, are_all_charted, charted_symbols, evaluate
+from zerocast.replay.report.portfolio_chapter import portfolio_chapter
 from zerocast.replay.report.replay_page import replay_page
+from zerocast.replay.scoring.portfolios import add_portfolios, judge_portfolios
 from zerocast.replay.scoring.summarizer import Summarizer
 from zerocast.replay.scoring.symbol_results import (
     SymbolResults,
@@ -27,6 +29,7 @@ from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.regressor_values import NO_REGRESSORS
 from zerocast.stream.parsing.frames import Frame
 from zerocast.stream.parsing.regressors import RegressorTable
+from zerocast.stream.portfolio.tables import changes_of
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -41,6 +44,8 @@ class Backtest:
         auctions: The rows of `auctions.parquet`.
         horizons: The rows of `horizons.parquet`. There are none unless `horizons` is set.
         profiles: The rows of `profiles.parquet`, which the horizon `close` gives.
+        portfolios: The rows of `portfolios.parquet`. There are none unless `portfolios` is set.
+        positions: The rows of `positions.parquet`.
         events: Warm-ups, refits, outages and idle days.
 
     Examples:
@@ -64,10 +69,14 @@ class Backtest:
         self.auctions: pd.DataFrame = output.auctions
         self.horizons: pd.DataFrame = output.horizons
         self.profiles: pd.DataFrame = output.profiles
+        self.portfolios: pd.DataFrame = output.portfolios
+        self.positions: pd.DataFrame = output.positions
         self.events: list[Event] = output.events
         self._config = config
         self._refits = summarizer.refits
         self._unjudged = summarizer.summary(counts)
+        self._books = judge_portfolios(config, self.portfolios, [self.positions], self._bars_of)
+        add_portfolios(self._unjudged, {each.name: each.entry for each in self._books})
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -98,7 +107,8 @@ class Backtest:
             add_verdicts(entries, self._results(entries, compare), with_charts=False)
         charted = self._results(charted_symbols(entries), compare)
         charts = add_verdicts(entries, charted, with_charts=True)
-        return replay_page(summary, charts, "a DataFrame").to_html()
+        chapters = [portfolio_chapter(each, self._config) for each in self._books]
+        return replay_page(summary, charts, "a DataFrame", chapters).to_html()
 
     def plots(self, symbol: str) -> dict[str, "Figure"]:
         """Draw the report's charts of one symbol.
@@ -122,6 +132,9 @@ class Backtest:
     def __repr__(self) -> str:
         return f"<Backtest of {len(self.bars):,} bars, {len(self.forecasts):,} of them forecast>"
 
+    def _bars_of(self, symbols: Collection[str]) -> pd.DataFrame:
+        return self.bars[self.bars["symbol"].isin(symbols)]
+
     def _results(
         self, symbols: Iterable[str], compare: "Mapping[str, Backtest]"
     ) -> Iterator[SymbolResults]:
@@ -136,6 +149,7 @@ def backtest(
     config: Config | None = None,
     *,
     regressors: Frame | pd.Series | None = None,
+    positions: pd.DataFrame | None = None,
     executor: Executor | None = None,
     **settings: Any,
 ) -> Backtest:
@@ -147,6 +161,8 @@ def backtest(
         regressors: Your own, for the models' `covariates`: rows of `ts`, perhaps `symbol`, and a
             column for each. A value holds from the first bar that opens after its `ts`. Unless
             `config` declares the regressors, they are all of these columns.
+        positions: Changes to the setting `portfolios`: rows of `ts, portfolio, symbol, quantity`.
+            Each replaces a position from the first window that starts after its `ts`.
         executor: Where refits run, such as a process pool. By default they run in the caller.
         **settings: Changes to single settings, as in `session="XNYS"`.
 
@@ -171,6 +187,8 @@ def backtest(
         settings["regressors"] = table.names
     engine = EngineCore(with_settings(config, settings | {"clock": "ticks"}), executor)
     values, notes = (NO_REGRESSORS, []) if table is None else table.values(engine.resolved)
+    if positions is not None:
+        engine.desk.add_changes(changes_of(positions, engine.resolved, engine.now))
     output = replay_frame(engine, ticks, values)
     result = Backtest(engine.config, output, engine.counts)
     for warning in (*notes, *result._unjudged["warnings"]):

@@ -91,6 +91,7 @@ def simulate_ticks(
     start: str | datetime = "2024-03-04",
     session: str = "XNYS",
     interval: str = "15s",
+    correlation: float = 0.0,
     seed: int | None = None,
 ) -> pd.DataFrame:
     """Simulate the trades and quotes of some trading days.
@@ -101,6 +102,9 @@ def simulate_ticks(
         start: The first day is the first that opens at or after this date or time.
         session: The trading hours, as in the setting `session`.
         interval: The length of the bars that follow the markets' models.
+        correlation: That of any two symbols' returns over a long time, before they are rounded
+            to ticks. So much of each variance comes from one common factor, with which a price
+            catches up whenever it moves. Above 0, `return_params` describe only the rest.
         seed: The same seed gives the same ticks. With None, each call differs.
 
     Returns:
@@ -122,8 +126,11 @@ def simulate_ticks(
     markets = list(markets)
     if not markets:
         raise InputError("give at least one Market")
-    seeds = np.random.SeedSequence(seed).spawn(len(markets))
-    frames = [_ticks(market, bars, own) for market, own in zip(markets, seeds, strict=True)]
+    if not 0 <= correlation <= 1:
+        raise InputError(f"correlation must be from 0 to 1, not {correlation!r}")
+    *seeds, common_seed = np.random.SeedSequence(seed).spawn(len(markets) + 1)
+    factor = _Factor.simulate(correlation, len(bars.starts), common_seed) if correlation else None
+    frames = [_ticks(market, bars, factor, own) for market, own in zip(markets, seeds, strict=True)]
     ticks = pd.concat(frames).sort_values("ts", kind="stable", ignore_index=True)
     ticks["ts"] = as_datetimes(ticks["ts"].to_numpy(copy=True))
     return ticks[["ts", "symbol", "price", "size", "bid", "ask"]]
@@ -139,6 +146,26 @@ class _BarTimes(NamedTuple):
     starts: Ints
     ends: Ints
     time_of_day: Floats
+
+
+class _Factor(NamedTuple):
+    """What all symbols share: its part of their variances, and its return in each bar."""
+
+    share: float
+    returns: Floats
+
+    @classmethod
+    def simulate(cls, share: float, size: int, seed: np.random.SeedSequence) -> "_Factor":
+        busy = Market("", p_trade=0.999, p_move=0.999)
+        returns = _RETURNS.simulate(busy.return_params, size, np.random.default_rng(seed))
+        return cls(share, returns / busy.sigma)
+
+    def mixed_into(self, own: Floats, sigmas: Floats) -> Floats:
+        """Each move also brings what the factor has done since the move before."""
+        moves = np.flatnonzero(own)
+        common = np.zeros(len(own))
+        common[moves] = np.diff((sigmas * self.returns).cumsum()[moves], prepend=0.0)
+        return math.sqrt(1 - self.share) * own + math.sqrt(self.share) * common
 
 
 def _bar_times(config: ResolvedConfig, start: int, days: int) -> _BarTimes:
@@ -162,7 +189,7 @@ def _bar_times(config: ResolvedConfig, start: int, days: int) -> _BarTimes:
 
 
 def _volumes_and_moves(
-    market: Market, time_of_day: Floats, seed: np.random.SeedSequence
+    market: Market, time_of_day: Floats, factor: _Factor | None, seed: np.random.SeedSequence
 ) -> tuple[Floats, Floats]:
     """Each bar's volume in whole shares, and its price change in whole ticks."""
     size = len(time_of_day)
@@ -174,16 +201,20 @@ def _volumes_and_moves(
     volume = np.ceil(activity * volume)
     returns = _RETURNS.simulate(market.return_params, size, np.random.default_rng(seed))
     returns *= np.where(volume > 0, np.sqrt(activity), 0.0)
+    if factor is not None:
+        returns = factor.mixed_into(returns, market.sigma * np.sqrt(activity))
     prices = market.price * np.exp(returns.cumsum())
     in_ticks = np.diff(prices, prepend=market.price) / market.tick_size
     return volume, np.sign(returns) * np.maximum(np.rint(np.abs(in_ticks)), 1)
 
 
-def _ticks(market: Market, bars: _BarTimes, seed: np.random.SeedSequence) -> pd.DataFrame:
+def _ticks(
+    market: Market, bars: _BarTimes, factor: _Factor | None, seed: np.random.SeedSequence
+) -> pd.DataFrame:
     """In each bar, up to one quote and then up to two trades at the same price."""
     size = len(bars.starts)
     rng = np.random.default_rng(seed.spawn(1)[0])
-    volume, moves = _volumes_and_moves(market, bars.time_of_day, seed)
+    volume, moves = _volumes_and_moves(market, bars.time_of_day, factor, seed)
 
     # In ticks. The floor under the price keeps every bid positive.
     spreads = rng.geometric(1 / market.spread, size)

@@ -4,5 +4,6 @@ from zerocast.stream.config.settings import Config
 from zerocast.stream.engine.engine import Engine
 from zerocast.stream.forecast.events import Event
 from zerocast.stream.forecast.output import Forecast, Output
+from zerocast.stream.portfolio.what_if import BookRisk
 
-__all__ = ["Config", "Engine", "Event", "Forecast", "Output"]
+__all__ = ["BookRisk", "Config", "Engine", "Event", "Forecast", "Output"]

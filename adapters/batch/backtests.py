@@ -8,6 +8,7 @@ import copy
 import itertools
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -34,6 +35,7 @@ from zerocast.replay.clock_summary import OF_THE_CLOCK, with_the_clock
 from zerocast.replay.driver import replay
 from zerocast.replay.scoring.summary import Headlines
 from zerocast.stream import Config
+from zerocast.stream.config.settings import resolved
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.market.regressor_values import NO_REGRESSORS, RegressorValues
 
@@ -115,7 +117,8 @@ class _Backtests:
         return [_together(written) for written in self._run_groups(merges, 0.0)]
 
     def _partitioning(self, config: Config) -> Partitioning:
-        how_it_reads = config.tz, config.symbols, config.shard, config.max_symbols
+        listed = frozenset(resolved(config).portfolio_of.items())
+        how_it_reads = config.tz, config.symbols, config.shard, config.max_symbols, listed
         if how_it_reads not in self._partitionings:
             self._partitionings[how_it_reads] = partition(self._dataset, config, self._stages)
         return self._partitionings[how_it_reads]
@@ -135,7 +138,7 @@ def _replay_partition(
     folder: Path,
     on_progress: OnProgress,
 ) -> _Replayed:
-    engine = EngineCore(spec.config)
+    engine = EngineCore(spec.config if own.has_portfolios else replace(spec.config, portfolios={}))
     source = copy.deepcopy(own.ticks)  # Reading changes a data set.
     if isinstance(source, TickFile):
         batches = with_the_clock(source.read(on_progress), own.clock, engine.resolved)

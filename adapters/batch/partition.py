@@ -5,7 +5,7 @@ import copy
 import heapq
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -32,11 +32,13 @@ class Partition(NamedTuple):
     Attributes:
         clock: What moves its clock as the other partitions' ticks would.
         symbols_in_all: Those of all partitions together.
+        has_portfolios: Whether it is the one that prices them.
     """
 
     ticks: TickFile | Dataset
     clock: ClockSummary = ClockSummary()
     symbols_in_all: int = 0
+    has_portfolios: bool = True
 
 
 class Partitioning(NamedTuple):
@@ -48,15 +50,16 @@ class Partitioning(NamedTuple):
 
 def partition(dataset: Dataset, config: Config, stages: Stages) -> Partitioning:
     """Read the files once, and divide their ticks among about as many partitions as can run."""
+    listed = resolved(config).portfolio_of.keys()
     undivided = Partitioning([Partition(dataset)], InputNotes({}))
     count = _partitions_worth_making(dataset, config, stages.size)
     if count == 1:
         return undivided
-    subsets = _subsets_by_symbol(dataset, count)
+    subsets = _subsets_by_symbol(dataset, count, listed)
     readings = _read_side_by_side(subsets, config, count, stages)
     symbols = _wanted_symbols(readings, config)
-    if len(set(symbols)) < len(symbols):
-        # The files' names misled us, and a symbol is in two subsets. One reader has to see it all.
+    if len(set(symbols)) < len(symbols) or len(_having(listed, readings)) > 1:
+        # The files' names misled us, and what belongs together is in two subsets.
         for file in _tick_files(readings):
             file.path.unlink()
         subsets = [dataset]
@@ -71,7 +74,9 @@ def partition(dataset: Dataset, config: Config, stages: Stages) -> Partitioning:
     for reading in readings:
         left_out.update(reading.notes.counts)
     notes = InputNotes(left_out, _warnings(dataset, subsets, readings, config))
-    return Partitioning([Partition(file, clock, len(symbols)) for file in files], notes)
+    pricing, *_ = _having(listed, readings) or files
+    partitions = [Partition(file, clock, len(symbols), file is pricing) for file in files]
+    return Partitioning(partitions, notes)
 
 
 class _SubsetReading(NamedTuple):
@@ -86,6 +91,8 @@ class _SubsetReading(NamedTuple):
 def _partitions_worth_making(dataset: Dataset, config: Config, at_once: int) -> int:
     likely = set(config.symbols) or {name for names in _likely_symbols(dataset) for name in names}
     is_certain = bool(config.symbols) or all(file.symbols for file in dataset.files)
+    listed = likely & resolved(config).portfolio_of.keys()
+    likely -= set(sorted(listed)[1:])  # They stay together, and count as one.
     if at_once == 1 or (len(likely) == 1 and is_certain):
         return 1
     # Three symbols on two cores end sooner as three partitions than as two and one.
@@ -97,11 +104,11 @@ def _likely_symbols(dataset: Dataset) -> list[tuple[str, ...]]:
     return [file.symbols or (file.named_symbol,) for file in dataset.files]
 
 
-def _subsets_by_symbol(dataset: Dataset, most: int) -> list[Dataset]:
+def _subsets_by_symbol(dataset: Dataset, most: int, listed: Set[str]) -> list[Dataset]:
     """Subsets of the files, of about equal size, such that no symbol is likely to be in two."""
     if dataset.session_is_assumed:  # Whether a session is missing shows only in all the ticks.
         return [dataset]
-    group_of_file = _groups_that_share_symbols(dataset)
+    group_of_file = _groups_that_share_symbols(dataset, listed)
     sizes = np.bincount(group_of_file, [file.path.stat().st_size + 1 for file in dataset.files])
     # The largest group goes first, and each goes to the subset that has the least so far.
     loads = [(0.0, number) for number in range(min(most, len(sizes)))]
@@ -118,14 +125,18 @@ def _subsets_by_symbol(dataset: Dataset, most: int) -> list[Dataset]:
     return subsets
 
 
-def _groups_that_share_symbols(dataset: Dataset) -> Ints:
-    """For each file, its connected component in the graph that links files to their symbols."""
+def _groups_that_share_symbols(dataset: Dataset, listed: Set[str]) -> Ints:
+    """For each file, its connected component in the graph that links files to their symbols.
+
+    The symbols that portfolios list are one node.
+    """
     file_count = len(dataset.files)
-    node_of_symbol: dict[str, int] = {}
+    node_of_symbol: dict[str | None, int] = {}
     links = []
     for number, symbols in enumerate(_likely_symbols(dataset)):
         for symbol in symbols:
-            node = node_of_symbol.setdefault(symbol, file_count + len(node_of_symbol))
+            key = None if symbol in listed else symbol
+            node = node_of_symbol.setdefault(key, file_count + len(node_of_symbol))
             links.append((number, node))
     nodes = file_count + len(node_of_symbol)
     graph = coo_array((np.ones(len(links)), np.transpose(links)), (nodes, nodes))
@@ -158,6 +169,10 @@ def _tick_files(readings: list[_SubsetReading]) -> list[TickFile]:
     """The largest first, so that no long task starts last."""
     files = [file for reading in readings for file in reading.tick_files]
     return sorted(files, key=lambda file: -file.rows)
+
+
+def _having(symbols: Set[str], readings: list[_SubsetReading]) -> list[TickFile]:
+    return [file for file in _tick_files(readings) if not symbols.isdisjoint(file.symbols)]
 
 
 def _wanted_symbols(readings: list[_SubsetReading], config: Config) -> list[str]:

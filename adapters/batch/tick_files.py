@@ -43,7 +43,10 @@ class TickFile(NamedTuple):
 
 
 class TickFileWriter:
-    """Shares ticks out among `count` files. Each new symbol goes to the next file in turn."""
+    """Shares ticks out among `count` files. Each new symbol goes to the next file in turn.
+
+    Those of portfolios all go to the first, as one engine has to price them.
+    """
 
     def __init__(self, folder: Path, count: int, config: ResolvedConfig) -> None:
         self._config = config
@@ -83,7 +86,8 @@ class TickFileWriter:
     def _place(self, symbol: str) -> tuple[int, int]:
         """The number of the symbol's file, and its code there."""
         if symbol not in self._places:
-            number = self._wanted_symbols % len(self._paths)
+            is_listed = symbol in self._config.portfolio_of
+            number = 0 if is_listed else self._wanted_symbols % len(self._paths)
             self._places[symbol] = number, len(self._symbols[number])
             self._symbols[number].append(symbol)
             # The ticks of any other symbol are only counted, which is no load.

@@ -237,6 +237,9 @@ def _add_reshard(commands: _Commands) -> None:
     reshard.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="the old states")
     reshard.add_argument("--shard", required=True, metavar="K/N", help="the new shard")
     reshard.add_argument("--state", required=True, metavar="DIR", help="its new folder")
+    text = "take the portfolios from this TOML file, if they list other symbols than before"
+    reshard.add_argument("--config", type=Path, metavar="FILE", help=text)
+    _add_positions(reshard)
 
 
 def _add_retire(commands: _Commands) -> None:
@@ -402,6 +405,17 @@ def _add_symbols(parser: argparse._ActionsContainer, text: str) -> None:
     parser.add_argument("--symbol", dest="symbols", action="append", metavar="NAME", help=text)
 
 
+def _add_positions(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--positions",
+        dest="position_files",
+        action="append",
+        type=Path,
+        metavar="FILE",
+        help="a portfolio: a CSV of symbol and quantity; may be repeated",
+    )
+
+
 def _add_config(parser: argparse._ActionsContainer) -> None:
     text = "a TOML file, which can hold every setting; options take precedence"
     parser.add_argument("--config", type=Path, metavar="FILE", help=text)
@@ -439,6 +453,7 @@ def _add_engine_options(
             metavar="TIME",
             help="also forecast a longer window: 5min, close, open or 1d; may be repeated",
         )
+        _add_positions(group)
         group.add_argument(
             "--horizon-every", metavar="TIME", help="how often they are forecast (default: 1min)"
         )

@@ -3,7 +3,7 @@
 import argparse
 import contextlib
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from zerocast.adapters.cli.common import say, warn
 from zerocast.adapters.live.logs import start_logging
@@ -20,6 +20,10 @@ from zerocast.stream.market.shards import parse_shard
 
 def run(options: argparse.Namespace) -> None:
     parse_shard(options.shard)
+    changes: dict[str, Any] = {"shard": options.shard}
+    if options.config or options.position_files:
+        given = Settings.read(options.config, {"position_files": options.position_files})
+        changes["portfolios"] = given.engine.get("portfolios", {})
     start_logging()
     old_folders = [StateFolder(path) for path in options.folders]
     new_folder = StateFolder(Path(options.state))
@@ -31,12 +35,12 @@ def run(options: argparse.Namespace) -> None:
     with contextlib.ExitStack() as locks:
         for folder in old_folders:
             locks.enter_context(folder)
-        taken = [_take(folder, options.shard) for folder in old_folders]
+        taken = [_take(folder, changes) for folder in old_folders]
         _require_same_bars([each.old_config for each in taken])
         _require_one_set([each.old_config.shard for each in taken])
         engines = [each.engine for each in taken]
         engine = reshard(engines, engines[0].config)
-        settings = _settings_of(old_folders[0], shard=options.shard)
+        settings = _settings_of(old_folders[0], **changes)
         durable = DurableEngine(locks.enter_context(new_folder), settings, None)
         durable.engine = engine
         durable.rebase()
@@ -51,16 +55,16 @@ class _Taken(NamedTuple):
     engine: EngineCore
 
 
-def _take(folder: StateFolder, shard: str) -> _Taken:
+def _take(folder: StateFolder, changes: dict[str, Any]) -> _Taken:
     """The other symbols are let go at once, so that one whole state at a time is in memory."""
     durable = DurableEngine(folder, _settings_of(folder), None)
     for _ in durable.recover(None):
         pass
     config = durable.engine.config
-    return _Taken(resolved(config), reshard([durable.engine], config.updated({"shard": shard})))
+    return _Taken(resolved(config), reshard([durable.engine], config.updated(changes)))
 
 
-def _settings_of(folder: StateFolder, **changes: str) -> Settings:
+def _settings_of(folder: StateFolder, **changes: Any) -> Settings:
     chosen = (folder.chosen_settings() or {}) | changes
     return Settings(RunSettings()).resuming(chosen)
 

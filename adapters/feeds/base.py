@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from zerocast.adapters.transport.sockets import Socket
+from zerocast.stream.market.position_change import PositionChange
 from zerocast.stream.market.regressor_values import NO_REGRESSORS, RegressorValues
 from zerocast.stream.market.ticks import Ticks
 
@@ -21,11 +22,13 @@ class Delivery(NamedTuple):
         counts: The messages that gave no usable tick, by reason. `shed` counts those that were
             dropped unread, just before these. On the wall clock the feed is then out.
         regressors: The values of the user's own regressors that came with them.
+        positions: The news of positions that came with them.
     """
 
     ticks: Ticks
     counts: Mapping[str, int]
     regressors: RegressorValues = NO_REGRESSORS
+    positions: Sequence[PositionChange] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

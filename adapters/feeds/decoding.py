@@ -9,6 +9,7 @@ from typing import TypeVar
 from zerocast.adapters.feeds.payloads import LARGEST_MESSAGE, NO_PAYLOADS, Payloads
 from zerocast.adapters.feeds.rows import TickRow, refused_row, ticks_of_rows
 from zerocast.adapters.feeds.values import MALFORMED
+from zerocast.stream.market.position_change import PositionChange
 from zerocast.stream.market.regressor_values import EVERY_SYMBOL, RegressorValues
 from zerocast.stream.market.ticks import Ticks
 
@@ -42,6 +43,7 @@ class Decoder(ABC):
         self.says_down = False
         self.unread = NO_PAYLOADS
         self._regressors: list[tuple[int, str, str, float]] = []
+        self._positions: list[PositionChange] = []
 
     @abstractmethod
     def read(self, payload: bytes, arrival: int) -> list[TickRow]:
@@ -90,6 +92,15 @@ class Decoder(ABC):
         values = RegressorValues.of(*zip(*self._regressors, strict=True))
         self._regressors.clear()
         return values
+
+    def keep_position(self, change: PositionChange) -> None:
+        """Set aside news of a position."""
+        self._positions.append(change)
+
+    def take_positions(self) -> list[PositionChange]:
+        """Those that were set aside since the last call."""
+        changes, self._positions = self._positions, []
+        return changes
 
     def pass_over(self) -> list[TickRow]:
         """Count a valid message that is no tick, such as a bar or a funding rate."""

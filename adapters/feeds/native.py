@@ -19,6 +19,8 @@ from zerocast.adapters.feeds.values import (
     read_iso_stamp,
     read_symbol,
 )
+from zerocast.stream.config.portfolios import require_name, require_quantity
+from zerocast.stream.market.position_change import PositionChange
 from zerocast.stream.market.ticks import (
     ADJUSTMENT,
     CANCEL,
@@ -51,7 +53,15 @@ class _Message(msgspec.Struct, gc=False):
     """Any valid message."""
 
     type: Literal[
-        "trade", "quote", "status", "heartbeat", "cancel", "no_trade", "adjustment", "regressor"
+        "trade",
+        "quote",
+        "status",
+        "heartbeat",
+        "cancel",
+        "no_trade",
+        "adjustment",
+        "regressor",
+        "position",
     ]
     ts: int | str
     symbol: _Symbol | None = None
@@ -69,6 +79,8 @@ class _Message(msgspec.Struct, gc=False):
     factor: object = None
     name: object = None
     value: object = None
+    portfolio: object = None
+    quantity: object = None
 
 
 class _PlainTick(msgspec.Struct, gc=False):
@@ -155,6 +167,11 @@ class NativeDecoder(Decoder):
             return self._regressor(message, ts)
         if message.symbol is None:
             raise ValueError("no symbol")
+        if message.type == "position":
+            portfolio = require_name(message.portfolio)
+            quantity = require_quantity(message.symbol, message.quantity)
+            self.keep_position(PositionChange(ts, portfolio, message.symbol, quantity))
+            return _number_of(message)
         row = TickRow(
             ts,
             message.symbol,
@@ -175,9 +192,7 @@ class NativeDecoder(Decoder):
         if not (isinstance(message.value, int | float) and math.isfinite(message.value)):
             raise ValueError("a regressor's value must be a number")
         self.keep_regressor(ts, message.name, message.symbol, float(message.value))
-        if message.symbol is not None and isinstance(message.seq, int):
-            return [TickRow(NO_TIME, message.symbol, NUMBER, message.seq)]  # It leaves no gap.
-        return []
+        return _number_of(message)
 
     def _refused(self, error: Exception, payload: bytes) -> list[TickRow]:
         """All that can be read goes on, to tell which bar is in doubt and to leave no gap."""
@@ -194,7 +209,7 @@ class NativeDecoder(Decoder):
         if type(remains.seq) is int and 0 <= remains.seq <= LARGEST_SEQ:
             seq = remains.seq
 
-        if remains.type not in ("heartbeat", "status", "regressor"):
+        if remains.type not in ("heartbeat", "status", "regressor", "position"):
             return [refused_row(symbol, ts, seq, is_quote=remains.type == "quote")]
         if symbol is not None and seq != NO_SEQ:
             return [TickRow(NO_TIME, symbol, NUMBER, seq)]
@@ -206,6 +221,13 @@ class NativeDecoder(Decoder):
         if abs(ts) < SMALLEST_EPOCH:
             raise ValueError("ts must be in epoch nanoseconds")
         return checked_stamp(ts)
+
+
+def _number_of(message: _Message) -> list[TickRow]:
+    """A message that is no tick must leave no gap in its symbol's `seq`."""
+    if message.symbol is not None and isinstance(message.seq, int):
+        return [TickRow(NO_TIME, message.symbol, NUMBER, message.seq)]
+    return []
 
 
 def _split(payloads: Sequence[bytes]) -> tuple[list[_PlainTick], list[tuple[int, bytes]]]:

@@ -75,7 +75,9 @@ class ZmqFeed:
         ticks = self._decoder.decode(payloads, now)
         counts += self._decoder.counts
         self._decoder.counts.clear()
-        return Delivery(ticks, counts, self._decoder.take_regressors())
+        return Delivery(
+            ticks, counts, self._decoder.take_regressors(), self._decoder.take_positions()
+        )
 
     def status(self) -> FeedCondition:
         return FeedCondition(

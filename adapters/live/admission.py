@@ -130,8 +130,8 @@ class Admission:
 
 
 def _named(engine: EngineCore) -> set[str]:
-    """The symbols that some setting names."""
-    return {*engine.config.symbols, *engine.config.overrides}
+    """The symbols that some setting names, or that a portfolio holds."""
+    return {*engine.config.symbols, *engine.config.overrides, *engine.desk.symbols}
 
 
 def _newcomers(engine: EngineCore) -> Mask:

@@ -22,6 +22,7 @@ from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.engine.inputs import (
     FeedStatus,
     Input,
+    PositionsReceived,
     RegressorsReceived,
     Resumed,
     TicksReceived,
@@ -155,6 +156,8 @@ class LiveDriver:
         for feed, batch in zip(self.feeds, batches, strict=True):
             if (regressors := feed.take_regressors()).size:
                 yield from self._take(RegressorsReceived(regressors))
+            if positions := feed.take_positions():
+                yield from self._take(PositionsReceived(positions))
             for change in feed.changes(batch, ticks, now):
                 yield from self._tell(change)
         ticks = self.admission.screen(ticks, self.engine, self._counts)

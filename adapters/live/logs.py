@@ -20,6 +20,8 @@ _WORTH_A_WARNING = (
     "calendar",
     "refit_declined",
     "regressor",
+    "limit",
+    "portfolio",
     "breach_run",
 )
 _TOO_COMMON = "breach"

@@ -36,6 +36,8 @@ _NOTICES = {
     "late_regressor": _Notice("values of regressors came after their bar had opened"),
     "negative_regressor": _Notice("negative values of regressors left out; use a model in logs"),
     "undeclared_regressor": _Notice("values left out, as the setting regressors lacks their name"),
+    "unknown_portfolio": _Notice("positions refused, as the setting portfolios lacks their name"),
+    "too_many_positions": _Notice("positions refused, as their portfolio has too many"),
     "clock_steps": _Notice("steps of the system clock"),
     "stalls": _Notice("times the service stood still; those bars are missing"),
     "bad_price": _Notice(

@@ -1,5 +1,6 @@
 """One feed as the driver sees it: its ticks, and when its outages begin and end."""
 
+import itertools
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from zerocast.models.common.arrays import Ints, Mask
 from zerocast.stream import Event
 from zerocast.stream.engine.core import EngineCore
 from zerocast.stream.engine.inputs import FeedStatus
+from zerocast.stream.market.position_change import PositionChange
 from zerocast.stream.market.regressor_values import NO_REGRESSORS, RegressorValues
 from zerocast.stream.market.ticks import NUMBER, REFUSED, Ticks
 from zerocast.stream.market.times import DAY, EARLIEST, NO_TIME, SECOND
@@ -62,6 +64,7 @@ class WatchedFeed:
         self._disconnects_seen = self.condition.disconnects
         self._last_stamp = EARLIEST
         self._regressors = NO_REGRESSORS
+        self._positions: list[PositionChange] = []
         self._shed_at: int | None = None
         """When messages were last shed, while that flood lasts."""
 
@@ -96,13 +99,17 @@ class WatchedFeed:
     def read(self, now: int, counts: Counter[str]) -> Ticks:
         """The ticks that have arrived. What gave none is added to `counts`."""
         had_backlog = self.condition.has_backlog
-        ticks, left_out, regressors = self.feed.read(now)
+        ticks, left_out, regressors, positions = self.feed.read(now)
         counts.update(left_out)
         if regressors.size:
             # Such a value would wait for ever.
             is_wild = _is_far_ahead(regressors.ts, now, self.engine.now)
             counts["far_ahead"] += int(is_wild.sum())
             self._regressors = RegressorValues.join([self._regressors, regressors.take(~is_wild)])
+        if positions:
+            is_wild = _is_far_ahead(np.array([each.ts for each in positions]), now, self.engine.now)
+            counts["far_ahead"] += int(is_wild.sum())
+            self._positions += itertools.compress(positions, ~is_wild)
         self.condition = self.feed.status()
         self._follow_flood(bool(left_out.get("shed")), now)
         self._has_spoken |= bool((ticks.kind != REFUSED).any())
@@ -119,6 +126,11 @@ class WatchedFeed:
         values = self._regressors
         self._regressors = NO_REGRESSORS
         return values
+
+    def take_positions(self) -> list[PositionChange]:
+        """The news of positions that has come with the ticks since the last call."""
+        changes, self._positions = self._positions, []
+        return changes
 
     def changes(self, own: Ticks, released: Ticks, now: int) -> Iterator[Event | FeedStatus]:
         """What has happened to the feed: events for the user, and records for the engine.

@@ -1,5 +1,7 @@
 """Compilation ahead of the first bar, and ahead of any fork."""
 
+from typing import Any
+
 import numpy as np
 
 from zerocast.models.core.choice import target_of
@@ -12,6 +14,7 @@ from zerocast.stream.forecast.output import EngineOutput
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.times import SECOND
 from zerocast.stream.targets import TARGETS
+from zerocast.stream.targets.returns import ReturnTarget
 
 _TICKS = 400
 
@@ -24,11 +27,22 @@ def compile_models(config: Config) -> None:
     for model in (*models, *fallbacks):
         compile_loops(dynamics_of(model))
     chosen = {target.setting: getattr(config, target.setting) for target in TARGETS}
+    if config.portfolios:
+        _compile_portfolios()
     engine = EngineCore(
         Config(interval="1s", warmup_bars=500, regressors=config.regressors, **chosen)
     )
     engine.push(_some_ticks())
     _ = EngineOutput.join(engine.config, engine.finish()).forecasts
+
+
+def _compile_portfolios() -> None:
+    """Only a book of several positions with forecasts is simulated."""
+    book = {"-": {"positions": {"-": 1, "absent": 1}}}
+    models: dict[str, Any] = {"volume": None, "returns": ReturnTarget.simple, "quotes": None}
+    engine = EngineCore(Config(interval="1s", warmup_bars=400, portfolios=book, **models))
+    engine.push(_some_ticks())
+    engine.gather()
 
 
 def _some_ticks() -> Ticks:

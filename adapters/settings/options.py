@@ -9,10 +9,12 @@ from typing import Any, Literal
 
 from zerocast.adapters.feeds.settings import FeedSettings
 from zerocast.adapters.settings.memory import MemoryBudget, parse_size
+from zerocast.adapters.settings.positions import require_same_shards, with_positions
 from zerocast.adapters.settings.toml_file import read_toml
 from zerocast.models import InputError
 from zerocast.models.common.spec import from_plain, require_count, suggest
 from zerocast.stream import Config
+from zerocast.stream.config.checks import require_margins
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.config.values import plain_setting
 from zerocast.stream.ingest.sequence import MOST_FEEDS
@@ -187,13 +189,14 @@ class Settings:
             hint = suggest(unknown[0], known)
             raise InputError(f"{path}: unknown setting {unknown[0]!r}; {hint}")
         given = {**(implied or {}), **in_file, **_given(options)}
+        given = with_positions(given, options.get("position_files") or (), path)
         settings = cls(
             run=from_plain(RunSettings, _only(of_the_run, given)),
             engine=_only(of_the_engine, given),
             from_file=path is not None,
             upkeep=_only(_OF_THE_STATE, given),
         )
-        settings.config()  # So that a bad value shows now.
+        require_margins(settings.config())  # So that a bad value shows now.
         return settings
 
     def config(self, **forced: object) -> Config:
@@ -202,7 +205,7 @@ class Settings:
 
     def changed_by(self, path: Path, config: Config) -> Config:
         """`config`, with what another file changes."""
-        changes = read_toml(path)
+        changes = with_positions(read_toml(path), (), path)
         for name in RunSettings.__dataclass_fields__:
             changes.pop(name, None)
         try:
@@ -242,6 +245,8 @@ class Settings:
             **kept
         )
         _require_same_bars(settings.config(), saved)
+        if saved:
+            require_same_shards(settings.config(), saved)
         return settings
 
 

@@ -197,6 +197,8 @@ class DurableEngine:
         self.engine = EngineCore(config, self._executor)
         if old.symbols:  # With none there is nothing to keep, and its clock may be another feed's.
             self.engine.restore(old.snapshot())
+        else:  # Positions may come before the first tick.
+            self.engine.desk.restore(old.desk.snapshot(), old.panel.history, EARLIEST)
         self._journal.close()
         self._journal.last = max(self._journal.last, after)
         self.rebase()

@@ -12,10 +12,12 @@ import pyarrow as pa
 from zerocast.stream.engine.inputs import (
     FeedStatus,
     Input,
+    PositionsReceived,
     RegressorsReceived,
     Resumed,
     TicksReceived,
 )
+from zerocast.stream.market.position_change import PositionChange
 from zerocast.stream.market.regressor_values import RegressorValues
 from zerocast.stream.market.ticks import VALUES, Ticks
 from zerocast.stream.refit.messages import FallbackLevel, Fitted, Outcome
@@ -96,6 +98,14 @@ class StoredRegressors(_Record, tag=7):
         return RegressorsReceived(RegressorValues.of(self.ts, self.name, self.symbol, self.value))
 
 
+class StoredPositions(_Record, tag=8):
+    changes: list[tuple[int, str, str, float]]
+    """Each has its time, portfolio, symbol and quantity."""
+
+    def decoded(self) -> PositionsReceived:
+        return PositionsReceived([*map(PositionChange._make, self.changes)])
+
+
 class StoredFit(msgspec.Struct, forbid_unknown_fields=True):
     """One target's result. Unlike a record it is a map, so each field spells out its key."""
 
@@ -166,7 +176,12 @@ class Delivered(_Record, tag=5):
 
 
 StoredInput = (
-    TicksWithoutSizes | TicksWithSizes | StoredRegressors | StoredResumption | StoredFeedStatus
+    TicksWithoutSizes
+    | TicksWithSizes
+    | StoredRegressors
+    | StoredPositions
+    | StoredResumption
+    | StoredFeedStatus
 )
 Record = StoredInput | Refit | Delivered
 
@@ -179,6 +194,8 @@ def encoded(received: Input) -> StoredInput:
     if isinstance(received, RegressorsReceived):
         ts, name, symbol, value = received.values
         return StoredRegressors(ts.tolist(), name.tolist(), symbol.tolist(), value.tolist())
+    if isinstance(received, PositionsReceived):
+        return StoredPositions(list(received.changes))
     ticks = received.ticks
     has_sizes = not np.isnan(ticks.values[:, TicksWithoutSizes.width :]).all()
     record = TicksWithSizes if has_sizes else TicksWithoutSizes

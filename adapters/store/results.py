@@ -17,7 +17,9 @@ import pandas as pd
 
 from zerocast.adapters.store.by_symbol import read_by_symbol
 from zerocast.adapters.store.csv_export import write_as_csv
+from zerocast.adapters.store.layout import PORTFOLIOS, POSITIONS
 from zerocast.adapters.store.period import ALL_TIME, Period
+from zerocast.adapters.store.portfolio_tables import judge_written_portfolios
 from zerocast.adapters.store.staging import publish, staging
 from zerocast.adapters.store.tables import (
     HORIZONS,
@@ -30,7 +32,10 @@ from zerocast.adapters.store.tables import (
 from zerocast.models import InputError
 from zerocast.replay.evaluation import add_verdicts, are_all_charted, charted_symbols
 from zerocast.replay.report.chart import Chart
+from zerocast.replay.report.page import Chapter
+from zerocast.replay.report.portfolio_chapter import portfolio_chapter
 from zerocast.replay.report.replay_page import replay_page
+from zerocast.replay.scoring.portfolios import add_portfolios
 from zerocast.replay.scoring.summary import (
     FailedRefit,
     Headlines,
@@ -45,7 +50,7 @@ from zerocast.stream.forecast.output import EngineOutput
 
 SUMMARY = "summary.json"
 REPORT = "report.html"
-RESULT_TABLES = (*TABLES, HORIZONS, PROFILES)
+RESULT_TABLES = (*TABLES, HORIZONS, PROFILES, PORTFOLIOS.file_name, POSITIONS.file_name)
 """All that a replay can write."""
 
 
@@ -79,6 +84,9 @@ class ResultPart(NamedTuple):
 
     folder: Path
     charts: dict[str, list[Chart]]
+    portfolios: dict[str, Any]
+    """What the summary has of each portfolio that it priced."""
+    chapters: list[Chapter]
 
 
 def write_results(
@@ -134,7 +142,9 @@ def write_part(
     _save(folder / "entries", entries)
     _save(folder / "failures", summarizer.failures)
     _save(folder / "refits", summarizer.refits)
-    return ResultPart(folder, charts)
+    books = judge_written_portfolios(spec.config, folder)
+    chapters = [portfolio_chapter(each, spec.config) for each in books]
+    return ResultPart(folder, charts, {each.name: each.entry for each in books}, chapters)
 
 
 def write_summary_and_report(
@@ -158,12 +168,16 @@ def write_summary_and_report(
     if not entries:
         raise InputError(no_bars(summary["ticks"], spec.config))
 
+    add_portfolios(
+        summary, {name: each for part in parts for name, each in part.portfolios.items()}
+    )
     charted = charted_symbols(summary["symbols"])
     charts: dict[str, list[Chart]] = {}
     for part, own in zip(parts, entries_by_part, strict=True):
         wanted = {symbol: own[symbol] for symbol in charted if symbol in own}
         charts |= _charts_of(spec, part, wanted)
-    write_report(folder, replay_page(summary, charts, spec.source).to_html(), summary)
+    chapters = [chapter for part in parts for chapter in part.chapters]
+    write_report(folder, replay_page(summary, charts, spec.source, chapters).to_html(), summary)
     return Headlines.of(summary)
 
 

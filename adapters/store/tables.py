@@ -36,7 +36,7 @@ STORE_TABLES = tuple(table.file_name for table in SCHEMAS)
 _ROWS_IN_A_GROUP = 50_000
 _JSON_ROWS_IN_A_GROUP = 10_000
 _OUTPUTS_IN_A_GROUP = 2_000
-_ORDER = ("start", "symbol", "end", "horizon")
+_ORDER = ("start", "portfolio", "symbol", "end", "horizon")
 
 
 def tables_of(config: Config) -> list[str]:
@@ -61,7 +61,7 @@ def write_tables(
         if period != ALL_TIME:
             times = table["start" if "start" in table else "ts"].astype("int64")
             table = table[times.between(*period, inclusive="left")]
-        return table[table["symbol"].isin(symbols)] if symbols else table
+        return table[table["symbol"].isin(symbols)] if symbols and "symbol" in table else table
 
     summarizer = Summarizer(config)
     last = LastPublished(symbols, period)
@@ -119,6 +119,7 @@ def merge_tables(parts: Sequence[Path], merged: Path) -> None:
     readers = [pq.ParquetFile(part, pre_buffer=False) for part in parts]
     schema = readers[0].schema_arrow
     time = "start" if "start" in schema.names else "ts"
+    order = [(name, "ascending") for name in (time, "portfolio", "symbol") if name in schema.names]
     in_a_group = _JSON_ROWS_IN_A_GROUP if merged.name in STORE_TABLES else _ROWS_IN_A_GROUP
     batch_size = max(in_a_group // len(parts), 1_000)
     # The last time that each unfinished part has given. It may have more rows of that time.
@@ -141,7 +142,7 @@ def merge_tables(parts: Sequence[Path], merged: Path) -> None:
             is_ready = pc.less(waiting[time].cast(pa.int64()), frontier)
             ready = waiting.filter(is_ready)
             if len(ready):
-                writer.write_table(ready.sort_by([(time, "ascending"), ("symbol", "ascending")]))
+                writer.write_table(ready.sort_by(order))
                 waiting = waiting.filter(pc.invert(is_ready))
 
 

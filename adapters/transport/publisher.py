@@ -26,6 +26,8 @@ _SNDMORE = int(zmq.SNDMORE)
 _ENCODER = msgspec.json.Encoder()
 _LASTING = ("outage", "halt", "resumed")
 """A later status of another kind does not end these, so a new subscriber gets both."""
+_SUBJECTS = ("feed", "portfolio", "horizon", "position")
+"""Beside its symbol, these keys say what a status is about."""
 _PASSING = ("breach", "breach_run", "expired")
 """These say nothing of the present, and sent again they would be counted twice."""
 
@@ -131,7 +133,7 @@ class Publisher:
         self.socket.send_multipart([name, payload])
         if event.kind in _PASSING:
             return
-        subject = (event.kind in _LASTING, event.details.get("feed"))
+        subject = (event.kind in _LASTING, *map(event.details.get, _SUBJECTS))
         self._latest.pop((name, subject), None)  # So that they are sent again in their order.
         self._latest[name, subject] = payload
 
@@ -142,7 +144,7 @@ class Publisher:
             payload = _ENCODER.encode(message.payload)
             self.socket.send(name, _SNDMORE)
             self.socket.send(payload)
-            self._latest[name, None] = payload
+            self._latest[name, message.subject] = payload
 
     @_collector_paused()
     def _send_all(self, kind: str, messages: Iterable[Any]) -> int:

@@ -8,6 +8,7 @@ from zerocast.replay.report.chart import Chart
 from zerocast.replay.report.opening import facts, grid_of_grades, lead_chart, worst_first
 from zerocast.replay.report.page import (
     Cells,
+    Chapter,
     Page,
     PageTable,
     Section,
@@ -36,13 +37,19 @@ _RISK_KEY = re.compile(r"return_(?P<short>short_)?var_(?P<digits>\d+)_?(?P<loss>
 _RISK_SUBJECTS = {"": "VaR", "pinball": "VaR: pinball", "fz_loss": "VaR and ES: FZ0"}
 
 
-def replay_page(summary: Summary, charts: Mapping[str, Sequence[Chart]], source: str = "") -> Page:
+def replay_page(
+    summary: Summary,
+    charts: Mapping[str, Sequence[Chart]],
+    source: str = "",
+    chapters: Sequence[Chapter] = (),
+) -> Page:
     """The report of a summary that has its verdicts.
 
     Args:
         summary: What `summary.json` holds.
         charts: The symbols that have some are shown in full.
         source: Where the ticks came from, in words.
+        chapters: Those on subjects other than one symbol.
     """
     entries = summary["symbols"]
     shown = worst_first(entries)[:_MOST_VERDICTS]
@@ -60,6 +67,7 @@ def replay_page(summary: Summary, charts: Mapping[str, Sequence[Chart]], source:
         facts=facts(summary, source),
         lead=lead_chart(entries, charts),
         overview=grid_of_grades(entries, shown),
+        chapters=chapters,
         data=data_tables(summary),
     )
 

@@ -28,6 +28,7 @@ from zerocast.replay.scoring.columns import (
 )
 from zerocast.replay.scoring.losses import BREACH_MARGIN
 from zerocast.replay.scoring.symbol_results import SymbolResults
+from zerocast.stream import Config
 from zerocast.stream.config.settings import resolved
 from zerocast.stream.market.times import SECOND
 from zerocast.stream.refit.messages import FULL
@@ -55,7 +56,7 @@ def latest_volumes(results: SymbolResults) -> Chart:
     traces.append(line("forecast mean", rows.index, rows["volume_mean"], BLUE))
     top = float(top or 1)
     volume_axis = {"title": "volume", "range": [-0.02 * top, 1.15 * top]}
-    drawn = figure(traces, _time_axis(results, rows["start"]), volume_axis)
+    drawn = figure(traces, time_axis(results.config, rows["start"]), volume_axis)
     caption = f"The last {len(rows):,} bars. Double-click to see the largest volumes too."
     return Chart("volume", "Volume and its forecast", caption, drawn, is_wide=True)
 
@@ -74,7 +75,7 @@ def latest_returns(results: SymbolResults) -> Chart:
         dots("return", rows.index, returns, INK, 3),
         dots("breach", breaches.index, breaches, RED, 8),
     ]
-    drawn = figure(traces, _time_axis(results, rows["start"]), unit.name)
+    drawn = figure(traces, time_axis(results.config, rows["start"]), unit.name)
     caption = (
         f"The last {len(rows):,} bars. Up to {2 * level * len(rows):.0f} breaches are expected, "
         f"and {len(breaches)} came."
@@ -100,7 +101,7 @@ def zeros_over_time(results: SymbolResults, forecast_series: Sequence[SeriesWith
         name = series.zero_means
         traces.append(line(f"{name}: forecast", means["bar"], means["forecast"], colour))
         traces.append(dots(f"{name}: observed", means["bar"], means["observed"], colour))
-    drawn = figure(traces, _time_axis(results, rows["start"]), SHARE_AXIS)
+    drawn = figure(traces, time_axis(results.config, rows["start"]), SHARE_AXIS)
     caption = f"The whole run, as means of {bars_in_a_point:,} bars."
     return Chart("zeros", "Zeros over time", caption, drawn, is_wide=True)
 
@@ -116,7 +117,7 @@ def parameters_over_time(results: SymbolResults) -> Iterator[Chart]:
             continue
         with_markers = {"mode": "lines+markers", "marker": {"size": 4}}
         traces = [line(key, estimates.index, estimates[key]) | with_markers for key in estimates]
-        times = _time_axis(results, pd.Series([refit["ts"] for refit in refits]), labels=3)
+        times = time_axis(results.config, pd.Series([refit["ts"] for refit in refits]), labels=3)
         drawn = figure(traces, times | {"title": "", "tickangle": 0}, "estimate")
         drawn["layout"]["legend"] = {"font": {"size": 10}}
         yield Chart(f"{name}_parameters", f"Parameters of the {name} model", caption, drawn)
@@ -127,9 +128,9 @@ def _latest(results: SymbolResults, series: SeriesWithZeros) -> pd.DataFrame:
     return rows[rows[series.pit].notna()].tail(_LAST_BARS).reset_index(drop=True)
 
 
-def _time_axis(results: SymbolResults, starts: pd.Series, labels: int = 6) -> dict[str, Any]:
+def time_axis(settings: Config, starts: pd.Series, labels: int = 6) -> dict[str, Any]:
     """An axis that counts bars, so that nights and weekends leave no gap."""
-    config = resolved(results.config)
+    config = resolved(settings)
     zone = config.session.zone
     if config.is_daily:
         pattern = "%Y-%m-%d"

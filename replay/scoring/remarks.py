@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from zerocast.models import HypothesisTest
 from zerocast.replay.scoring.assessment import Tests
-from zerocast.replay.scoring.columns import POSITIONS, Position
+from zerocast.replay.scoring.columns import POSITIONS
 
 UNKNOWN = "too little data"
 GOOD = "calibrated"
@@ -109,13 +109,20 @@ def on_risk(tests: Tests, level: float) -> Iterator[Remark]:
     """On the VaR and ES of both positions at one level."""
     for position in POSITIONS:
         own = tests[position.var(level)]
+        yield from on_one_risk(own, f"{position.name.title()}:", "bars")
         if math.isnan(own["kupiec"].p_value):
-            yield _cannot_judge(own["kupiec"])
             return
-        coverage = _on_coverage(own["kupiec"], position)
-        yield coverage
-        yield from _on_clusters(own["christoffersen"], own["kupiec"])
-        yield from _on_shortfall(own["shortfall"], coverage)
+
+
+def on_one_risk(tests: Mapping[str, HypothesisTest], opening: str, unit: str) -> Iterator[Remark]:
+    """On one VaR and its ES. The text begins with `opening`, and counts in `unit`."""
+    if math.isnan(tests["kupiec"].p_value):
+        yield _cannot_judge(tests["kupiec"])
+        return
+    coverage = _on_coverage(tests["kupiec"], opening, unit)
+    yield coverage
+    yield from _on_clusters(tests["christoffersen"], tests["kupiec"])
+    yield from _on_shortfall(tests["shortfall"], coverage)
 
 
 def _cannot_judge(test: HypothesisTest) -> Remark:
@@ -123,14 +130,14 @@ def _cannot_judge(test: HypothesisTest) -> Remark:
     return Remark(UNKNOWN, f"It cannot be judged yet: {reason}.")
 
 
-def _on_coverage(test: HypothesisTest, position: Position) -> Remark:
+def _on_coverage(test: HypothesisTest, opening: str, unit: str) -> Remark:
     bars = test.details["bars"]
     expected = test.details["expected"]
     breached = test.details["breaches"]
     # Prices move in ticks, so many a loss equals the VaR without breaching it.
     reached = breached + test.details["ties"]
     has_many_ties = reached > 1.2 * breached
-    text = f"{position.name.title()}: breached in {breached / bars:.2%} of {bars:,} bars"
+    text = f"{opening} breached in {breached / bars:.2%} of {bars:,} {unit}"
     if breached > expected:
         advice = f"Risk is understated. {_SHAPE_ADVICE['return']}"
         grade = _TOO_MANY_BREACHES.grade(test, breached / expected)

@@ -122,6 +122,10 @@ class History:
         pieces = [self._read(s, index(s, since), index(s, until)) for s in slots.tolist()]
         return self._window_of_stored(pieces)
 
+    def stored(self, slot: int) -> Records:
+        """All of a symbol's rows, with their `start`."""
+        return self._rings.read(slot)
+
     def for_refit(self, slot: int, cutoff: int, until: int) -> Window:
         """Of one symbol's last `refit_window` before a cut-off, those before `until`."""
         first = max(self._rings.index(slot, cutoff) - self.window_bars, 0)

@@ -24,6 +24,10 @@ def check_settings(config: "Config") -> None:
     """All but the durations, hours and dates, which are checked as they are parsed."""
     if config.tick_size is not None and not 0 < config.tick_size < math.inf:
         raise InputError(f"tick_size must be positive, not {config.tick_size!r}")
+    if not 0 < config.multiplier < math.inf:
+        raise InputError(f"multiplier must be positive, not {config.multiplier!r}")
+    if config.portfolios and not config.risk_levels:
+        raise InputError("portfolios need at least one of risk_levels")
     require_count("warmup_bars", config.warmup_bars, 2, LONGEST_WINDOW)
     require_count("max_symbols", config.max_symbols, 1, 10**7)
     require_count("refit_delay_bars", config.refit_delay_bars, 0, 100_000)
@@ -34,6 +38,12 @@ def check_settings(config: "Config") -> None:
     for setting in MODEL_SETTINGS:
         for model in candidates(getattr(config, setting)):
             _check_model(setting, model, config.regressors)
+
+
+def require_margins(config: "Config") -> None:
+    """Of a user's settings. An engine that only builds bars keeps the portfolios and no models."""
+    if config.portfolios and not config.returns:
+        raise InputError("portfolios need a model of returns")
 
 
 def _check_levels(config: "Config") -> None:

@@ -14,6 +14,12 @@ from zerocast.models.core.choice import candidates
 from zerocast.models.core.dynamics import dynamics_of
 from zerocast.stream.config.covariates import column_and_lag
 from zerocast.stream.config.horizons import Horizon, parse_horizons, parse_step
+from zerocast.stream.config.portfolios import (
+    Portfolio,
+    leading_portfolios,
+    parse_portfolios,
+    require_one_currency,
+)
 from zerocast.stream.market.session import ALWAYS, Session, parse_session
 from zerocast.stream.market.shards import parse_shard, shard_of
 from zerocast.stream.market.times import DAY, HOUR, SECOND, parse_clock, parse_duration, to_stamp
@@ -58,6 +64,7 @@ class ResolvedConfig:
         models: Each model that some symbol uses.
         horizons: In the user's order.
         horizon_every_ns: The open time between their forecasts, a whole number of bars.
+        portfolios: In order of their names.
     """
 
     settings: "Config"
@@ -78,6 +85,7 @@ class ResolvedConfig:
     models: list[Model[Any]]
     horizons: tuple[Horizon, ...]
     horizon_every_ns: int
+    portfolios: tuple[Portfolio, ...]
 
     @classmethod
     def of(cls, config: "Config", overridden: Mapping[str, "Config"]) -> "ResolvedConfig":
@@ -98,10 +106,15 @@ class ResolvedConfig:
             for setting in MODEL_SETTINGS
             for model in candidates(getattr(each, setting))
         ]
+        zone = parse_clock(config.tz) if config.tz else session.zone
+        portfolios = parse_portfolios(config.portfolios, config.horizons, zone)
+        for each in portfolios:
+            currencies = {s: overridden.get(s, config).currency for s in sorted(each.symbols)}
+            require_one_currency(each.name, currencies)
         return cls(
             settings=config,
             session=session,
-            zone=parse_clock(config.tz) if config.tz else session.zone,
+            zone=zone,
             interval_ns=interval,
             lateness_ns=_lateness(config.lateness, interval, wait),
             max_jump_ns=_max_jump(config.max_jump, interval),
@@ -117,6 +130,7 @@ class ResolvedConfig:
             models=list(dict.fromkeys(models)),
             horizons=parse_horizons(config.horizons, interval, session),
             horizon_every_ns=parse_step(config.horizon_every, interval),
+            portfolios=portfolios,
         )
 
     @property
@@ -159,9 +173,28 @@ class ResolvedConfig:
 
     def wants(self, symbol: str) -> bool:
         """Whether the symbol was asked for, and belongs to this shard."""
-        number, shards = self.shard
-        is_ours = shards == 1 or shard_of(symbol, shards) == number
+        is_ours = self.shard_of(symbol) == self.shard[0]
         return is_ours and (not self.symbols or symbol in self.symbols)
+
+    def shard_of(self, symbol: str) -> int:
+        """The symbols of a portfolio stay together, so that one engine can price it."""
+        shards = self.shard[1]
+        return 1 if shards == 1 else shard_of(self.portfolio_of.get(symbol, symbol), shards)
+
+    def keeps_portfolio(self, name: str) -> bool:
+        """Whether the portfolio belongs to this shard."""
+        number, shards = self.shard
+        return shard_of(self._leading_portfolios[name], shards) == number
+
+    @cached_property
+    def portfolio_of(self) -> dict[str, str]:
+        """For each symbol that any portfolio lists, the one whose name chooses its shard."""
+        leading = self._leading_portfolios
+        return {symbol: leading[each.name] for each in self.portfolios for symbol in each.symbols}
+
+    @cached_property
+    def _leading_portfolios(self) -> dict[str, str]:
+        return leading_portfolios(self.portfolios)
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,16 @@ from zerocast.models.common.spec import (
     to_plain,
 )
 from zerocast.stream.config import defaults
-from zerocast.stream.config.checks import check_settings
+from zerocast.stream.config.checks import check_settings, require_margins
 from zerocast.stream.config.merging import merged_model
 from zerocast.stream.config.resolved import MODEL_SETTINGS, ResolvedConfig
 from zerocast.stream.config.values import plain_setting
 from zerocast.stream.market.times import as_setting
 
-_PER_SYMBOL = ("tick_size", "price", "return_type", "splits", "dividends", "rolls", *MODEL_SETTINGS)
+_PER_SYMBOL = (
+    *("tick_size", "price", "return_type", "splits", "dividends", "rolls"),
+    *("multiplier", "currency", *MODEL_SETTINGS),
+)
 _LISTS = ("symbols", "rolls", "regressors", "risk_levels", "volume_quantiles", "horizons")
 _DURATIONS = ("lateness", "max_jump", "closing_auction")
 _WORDS = {
@@ -61,6 +64,8 @@ class Config:
         splits: The new shares for an old one, by the first date on which they trade.
         dividends: The cash for a share, by ex-date.
         rolls: The dates from which the prices are those of another futures contract.
+        multiplier: What a rise of 1 in the price earns for one contract.
+        currency: That of the prices. A portfolio may not mix two.
         closing_auction: For how long after the close a trade is the closing auction's.
         volume: The model of volume: a model, a `Choice`, the name of a type, a table of the
             arguments to change, or None for no forecast.
@@ -75,6 +80,8 @@ class Config:
             `"close"`, the night until the next `"open"`, and trading days such as `"10d"`.
         horizon_every: The open time between forecasts of the horizons within a day. By default a
             minute, or a bar if that is longer.
+        portfolios: By name, each with its `positions` by symbol. It may also have a
+            `participation` for exits, `limits` of the VaR by horizon, and later `changes`.
         warmup_bars: The observed bars before a symbol's first fit.
         refit_every: The time between refits. By default a day, but at least 20 bars.
         refit_window: The history that a refit reads. By default ten days, kept within 2,000 to
@@ -84,7 +91,7 @@ class Config:
         idle_days: What a day without a tick of a symbol is: absent data (`"skip"`), a day on which
             nothing traded (`"keep"`), or whichever the symbol's own pace suggests (`"auto"`).
         overrides: For some symbols, their own `tick_size`, `price`, `return_type`, `splits`,
-            `dividends`, `rolls`, `volume`, `returns` or `quotes`.
+            `dividends`, `rolls`, `multiplier`, `currency`, `volume`, `returns` or `quotes`.
 
     Raises:
         InputError: A setting has the wrong type or an invalid value. The message names it.
@@ -112,6 +119,8 @@ class Config:
     splits: dict[str, float] = field(default_factory=dict)
     dividends: dict[str, float] = field(default_factory=dict)
     rolls: tuple[str, ...] = ()
+    multiplier: float = 1.0
+    currency: str | None = None
     closing_auction: str = "0s"
 
     volume: Spec | None = defaults.AUTO["volume"]
@@ -123,6 +132,7 @@ class Config:
     volume_quantiles: tuple[float, ...] = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
     horizons: tuple[str, ...] = ()
     horizon_every: str | None = None
+    portfolios: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     warmup_bars: int = 60
     refit_every: str | None = None
@@ -193,7 +203,9 @@ class Config:
 
     @cached_property
     def _symbols(self) -> dict[str, "Config"]:
-        shared = dataclasses.replace(self, overrides={}) if self.overrides else self
+        if not self.overrides:
+            return {}
+        shared = dataclasses.replace(self, overrides={}, portfolios={})
         return {symbol: _overridden(shared, symbol, own) for symbol, own in self.overrides.items()}
 
     @cached_property
@@ -212,7 +224,9 @@ def with_settings(config: Config | None, settings: Mapping[str, Any]) -> Config:
         config = Config()
     if not isinstance(config, Config):
         raise InputError(f"config must be a Config, not {config!r}; Config.from_dict reads a dict")
-    return config.updated(settings) if settings else config
+    config = config.updated(settings) if settings else config
+    require_margins(config)
+    return config
 
 
 def _read(name: str, given: object) -> object:

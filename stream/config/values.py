@@ -16,12 +16,12 @@ def plain_setting(value: object, name: object = None) -> object:
 
     Args:
         value: Of one setting, or a table of several.
-        name: The setting's. A Series of splits or dividends is a table by date.
+        name: The setting's. A Series of splits, dividends or positions is a table by its index.
 
     >>> plain_setting({"rolls": [date(2024, 6, 10)], "interval": pd.Timedelta(minutes=5)})
     {'rolls': ['2024-06-10'], 'interval': '5min'}
     """
-    if isinstance(value, pd.Series) and name in ("splits", "dividends"):
+    if isinstance(value, pd.Series) and name in ("splits", "dividends", "positions"):
         value = value.to_dict()
     if isinstance(value, Mapping):
         return {plain_setting(key): plain_setting(item, key) for key, item in value.items()}

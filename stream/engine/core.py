@@ -13,6 +13,7 @@ from zerocast.stream.config.settings import Config, resolved
 from zerocast.stream.engine.inputs import (
     FeedStatus,
     Input,
+    PositionsReceived,
     RegressorsReceived,
     Resumed,
     TicksReceived,
@@ -29,10 +30,12 @@ from zerocast.stream.market.regressor_values import RegressorValues
 from zerocast.stream.market.selection import SymbolSelection, leader_of, under
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.timeline import BarRange
-from zerocast.stream.market.times import EARLIEST
+from zerocast.stream.market.times import EARLIEST, LATEST
+from zerocast.stream.portfolio.desk import Desk
 from zerocast.stream.refit.queue import RefitLog
 
 _MOST_ROWS_AT_ONCE = 100_000
+_KEYS = ("counts", "open_bar", "intake", "bars", "models", "horizons", "portfolios")
 
 
 class EngineStatus(NamedTuple):
@@ -81,6 +84,7 @@ class EngineCore:
         self.clock = self.intake.clock
         self.timeline = self.intake.timeline
         self.horizons = HorizonForecaster(self.resolved, self.intake) if config.horizons else None
+        self.desk = Desk(config, self.intake.slots, self.tally)
         self.asleep_until = EARLIEST
         self.refits_on_schedule = True
         self._closes_through = EARLIEST
@@ -138,6 +142,8 @@ class EngineCore:
             self._note_feed(received)
         elif isinstance(received, RegressorsReceived):
             self.add_regressors(received.values)
+        elif isinstance(received, PositionsReceived):
+            self.desk.add_changes(received.changes)
         else:
             self._receive(received)
         return self.drain()
@@ -194,6 +200,7 @@ class EngineCore:
             yield self.output()
         if self.horizons:
             self._further += self.horizons.unfinished()
+            self.desk.report_unfinished()
             yield self.output()
 
     def abandon(self) -> Iterator[EngineOutput]:
@@ -214,6 +221,7 @@ class EngineCore:
     def open_forecast(self) -> EngineOutput:
         """What a subscriber needs after a restart: the open bar's forecast, and lasting events."""
         self.panel.repeat_lasting_events(self.timeline.closed_until)
+        self.desk.repeat_what_lasts(self.timeline.closed_until)
         bar = self.timeline.upcoming(1)
         batch = None
         if bar is not None and self._is_open and self._was_forecast:
@@ -233,9 +241,9 @@ class EngineCore:
         return EngineOutput(
             self.config,
             [batch for batch in batches if not batch.is_empty],
-            self.panel.events.take(),
+            self.panel.events.take() + self.desk.take_events(),
             self.intake.auctions.take(),
-            further,
+            further + self.desk.take_batches(),
         )
 
     def _receive(self, received: TicksReceived) -> None:
@@ -285,6 +293,8 @@ class EngineCore:
         for slot, action in self.panel.actions.take(before=bar.day_close):
             if self.panel.restate(slot, action, session.day_open_of(action.date), start):
                 self.builder.restate(slot, action)
+                symbol, is_history = self.panel.events.symbols[slot], self.asleep_until == LATEST
+                self.desk.restate(slot, symbol, action, start, is_history)
                 if self.horizons:
                     self.horizons.memory.restate(slot, action)
         self.panel.open(bar)
@@ -293,6 +303,8 @@ class EngineCore:
         batch = self.panel.forecast(bar) if self._was_forecast else None
         if self.horizons:
             self._further += self.horizons.open(bar, batch)
+        if batch:
+            self.desk.open(batch, self._further, self.timeline.closed_until)
         return [batch] if batch else []
 
     def _note_absent_days(self, now: int) -> None:
@@ -330,6 +342,7 @@ class EngineCore:
             self._end_day(end)
         if self.horizons:
             self._further += self.horizons.settle(batch)
+        self.desk.close(batch, self._further)
         if self.refits_on_schedule:
             self.panel.plan_refits(end, closing.ends_day)
         self.timeline.close(closing)
@@ -357,6 +370,7 @@ class EngineCore:
     def _add_symbols(self, symbols: list[str]) -> None:
         self.builder.add_symbols(symbols)
         self.panel.add_symbols(symbols)
+        self.desk.add_symbols(len(symbols))
         if self.horizons:
             self.horizons.add_symbols(symbols)
 
@@ -369,11 +383,12 @@ class EngineCore:
             "bars": self.builder.snapshot(),
             "models": self.panel.snapshot(),
             "horizons": self.horizons.snapshot() if self.horizons else None,
+            "portfolios": self.desk.snapshot(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a snapshot, which may have been taken under other settings."""
-        require_keys("state", saved, ("counts", "open_bar", "intake", "bars", "models", "horizons"))
+        require_keys("state", saved, _KEYS)
         self.tally.update(saved["counts"])
         self._is_open, self._was_forecast, self.asleep_until = saved["open_bar"]
         self.intake.restore(saved["intake"])
@@ -381,6 +396,7 @@ class EngineCore:
         self.panel.restore(saved["models"])
         if self.horizons and saved["horizons"]:
             self.horizons.restore(saved["horizons"])
+        self.desk.restore(saved["portfolios"], self.panel.history, self.timeline.closed_until)
 
     @staticmethod
     def join(selections: Sequence[SymbolSelection]) -> dict[str, Any]:
@@ -392,4 +408,5 @@ class EngineCore:
             "bars": BarBuilder.join(under(selections, "bars")),
             "models": Panel.join(under(selections, "models")),
             "horizons": HorizonForecaster.join(under(selections, "horizons")),
+            "portfolios": Desk.join(under(selections, "portfolios")),
         }

@@ -14,6 +14,8 @@ from zerocast.stream.market.regressor_values import NO_REGRESSORS
 from zerocast.stream.market.times import to_stamp
 from zerocast.stream.parsing.frames import Frame, FrameReader
 from zerocast.stream.parsing.regressors import RegressorTable
+from zerocast.stream.portfolio.tables import changes_of
+from zerocast.stream.portfolio.what_if import BookRisk, book_risk
 
 
 class Engine:
@@ -51,7 +53,10 @@ class Engine:
         return self._core.counts
 
     def feed(
-        self, ticks: Frame | None = None, regressors: Frame | pd.Series | None = None
+        self,
+        ticks: Frame | None = None,
+        regressors: Frame | pd.Series | None = None,
+        positions: pd.DataFrame | None = None,
     ) -> Output:
         """Take ticks, and close the bars that they show to be over.
 
@@ -60,6 +65,8 @@ class Engine:
             regressors: Rows of `ts`, perhaps `symbol`, and a column for each of some regressors
                 that the setting `regressors` declares. A value holds from the first bar that opens
                 after its `ts`. Give it with the ticks of that time, or earlier.
+            positions: Rows of `ts, portfolio, symbol, quantity`. Each replaces a position from the
+                first window that starts after its `ts`, or with no `ts` from the next one.
 
         Returns:
             The closed bars and the forecasts that follow them.
@@ -68,13 +75,17 @@ class Engine:
             InputError: A table cannot be read, or the wall clock has not been told yet.
         """
         values = NO_REGRESSORS
+        changes = (
+            [] if positions is None else changes_of(positions, self._core.resolved, self._core.now)
+        )
         if regressors is not None:
             values, notes = RegressorTable(regressors).values(self._core.resolved)
             for note in notes:
                 warnings.warn(note, stacklevel=2)
-        if ticks is not None or regressors is None:
+        if ticks is not None or (regressors is None and positions is None):
             self._core.push(self._frames.read(ticks))
         self._core.add_regressors(values)
+        self._core.desk.add_changes(changes)
         return self._joined(self._core.drain())
 
     def advance(self, now: Any) -> Output:
@@ -93,6 +104,28 @@ class Engine:
         """
         self._core.advance(to_stamp(now, resolved(self.config).zone))
         return self._joined(self._core.drain())
+
+    def what_if(
+        self, portfolio: str, trades: Mapping[str, float] | pd.Series | None = None
+    ) -> BookRisk:
+        """Price a portfolio with some trades added to it. Nothing is changed.
+
+        It uses the prices, forecasts and random draws of the last `horizon_every`, so two answers
+        differ by their trades alone.
+
+        Args:
+            portfolio: One of the setting `portfolios`.
+            trades: The quantities to buy, by symbol. A sale is negative. With none, the portfolio
+                is priced as it is.
+
+        Returns:
+            Its risk at each horizon, and each position's share and exit.
+
+        Raises:
+            InputError: The portfolio or a symbol is unknown, or no bar has opened yet.
+        """
+        given = {} if trades is None else trades
+        return book_risk(self._core.desk, self.config, portfolio, given, self._core.now)
 
     def finish(self) -> Output:
         """End a history: close every bar up to the one that holds the last stamp.

@@ -1,8 +1,9 @@
 """All that the engine takes in. A journal of these gives the same outputs again."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from zerocast.stream.market.position_change import PositionChange
 from zerocast.stream.market.regressor_values import RegressorValues
 from zerocast.stream.market.ticks import Ticks
 
@@ -49,4 +50,11 @@ class RegressorsReceived:
     values: RegressorValues
 
 
-Input = TicksReceived | RegressorsReceived | Resumed | FeedStatus
+@dataclass(frozen=True)
+class PositionsReceived:
+    """News of positions. It moves no clock."""
+
+    changes: Sequence[PositionChange]
+
+
+Input = TicksReceived | RegressorsReceived | PositionsReceived | Resumed | FeedStatus

@@ -38,6 +38,7 @@ def from_version_1(saved: _Tree, config: Config) -> _Tree:
         "bars": _bars(saved["bars"], fresh["bars"], saved["intake"]),
         "models": _models(saved, fresh["models"]),
         "horizons": None,
+        "portfolios": None,
     }
 
 

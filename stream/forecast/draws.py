@@ -27,6 +27,12 @@ def uniform_of_rows(target: str, symbols: NDArray[np.object_], slots: Ints, star
     return _uniform(seeds[which], starts)
 
 
+def seeds_at(target: str, names: Iterable[str], start: int) -> NDArray[np.uint64]:
+    """A seed for a whole stream of draws, for each name at one time."""
+    seeds = np.array([_seed(target, name) for name in names], np.uint64)
+    return _mixed(seeds, np.array([start]))
+
+
 @lru_cache(maxsize=1 << 18)
 def _seed(target: str, symbol: str) -> np.uint64:
     digest = hashlib.blake2b(f"{target}/{symbol}".encode(), digest_size=8).digest()
@@ -34,9 +40,13 @@ def _seed(target: str, symbol: str) -> np.uint64:
 
 
 def _uniform(seeds: NDArray[np.uint64], starts: Ints) -> Floats:
-    """SplitMix64's mixing function, of which the top 52 bits make a number inside (0, 1)."""
+    """The top 52 bits make a number inside (0, 1)."""
+    return ((_mixed(seeds, starts) >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+def _mixed(seeds: NDArray[np.uint64], starts: Ints) -> NDArray[np.uint64]:
+    """SplitMix64's mixing function."""
     bits = seeds + starts.view(np.uint64) * _GOLDEN_GAMMA
     for shift, factor in _MIXING_STEPS:
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    bits ^= bits >> np.uint64(31)
-    return ((bits >> np.uint64(12)) + 0.5) / 2.0**52
+    return bits ^ (bits >> np.uint64(31))

@@ -8,11 +8,16 @@ from zerocast.stream.targets.base import Columns
 
 
 class Message(NamedTuple):
-    """One that is published under the topic `kind/name/.../`. A new subscriber gets the latest."""
+    """One that is published under the topic `kind/name/.../`. A new subscriber gets the latest.
+
+    Attributes:
+        subject: Tells apart the messages of one topic, of each of which the latest is kept.
+    """
 
     kind: str
     names: tuple[str, ...]
     payload: Row
+    subject: str | None = None
 
 
 class FurtherBatch(Protocol):

@@ -17,6 +17,8 @@ from zerocast.stream.forecast.columns import (
     TEXTS,
     TIMES,
     horizon_columns,
+    portfolio_columns,
+    position_columns,
     scored_columns,
 )
 from zerocast.stream.forecast.events import Event
@@ -30,7 +32,7 @@ _TYPES |= dict.fromkeys((*TIMES, "trades"), np.int64)
 
 
 class Forecast(Mapping[str, Any]):
-    """One symbol's forecast of one bar.
+    """One symbol's forecast of one bar. That of a horizon or a portfolio has its message's keys.
 
     Every key of the forecast message is an attribute. Indexing gives the plain value, as it is in
     the message. The figures of a target that has no model yet are None.
@@ -102,7 +104,8 @@ class Forecast(Mapping[str, Any]):
         return [*super().__dir__(), *self._message]
 
     def __repr__(self) -> str:
-        return f"<Forecast of {self['symbol']!r} for {self['start']}>"
+        subject = self["symbol" if "symbol" in self else "portfolio"]
+        return f"<Forecast of {subject!r} for {self['start']}>"
 
 
 class Output:
@@ -120,6 +123,11 @@ class Output:
             the columns of `horizons.parquet`.
         profiles (pandas.DataFrame): The volume that is now expected in each five minutes until the
             close, with the columns of `profiles.parquet`.
+        portfolio_forecasts (list[Forecast]): Those just made, one for each portfolio and horizon.
+        portfolios (pandas.DataFrame): Those whose windows have just ended, beside the profits that
+            came, with the columns of `portfolios.parquet`.
+        positions (pandas.DataFrame): The positions that were just priced, with the columns of
+            `positions.parquet`.
         events (list[Event]): Warm-ups, refits, outages and all else that a user should know of.
 
     Examples:
@@ -172,10 +180,7 @@ class Output:
     @cached_property
     def horizon_forecasts(self) -> list[Forecast]:
         """The forecasts of horizons that were just made, oldest first."""
-        messages = (each for batch in self._further for each in batch.messages(EARLIEST))
-        payloads = [message.payload for message in messages if message.kind == "horizon"]
-        forecasts = map(Forecast, msgspec.to_builtins(payloads))
-        return sorted(forecasts, key=lambda forecast: forecast["start"].removesuffix("Z"))
+        return self._forecasts("horizon")
 
     @cached_property
     def horizons(self) -> pd.DataFrame:
@@ -187,6 +192,28 @@ class Output:
     def profiles(self) -> pd.DataFrame:
         """The expected volumes until the close that were just made, as in `profiles.parquet`."""
         return as_frame(PROFILE_COLUMNS, self._rows("profiles"))
+
+    @cached_property
+    def portfolio_forecasts(self) -> list[Forecast]:
+        """The forecasts of portfolios that were just made, oldest first."""
+        return self._forecasts("portfolio")
+
+    @cached_property
+    def portfolios(self) -> pd.DataFrame:
+        """The portfolios' windows that have just ended, as in `portfolios.parquet`."""
+        table = as_frame(portfolio_columns(self._config), self._rows("portfolios"))
+        return table.sort_values(["start", "portfolio", "end", "horizon"], ignore_index=True)
+
+    @cached_property
+    def positions(self) -> pd.DataFrame:
+        """The positions that were just priced, as in `positions.parquet`."""
+        return as_frame(position_columns(self._config), self._rows("positions"))
+
+    def _forecasts(self, kind: str) -> list[Forecast]:
+        messages = (each for batch in self._further for each in batch.messages(EARLIEST))
+        payloads = [message.payload for message in messages if message.kind == kind]
+        forecasts = map(Forecast, msgspec.to_builtins(payloads))
+        return sorted(forecasts, key=lambda forecast: forecast["start"].removesuffix("Z"))
 
     def _rows(self, table: str) -> list[Columns]:
         return [rows for batch in self._further if (rows := batch.rows(table)) is not None]

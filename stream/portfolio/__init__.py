@@ -1,0 +1,1 @@
+"""Positions and their risk, from the forecasts of their symbols."""

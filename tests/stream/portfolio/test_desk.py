@@ -11,6 +11,7 @@ from books import BOOK, SETTINGS, changes, cut, market, time
 from zerocast.models import InputError
 from zerocast.replay import backtest
 from zerocast.stream import Config, Engine
+from zerocast.stream.market.ticks import HALT, Ticks
 
 RISKS = ["pnl_sigma", "pnl_var_01", "pnl_es_01", "pnl_var_05", "pnl_es_05"]
 
@@ -139,16 +140,15 @@ def test_what_if_gives_what_the_trade_would_and_changes_nothing():
 @pytest.mark.parametrize("quantity", [1000, -1000])
 def test_a_position_with_no_sound_forecast_adds_risk_and_is_not_covered(flag, quantity):
     ticks, now = market(), time("06 10:20")
-    is_c = ticks["symbol"] == "C"
-    if flag == "halted":
-        halt = pd.DataFrame({"ts": [now - pd.Timedelta("2min")], "symbol": "C", "halted": True})
-        ticks = ticks[~is_c | (ticks["ts"] < halt["ts"][0])]
-        ticks = pd.concat([ticks, halt]).sort_values("ts", kind="stable")
-    else:
-        born = time("07 10:00" if flag == "unknown" else "06 10:18")
-        ticks = ticks[~is_c | (ticks["ts"] > born)]
+    is_c, lately = ticks["symbol"] == "C", ticks["ts"] > time("06 10:18")
+    unseen = {"unknown": is_c, "warming_up": is_c & ~lately, "halted": is_c & lately}[flag]
+    before, after = cut(ticks[~unseen], "06 10:18")
     portfolios = books(alone={"A": 1000}, both={"A": 1000, "C": quantity})
-    output = Engine(**SETTINGS | {"portfolios": portfolios}).feed(ticks)
+    engine = Engine(**SETTINGS | {"portfolios": portfolios})
+    events = engine.feed(before).events
+    if flag == "halted":
+        engine._core.push(Ticks.of([time("06 10:18").value], 0, ["C"], HALT))
+    output = engine.feed(after)
 
     rows = output.portfolios[output.portfolios["start"] == now].set_index(["portfolio", "horizon"])
     assert (rows.loc["both", "pnl_var_01"] > 1.5 * rows.loc["alone", "pnl_var_01"]).all()
@@ -157,7 +157,7 @@ def test_a_position_with_no_sound_forecast_adds_risk_and_is_not_covered(flag, qu
     position = output.positions.query("start == @now and symbol == 'C'").iloc[0]
     assert position["flag"] == flag
     assert position["es_share_10min"] > 0
-    told = [each for each in output.events if each.details.get("position") == "C"]
+    told = [each for each in events + output.events if each.details.get("position") == "C"]
     assert len(told) == (flag != "halted")
 
 

@@ -3,11 +3,14 @@
 from functools import cache
 
 import numpy as np
+import pytest
 from books import BOOK, SETTINGS, assert_same, changes, cut, market
 
 from zerocast.adapters.state.snapshots import Snapshot, write_snapshot
 from zerocast.stream import Config, Engine
 from zerocast.stream.engine.reshard import reshard
+
+pytestmark = pytest.mark.slow
 
 NEWS = changes(("05 10:12", "A", 7), ("05 10:21", "B", 0), ("06 10:03", "B", 800))
 CONFIG = Config.from_dict(SETTINGS)

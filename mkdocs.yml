@@ -53,6 +53,8 @@ nav:
       - how-to/feeds.md
       - how-to/models.md
       - how-to/deploy.md
+      - how-to/monitor.md
+      - how-to/limits.md
       - how-to/recover.md
       - how-to/scale.md
       - how-to/river.md

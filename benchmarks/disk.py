@@ -9,14 +9,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 from datasets import SETS, data_folder
 
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.settings.options import Settings
 from zerocast.adapters.state.durable import DurableEngine
-from zerocast.adapters.state.folder import StateFolder
+from zerocast.adapters.state.folder import StateFolder, size_of
 from zerocast.adapters.state.journal import Journal
 from zerocast.adapters.state.records import encoded
+from zerocast.adapters.store.layout import TABLES
+from zerocast.adapters.store.sealed import write_sealed
 from zerocast.stream import Config
 from zerocast.stream.engine.inputs import TicksReceived
 from zerocast.stream.market.ticks import Ticks
@@ -25,10 +28,6 @@ _TICKS_IN_A_SAMPLE = 20_000
 _TICKS_IN_A_READ = (1, 10, 1000)
 _BETWEEN_SNAPSHOTS = pd.Timedelta("10min").value
 _BARS_BETWEEN_SNAPSHOTS = 40
-
-
-def size_of(folder: Path) -> int:
-    return sum(path.stat().st_size for path in folder.iterdir())
 
 
 def journal_bytes_a_tick(ticks: Ticks, at_once: int) -> float:
@@ -41,9 +40,9 @@ def journal_bytes_a_tick(ticks: Ticks, at_once: int) -> float:
         return size_of(Path(folder)) / len(ticks)
 
 
-def archive_and_snapshot(ticks: Ticks, session: str) -> dict[str, float]:
+def store_and_snapshot(ticks: Ticks, session: str) -> dict[str, float]:
     """One symbol, with the default models and a snapshot every ten minutes of market time."""
-    settings = Settings.read(None, {"session": session, "clock": "ticks"})
+    settings = Settings.read(None, {"session": session, "clock": "ticks", "check_breaches": True})
     with tempfile.TemporaryDirectory() as path, StateFolder(Path(path)) as folder:
         durable = DurableEngine(folder, settings, None)
         list(durable.recover(settings.config()))
@@ -53,15 +52,18 @@ def archive_and_snapshot(ticks: Ticks, session: str) -> dict[str, float]:
             list(durable.apply(TicksReceived(ticks[periods == period])))
             durable.close()
             sizes.append(folder.snapshots()[-1].path.stat().st_size)
-        files = list(folder.forecasts.iterdir())
-        forecasts = pd.read_parquet(folder.forecasts)
-        forecasts.to_parquet(whole := Path(path, "whole.parquet"))
-        a_row = whole.stat().st_size / len(forecasts)
+        # In one file, a table's rows take their own bytes and hardly any more.
+        tables = [folder.path / table.name for table in TABLES]
+        in_rows = in_files = 0
+        for table in filter(Path.exists, tables):
+            write_sealed(whole := Path(path, "whole.parquet"), pq.read_table(table))
+            in_rows += size_of(whole)
+            in_files += size_of(table)
         # By the middle of the day the models are fitted, and only the history still grows.
         growth = np.median(np.diff(sizes[len(sizes) // 2 :]))
         return {
-            "archive, a forecast": a_row,
-            "archive, a file": (size_of(folder.forecasts) - a_row * len(forecasts)) / len(files),
+            "store, a bar of a symbol": in_rows / len(pd.read_parquet(folder.forecasts)),
+            "store, a snapshot's files": (in_files - in_rows) / len(sizes),
             "snapshot, a bar of history": growth / _BARS_BETWEEN_SNAPSHOTS,
         }
 
@@ -77,7 +79,7 @@ def main() -> None:
         f"journal, a tick among {count}": journal_bytes_a_tick(day[:_TICKS_IN_A_SAMPLE], count)
         for count in _TICKS_IN_A_READ
     }
-    for name, size in (figures | archive_and_snapshot(day, session)).items():
+    for name, size in (figures | store_and_snapshot(day, session)).items():
         print(f"{name:32}{size:10,.0f} bytes")
 
 

@@ -18,7 +18,9 @@ class Service:
         feed: The socket on which to send it ticks.
     """
 
-    def __init__(self, folder: Path, settings: dict[str, object], other_feeds: Sequence[str] = ()) -> None:
+    def __init__(
+        self, folder: Path, settings: dict[str, object], other_feeds: Sequence[str] = ()
+    ) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = folder
         self.state = folder / "state"

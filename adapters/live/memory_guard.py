@@ -39,7 +39,9 @@ class MemoryGuard:
 
     def room(self, config: ResolvedConfig) -> int:
         """The most symbols. While the processes are over the bound, no more than a few fit."""
-        return _FEW_SYMBOLS if self.used > self.budget.total else symbols_within(self.budget, config)
+        return (
+            _FEW_SYMBOLS if self.used > self.budget.total else symbols_within(self.budget, config)
+        )
 
     def look(self) -> None:
         """Libraries that the processes share are counted once."""

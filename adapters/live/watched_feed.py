@@ -189,7 +189,8 @@ class WatchedFeed:
 
     def _is_early(self, now: int) -> bool:
         """Every feed takes a moment to connect and speak. The engine is told, but it is no news."""
-        patience = _TIME_TO_SPEAK if self.condition.is_connected else _TIME_TO_CONNECT
+        to_speak = max(_TIME_TO_SPEAK, self.condition.timeout_ns or 0)
+        patience = to_speak if self.condition.is_connected else _TIME_TO_CONNECT
         return self._is_starting and self._shed_at is None and now < self._started_at + patience
 
     def _end_on_wall(self, stamps: Ints, now: int) -> int:

@@ -55,7 +55,9 @@ def test_a_full_queue_is_shed_on_the_wall_clock_and_else_holds_the_sender_back(c
 def test_a_flood_leaves_missing_bars_and_the_other_feeds_whole(context, tmp_path, monkeypatch):
     monkeypatch.setattr(RunSettings, "memory", lambda _: MemoryBudget(10**12, QUEUE, 10**8, 10**9))
     calm, loud = Feed(context), Feed(context)
-    with Served(context, tmp_path, [calm.address, loud.address], clock="wall", interval="1s") as served:
+    with Served(
+        context, tmp_path, [calm.address, loud.address], clock="wall", interval="1s"
+    ) as served:
 
         def bars(symbol):
             return [bar for bar in served.bars if bar["symbol"] == symbol]

@@ -40,6 +40,7 @@ class BusyFeed:
         self.is_connected = True
         self.is_hung = False
         self.ahead = 0
+        self.timeout = None
         self.change = lambda trade: trade
         self._readable = readable
         self._decoder = NativeDecoder(ZoneInfo("UTC"))
@@ -60,7 +61,10 @@ class BusyFeed:
 
     def status(self):
         return FeedCondition(
-            address="busy", is_connected=self.is_connected, messages=self._messages
+            address="busy",
+            is_connected=self.is_connected,
+            messages=self._messages,
+            timeout_ns=self.timeout,
         )
 
     def pollables(self):
@@ -290,6 +294,16 @@ def test_a_service_that_is_frozen_for_several_bars_or_a_minute_is_stalled(
     status, text = rig.status(capsys)
     assert status == 1
     assert f"stalled for {seconds} s" in text
+
+
+def test_a_feed_may_take_its_timeout_to_begin_but_its_bars_are_missing(rig):
+    rig.feed.is_hung, rig.feed.timeout = True, 30 * SECOND
+    rig.start()
+    rig.run(20)
+    assert "outages" not in rig.driver.engine.counts
+    assert rig.driver.feeds[0].outage
+    rig.run(12)
+    assert rig.driver.engine.counts["outages"] == 1
 
 
 def test_bars_that_close_late_are_a_trouble_for_as_long_as_that_lasts(rig, capsys):

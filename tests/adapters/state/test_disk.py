@@ -1,7 +1,8 @@
-"""`max_disk`, and the way back from a disk that is full."""
+"""`max_disk`, the way back from a disk that is full, and backups."""
 
 import errno
 import os
+import shutil
 
 import pandas as pd
 import pytest
@@ -121,3 +122,23 @@ def test_snapshots_that_fail_are_a_trouble_until_one_is_written(tmp_path, monkey
     assert "No space left" in next(service.troubles())
     list(hear(service, ticks[300:900], {}))
     assert not list(service.troubles())
+
+
+def test_a_running_state_that_is_copied_in_the_manuals_order_loses_nothing(tmp_path):
+    state, backup, ticks, sent = tmp_path / "state", tmp_path / "backup", numbered(market(DAYS)), {}
+    state.mkdir()
+    service = started(state, snapshot_every="0s")
+    others = shutil.ignore_patterns("snapshots", "journal", "recent")
+    list(hear(service, ticks[:1500], sent))
+    shutil.copytree(state / "snapshots", backup / "snapshots")
+    list(hear(service, ticks[1500:3000], sent))
+    shutil.copytree(state, backup, ignore=others, dirs_exist_ok=True)
+    list(hear(service, ticks[3000:4500], sent))
+    shutil.copytree(state / "journal", backup / "journal")
+
+    restored = started(backup)
+    list(hear(restored, ticks[4500:], sent))
+    restored.close()
+    assert sent == unbroken()
+    stored = pd.read_parquet(backup / "forecasts")
+    assert sorted(stored.query("symbol == 'A'")["seq"]) == list(range(1, len(sent) // 2))

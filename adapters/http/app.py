@@ -17,6 +17,7 @@ from starlette.staticfiles import StaticFiles
 
 from zerocast.adapters.http import health, latest, overview, stream, tables
 from zerocast.adapters.http.access import Access
+from zerocast.adapters.http.dashboard import routes as dashboard
 from zerocast.adapters.http.formats import NotFound, error_response
 from zerocast.adapters.http.guard import Guard
 from zerocast.adapters.http.relay import Relay
@@ -64,9 +65,9 @@ def build_app(source: Source, access: Access, relay: Relay | None = None) -> Fas
     app.state.overview = overview.Overview(source)
     for router in (health.router, overview.router, latest.router, tables.router, stream.router):
         app.include_router(router, prefix=_API, dependencies=[Depends(_refuse_unknown_parameters)])
-    if _DASHBOARD.is_dir():
-        app.add_route("/", lambda _: FileResponse(_DASHBOARD / "index.html"))
-        app.mount("/static", StaticFiles(directory=_DASHBOARD))
+    app.include_router(dashboard.router)
+    app.add_route("/", lambda _: FileResponse(_DASHBOARD / "index.html"))
+    app.mount("/static", StaticFiles(directory=_DASHBOARD))
     for kind in (InputError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, _explain)
     app.add_middleware(Guard, access=access)

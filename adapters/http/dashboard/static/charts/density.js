@@ -1,0 +1,63 @@
+// A forecast's density: a histogram of the outcomes that are not zero, and a stem for the mass at zero.
+
+import * as format from "../core/format.js";
+import { colour } from "../core/theme.js";
+import { dots, readout, stems, threshold } from "./traces.js";
+
+/** The chart reaches no higher than this many times its tallest cell. A taller stem ends in an arrow. */
+const TALLEST_STEM = 1.35;
+const CELLS_FROM_ZERO = 4;
+
+/**
+ * Of a return or a profit.
+ * `unit` has `scaled(value)` and `text(value)`, and `risk` has a `label` and the `loss` that it marks.
+ */
+export function signedDensity(histogram, zeroLabel, unit, risk) {
+  const edges = histogram.edges.map(unit.scaled);
+  const figure = densityFigure(histogram, edges, 0, zeroLabel, unit.text);
+  figure.layout.xaxis = { ticksuffix: unit.name && ` ${unit.name}`, tickformat: ",~r", nticks: 6 };
+  figure.layout.shapes = risk.loss > 0 ? [threshold(risk.label, { x: -unit.scaled(risk.loss) }, "bad")] : [];
+  return figure;
+}
+
+/** On a log scale, with zero set apart on the left. */
+export function volumeDensity(histogram) {
+  const edges = histogram.edges.map(Math.log10);
+  const [first = 1, second = 2] = edges;
+  const zero = first - CELLS_FROM_ZERO * (second - first);
+  const figure = densityFigure(histogram, edges, zero, "no trade", format.amount);
+  const ticks = roundAmounts(histogram.edges[0], histogram.edges.at(-1));
+  figure.layout.annotations[0].xanchor = "left";
+  figure.layout.annotations[0].xshift = -8;
+  figure.layout.xaxis = { tickvals: [zero, ...ticks.map(Math.log10)], ticktext: ["0", ...ticks.map(format.amount)] };
+  return figure;
+}
+
+function densityFigure({ p_zero, mass, edges: values }, edges, zero, zeroLabel, textOf) {
+  const middles = mass.map((_, k) => (edges[k] + edges[k + 1]) / 2);
+  const tallest = Math.max(...mass, 0) || p_zero;
+  const stem = Math.min(p_zero, TALLEST_STEM * tallest);
+  const top = Math.max(stem, tallest);
+  const texts = mass.map((share, k) => [`${textOf(values[k])} to ${textOf(values[k + 1])}`, format.percent(share, 2)]);
+  const data = [
+    { type: "bar", name: "density", x: middles, y: mass, marker: { color: colour("cell") }, hoverinfo: "skip" },
+    stems("zero", [zero], [stem], "zero", 3),
+    dots("zero's top", [zero], [stem], "zero", { symbol: stem < p_zero ? "triangle-up" : "circle", size: 10 }),
+    readout(middles, mass, texts),
+  ];
+  const text = `<b>${format.chance(p_zero)}</b> ${zeroLabel}`;
+  const label = { x: zero, y: top, yshift: 15, text, showarrow: false, font: { color: colour("zero-ink"), size: 12 } };
+  const yaxis = { range: [0, 1.18 * top], tickformat: "~%", nticks: 5 };
+  return { data, layout: { bargap: 0.12, yaxis, annotations: [label], margin: { l: 40, r: 10, t: 8, b: 22 } } };
+}
+
+/** Powers of ten, with steps between them if the range is narrow. */
+function roundAmounts(low, high) {
+  const decades = Math.log10(high / low);
+  const steps = decades > 2.5 ? [1] : decades > 1.3 ? [1, 3] : [1, 2, 5];
+  const found = [];
+  for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power += decades > 6 ? 2 : 1) {
+    found.push(...steps.map((step) => step * 10 ** power));
+  }
+  return found.filter((value) => value >= low && value <= high);
+}

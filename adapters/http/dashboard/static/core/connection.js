@@ -1,0 +1,87 @@
+// The stream of server-sent events. It brings the service's status each second, and word of new rows.
+
+import { address, get } from "./api.js";
+
+const MILLISECONDS_OF_SILENCE = 4000;
+const MILLISECONDS_BETWEEN_TRIES = 1500;
+const UNAUTHORIZED = 401;
+
+export class Connection {
+  /** The latest status, which outlasts the connection. */
+  status = null;
+  isOpen = false;
+  /** When it was lost, in epoch milliseconds. It is null while the first attempt lasts. */
+  lostAt = null;
+  needsToken = false;
+  /** When the end of the last closed bar was last seen to change. */
+  advancedAt = Date.now();
+  /** It grows whenever there may be new rows. */
+  version = 0;
+
+  #listeners;
+  #source = null;
+  #timer = 0;
+
+  constructor(listeners) {
+    this.#listeners = listeners;
+  }
+
+  start() {
+    // A browser allows six connections to a server, which tabs in the background must not use up.
+    document.addEventListener("visibilitychange", () => this.#reopen());
+    this.#reopen();
+  }
+
+  #reopen() {
+    this.#close();
+    if (document.hidden) return;
+    this.#source = new EventSource(address("stream", { kinds: "update,health" }));
+    this.#source.addEventListener("health", (event) => this.#take(JSON.parse(event.data)));
+    this.#source.addEventListener("update", () => this.#takeRows());
+    this.#source.addEventListener("error", () => this.#lose());
+    this.#expectMore();
+  }
+
+  #close() {
+    clearTimeout(this.#timer);
+    this.#source?.close();
+    this.isOpen = false;
+    this.#listeners.onChange();
+  }
+
+  #take(status) {
+    const wasOpen = this.isOpen;
+    if (status.last !== this.status?.last) this.advancedAt = Date.now();
+    Object.assign(this, { status, isOpen: true, lostAt: null, needsToken: false });
+    this.#expectMore();
+    this.#listeners.onStatus();
+    this.#listeners.onChange();
+    if (!wasOpen) this.#takeRows();
+  }
+
+  #takeRows() {
+    this.version += 1;
+    this.#listeners.onRows();
+  }
+
+  /** A server that hangs, or a cable that is pulled, gives no error. */
+  #expectMore() {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#lose(), MILLISECONDS_OF_SILENCE);
+  }
+
+  #lose() {
+    const wasRefused = this.#source.readyState === EventSource.CLOSED;
+    this.lostAt ??= Date.now();
+    this.#close();
+    this.#timer = setTimeout(() => this.#reopen(), MILLISECONDS_BETWEEN_TRIES);
+    if (wasRefused) this.#askWhy();
+  }
+
+  /** An EventSource does not tell why it was refused. */
+  async #askWhy() {
+    const error = await get("status").then(() => null, (error) => error);
+    this.needsToken = error?.status === UNAUTHORIZED;
+    this.#listeners.onChange();
+  }
+}

@@ -71,6 +71,7 @@ nav:
       - models/tracking-volume.md
       - models/tick-hurdle.md
       - models/index.md
+      - models/several-bars.md
       - models/inference.md
       - models/volume.md
       - models/news-curves.md

@@ -13,6 +13,7 @@ from zerocast.models.components.zeros import ACM, Autologistic, Constant, Period
 from zerocast.models.core.choice import Choice
 from zerocast.models.core.filter import Filter
 from zerocast.models.core.fit import Fit
+from zerocast.models.core.horizon import HorizonForecast
 from zerocast.models.core.hypothesis import HypothesisTest
 from zerocast.models.core.model import Model
 from zerocast.models.core.selection import Selection
@@ -29,6 +30,7 @@ from zerocast.models.distributions.log_table import ZeroAugmentedLogTable
 from zerocast.models.distributions.on_ticks import OnTicks
 from zerocast.models.distributions.profit_and_loss import ProfitAndLoss
 from zerocast.models.distributions.quote_changes import QuoteChanges
+from zerocast.models.distributions.simulated import Simulated
 from zerocast.models.distributions.skewed_t import ZeroAdjustedSkewT
 from zerocast.models.distributions.tick_returns import BookReturns, TickReturns
 from zerocast.models.distributions.window_return import WindowReturn
@@ -63,6 +65,7 @@ __all__ = [
     "Fit",
     "GaussianCopula",
     "GaussianMatrixCopula",
+    "HorizonForecast",
     "HypothesisTest",
     "InputError",
     "IntegerHurdle",
@@ -80,6 +83,7 @@ __all__ = [
     "ProfitAndLoss",
     "QuoteChanges",
     "Selection",
+    "Simulated",
     "Spline",
     "StorageError",
     "TickHurdle",

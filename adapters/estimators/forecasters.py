@@ -8,11 +8,9 @@ from river.time_series.base import Forecaster
 
 from zerocast.adapters.estimators.features import Features, keywords_for
 from zerocast.adapters.estimators.rolling import Rolling
-from zerocast.models import ACM, Filter, InputError, Model, ZeroAdjustedGARCH, ZeroAugmentedMEM
+from zerocast.models import ACM, InputError, Model, ZeroAdjustedGARCH, ZeroAugmentedMEM
 from zerocast.models.common.spec import require_choice, require_count
 from zerocast.models.core.choice import target_of
-from zerocast.models.core.filter import batch_of
-from zerocast.models.core.inputs import Context
 
 
 class _Forecaster(Rolling, Forecaster):
@@ -62,8 +60,8 @@ class _Forecaster(Rolling, Forecaster):
             xs: The features of each.
 
         Returns:
-            One value for each bar. The first is exact, and the others are simulated. While every
-            value so far was zero, it forecasts a certain zero.
+            One value for each bar, as `Filter.forecast` gives it. While every value so far was
+            zero, it forecasts a certain zero.
 
         Raises:
             InputError: The horizon is not positive, or `xs` has another length.
@@ -74,30 +72,17 @@ class _Forecaster(Rolling, Forecaster):
         if self._filter is None:
             return [1.0 if self.statistic == "p_zero" else 0.0] * horizon
         features: list[Features] = [*xs] if xs else [None] * horizon
-        first = self.distribution(features[0])
-        if isinstance(self.statistic, str):
-            exact = getattr(first, self.statistic)
-        else:
-            exact = first.quantile(self.statistic)
         if horizon == 1:
-            return [exact]
-        return [exact, *self._simulated(self._filter, features)[1:]]
-
-    def _simulated(self, state: Filter[Any], features: list[Features]) -> list[float]:
+            return [self._statistic_of(self.distribution(features[0]))]
         rng = np.random.default_rng(None if self.seed is None else [self.seed, self._learned])
-        keywords = keywords_for(state.model, [self._read(x) for x in features])
-        ahead = Context.of_one_series(len(features), **keywords)
-        context = ahead.for_paths(self.paths, ahead.covariates)
-        batch = batch_of(state)
-        drawn = batch.copies(self.paths).draw(context, rng)
-        if not isinstance(self.statistic, str):
-            return np.quantile(drawn.reshape(self.paths, -1), self.statistic, axis=0).tolist()
-        # Averaging each path's own forecasts is far less noisy than averaging its draws.
-        forecasts = batch.distribution(batch.copies(self.paths).run(drawn, context))
-        values = np.reshape(getattr(forecasts, self.statistic), (self.paths, -1))
-        if self.statistic == "sigma":
-            return np.sqrt((values**2).mean(axis=0)).tolist()
-        return values.mean(axis=0).tolist()
+        keywords = keywords_for(self._filter.model, [self._read(x) for x in features])
+        ahead = self._filter.forecast(horizon, paths=self.paths, rng=rng, **keywords)
+        return list(self._statistic_of(ahead))
+
+    def _statistic_of(self, forecast: Any) -> Any:
+        if isinstance(self.statistic, str):
+            return getattr(forecast, self.statistic)
+        return forecast.quantile(self.statistic)
 
 
 class VolumeForecaster(_Forecaster):

@@ -20,7 +20,7 @@ from zerocast.models.components.zeros import (
 from zerocast.models.core.dynamics import Stage
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context, SampleStats
-from zerocast.models.core.law import PredictedState
+from zerocast.models.core.law import Figures, PredictedState
 from zerocast.models.core.recursion import Step, StepBuffers
 from zerocast.models.core.sample import Sample
 from zerocast.models.distributions.zero_or_not import ZeroOrNot
@@ -86,6 +86,16 @@ class IndicatorLaw(ScaledLaw[ZeroOrNot]):
 
     def levels(self, predicted: PredictedState) -> dict[str, Floats]:
         return {"p_zero": self.p_zero(predicted)}
+
+    def figures(self, predicted: PredictedState) -> Figures:
+        p_zero = self.p_zero(predicted)
+        return Figures(p_zero, 1 - p_zero, p_zero * (1 - p_zero))
+
+    def forecasts_along(
+        self, batch: FilterBatch[ZeroOrNot], drawn: Floats, context: Context
+    ) -> PredictedState:
+        """The step drew values of the usual size, which `draw` then turned into ones."""
+        return batch.run(drawn * batch.dynamics.scaling.scale(context, batch.calibration), context)
 
     def log_jacobian(self, sample: Sample) -> float:
         return 0.0

@@ -28,9 +28,10 @@ from zerocast.models.components.zeros import (
 )
 from zerocast.models.core.dynamics import Dynamics, Limit, Stage, Start
 from zerocast.models.core.equations import ExpectedSignal, Units
+from zerocast.models.core.expectations import expected_state
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context, SampleStats
-from zerocast.models.core.law import Forecast, Law, PredictedState
+from zerocast.models.core.law import ClosedForm, Forecast, Law, PredictedState
 from zerocast.models.core.model import Model
 from zerocast.models.core.recursion import Observe, Term
 from zerocast.models.core.sample import Sample, as_rows
@@ -76,7 +77,7 @@ class ScaledModel(Model[Forecast]):
 class ScaledDynamics(Dynamics[ScaledT]):
     """The zero model's equation for the logit of π, and beside it a subclass's for the scale.
 
-    A subclass describes its own equations in the five methods that end the class.
+    A subclass describes its own equations in the methods that end the class.
     """
 
     moment: ClassVar[int]
@@ -150,6 +151,15 @@ class ScaledDynamics(Dynamics[ScaledT]):
                 start.notes.append(f"{name} is 0, because its column never changes")
         return start
 
+    def closed_form(self, batch: FilterBatch[Any], ahead: Context) -> ClosedForm:
+        """π is known ahead unless the logit reads what the bars bring."""
+        if not isinstance(self.law, ScaledLaw):
+            return ClosedForm()
+        expected = expected_state(batch, ahead, self.exact_signals(batch.calibration))
+        p_zero = self.law.p_zero(expected)
+        closed = self.closed_moments(batch, expected, p_zero)
+        return closed._replace(p_zero=p_zero).where_known()
+
     def zero_stage(self, free: list[str], observe: Observe = observe_indicator) -> Stage:
         """The zero model alone, on the likelihood of the indicator."""
         names = {term.name for term in self._zero_terms()}
@@ -181,6 +191,16 @@ class ScaledDynamics(Dynamics[ScaledT]):
     def scale_units(self, shapes: Floats, units: Floats) -> Units:
         """The units of their latents and signals, given the unit of each series."""
         return Units({}, {})
+
+    def exact_signals(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
+        """Those of the `expected_signals` that hold in every bar, and not only roughly."""
+        return {}
+
+    def closed_moments(
+        self, batch: FilterBatch[Any], expected: PredictedState, p_zero: Floats
+    ) -> ClosedForm:
+        """The moments that follow from the expected latents. Those may be NaN, and so may these."""
+        return ClosedForm()
 
     def start_scale(self, values: Floats, start: Start) -> None:
         """Add their starting values and signals, for these scaled observations."""

@@ -33,8 +33,9 @@ from zerocast.models.components.unit_and_season import UnitAndSeason
 from zerocast.models.components.weights import Weight, carried, moving_mean
 from zerocast.models.components.zeros import LOGIT, LOGIT_LIMITS, Constant
 from zerocast.models.core.dynamics import Start
+from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context, SampleStats
-from zerocast.models.core.law import Forecast
+from zerocast.models.core.law import ClosedForm, Forecast
 from zerocast.models.core.recursion import Term
 from zerocast.models.core.sample import Sample
 
@@ -216,6 +217,9 @@ class TrackingDynamics(ScaledDynamics[TrackingT]):
             for burst, length in _BEFORE_THE_CLOSE.items():
                 named[burst] = np.exp(-(1 - times) / length)
         return named
+
+    def closed_form(self, batch: FilterBatch[Any], ahead: Context) -> ClosedForm:
+        return ClosedForm()  # No average is linear in the bars.
 
     def clock(self, context: Context) -> Floats:
         """The step knows a new day by this running back. It stands still unless `daily`."""

@@ -21,12 +21,13 @@ from zerocast.models.common.arrays import Floats
 from zerocast.models.common.spec import shared_property
 from zerocast.models.core.equations import CompanionForm, ExpectedSignal, Units, in_units
 from zerocast.models.core.inputs import Context, Data, SampleStats
+from zerocast.models.core.law import ClosedForm, Law
 from zerocast.models.core.layout import Layout
 from zerocast.models.core.recursion import Step, Term
 
 if TYPE_CHECKING:
+    from zerocast.models.core.filter_batch import FilterBatch
     from zerocast.models.core.held import Held
-    from zerocast.models.core.law import Law
     from zerocast.models.core.model import Model
     from zerocast.models.core.sample import Sample
     from zerocast.models.core.scaling import Scaling
@@ -95,7 +96,7 @@ class Dynamics(ABC, Generic[ModelT]):
 
     @cached_property
     @abstractmethod
-    def law(self) -> "Law[Any]": ...
+    def law(self) -> Law[Any]: ...
 
     @property
     @abstractmethod
@@ -126,6 +127,11 @@ class Dynamics(ABC, Generic[ModelT]):
     def positive_covariates(self) -> frozenset[str]:
         """Those of its columns that must not be negative."""
         return frozenset()
+
+    @property
+    def moved_covariates(self) -> tuple[str, ...]:
+        """Those of its columns that each bar's outcome changes, which no later bar can know."""
+        return ()
 
     @property
     def is_quasi(self) -> bool:
@@ -170,6 +176,10 @@ class Dynamics(ABC, Generic[ModelT]):
     def expected_signals(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
         """Each signal's expectation, which gives the persistence and the long-run state."""
         return {}
+
+    def closed_form(self, batch: "FilterBatch[Any]", ahead: Context) -> ClosedForm:
+        """The figures of one filter's next bars that need no simulation."""
+        return ClosedForm()
 
     def stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
         """The maximizations, in order. The last one's likelihood is that of the forecasts."""

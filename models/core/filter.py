@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic
+from typing import TYPE_CHECKING, Any, Generic, overload
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,19 @@ from zerocast.models.common.arrays import Floats
 from zerocast.models.common.documents import read_document, write_document
 from zerocast.models.common.spec import require_count
 from zerocast.models.core.filter_batch import FilterBatch
+from zerocast.models.core.horizon import HorizonForecast, Method, forecast_ahead
 from zerocast.models.core.inputs import Columns, Context, Data, read_bars
 from zerocast.models.core.law import Forecast, PredictedState
 from zerocast.models.core.one_bar import OneBar
 from zerocast.models.core.round_trip import params_of
 from zerocast.models.core.stored import restore_filter, store_filter
-from zerocast.models.core.user_data import as_generator, oldest_first, warn_of_doubt, warn_of_unread
+from zerocast.models.core.user_data import (
+    as_generator,
+    oldest_first,
+    warn_of_doubt,
+    warn_of_held,
+    warn_of_unread,
+)
 from zerocast.models.distributions.base import Seed
 
 if TYPE_CHECKING:
@@ -58,26 +65,65 @@ class Filter(Generic[Forecast]):
         batch = self._batch
         return batch.dynamics.companion(batch.calibration).persistence(batch.thetas[0])
 
+    @overload
     def forecast(
         self, *, time_of_day: float | None = None, covariates: Columns | None = None
-    ) -> Forecast:
-        """Give the distribution of the next bar, and leave the filter as it is.
+    ) -> Forecast: ...
+
+    @overload
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        time_of_day: Data | None = None,
+        covariates: Columns | None = None,
+        method: Method = "auto",
+        paths: int = ...,
+        rng: Seed = 0,
+    ) -> HorizonForecast: ...
+
+    def forecast(
+        self,
+        horizon: int | None = None,
+        *,
+        time_of_day: Data | None = None,
+        covariates: Columns | None = None,
+        method: Method = "auto",
+        paths: int = 10_000,
+        rng: Seed = 0,
+    ) -> Forecast | HorizonForecast:
+        """Forecast the next bar, or the next few, and leave the filter as it is.
 
         Args:
-            time_of_day: That of the next bar, from 0 to 1, if the model varies over the day.
-            covariates: The next bar's value of each column that the model names.
+            horizon: The number of bars, to forecast each of them and their total.
+            time_of_day: That of each bar, from 0 to 1, if the model varies over the day.
+            covariates: Each bar's value of the columns that the model names. A single number
+                stands for every bar.
+            method: For a horizon. "auto" takes each closed form that the model has, and simulates
+                the rest. "simulation" takes none.
+            paths: How many are simulated.
+            rng: A numpy generator or a seed for them. With None, each call differs.
 
         Returns:
-            A distribution whose fields are single numbers.
+            The next bar's distribution, whose fields are single numbers. With a `horizon`, even one
+            of 1, a `HorizonForecast`.
 
         Raises:
-            InputError: Something that the model needs is absent or invalid.
+            InputError: An argument is invalid, or something that the model needs is absent.
 
         Examples:
             >>> from zerocast.models import Constant, ZeroIndicator
-            >>> ZeroIndicator(zeros=Constant()).filter({"pi_omega": 0}).forecast().p_zero
-            0.5
+            >>> state = ZeroIndicator(zeros=Constant()).filter({"pi_omega": 0})
+            >>> state.forecast().p_zero, state.forecast(horizon=3).total.p_zero
+            (0.5, 0.125)
         """
+        if horizon is not None:
+            size = require_count("horizon", horizon, 1, 10**6)
+            bars = oldest_first((), time_of_day, covariates)
+            ahead = Context.of_one_series(size, bars.time_of_day, bars.covariates)
+            warn_of_unread(covariates, self._batch.dynamics.covariate_names)
+            warn_of_held(self._batch.dynamics, ahead)
+            return forecast_ahead(self._batch, ahead, method, paths, as_generator(rng))
         dynamics = self._batch.dynamics
         if time_of_day is None and covariates is None and dynamics.law.takes_floats:
             return dynamics.law.distribution(self._one_bar.predicted())
@@ -254,7 +300,7 @@ class Filter(Generic[Forecast]):
     def _one_bar(self) -> OneBar:
         return OneBar(self._batch)
 
-    def _predict(self, time_of_day: float | None, covariates: Columns | None) -> PredictedState:
+    def _predict(self, time_of_day: Data | None, covariates: Columns | None) -> PredictedState:
         missing = np.full((1, self._batch.dynamics.width), np.nan)
         return self._batch.run(missing, Context.of_one_series(1, time_of_day, covariates))
 

@@ -1,7 +1,7 @@
 """The distribution of a bar, given the latents of a model's equations."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,8 +26,35 @@ class PredictedState(NamedTuple):
     calibration: SampleStats
 
 
+class Figures(NamedTuple):
+    """Each has a row for each forecast, and with several series a column for each of those."""
+
+    p_zero: Floats
+    mean: Floats
+    variance: Floats
+
+
+class ClosedForm(NamedTuple):
+    """The figures of each bar ahead, and the variance of their total. None where there is none."""
+
+    p_zero: Floats | None = None
+    mean: Floats | None = None
+    variance: Floats | None = None
+    total_variance: float | None = None
+
+    def where_known(self) -> "ClosedForm":
+        """With None in place of each figure that is NaN in some bar."""
+        known: list[Any] = [None if each is None or np.isnan(each).any() else each for each in self]
+        return ClosedForm(*known)
+
+
 class Law(ABC, Generic[Forecast]):
     """Knows which values a model can meet, forecasts them, and draws them."""
+
+    series: tuple[str, ...] = ("",)
+    """The names of the series that it forecasts, which are the first columns of its draws."""
+    fewest_paths_at_once = 1
+    """More than 1 where `draw` takes a step in Python for each bar, which the paths then share."""
 
     @abstractmethod
     def distribution(self, predicted: PredictedState) -> Forecast:
@@ -46,6 +73,17 @@ class Law(ABC, Generic[Forecast]):
         self, batch: "FilterBatch[Forecast]", context: Context, rng: np.random.Generator
     ) -> Floats:
         """Draw each row in turn, and move the batch's states."""
+
+    def figures(self, predicted: PredictedState) -> Figures:
+        """What a forecast of several bars gives for each."""
+        forecast: Any = self.distribution(predicted)
+        return Figures(forecast.p_zero, forecast.mean, forecast.variance)
+
+    def forecasts_along(
+        self, batch: "FilterBatch[Forecast]", drawn: Floats, context: Context
+    ) -> PredictedState:
+        """The forecasts from which `draw` took these bars, given the batch as it was before."""
+        return batch.run(drawn, context)
 
     @property
     def takes_floats(self) -> bool:

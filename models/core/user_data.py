@@ -14,7 +14,7 @@ import pandas as pd
 from zerocast.models.common.arrays import Floats
 from zerocast.models.common.errors import InputError
 from zerocast.models.core.dynamics import Dynamics
-from zerocast.models.core.inputs import Columns, Data
+from zerocast.models.core.inputs import Columns, Context, Data
 from zerocast.models.distributions.base import Seed
 
 # A warning points at the user's line: past `_warn`, the check, and the public method.
@@ -75,6 +75,17 @@ def warn_of_unread(covariates: Columns | None, read: Collection[str]) -> None:
         _warn(
             f"this model ignores the covariates that it does not name: {listed}; "
             "name them in its own `covariates`, or leave them out"
+        )
+
+
+def warn_of_held(dynamics: Dynamics[Any], ahead: Context) -> None:
+    """Warn of columns that are given for later bars, though every simulated bar changes them."""
+    later = {name: ahead.covariate(name)[1:] for name in dynamics.moved_covariates}
+    held = [repr(name) for name, values in later.items() if np.nan_to_num(values).any()]
+    if held:
+        _warn(
+            f"each move changes {', '.join(held)}, but the paths take them as given, and so may "
+            "drift; pass NaN for every bar but the first"
         )
 
 

@@ -268,6 +268,12 @@ class JointCounts(Inflated, family="joint_counts"):
     inflation: Numbers = ()
 
     @property
+    def p_zero(self) -> Floats:
+        """Each series' chance of no change, along the last axis."""
+        joined = np.stack([self._plain_share * side.p_zero for side in self.margins], -1)
+        return joined + (self._weights[..., None] * (self._points == 0)).sum(axis=-2)
+
+    @property
     def mean(self) -> Floats:
         """Each series' expected change, along the last axis."""
         return self._moment(1)

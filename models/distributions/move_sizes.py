@@ -23,6 +23,12 @@ def count_ticks(size: Numbers, tick: Numbers) -> Numbers:
     return np.floor(size / tick + 1 - WHOLE_FROM)
 
 
+@inlined
+def burr_exceeded(chance: Numbers, scale: Numbers, a: Numbers, eta: Numbers) -> Numbers:
+    """The x with P(X > x) = (1 + (x / scale)^a / η)^−η = chance."""
+    return scale * (eta * np.expm1(-np.log(chance) / eta)) ** (1 / a)
+
+
 class Cell(NamedTuple):
     """The chances that a move reaches a cell, and that it passes it."""
 
@@ -78,8 +84,8 @@ class BurrTicks:
     def exceeded(self, chance: Numbers) -> Floats:
         whole_share = 1 - self.part_share
         with np.errstate(divide="ignore", invalid="ignore"):
-            log_survival = np.log(np.minimum(chance / whole_share, 1.0))
-            burr = self.scale * (self.eta * np.expm1(-log_survival / self.eta)) ** (1 / self.a)
+            survival = np.minimum(chance / whole_share, 1.0)
+            burr = burr_exceeded(survival, self.scale, self.a, self.eta)
             whole = self._on_grid(np.ceil(burr / self._step), burr)
             part = np.divide(WHOLE_FROM * self.tick * (1 - chance), self.part_share)
         return np.where(chance >= 1, 0.0, np.where(chance >= whole_share, part, whole))

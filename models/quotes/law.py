@@ -9,7 +9,7 @@ from zerocast.models.common.arrays import Floats
 from zerocast.models.common.errors import InputError
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context
-from zerocast.models.core.law import Law, PredictedState
+from zerocast.models.core.law import Figures, Law, PredictedState
 from zerocast.models.distributions.grids.truncation import ASK, BID
 from zerocast.models.distributions.integer_hurdle import IntegerHurdle
 from zerocast.models.distributions.joint_counts import JointCounts
@@ -21,9 +21,11 @@ if TYPE_CHECKING:
 
 
 class QuoteLaw(Law[Any]):
+    fewest_paths_at_once = 250
+
     def __init__(self, dynamics: "QuoteDynamics") -> None:
         self._dynamics = dynamics
-        self._names = dynamics.model.names
+        self.series = dynamics.model.names
 
     def usable(self, observed: Floats, context: Context) -> Floats:
         """A bar that begins or ends with no positive spread is missing."""
@@ -71,6 +73,22 @@ class QuoteLaw(Law[Any]):
             levels["spread_mean"] = forecast.spread_mean
         return levels
 
+    def figures(self, predicted: PredictedState) -> Figures:
+        forecast = self.distribution(predicted)
+        if isinstance(forecast, QuoteChanges):
+            p_zero = np.column_stack([forecast.bid_p_zero, forecast.ask_p_zero])
+        else:
+            p_zero = forecast.p_zero
+        return Figures(p_zero, forecast.mean, forecast.variance)
+
+    def forecasts_along(
+        self, batch: FilterBatch[Any], drawn: Floats, context: Context
+    ) -> PredictedState:
+        width = self._dynamics.width
+        if self._dynamics.is_book:
+            context = _with_spread(context, drawn[:, width])
+        return batch.run(drawn[:, :width], context)
+
     def residuals(self, predicted: PredictedState, observed: Floats) -> dict[str, Floats]:
         levels = self.levels(predicted)
         residuals = {
@@ -94,9 +112,7 @@ class QuoteLaw(Law[Any]):
         for rows in rows_by_step:
             known = context.take(rows, dynamics.model.covariates)
             if dynamics.is_book:
-                known = dataclasses.replace(
-                    known, covariates={**known.covariates, "spread": spread}
-                )
+                known = _with_spread(known, spread)
             forecast = self.distribution(batch.run(unknown, known))
             changes[rows] = forecast.sample(rng=rng).reshape(paths, -1)
             batch.run(changes[rows], known)
@@ -106,7 +122,11 @@ class QuoteLaw(Law[Any]):
         return np.column_stack([changes, spreads]) if dynamics.is_book else changes
 
     def _by_series(self, values: Floats) -> dict[str, Floats]:
-        return dict(zip(self._names, values.reshape(-1, len(self._names)).T, strict=True))
+        return dict(zip(self.series, values.reshape(-1, len(self.series)).T, strict=True))
+
+
+def _with_spread(context: Context, spread: Floats) -> Context:
+    return dataclasses.replace(context, covariates={**context.covariates, "spread": spread})
 
 
 def _next_spread(spread: Floats, changes: Floats) -> Floats:

@@ -18,7 +18,7 @@ from zerocast.models.components.zeros import ACM, LOGIT, Autologistic, Constant,
 from zerocast.models.core.dynamics import Start
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context, SampleStats
-from zerocast.models.core.law import PredictedState
+from zerocast.models.core.law import ClosedForm, PredictedState
 from zerocast.models.core.recursion import Term
 from zerocast.models.core.sample import Sample
 from zerocast.models.distributions.base import root
@@ -137,6 +137,14 @@ class VolatilityDynamics(ScaledDynamics[VolatilityT]):
         if self.has_floor:
             low = low_logits(calibration)[context.slots]
         return super().regressors(context, calibration) | {"low_logit": low}
+
+    def closed_moments(
+        self, batch: FilterBatch[Any], expected: PredictedState, p_zero: Floats
+    ) -> ClosedForm:
+        if self.model.innovations == "empirical":
+            return ClosedForm()  # The residuals keep their own mean and variance.
+        means = expected.latents[MEAN] if self.has_mean else np.zeros(len(p_zero))
+        return ClosedForm(mean=expected.scales[0] * means)
 
     def start(self, sample: Sample) -> Start:
         start = super().start(sample)

@@ -1,12 +1,16 @@
 """The zero-adjusted GARCH, and its GJR form."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.components.covariates import covariate_terms
 from zerocast.models.core.dynamics import Limit, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
+from zerocast.models.core.expectations import variances_of_autoregression
+from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import SampleStats
+from zerocast.models.core.law import ClosedForm, PredictedState
 from zerocast.models.core.recursion import Term, lags
 from zerocast.models.returns.garch_step import PAST_LATENT, SIGN_NEWS, SIZE_NEWS
 from zerocast.models.returns.mean import MeanAndVolatility, MeanDynamics
@@ -114,6 +118,31 @@ class GarchDynamics(MeanDynamics[ZeroAdjustedGARCH]):
             SIGN_NEWS: ExpectedSignal(VARIANCE, share / 2),
             PAST_LATENT: ExpectedSignal(VARIANCE),
         }
+
+    def exact_signals(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
+        """A skipped zero ties the news to π, and falls have half of it only if w is symmetric."""
+        exact = super().exact_signals(calibration) | self.scale_signals(calibration)
+        if self.rule == SKIP:
+            del exact[SIZE_NEWS]
+        if self.rule == SKIP or self.model.innovations == "skewt":
+            del exact[SIGN_NEWS]
+        return exact
+
+    def closed_moments(
+        self, batch: FilterBatch[Any], expected: PredictedState, p_zero: Floats
+    ) -> ClosedForm:
+        closed = super().closed_moments(batch, expected, p_zero)
+        if closed.mean is None:
+            return closed
+        scales = expected.scales[0]
+        variances = variances_of_autoregression(
+            lags=self.lags_of_mean(batch.thetas[0]),
+            means=closed.mean / scales,
+            news=expected.latents[VARIANCE],
+            zero_odds=p_zero / (1 - p_zero),
+            scales=scales,
+        )
+        return closed._replace(variance=variances.each, total_variance=variances.total)
 
     def scale_units(self, shapes: Floats, units: Floats) -> Units:
         squared = Unit(units[0] ** 2)

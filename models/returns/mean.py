@@ -86,6 +86,13 @@ class MeanDynamics(VolatilityDynamics[MeanT]):
         expected = super().expected_signals(calibration)
         return expected | {PAST_RETURN: ExpectedSignal(MEAN)} if self.has_mean else expected
 
+    def exact_signals(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
+        return {PAST_RETURN: ExpectedSignal(MEAN)} if self.has_mean else {}
+
+    def lags_of_mean(self, theta: Floats) -> Floats:
+        """φ."""
+        return theta[[self.layout.names.index(term.name) for term in self._mean_lags()]]
+
     def units(self, shapes: Floats, calibration: SampleStats) -> Units:
         equations, sources = super().units(shapes, calibration)
         unit = Unit(calibration["unit"][0, 0])

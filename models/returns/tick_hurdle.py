@@ -5,34 +5,28 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from zerocast.models.common.arrays import Floats
 from zerocast.models.components.levels import (
-    LAST_TIME,
     LOG_SIZE,
     MEANS,
     MEDIUM,
-    OPENING_SHARE,
     SIZE_GAPS,
-    least_share,
     logit,
 )
-from zerocast.models.components.scaled import ScaledLaw
 from zerocast.models.components.tracking import Tracking, TrackingDynamics
 from zerocast.models.components.weights import Weight, carried
 from zerocast.models.components.zeros import LOGIT
 from zerocast.models.core.dynamics import Start
-from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context, SampleStats
-from zerocast.models.core.law import PredictedState
 from zerocast.models.core.recursion import Step
 from zerocast.models.core.sample import Sample
 from zerocast.models.distributions.base import require
 from zerocast.models.distributions.move_sizes import WHOLE_FROM
-from zerocast.models.distributions.tick_returns import BookReturns, TickReturns
+from zerocast.models.distributions.tick_returns import TickReturns
 from zerocast.models.returns import book
-from zerocast.models.returns.plausibility import doubt_of_returns
+from zerocast.models.returns.tick_hurdle_draw import draw
+from zerocast.models.returns.tick_hurdle_law import TickHurdleLaw
 from zerocast.models.returns.tick_hurdle_step import (
     LAST_MOVE,
     LAST_PART,
@@ -47,13 +41,12 @@ from zerocast.models.returns.tick_hurdle_step import (
     UP,
     USUAL_PART,
     observe,
-    odds_of_moves,
     slopes,
 )
 
 _GRID_COLUMNS = ("tick", "position", "off_grid")
+_OF_THE_LAST_PRICE = ("position", "to_bid", "to_ask")
 _FARTHEST_POSITION = 1.5
-_ALMOST_ONE = 1 - 1e-15
 _SHAPES = (
     Weight("a", None, centre=1.2, sd=0.3, lower=0.4, upper=4.0),
     Weight("tail", None, centre=0.15, sd=0.08, lower=0.01, upper=0.4),
@@ -129,7 +122,7 @@ class TickHurdleDynamics(TrackingDynamics[TickHurdle]):
     power = 1.0
 
     @cached_property
-    def law(self) -> "TickHurdleLaw":
+    def law(self) -> TickHurdleLaw:
         return TickHurdleLaw(self)
 
     @property
@@ -142,9 +135,13 @@ class TickHurdleDynamics(TrackingDynamics[TickHurdle]):
         return tuple(names)
 
     @property
+    def moved_covariates(self) -> tuple[str, ...]:
+        return tuple(name for name in self.covariate_names if name in _OF_THE_LAST_PRICE)
+
+    @property
     def step(self) -> Step:
         limits = self.latent_limits(own_means=int(self.model.book))
-        return Step(observe, SIGNALS, limits, slopes=slopes(len(limits)), reads=READS)
+        return Step(observe, SIGNALS, limits, draw, slopes=slopes(len(limits)), reads=READS)
 
     def own_weights(self) -> list[Weight]:
         bounce = -0.6 if self.model.book else 0.0
@@ -246,80 +243,3 @@ def _sided(prefix: str, latent: int, sd: float, bounce: float = 0.0) -> list[Wei
         Weight(f"{prefix}position", latent, "position", centre=bounce, sd=sd),
         Weight(f"{prefix}reach", latent, "reach", sd=sd),
     ]
-
-
-class TickHurdleLaw(ScaledLaw[TickReturns]):
-    """Turns the odds of each kind of move into `TickReturns` or `BookReturns`."""
-
-    def __init__(self, dynamics: TickHurdleDynamics) -> None:
-        super().__init__()
-        self._dynamics = dynamics
-
-    def doubt(self, observed: Floats) -> str | None:
-        return doubt_of_returns(observed[:, 0])
-
-    def log_jacobian(self, sample: Sample) -> float:
-        """Only a move on no grid has a density, and so a unit."""
-        moved = np.abs(sample.rows.observed[:, 0]) > 0
-        has_density = moved & (sample.rows.regressors[:, TICK] == 0)
-        return float(np.log(sample.scale[has_density]).sum())
-
-    def draw(
-        self, batch: FilterBatch[TickReturns], context: Context, rng: np.random.Generator
-    ) -> Floats:
-        """Bar by bar, for all paths at once."""
-        rows_by_bar = np.arange(len(context.slots)).reshape(len(batch.states), -1).T
-        drawn = np.empty((rows_by_bar.size, 1))
-        for rows in rows_by_bar:
-            known = context.take(rows, self._dynamics.covariate_names)
-            predicted = batch.run(np.full((len(rows), 1), np.nan), known)
-            drawn[rows, 0] = self.distribution(predicted).sample(rng=rng)
-            batch.run(drawn[rows], known)
-        return drawn
-
-    def distribution(self, predicted: PredictedState) -> TickReturns:
-        latents = predicted.latents
-        context = predicted.context
-        tick = self._dynamics.read_tick(context)
-        has_book = self._dynamics.model.book
-        to_bid = to_ask = np.zeros(len(tick))
-        if has_book:
-            to_bid, to_ask, _ = book.read_quotes(context, tick)
-
-        a, eta, tossed = predicted.constants
-        odds = odds_of_moves(latents, tossed, to_bid, to_ask)
-        falls = odds.fall + odds.bid * (to_bid < 0) + odds.ask * (to_ask < 0)
-        rises = odds.rise + odds.bid * (to_bid > 0) + odds.ask * (to_ask > 0)
-        time = self._dynamics.clock(context)
-        floor = least_share(time, latents[LAST_TIME], latents[OPENING_SHARE])
-        ordinary = {
-            "p_zero": np.minimum(1 / (1 + falls + rises), 1 - floor),
-            "up_share": np.minimum(rises / (falls + rises), _ALMOST_ONE),
-            "part_share": np.where(tick > 0, special.expit(latents[PART]), 0.0),
-            "scale_down": predicted.scales[0] * np.exp(latents[LOG_SIZE] - latents[LEAN]),
-            "scale_up": predicted.scales[0] * np.exp(latents[LOG_SIZE] + latents[LEAN]),
-            "a": a,
-            "eta": eta,
-            "tick": tick,
-        }
-        if not has_book:
-            return TickReturns(**ordinary)
-        return BookReturns(
-            **ordinary,
-            to_bid=to_bid,
-            to_ask=to_ask,
-            bid_share=odds.bid / np.where(to_bid < 0, falls, rises),
-            ask_share=odds.ask / np.where(to_ask < 0, falls, rises),
-        )
-
-    def p_zero(self, predicted: PredictedState) -> Floats:
-        return self.distribution(predicted).p_zero
-
-    def levels(self, predicted: PredictedState) -> dict[str, Floats]:
-        forecast = self.distribution(predicted)
-        return {"p_zero": forecast.p_zero, "sigma": forecast.sigma}
-
-    def residuals(self, predicted: PredictedState, observed: Floats) -> dict[str, Floats]:
-        forecast = self.distribution(predicted)
-        residual = (observed[:, 0] - forecast.mean) / forecast.sigma
-        return {"residual": residual, **super().residuals(predicted, observed)}

@@ -42,10 +42,10 @@ BID, ASK = 7, 8
 LAST_SIGN, LAST_MOVE, LAST_PART, PART_LOGIT, SIGNALS = range(OWN_SIGNALS, OWN_SIGNALS + 5)
 
 READS = ("tick", "time", "to_bid", "to_ask")
-TICK, _TIME, _TO_BID, _TO_ASK = range(4)
+TICK, TIME, TO_BID, TO_ASK = range(4)
 
 # The constants: Burr's shapes, and the share of ordinary moves whose direction is a coin's toss.
-_A, _ETA, _TOSSED = range(3)
+SHAPE_A, ETA, TOSSED = range(3)
 
 _PART_SPAN = 200.0
 _RAREST_PART = 0.002
@@ -55,7 +55,7 @@ _TILT_PACE = 2.0
 
 def slopes(latents: int) -> Slopes:
     """Those that `observe` fills. The tilt is the only signal that a parameter moves."""
-    return slopes_of([TILT], (LOGIT, UP, TILT, BID, ASK, latents + _TOSSED))
+    return slopes_of([TILT], (LOGIT, UP, TILT, BID, ASK, latents + TOSSED))
 
 
 class Moves(NamedTuple):
@@ -101,18 +101,18 @@ def odds_of_moves(latent: Numbers, tossed: Numbers, to_bid: Numbers, to_ask: Num
 
 @inlined
 def _up_share(bar: StepBuffers) -> float:
-    return float(share_of_ordinary(bar.latent[UP], bar.constant[_TOSSED]))
+    return float(share_of_ordinary(bar.latent[UP], bar.constant[TOSSED]))
 
 
 @inlined
 def _chain_up_share(bar: StepBuffers, derivatives: Floats) -> None:
     """Turn a derivative by logit p, which stands at `UP`, into those by that latent and by ε."""
-    tossed = bar.constant[_TOSSED]
+    tossed = bar.constant[TOSSED]
     steered = nonzero_probability(bar.latent[UP])
     up = _up_share(bar)
     by_share = derivatives[UP] / (up * (1 - up))
     derivatives[UP] = by_share * (1 - tossed) * steered * (1 - steered)
-    derivatives[len(bar.latent) + _TOSSED] = by_share * (0.5 - steered)
+    derivatives[len(bar.latent) + TOSSED] = by_share * (0.5 - steered)
 
 
 @inlined
@@ -168,8 +168,8 @@ def _score_ordinary(bar: StepBuffers, size: float, sign: float) -> float:
         if is_part:
             return math.log(part_share)
         log_chance = math.log(1 - part_share)
-    a = bar.constant[_A]
-    eta = bar.constant[_ETA]
+    a = bar.constant[SHAPE_A]
+    eta = bar.constant[ETA]
     log_scale = bar.latent[LOG_SIZE] + sign * bar.latent[LEAN]
     if tick:
         burr = _log_cell(count_ticks(size, tick), tick, log_scale, a, eta)
@@ -177,8 +177,8 @@ def _score_ordinary(bar: StepBuffers, size: float, sign: float) -> float:
         burr = _log_density(size, log_scale, a, eta)
     bar.score[LOG_SIZE] = burr.by_log_scale
     bar.score[LEAN] = sign * burr.by_log_scale
-    bar.score[len(bar.latent) + _A] = burr.by_a
-    bar.score[len(bar.latent) + _ETA] = burr.by_eta
+    bar.score[len(bar.latent) + SHAPE_A] = burr.by_a
+    bar.score[len(bar.latent) + ETA] = burr.by_eta
     return log_chance + burr.value
 
 
@@ -199,8 +199,8 @@ def _score_move(bar: StepBuffers, move: float, odds: Moves) -> float:
     log_odds = _score_ordinary(bar, abs(move), sign)
     log_odds += math.log(odds.rise if move > 0 else odds.fall)
     bar.score[UP] = (move > 0) - _up_share(bar)
-    at_bid = odds.bid if _lands(move, bar.known[_TO_BID], bar.known[TICK]) else 0.0
-    at_ask = odds.ask if _lands(move, bar.known[_TO_ASK], bar.known[TICK]) else 0.0
+    at_bid = odds.bid if _lands(move, bar.known[TO_BID], bar.known[TICK]) else 0.0
+    at_ask = odds.ask if _lands(move, bar.known[TO_ASK], bar.known[TICK]) else 0.0
     if at_bid or at_ask:
         ordinary = math.exp(log_odds)
         total = ordinary + at_bid + at_ask
@@ -216,8 +216,8 @@ def _score_move(bar: StepBuffers, move: float, odds: Moves) -> float:
 
 @inlined
 def _expected_sign(bar: StepBuffers, chances: Moves) -> float:
-    at_bid = np.sign(bar.known[_TO_BID]) * chances.bid
-    at_ask = np.sign(bar.known[_TO_ASK]) * chances.ask
+    at_bid = np.sign(bar.known[TO_BID]) * chances.bid
+    at_ask = np.sign(bar.known[TO_ASK]) * chances.ask
     return float(chances.rise - chances.fall + at_bid + at_ask)
 
 
@@ -247,8 +247,8 @@ def _track_tilt(bar: StepBuffers, sign: float, chances: Moves) -> None:
     by_up = chances.rise * (1 - expected) * (1 - up) + chances.fall * (1 + expected) * up
     bar.slope[TILT, LOGIT] = gain * expected * (1 - p_move)
     bar.slope[TILT, UP] = gain * by_up
-    bar.slope[TILT, BID] = gain * chances.bid * (np.sign(bar.known[_TO_BID]) - expected)
-    bar.slope[TILT, ASK] = gain * chances.ask * (np.sign(bar.known[_TO_ASK]) - expected)
+    bar.slope[TILT, BID] = gain * chances.bid * (np.sign(bar.known[TO_BID]) - expected)
+    bar.slope[TILT, ASK] = gain * chances.ask * (np.sign(bar.known[TO_ASK]) - expected)
     bar.slope[TILT, TILT] += gain * (p_move - expected * expected)
     _chain_up_share(bar, bar.slope[TILT])
 
@@ -272,15 +272,15 @@ def _remember(bar: StepBuffers, move: float) -> None:
 def observe(bar: StepBuffers) -> float:
     """Learn from one bar's return, and return its log-likelihood."""
     move = bar.observed[0]
-    track_levels(bar, abs(move), 1.0, bar.known[_TIME])
+    track_levels(bar, abs(move), 1.0, bar.known[TIME])
     _remember(bar, move)
     for i in range(len(bar.score)):
         bar.score[i] = 0.0
-    odds = odds_of_moves(bar.latent, bar.constant[_TOSSED], bar.known[_TO_BID], bar.known[_TO_ASK])
+    odds = odds_of_moves(bar.latent, bar.constant[TOSSED], bar.known[TO_BID], bar.known[TO_ASK])
     total = odds.fall + odds.rise + odds.bid + odds.ask
     log_chance = _score_move(bar, move, odds) if move else 0.0
 
-    floor = least_share(bar.known[_TIME], bar.latent[LAST_TIME], bar.latent[OPENING_SHARE])
+    floor = least_share(bar.known[TIME], bar.latent[LAST_TIME], bar.latent[OPENING_SHARE])
     bar.signal[TILT] = HOLD
     if total / (1 + total) >= floor:
         log_chance -= math.log1p(total)

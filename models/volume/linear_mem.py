@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from zerocast.models.common.arrays import Floats, inlined
 from zerocast.models.components.covariates import covariate_terms
 from zerocast.models.components.zeros import LOGIT_LIMITS, ZERO_SIGNALS, ZERO_SLOPES, observe_zero
 from zerocast.models.core.dynamics import Limit, Start
 from zerocast.models.core.equations import MAX_PERSISTENCE, ExpectedSignal, Unit, Units
+from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import SampleStats
+from zerocast.models.core.law import ClosedForm, PredictedState
 from zerocast.models.core.recursion import Step, StepBuffers, Term, lags
 from zerocast.models.volume.base import MEM, MemDynamics, draw_volume
 from zerocast.models.volume.error_laws import MEAN, score_volume
@@ -68,6 +71,14 @@ class LinearMemDynamics(MemDynamics[LinearMEM]):
 
     def scale_signals(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
         return {VOLUME: ExpectedSignal(MEAN), PAST_MEAN: ExpectedSignal(MEAN)}
+
+    def exact_signals(self, calibration: SampleStats) -> dict[int, ExpectedSignal]:
+        return self.scale_signals(calibration)
+
+    def closed_moments(
+        self, batch: FilterBatch[Any], expected: PredictedState, p_zero: Floats
+    ) -> ClosedForm:
+        return ClosedForm(mean=self.law.levels(expected)["mean"])
 
     def scale_units(self, shapes: Floats, units: Floats) -> Units:
         unit = Unit(units[0])

@@ -11,7 +11,7 @@ from zerocast.models.common.arrays import Floats
 from zerocast.models.common.errors import InputError
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.inputs import Context
-from zerocast.models.core.law import Law, PredictedState
+from zerocast.models.core.law import Figures, Law, PredictedState
 from zerocast.models.core.sample import Sample, as_rows
 from zerocast.models.distributions.generalized_f import Volume
 from zerocast.models.distributions.joint_volumes import JointVolumes, draw_levels
@@ -37,7 +37,7 @@ class MultivariateLaw(Law[JointVolumes]):
     """Each series has a MEM's law. The constants are theirs in turn, and then the correlations."""
 
     def __init__(self, names: tuple[str, ...], margins: Sequence[MemLaw]) -> None:
-        self._names = names
+        self.series = names
         self._margins = margins
 
     def usable(self, observed: Floats, context: Context) -> Floats:
@@ -46,7 +46,7 @@ class MultivariateLaw(Law[JointVolumes]):
         if len(negative):
             row, series = negative[0]
             raise InputError(
-                f"{self._names[series]!r} cannot be negative, but is {observed[row, series]:g} at "
+                f"{self.series[series]!r} cannot be negative, but is {observed[row, series]:g} at "
                 f"row {row}; for returns, pass their absolute values"
             )
         return np.where(np.isnan(observed).any(axis=1, keepdims=True), np.nan, observed)
@@ -59,23 +59,27 @@ class MultivariateLaw(Law[JointVolumes]):
         )
 
     def distribution(self, predicted: PredictedState) -> JointVolumes:
-        correlation = np.eye(len(self._names))
+        correlation = np.eye(len(self.series))
         if predicted.constants.size:
             correlation = self._correlation(predicted.constants[:, 0])
-        return JointVolumes(self.margins(predicted), correlation, self._names)
+        return JointVolumes(self.margins(predicted), correlation, self.series)
 
     def levels(self, predicted: PredictedState) -> dict[str, Floats]:
         return {
-            f"{self._names[series]}_{level}": values
+            f"{self.series[series]}_{level}": values
             for series, law in enumerate(self._margins)
             for level, values in law.levels(_of_series(predicted, series)).items()
         }
+
+    def figures(self, predicted: PredictedState) -> Figures:
+        each = [(law.p_zero, law.mean, law.variance) for law in self.margins(predicted)]
+        return Figures(*np.stack(each, axis=-1))
 
     def residuals(self, predicted: PredictedState, observed: Floats) -> dict[str, Floats]:
         named: dict[str, Floats] = {}
         for series, law in enumerate(self._margins):
             own = law.residuals(_of_series(predicted, series), observed[:, [series]])
-            named |= {f"{self._names[series]}_{kind}": values for kind, values in own.items()}
+            named |= {f"{self.series[series]}_{kind}": values for kind, values in own.items()}
         return named
 
     def log_jacobian(self, sample: Sample) -> float:
@@ -99,7 +103,7 @@ class MultivariateLaw(Law[JointVolumes]):
         return rows.observed * dynamics.scaling.scale(context, batch.calibration)
 
     def _correlation(self, constants: Floats) -> Floats:
-        size = len(self._names)
+        size = len(self.series)
         return correlation_matrix(constants[CONSTANTS * size :], size)
 
 

@@ -301,6 +301,26 @@ def test_simulated_bars_are_drawn_from_the_forecasts(case):
     assert stats.ks_2samp(drawn, own, method="asymp").statistic < 0.045
 
 
+@pytest.mark.filterwarnings("ignore:each move changes")
+def test_the_bars_ahead_have_the_figures_of_their_paths(case):
+    """Each figure is a closed form or a mean of forecasts, and so does not come from the draws."""
+    state, paths = case.fit.filter(), 1500
+    ahead = state.forecast(horizon=3, paths=paths, **case.known(slice(SIZE, SIZE + 3)))
+    drawn = ahead.simulations
+    error = 4.5 / np.sqrt(paths)
+    assert np.all(np.abs(ahead.p_zero - (drawn == 0).mean(axis=0)) < error / 2)
+    assert np.all(np.abs(ahead.mean - drawn.mean(axis=0)) < error * drawn.std(axis=0))
+    first = state.forecast(**case.known(SIZE))
+    if hasattr(first, "mean"):
+        np.testing.assert_allclose(ahead.variance.loc[1], first.variance, rtol=1e-12)
+    if ahead.exact:
+        known = case.known(slice(SIZE, SIZE + 3))
+        simulated = state.forecast(horizon=3, paths=paths, method="simulation", **known)
+        for name in ahead.exact:
+            slack = error * drawn.std() if name == "mean" else 0
+            np.testing.assert_allclose(getattr(simulated, name), getattr(ahead, name), 0.1, slack)
+
+
 @pytest.mark.parametrize("shock", ["huge", "silence"])
 def test_the_filter_comes_back_after_a_shock(case, shock):
     calm, shaken, data = case.fit.filter(), case.fit.filter(), case.data.copy()

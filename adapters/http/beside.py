@@ -82,8 +82,8 @@ class ServerBeside:
             process.start()
             self._process = process
         if hasattr(os, "setpriority") and process.pid:
-            with contextlib.suppress(OSError):  # We may be nicer than that already.
-                os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
+            with contextlib.suppress(OSError):  # It may have ended already.
+                os.setpriority(os.PRIO_PROCESS, process.pid, os.nice(0) + _NICENESS)
         process.join()
         return f"ended with status {process.exitcode}"
 

@@ -6,11 +6,13 @@ What a user gives is always bound as a parameter, and never becomes SQL.
 import glob
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import duckdb
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from zerocast.adapters.store.answers import Answers
 from zerocast.adapters.store.published import TIMESTAMP
 from zerocast.adapters.store.reader import Rows
 from zerocast.adapters.store.recent import joined
@@ -78,6 +80,9 @@ class Database:
     def __init__(self) -> None:
         self._connection = duckdb.connect(config=_SETTINGS)
         self._connection.execute("SET GLOBAL parquet_metadata_cache = true")
+        # The operating system keeps the files' bytes already.
+        self._connection.execute("SET GLOBAL enable_external_file_cache = false")
+        self._answers = Answers()
 
     def close(self) -> None:
         self._connection.close()
@@ -91,7 +96,7 @@ class Database:
             reads: The columns of `source`. Each must be in `schema_of(rows)`.
         """
         files = _files_in(rows, selection)
-        return self._run(rows, files, _recent(rows, selection), selection, reads, sql, [])
+        return self._run(rows, files, _recent(rows, selection, reads), selection, reads, sql, [])
 
     def page(
         self, rows: Rows, selection: Selection, paging: Paging, view: View | None = None
@@ -102,7 +107,6 @@ class Database:
         """
         selection = _from_cursor(selection, paging)
         files = _files_in(rows, selection)
-        recent = _recent(rows, selection)
         if view is None:
             key = rows.table.key
             names = schema_of(rows, selection).names
@@ -111,18 +115,27 @@ class Database:
         else:
             key = (rows.table.time, *view.names)
             reads = list(view.reads)
+        recent = _recent(rows, selection, reads)
         sql, parameters = _page_sql(view, key, paging)
-        direction = "descending" if paging.descending else "ascending"
+        order = [(name, "descending" if paging.descending else "ascending") for name in key]
 
-        found = self._run(rows, [], recent, selection, reads, sql, parameters)
+        if recent is not None and view is None and not paging.start_at:
+            # The usual question of a dashboard. Starting a query would cost more than this sort.
+            found = joined([_wanted(rows, reads).empty_table(), recent])
+            found = found.sort_by(order)[: paging.limit]
+        else:
+            found = self._run(rows, [], recent, selection, reads, sql, parameters)
         for wave in _waves(files, selection, paging):
             if found is not None and len(found) >= paging.limit:
                 reached = found[rows.table.time][-1].value
                 if wave[0].last < reached if paging.descending else wave[0].first > reached:
                     break
-            more = self._run(rows, wave, None, selection, reads, sql, parameters)
+            files_read = tuple((file.path, file.mark) for file in wave)
+            question = (files_read, repr((selection, reads, sql, parameters)))
+            run = partial(self._run, rows, wave, None, selection, reads, sql, parameters)
+            more = self._answers.get(question, run)
             found = joined([more] if found is None else [found, more])
-            found = found.sort_by([(name, direction) for name in key])[: paging.limit]
+            found = found.sort_by(order)[: paging.limit]
         return found
 
     def _run(
@@ -137,7 +150,7 @@ class Database:
     ) -> pa.Table | None:
         if not files and recent is None:
             return None
-        wanted = pa.schema([each for each in schema_of(rows) if each.name in reads])
+        wanted = _wanted(rows, reads)
         condition, values = _condition(rows.table.time, selection)
         parts = ["FROM wanted"]  # It has no rows, and gives each column even if these files do not.
         bound: list[object] = []
@@ -153,8 +166,7 @@ class Database:
         with self._connection.cursor() as cursor:
             cursor.register("wanted", wanted.empty_table())
             if recent is not None:
-                own = [name for name in wanted.names if name in recent.schema.names]
-                cursor.register("recent", recent.select(own))
+                cursor.register("recent", recent)
                 parts.append("FROM recent")
             query = f"WITH source AS ({' UNION ALL BY NAME '.join(parts)}) {sql}"
             try:
@@ -180,6 +192,14 @@ def schema_of(rows: Rows, selection: Selection | None = None) -> pa.Schema:
 def quoted(name: str) -> str:
     """A column's name in SQL."""
     return '"' + name.replace('"', '""') + '"'
+
+
+def _wanted(rows: Rows, reads: Sequence[str]) -> pa.Schema:
+    return pa.schema([each for each in schema_of(rows) if each.name in reads])
+
+
+def _only(table: pa.Table, reads: Sequence[str]) -> pa.Table:
+    return table.select([name for name in table.schema.names if name in reads])
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -221,7 +241,7 @@ def _files_in(rows: Rows, selection: Selection) -> list[SealedFile]:
     return [f for f in rows.files if f.last >= selection.start and f.first < selection.end]
 
 
-def _recent(rows: Rows, selection: Selection) -> pa.Table | None:
+def _recent(rows: Rows, selection: Selection, reads: Sequence[str]) -> pa.Table | None:
     """The selected ones, or None if there are none."""
     if (recent := rows.recent) is None:
         return None
@@ -229,7 +249,7 @@ def _recent(rows: Rows, selection: Selection) -> pa.Table | None:
     is_kept = pc.and_(pc.greater_equal(time, selection.start), pc.less(time, selection.end))
     for name, allowed in selection.equal.items():
         is_kept = pc.and_(is_kept, pc.is_in(recent[name], pa.array(allowed)))
-    recent = recent.filter(is_kept)
+    recent = _only(recent, reads).filter(is_kept)
     return recent.combine_chunks() if len(recent) else None
 
 

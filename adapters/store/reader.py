@@ -137,7 +137,7 @@ class _TableReader:
         if key in self._footers:
             return self._footers[key]
         try:
-            return SealedFile.read(key[0], self.rows.table)
+            return SealedFile.read(*key, self.rows.table)
         except NewerFormat:
             raise
         except (OSError, ValueError, pa.ArrowException) as error:

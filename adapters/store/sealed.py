@@ -1,5 +1,6 @@
 """The store's Parquet files, which never change once they are written."""
 
+from collections.abc import Hashable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,12 +66,14 @@ class SealedFile(NamedTuple):
     """What a file's footer says. It may be of a release's archive, or a replay's table.
 
     Attributes:
+        mark: What tells it from another file that had its path.
         first: The earliest time of a row.
         last: The latest.
         symbols: How many it has, or 1 if it does not say.
     """
 
     path: Path
+    mark: Hashable
     schema: pa.Schema
     rows: int
     first: int
@@ -78,7 +81,7 @@ class SealedFile(NamedTuple):
     symbols: int
 
     @classmethod
-    def read(cls, path: Path, table: Table) -> "SealedFile":
+    def read(cls, path: Path, mark: Hashable, table: Table) -> "SealedFile":
         """Raises `NewerFormat`, or what pyarrow raises for a file that is gone or damaged."""
         footer = pq.read_metadata(path)
         said = footer.metadata or {}
@@ -96,4 +99,4 @@ class SealedFile(NamedTuple):
                 first, last = EARLIEST, LATEST
         schema = footer.schema.to_arrow_schema().remove_metadata()
         symbols = int(said.get(_SYMBOLS_KEY.encode(), 1))
-        return cls(path, schema, footer.num_rows, first, last, symbols)
+        return cls(path, mark, schema, footer.num_rows, first, last, symbols)

@@ -21,7 +21,7 @@ from zerocast.models import StorageError
 from zerocast.stream.market.times import EARLIEST, LATEST, iso
 
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
-    "threads": 2,
+    "threads": 1,  # Each query runs in its caller, and no more cores are taken from the service.
     "memory_limit": "1GB",
     "temp_directory": "",  # A reader writes nothing,
     "autoinstall_known_extensions": False,  # and fetches nothing.

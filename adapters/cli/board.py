@@ -1,4 +1,4 @@
-"""The latest forecast and status of each symbol, as a terminal table."""
+"""The latest forecasts and status of each symbol, as a terminal table."""
 
 import math
 import time
@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, TypeAlias
 
+from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from zerocast.adapters.cli.portfolio_board import PortfolioBoard
 from zerocast.adapters.cli.tables import amount, cell, new_table
 from zerocast.adapters.text import one_line
 from zerocast.replay.scoring.columns import BASIS_POINTS
@@ -18,6 +20,8 @@ _Message: TypeAlias = Mapping[str, Any]
 _INTERRUPTIONS = {"outage": "outage", "halt": "halted", "resumed": ""}
 """What each kind of status says about a symbol's bars."""
 _SECONDS_OF_GRACE = 3.0
+_BARS_THAT_A_RUN_IS_SHOWN = 20
+_SIDES = ("long", "short")
 
 
 @dataclass
@@ -25,12 +29,22 @@ class _Row:
     """What is known of one symbol.
 
     Attributes:
+        cells: The start and the figures of its next bar's forecast.
+        horizons: The same for each horizon.
+        breaches: How many have been heard of, on each side.
+        last_breach: The start of the latest one's bar. After a crash it may be told again.
+        run_shown_for: For how many more bars a run of breaches is remarked on.
         interruption: From its status messages: "outage", "halted" or nothing.
         flag: That of its latest forecast.
         overdue_at: When its next forecast should have come, in epoch seconds.
     """
 
     cells: list[str] = field(default_factory=list)
+    horizons: dict[str, list[str]] = field(default_factory=dict)
+    last_price: str = "-"
+    breaches: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_SIDES, 0))
+    last_breach: object = None
+    run_shown_for: int = 0
     is_warming_up: bool = False
     interruption: str = ""
     flag: str = ""
@@ -46,31 +60,62 @@ class _Row:
         trouble = self.interruption or self.flag
         if not trouble and self.is_overdue:
             trouble = "stale"
-        remarks = ["warming up", trouble] if self.is_warming_up else [trouble]
-        return ", ".join(filter(None, remarks))
+        warm_up = "warming up" if self.is_warming_up else ""
+        run = "run of breaches" if self.run_shown_for else ""
+        return ", ".join(filter(None, [warm_up, trouble, run]))
+
+    def take_status(self, message: _Message) -> None:
+        kind = str(message["kind"])
+        self.interruption = _INTERRUPTIONS.get(kind, self.interruption)
+        if kind == "warming_up":
+            self.is_warming_up = True
+        elif kind == "breach_run":
+            self.run_shown_for = _BARS_THAT_A_RUN_IS_SHOWN
+        elif kind == "breach" and message.get("side") in _SIDES:
+            self.breaches[message["side"]] += message.get("start") != self.last_breach
+            self.last_breach = message.get("start")
+
+    def lines(self, symbol: str, with_horizons: bool) -> Iterator[list[Text]]:
+        """Its rows of the table."""
+        name = Text(one_line(symbol))
+        if self.remark:
+            name.append(f" ({one_line(self.remark)})", "yellow")
+        if not self.cells:
+            yield [name]
+            return
+        counts = self.breaches.values()
+        breaches = Text("/".join(map(str, counts)), "red" if any(counts) else "")
+        yield [name, Text(self.last_price), *_texts(_brief(self.cells)), breaches]
+        for horizon, cells in self.horizons.items() if with_horizons else ():
+            yield _texts([f"+ {horizon}", "", *_brief(cells)], "dim")
 
 
 class Board:
-    """Takes forecast and status messages, which may come from any publisher."""
+    """Takes forecast, horizon, portfolio and status messages, from any publisher."""
 
     def __init__(self) -> None:
         self.forecasts = 0
         self._rows: dict[str, _Row] = {}
         self._feeds_down: dict[str, str] = {}
+        self._portfolios = PortfolioBoard()
         self._level = "01"
 
     def update(self, message: _Message) -> str:
         """Take a message, and return it as one line."""
-        if not message["symbol"]:
+        if "symbol" not in message:
+            return self._portfolios.update(message)
+        symbol, kind = message["symbol"], message.get("kind")
+        if not symbol:
             return self._take_feed_status(message)
-        row = self._rows.setdefault(message["symbol"], _Row())
-        if message.get("kind") is None:
+        row = self._rows.setdefault(symbol, _Row())
+        if kind is None and "horizon" in message:
+            return self._take_horizon(row, message)
+        if kind is None:
             return self._take_forecast(row, message)
-        kind = str(message["kind"])
-        if kind == "warming_up":
-            row.is_warming_up = True
-        row.interruption = _INTERRUPTIONS.get(kind, row.interruption)
-        return f"{message['symbol']}: {message.get('message')}"
+        row.take_status(message)
+        if kind == "expired":
+            del self._rows[symbol]
+        return f"{symbol}: {message.get('message')}"
 
     def newly_stale(self) -> Iterator[str]:
         """A line for each symbol whose next forecast has become overdue."""
@@ -79,18 +124,25 @@ class Board:
                 row.was_reported_overdue = True
                 yield f"{symbol}: stale; no forecast has followed that for {row.cells[0]}"
 
-    def table(self, most: int) -> Table:
-        """Up to `most` symbols, those with a remark first."""
-        table = new_table(*self._titles())
-        remarks = {symbol: row.remark for symbol, row in self._rows.items()}
-        for symbol in sorted(remarks, key=lambda symbol: (not remarks[symbol], symbol))[:most]:
-            name = Text(one_line(symbol))
-            if remarks[symbol]:
-                name.append(f" ({one_line(remarks[symbol])})", "yellow")
-            table.add_row(name, *(Text(one_line(text)) for text in self._rows[symbol].cells))
+    def table(self, most: int) -> Group:
+        """About `most` rows: the portfolios, and then the symbols, those with a remark first."""
+        tables, used = self._portfolios.tables(most // 2)
+        return Group(*tables, self._symbol_table(max(most - used, 1)))
+
+    def _symbol_table(self, most: int) -> Table:
+        table = new_table("Last\nprice", "From\n(UTC)", *self._titles(), "Breaches\n(L/S)")
+        rows = self._rows
+        shown = sorted(rows, key=lambda symbol: (not rows[symbol].remark, symbol))[:most]
+        horizons = sum(len(row.horizons) for row in rows.values())
+        with_horizons = len(rows) + horizons <= most
+        for symbol in shown:
+            for line in rows[symbol].lines(symbol, with_horizons):
+                table.add_row(*line)
         received = f"{self.forecasts:,} forecasts received"
-        if len(self._rows) > most:
-            received += f", {most} of {len(self._rows):,} symbols shown"
+        if len(rows) > most:
+            received += f", {most} of {len(rows):,} symbols shown"
+        if horizons and not with_horizons:
+            received += "; --symbol makes room for horizons"
         table.caption = Text("\n".join(map(one_line, [received, *self._feeds_down.values()])))
         return table
 
@@ -106,33 +158,45 @@ class Board:
     def _take_forecast(self, row: _Row, message: _Message) -> str:
         self.forecasts += 1
         self._level = _first_risk_level(message)
-        start = str(message.get("start"))
-        figures = [
-            cell(message.get("volume_p_zero"), ".0%"),
-            amount(message.get("volume_mean")),
-            cell(message.get("return_p_zero"), ".0%"),
-            _risk(message, f"return_var_{self._level}"),
-            _risk(message, f"return_es_{self._level}"),
-            cell(message.get("spread_mean"), ".2f"),
-        ]
-        without_year = start[5:].replace("T", " ").removesuffix("Z")
-        row.cells = [without_year, *figures]
+        figures = self._figures(message)
+        row.cells = [_without_year(message), *figures]
+        row.last_price = _last_price(message)
         row.is_warming_up = False
+        row.run_shown_for = max(row.run_shown_for - 1, 0)
         row.flag = str(message.get("flag") or "")
         row.overdue_at = _overdue_at(message)
         row.was_reported_overdue = False
+        return self._line(message["symbol"], message, figures)
 
-        labels = [title.replace("\n", " ") for title in self._titles()[1:]]
-        parts = [f"{message['symbol']} {start}"]
-        parts += [f"{label} {figure}" for label, figure in zip(labels, figures, strict=True)]
-        if row.flag:
-            parts.append(f"({row.flag})")
+    def _take_horizon(self, row: _Row, message: _Message) -> str:
+        horizon = str(message["horizon"])
+        figures = self._figures(message)[:-1]  # It has no spread.
+        row.horizons[horizon] = [_without_year(message), *figures]
+        return self._line(f"{message['symbol']} + {horizon}", message, figures)
+
+    def _line(self, name: str, forecast: _Message, figures: list[str]) -> str:
+        labels = [title.replace("\n", " ") for title in self._titles()]
+        parts = [f"{name} {forecast.get('start')}"]
+        parts += [f"{label} {figure}" for label, figure in zip(labels, figures, strict=False)]
+        parts.append(f"Last price {_last_price(forecast)}")
+        if flag := forecast.get("flag"):
+            parts.append(f"({flag})")
         return "  ".join(parts)
 
+    def _figures(self, forecast: _Message) -> list[str]:
+        return [
+            cell(forecast.get("volume_p_zero"), ".0%"),
+            amount(forecast.get("volume_mean")),
+            cell(forecast.get("return_p_zero"), ".0%"),
+            _risk(forecast, f"return_var_{self._level}"),
+            _risk(forecast, f"return_es_{self._level}"),
+            cell(forecast.get("spread_mean"), ".2f"),
+        ]
+
     def _titles(self) -> list[str]:
+        """Those of `_figures`."""
         level = float(f"0.{self._level}")
         return [
-            "Next bar\n(UTC)",
             "P(no\ntrade)",
             "Mean\nvolume",
             "P(no\nmove)",
@@ -142,10 +206,34 @@ class Board:
         ]
 
 
+def _brief(cells: list[str]) -> list[str]:
+    """Without the start's date, so that the table fits into 80 columns."""
+    return [cells[0].rpartition(" ")[2], *cells[1:]]
+
+
+def _texts(cells: list[str], style: str = "") -> list[Text]:
+    return [Text(one_line(text), style) for text in cells]
+
+
+def _of_return_density(forecast: _Message, key: str) -> object:
+    density = forecast.get("return_density")
+    return density.get(key) if isinstance(density, dict) else None
+
+
+def _last_price(forecast: _Message) -> str:
+    """With its cents, and any further digits that it has."""
+    price = _of_return_density(forecast, "last_price")
+    is_in_cents = isinstance(price, int | float) and round(price, 2) == round(price, 10)
+    return cell(price, ",.2f" if is_in_cents else ",.8g")
+
+
+def _without_year(forecast: _Message) -> str:
+    return str(forecast.get("start"))[5:].replace("T", " ").removesuffix("Z")
+
+
 def _risk(forecast: _Message, key: str) -> str:
     """In basis points, or in price units if the symbol's returns are differences."""
-    density = forecast.get("return_density")
-    if isinstance(density, dict) and density.get("return_type") == "difference":
+    if _of_return_density(forecast, "return_type") == "difference":
         return f"{cell(forecast.get(key), '.4g')} pts"
     return cell(forecast.get(key), ".1f", BASIS_POINTS)
 

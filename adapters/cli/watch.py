@@ -36,11 +36,13 @@ def connect(
     key: str | None = None,
     server_key: str | None = None,
 ) -> Socket:
-    """Subscribe to the forecasts and statuses of some symbols, or of all."""
+    """Subscribe to the forecasts and statuses of some symbols, or of all and of the portfolios."""
     if symbols:
-        wanted = topics("forecast", symbols) + topics("status", (*symbols, _FEEDS))
+        wanted = topics("forecast", symbols) + topics("horizon", symbols)
+        wanted += topics("status", (*symbols, _FEEDS))
     else:
-        wanted = topics("forecast", None) + topics("status", None)
+        kinds = ("forecast", "horizon", "portfolio", "status")
+        wanted = [each for kind in kinds for each in topics(kind, None)]
     return subscriber.connect(address, wanted, key, server_key)
 
 

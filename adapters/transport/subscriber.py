@@ -109,16 +109,22 @@ def topics(kind: str, symbols: str | Iterable[str] | None) -> list[bytes]:
 
 
 def read_message(frames: list[bytes]) -> dict[str, Any] | None:
-    """A forecast or status message, or None if it is neither."""
+    """A message about a symbol or a portfolio, or None if it is neither."""
     try:
         message = msgspec.json.decode(frames[-1])
     except (msgspec.DecodeError, ValueError, RecursionError):
         return None
-    if not isinstance(message, dict) or not isinstance(message.get("symbol"), str):
+    if not isinstance(message, dict):
+        return None
+    if not isinstance(message.get("symbol", message.get("portfolio")), str):
         return None
     if message.get("v", VERSION) != VERSION:
         raise InputError(f"the publisher speaks version {message['v']!r}; upgrade zerocast")
     return message
+
+
+def _is_forecast(message: dict[str, Any]) -> bool:
+    return isinstance(message.get("seq"), int) and "symbol" in message and "start" in message
 
 
 class _Position(NamedTuple):
@@ -158,7 +164,7 @@ class Subscription:
         deadline = time.monotonic() + (math.inf if self._timeout is None else self._timeout)
         while self._has_message_by(deadline):
             message = read_message(self._socket.recv_multipart())
-            if message is None or not isinstance(message.get("seq"), int) or "start" not in message:
+            if not message or not _is_forecast(message):
                 warnings.warn("skipped a message that is not a forecast", stacklevel=2)
             elif self._is_new(message):
                 return Forecast(message)

@@ -51,13 +51,12 @@ def return_histogram(density: Mapping[str, Any] | None) -> Histogram | None:
 
 
 def profit_histogram(density: Mapping[str, Any] | None) -> Histogram | None:
-    """Of a portfolio, whose mass at zero is the chance that none of its prices moves."""
+    """A table of quantiles is too coarse to give the mass at zero, so the middle cell holds it."""
     if density is None:
         return None
     law = Distribution.from_dict(density)
-    flat = np.array(density["levels"])[np.array(density["quantiles"]) == 0]
-    p_zero = float(flat[-1] - flat[0]) if len(flat) else 0.0
-    return _histogram(law, p_zero, _edges_about_zero(law, p_zero, tick=None))
+    edges = _edges_about_zero(law, 0.0, tick=None)
+    return _histogram(law, 0.0, edges) if edges.any() else _histogram(law, 1.0, np.empty(0))
 
 
 def _edges_about_zero(law: _Law, p_zero: float, tick: float | None) -> Floats:

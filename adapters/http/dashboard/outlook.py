@@ -79,7 +79,7 @@ class Outlook:
 
     def _day(self, symbol: str, known: Mapping[str, Message | None]) -> dict[str, Any] | None:
         """That of the last closed bar. Once it is over, its fan is the first that was made."""
-        last = self._moment.last_start if self._at is None else self._at - 1
+        last = self._last_start(symbol)
         if last is None or self._config.is_daily:
             return None
         if not len(spans := self._config.session.spans(last, last)):
@@ -97,6 +97,12 @@ class Outlook:
         if to_close and start_of(to_close) >= opens:
             fan = self._fan(to_close, bars, known)
         return {"close": iso(closes), "traded": traded_so_far(bars), "fan": fan}
+
+    def _last_start(self, symbol: str) -> int | None:
+        if self._at is None:
+            return self._moment.last_start
+        bar = self._archive.rows(BARS, Selection(end=self._at), LAST, symbol=symbol)
+        return bar["start"][0].value if bar else None
 
     def _fan(
         self, to_close: Message, bars: pa.Table, known: Mapping[str, Message | None]

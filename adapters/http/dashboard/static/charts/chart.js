@@ -79,12 +79,12 @@ export class ChartCard extends Card {
 }
 
 function styled({ xaxis, yaxis, ...rest }, width) {
-  const axis = { fixedrange: true, gridcolor: colour("rule"), zeroline: false, type: "linear" };
+  const axis = { fixedrange: true, gridcolor: colour("rule"), zeroline: false, ticklabelstandoff: 4, type: "linear" };
   const spike = { showspikes: true, spikemode: "across", spikedash: "solid", spikethickness: -2, spikecolor: colour("muted") };
   return {
     width,
     height: HEIGHT,
-    margin: { l: 52, r: 10, t: 8, b: 22 },
+    margin: { l: 58, r: 10, t: 8, b: 24 },
     paper_bgcolor: "transparent",
     plot_bgcolor: colour("surface"),
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("muted") },

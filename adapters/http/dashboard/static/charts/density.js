@@ -2,7 +2,7 @@
 
 import * as format from "../core/format.js";
 import { colour } from "../core/theme.js";
-import { dots, readout, stems, threshold } from "./traces.js";
+import { dots, line, readout, threshold } from "./traces.js";
 
 /** The chart reaches no higher than this many times its tallest cell. A taller stem ends in an arrow. */
 const TALLEST_STEM = 1.35;
@@ -36,19 +36,21 @@ export function volumeDensity(histogram) {
 function densityFigure({ p_zero, mass, edges: values }, edges, zero, zeroLabel, textOf) {
   const middles = mass.map((_, k) => (edges[k] + edges[k + 1]) / 2);
   const tallest = Math.max(...mass, 0) || p_zero;
-  const stem = Math.min(p_zero, TALLEST_STEM * tallest);
+  // The stem stands on the cell around zero, which may hold small moves too.
+  const foot = mass.find((_, k) => edges[k] < zero && zero < edges[k + 1]) ?? 0;
+  const stem = Math.min(foot + p_zero, TALLEST_STEM * tallest);
   const top = Math.max(stem, tallest);
   const texts = mass.map((share, k) => [`${textOf(values[k])} to ${textOf(values[k + 1])}`, format.percent(share, 2)]);
-  const data = [
-    { type: "bar", name: "density", x: middles, y: mass, marker: { color: colour("cell") }, hoverinfo: "skip" },
-    stems("zero", [zero], [stem], "zero", 3),
-    dots("zero's top", [zero], [stem], "zero", { symbol: stem < p_zero ? "triangle-up" : "circle", size: 10 }),
-    readout(middles, mass, texts),
+  const cells = { type: "bar", name: "density", x: middles, y: mass, marker: { color: colour("cell") }, hoverinfo: "skip" };
+  const atZero = [
+    line("zero", [zero, zero], [foot, stem], "zero", { width: 3 }),
+    dots("zero's top", [zero], [stem], "zero", { symbol: stem < foot + p_zero ? "triangle-up" : "circle", size: 10 }),
   ];
+  const data = [cells, ...(p_zero ? atZero : []), readout(middles, mass, texts)];
   const text = `<b>${format.chance(p_zero)}</b> ${zeroLabel}`;
-  const label = { x: zero, y: top, yshift: 15, text, showarrow: false, font: { color: colour("zero-ink"), size: 12 } };
+  const label = { x: zero, y: top, yshift: 15, text, showarrow: false, visible: p_zero > 0, font: { color: colour("zero-ink"), size: 12 } };
   const yaxis = { range: [0, 1.18 * top], tickformat: "~%", nticks: 5 };
-  return { data, layout: { bargap: 0.12, yaxis, annotations: [label], margin: { l: 40, r: 10, t: 8, b: 22 } } };
+  return { data, layout: { bargap: 0.12, yaxis, annotations: [label], margin: { l: 44, r: 10, t: 8, b: 24 } } };
 }
 
 /** Powers of ten, with steps between them if the range is narrow. */

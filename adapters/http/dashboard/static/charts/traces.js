@@ -38,8 +38,10 @@ export function readout(x, y, texts) {
 
 /** A dashed line across the chart, with a label. Give `x` for an upright one, or `y`. */
 export function threshold(text, { x, y }, tone) {
-  const place = isNumber(x) ? { x0: x, x1: x, yref: "paper", y0: 0, y1: 1 } : { y0: y, y1: y, xref: "paper", x0: 0, x1: 1 };
-  const label = { text, font: { color: colour(tone), size: 11 }, textposition: isNumber(x) ? "end" : "start" };
+  const isUpright = isNumber(x);
+  const place = isUpright ? { x0: x, x1: x, yref: "paper", y0: 0, y1: 0.55 } : { y0: y, y1: y, xref: "paper", x0: 0, x1: 1 };
+  const anchors = { textposition: "end", textangle: 0, xanchor: isUpright ? "center" : "right", yanchor: "bottom" };
+  const label = { text, font: { color: colour(tone), size: 11 }, ...anchors };
   return { type: "line", ...place, line: { color: colour(tone), width: 1, dash: "dash" }, label };
 }
 

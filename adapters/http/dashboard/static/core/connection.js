@@ -13,8 +13,6 @@ export class Connection {
   /** When it was lost, in epoch milliseconds. It is null while the first attempt lasts. */
   lostAt = null;
   needsToken = false;
-  /** When the end of the last closed bar was last seen to change. */
-  advancedAt = Date.now();
   /** It grows whenever there may be new rows. */
   version = 0;
 
@@ -51,7 +49,6 @@ export class Connection {
 
   #take(status) {
     const wasOpen = this.isOpen;
-    if (status.last !== this.status?.last) this.advancedAt = Date.now();
     Object.assign(this, { status, isOpen: true, lostAt: null, needsToken: false });
     this.#expectMore();
     this.#listeners.onStatus();

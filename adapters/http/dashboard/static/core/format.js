@@ -5,6 +5,7 @@ export const DASH = "–";
 const HORIZONS = new Map([["bar", "Next bar"], ["close", "To the close"], ["open", "Overnight"]]);
 
 const whole = formatter({ maximumFractionDigits: 0 });
+const twoDigits = formatter({ maximumSignificantDigits: 2 });
 const threeDigits = formatter({ maximumSignificantDigits: 3 });
 const compact = formatter({ notation: "compact", maximumSignificantDigits: 3 });
 const cents = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
@@ -58,7 +59,7 @@ export function duration(seconds) {
   if (Math.abs(seconds) < 1) return `${whole(1000 * seconds)} ms`;
   if (Math.abs(seconds) < 100) return `${whole(seconds)} s`;
   if (Math.abs(seconds) < 6000) return `${whole(seconds / 60)} min`;
-  return `${threeDigits(seconds / 3600)} h`;
+  return `${twoDigits(seconds / 3600)} h`;
 }
 
 export function bytes(size) {

@@ -21,6 +21,7 @@ export function overviewColumns(level) {
     {
       key: "state",
       title: "State",
+      kind: "state",
       rank: (row) => FROM_BEST_TO_WORST.indexOf(row.state),
       cell: (row) => statePill(row.state),
     },
@@ -45,7 +46,7 @@ export function overviewColumns(level) {
 
 function chanceOfZero(key, title) {
   const cell = (row) => withMeter(format.chance(row[key]), row[key], "zero");
-  return { key, title, subtitle: "next bar", hint: `The chance of ${title.toLowerCase()}`, cell };
+  return { key, title, subtitle: "next bar", kind: "metered", hint: `The chance of ${title.toLowerCase()}`, cell };
 }
 
 function risk(key, title, hint) {

@@ -58,12 +58,12 @@ export function positionColumns(positions, { at, lowest }) {
   const time = (key) => (row) => format.duration(row[key]);
   return [
     { title: "Symbol", kind: "name", cell: (row) => symbolLink(row.symbol, { at }) },
-    { title: "State", cell: (row) => statePill(row.flag ?? "ok") },
+    { title: "State", kind: "state", cell: (row) => statePill(row.flag ?? "ok") },
     { title: "Quantity", cell: (row) => format.amount(row.quantity) },
     { title: "Price", cell: (row) => format.price(row.price) },
     { title: "Value", cell: money("value") },
     { title: `${format.level(lowest)} ES`, subtitle: "its part", cell: money("es_share") },
-    { title: "Share", subtitle: "of the ES", cell: (row) => withMeter(format.percent(share(row)), share(row)) },
+    { title: "Share", subtitle: "of the ES", kind: "metered", cell: (row) => withMeter(format.percent(share(row)), share(row)) },
     { title: "Exit time", subtitle: "median", hint: "The open time until it is sold or bought back", cell: time("exit_seconds_q50") },
     { title: "Exit time", subtitle: "95%", cell: time("exit_seconds_q95") },
     { title: "Exit cost", subtitle: "half-spreads", cell: money("exit_cost") },

@@ -15,7 +15,9 @@ export function symbolTiles({ rows, next, today, level, quantiles, unit }) {
   const price = day?.last_price ?? rows.findLast((row) => format.isNumber(row.close))?.close;
   const change = day ? [bySign(unit.change(day.day_return), day.day_return), " today"] : "at that time";
   const judged = rows.filter((row) => format.isNumber(row.log_return) && format.isNumber(row[names.var]));
-  const breaches = judged.filter((row) => isBreach(-row.log_return, row[names.var])).length;
+  const long = judged.filter((row) => isBreach(-row.log_return, row[names.var])).length;
+  const short = judged.filter((row) => isBreach(row.log_return, row[names.shortVar])).length;
+  const counted = (breaches) => alarming(format.count(breaches), areTooMany(breaches, judged.length, level));
   return [
     tile("Last price", format.price(price), change),
     tile("Volume, next bar", format.amount(next.volume_mean), volumeRange(next, quantiles)),
@@ -23,11 +25,7 @@ export function symbolTiles({ rows, next, today, level, quantiles, unit }) {
     tile("Volatility, next bar", unit.text(next.return_sigma), `spread ${format.fixed(next.spread_mean, 1)} ticks`),
     tile(`${format.level(level)} VaR, long`, unit.text(next[names.var]), `ES ${unit.text(next[names.es])}`),
     tile(`${format.level(level)} VaR, short`, unit.text(next[names.shortVar]), `ES ${unit.text(next[names.shortEs])}`),
-    tile(
-      "Breaches, long",
-      alarming(format.count(breaches), areTooMany(breaches, judged.length, level)),
-      `in the ${format.plural(judged.length, "bar")} shown`,
-    ),
+    tile("Breaches, long / short", [counted(long), " / ", counted(short)], `in the ${format.plural(judged.length, "bar")} shown`),
   ];
 }
 

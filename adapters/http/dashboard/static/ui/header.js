@@ -53,9 +53,10 @@ function conditionOf(connection, failure, page) {
   if (!status.ok) return { label: "Trouble", tone: "warn", notice: causesOf(status) };
 
   // No fault is known, so the market may just be closed.
-  const waited = secondsSinceLastBar(connection);
+  const waited = status.status.last_bar_age;
   if (waited > BARS_OF_PATIENCE * status.interval_seconds + SECONDS_OF_GRACE) {
-    return { label: `No bar for ${duration(waited)}`, tone: "warn" };
+    const notice = "The market is closed, or the feed is silent.";
+    return { label: `No bar for ${duration(waited)}`, tone: "warn", notice: notice + asOf };
   }
   return { label: "Live", tone: "good" };
 }
@@ -64,14 +65,6 @@ function causesOf({ causes }) {
   const text = causes.slice(0, MOST_CAUSES).join("; ");
   const more = causes.length > MOST_CAUSES ? `; and ${causes.length - MOST_CAUSES} more` : "";
   return `${text.charAt(0).toUpperCase()}${text.slice(1)}${more}.`;
-}
-
-/** Stamps of a recorded feed say nothing of their age, so then the page's own wait is taken. */
-function secondsSinceLastBar({ status, advancedAt }) {
-  if (status.last && status.status?.clock === "wall") {
-    return (Date.parse(status.now) - Date.parse(status.last)) / 1000;
-  }
-  return (Date.now() - advancedAt) / 1000;
 }
 
 function lastBar(status) {

@@ -1,6 +1,6 @@
-"""Kill a live process at random moments, and compare its forecasts with an unbroken run's.
+"""Kill a live process at random moments, and compare all its output with an unbroken run's.
 
-python benchmarks/kills.py
+python benchmarks/kills.py [KILLS]
 """
 
 import contextlib
@@ -9,36 +9,46 @@ import random
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from datasets import SETS, data_folder
-from service import Service
+from service import ForkedService, Service
 
 from zerocast.adapters.files.dataset import Dataset
+from zerocast.adapters.store.layout import TABLES
 from zerocast.adapters.transport.wire import TickEncoder
 from zerocast.stream import Config
 from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.times import SECOND
 
-MOMENTS = ("a refit", "a snapshot", "any moment")
-_SECONDS_OF_A_LIFE = 2.0
-_SECONDS_OF_PATIENCE = 100
-_STEPS_OF_A_LIFE = 200
+_SECONDS_OF_A_LIFE = 0.4
+_SECONDS_OF_PATIENCE = 200
+_STEPS_OF_A_LIFE = 40
+_EVERY_NTH_IS_IN_A_RECOVERY = 10
 _INTERVAL = 15 * SECOND
 _LATENESS = SECOND // 4
+_BEFORE_A_REFIT = 3 * _INTERVAL
+"""From its cut-off. Without workers, a refit runs just after this bar has been forecast."""
 
 
 class FedService:
-    """Feeds a service, and keeps every version of every forecast that it publishes."""
+    """Feeds a service, and keeps every version of every forecast that it publishes.
 
-    def __init__(self, folder: Path, ticks: Ticks, settings: dict[str, object]) -> None:
-        self.service = Service(folder, settings)
+    Attributes:
+        forecasts: Of bars, horizons and portfolios, by their topic, horizon and start.
+    """
+
+    def __init__(self, service: Service, ticks: Ticks) -> None:
+        self.service = service
+        for topic in (b"horizon/", b"portfolio/"):
+            service.subscriber.subscribe(topic)
         self.messages = list(TickEncoder().encode(ticks))
         self.stamps = np.array([json.loads(payload)["ts"] for _, payload in self.messages])
-        self.forecasts: dict[tuple[str, int], list[dict[str, Any]]] = {}
+        self.forecasts: dict[tuple[str, str | None, str], list[dict[str, Any]]] = {}
         self.reached = 0
         """The start of the latest bar that was forecast."""
         self.next = 0
@@ -53,17 +63,20 @@ class FedService:
         for payload in self.service.receive(wait_ms):
             forecast = json.loads(payload)
             del forecast["published_at"]
-            versions = self.forecasts.setdefault((forecast["symbol"], forecast["seq"]), [])
+            name, horizon = forecast.get("symbol") or forecast["portfolio"], forecast.get("horizon")
+            versions = self.forecasts.setdefault((name, horizon, forecast["start"]), [])
             if forecast not in versions:
                 versions.append(forecast)
-            self.reached = max(self.reached, pd.Timestamp(forecast["start"]).value)
+            if horizon is None:
+                self.reached = max(self.reached, pd.Timestamp(forecast["start"]).value)
 
     def listen_until(self, start: int) -> None:
-        deadline = time.monotonic() + _SECONDS_OF_PATIENCE
-        while self.reached < start:
-            if time.monotonic() > deadline:
-                raise TimeoutError(f"no forecast for {pd.Timestamp(start)}")
-            self.listen(10)
+        while (reached := self.reached) < start:
+            deadline = time.monotonic() + _SECONDS_OF_PATIENCE
+            while self.reached == reached:
+                if time.monotonic() > deadline:
+                    raise TimeoutError(f"no forecast after {pd.Timestamp(reached)}")
+                self.listen(10)
 
     def finish(self, last_start: int) -> None:
         self.send(len(self.messages))
@@ -73,82 +86,145 @@ class FedService:
         time.sleep(0.2)
         self.listen()
 
-    def live_until(self, moment: str, stop: int, cutoffs: list[int], rng: random.Random) -> None:
-        """Send up to about `stop`, and return at the moment."""
+    def live_into_a_refit(self, bar_before: int, rng: random.Random) -> None:
+        self.send(int(self.stamps.searchsorted(bar_before + 5 * _INTERVAL)) + 1)
+        self.listen_until(bar_before)
+        time.sleep(rng.uniform(0, 0.05))
+
+    def live_into_a_snapshot(self, stop: int, rng: random.Random) -> None:
+        self._send_slowly(stop)
+        folder = self.service.state / "snapshots"
+        earlier = set(folder.glob(".*.partial"))
+        deadline = time.monotonic() + 10
+        while set(folder.glob(".*.partial")) <= earlier and time.monotonic() < deadline:
+            time.sleep(0.001)
+            if rng.random() < 0.1:  # A snapshot is due only while the journal grows.
+                self.send(self.next + 1)
+
+    def live_until_any_moment(self, stop: int, rng: random.Random) -> None:
+        self._send_slowly(stop)
+        self.send(self.next + 2000)
+        time.sleep(rng.uniform(0, 0.1))
+
+    def _send_slowly(self, stop: int) -> None:
         step = max((stop - self.next) // _STEPS_OF_A_LIFE, 1)
         while self.next < stop:
             self.send(self.next + step)
             time.sleep(_SECONDS_OF_A_LIFE / _STEPS_OF_A_LIFE)
             self.listen()
-        if moment == "a refit" and (later := [c for c in cutoffs if c > self.stamps[self.next]]):
-            # The bar that starts at a cut-off is forecast just as its refit is handed out.
-            self.send(int(self.stamps.searchsorted(later[0] + 120 * SECOND)))
-            self.listen_until(later[0])
-        elif moment == "a snapshot":
-            folder = self.service.state / "snapshots"
-            earlier = set(folder.glob(".*.partial"))
-            deadline = time.monotonic() + 10
-            while set(folder.glob(".*.partial")) <= earlier and time.monotonic() < deadline:
-                if rng.random() < 0.02:  # A snapshot is due only while the journal grows.
-                    self.send(self.next + 1)
-        else:
-            self.send(self.next + 2000)
-            time.sleep(rng.uniform(0, 0.05))
 
 
 def compare(
-    folder: Path, ticks: Ticks, settings: dict[str, object], kills: int, seed: int = 1
+    folder: Path,
+    ticks: Ticks,
+    settings: dict[str, object],
+    kills: int,
+    kind: type[Service] = Service,
 ) -> dict[str, int]:
-    """Counts of what an unbroken run and a killed one publish, and of how they differ.
+    """Counts of what an unbroken run and a killed one publish and store, and of how they differ.
 
     The last tick must lie inside the session's hours.
     """
-    rng = random.Random(seed)
-    settings = {"snapshot_every": "200ms", "interval": "15s", **settings}
+    settings = {"interval": "15s", **settings}
     last_start = (int(ticks.ts[-1]) - _LATENESS) // _INTERVAL * _INTERVAL
 
-    whole = FedService(folder / "whole", ticks, settings)
+    whole = FedService(kind(folder / "whole", settings), ticks)
     with contextlib.closing(whole.service):
         whole.service.start()
         whole.finish(last_start)
-    firsts = [versions[0] for versions in whole.forecasts.values()]
-    in_hours = {f["params_id"] for f in firsts} & {f["start"] for f in firsts}
-    cutoffs = sorted(pd.Timestamp(cutoff).value for cutoff in in_hours)
 
-    broken = FedService(folder / "broken", ticks, settings)
+    broken = FedService(kind(folder / "broken", {"snapshot_every": "200ms", **settings}), ticks)
     with contextlib.closing(broken.service):
-        broken.service.start()
-        for kill in range(kills):
-            stop = int((kill + rng.uniform(0.5, 1)) / (kills + 1) * len(broken.messages))
-            broken.live_until(MOMENTS[kill % len(MOMENTS)], stop, cutoffs, rng)
-            broken.service.kill()
-            broken.listen()
-            broken.service.start()
-            # The feed goes back to some point before the last bar that it knows was forecast.
-            sure = int(broken.stamps.searchsorted(broken.reached))
-            broken.next = max(sure - rng.randrange(1, 2000), 0)
+        moments = _kill_again_and_again(broken, kills, _bars_before_refits(whole))
         broken.finish(last_start)
     counts = json.loads((broken.service.state / "status.json").read_text())["counts"]
+    rows, changed_rows = _compare_stores(whole.service.state, broken.service.state)
     return {
-        "kills": kills,
+        **{f"kills in {moment}": count for moment, count in moments.items()},
         "messages": len(whole.messages),
         "resent": counts.get("duplicate", 0),
         "forecasts": len(whole.forecasts),
         "absent": len(whole.forecasts.keys() - broken.forecasts.keys()),
         "different": sum(whole.forecasts.get(key) != v for key, v in broken.forecasts.items()),
+        "stored rows": rows,
+        "different rows": changed_rows,
     }
 
 
+def _bars_before_refits(whole: FedService) -> list[int]:
+    firsts = [versions[0] for key, versions in whole.forecasts.items() if key[1] is None]
+    starts = {pd.Timestamp(start).value for start in {first["start"] for first in firsts}}
+    cutoffs = {first["params_id"] for first in firsts}
+    return sorted(starts & {pd.Timestamp(cutoff).value + _BEFORE_A_REFIT for cutoff in cutoffs})
+
+
+def _kill_again_and_again(fed: FedService, kills: int, refits: list[int]) -> Counter[str]:
+    """Returns how many kills fell in each kind of moment. The service runs again at the end."""
+    rng, moments, moment = random.Random(1), Counter[str](), ""
+    for kill in range(1, kills + 1):
+        stop = int((kill - rng.uniform(0, 0.5)) / (kills + 1) * len(fed.messages))
+        due = [bar for bar in refits if fed.reached < bar < fed.stamps[stop]]
+        if kill % _EVERY_NTH_IS_IN_A_RECOVERY == 0:
+            moment = "a start"
+            fed.service.launch()
+            time.sleep(rng.uniform(0, fed.service.seconds_to_start))
+        else:
+            _restart(fed, rng)
+            if due and moment != "a refit":
+                moment = "a refit"
+                fed.live_into_a_refit(due[-1], rng)
+            elif kill % 3 == 2:
+                moment = "a snapshot"
+                fed.live_into_a_snapshot(stop, rng)
+            else:
+                moment = "any moment"
+                fed.live_until_any_moment(stop, rng)
+        fed.service.kill()
+        fed.listen()
+        moments[moment] += 1
+    _restart(fed, rng)
+    return moments
+
+
+def _restart(fed: FedService, rng: random.Random) -> None:
+    """The feed goes back to some point before the last bar that it knows was forecast."""
+    fed.service.start()
+    sure = int(fed.stamps.searchsorted(fed.reached))
+    fed.next = max(sure - rng.randrange(1, 2000), 0)
+
+
+def _compare_stores(whole: Path, broken: Path) -> tuple[int, int]:
+    """The rows of the first, and how many rows either has more often than the other."""
+    rows = different = 0
+    for table in TABLES:
+        ours, theirs = (_rows_of(state / table.name) for state in (whole, broken))
+        rows += ours.total()
+        different += (ours - theirs).total() + (theirs - ours).total()
+    return rows, different
+
+
+def _rows_of(folder: Path) -> Counter[str]:
+    tables = map(pd.read_parquet, folder.glob("*.parquet"))
+    rows = (row for table in tables for row in table.itertuples(index=False, name=None))
+    return Counter(repr([None if pd.isna(value) else value for value in row]) for row in rows)
+
+
 def main() -> None:
-    path, session = SETS["ibm"]
-    config = Config(session=session)
-    ticks = Ticks.join(list(Dataset([data_folder() / path]).read(config, lambda _: None)))
-    ticks = ticks[ticks.ts < pd.Timestamp("2013-10-09 19:00Z").value]
+    session = SETS["ibm"][1]
+    paths = [data_folder() / SETS[name][0] for name in ("ibm", "aig")]
+    ticks = Ticks.join(list(Dataset(paths).read(Config(session=session), lambda _: None)))
+    ticks = ticks[ticks.ts < pd.Timestamp("2013-10-09 15:00Z").value]
+    settings = {
+        **{"session": session, "refit_every": "2h", "refit_window": "1d", "workers": 0},
+        "horizons": ["5min", "close", "open", "1d"],
+        "portfolios.desk.positions.IBM": 1000,
+        "portfolios.desk.positions.AIG": -3000,
+    }
+    kills = int(sys.argv[1]) if sys.argv[1:] else 200
     with tempfile.TemporaryDirectory() as folder:
-        settings = {"session": session, "refit_every": "30min", "refit_window": "1d", "workers": 1}
-        result = compare(Path(folder), ticks, settings, kills=20)
+        result = compare(Path(folder), ticks, settings, kills, ForkedService)
     print(", ".join(f"{count:,} {name}" for name, count in result.items()))
-    sys.exit(bool(result["absent"] or result["different"]))
+    sys.exit(bool(result["absent"] or result["different"] or result["different rows"]))
 
 
 if __name__ == "__main__":

@@ -91,7 +91,7 @@ class Feed:
 
 class Listener:
     def __init__(self, context):
-        self.forecasts, self.statuses, self.bars = [], [], []
+        self.forecasts, self.statuses, self.bars, self.portfolios = [], [], [], []
         self.subscriber, self.address = context.socket(zmq.SUB), free_address()
         self.subscriber.rcvhwm = 0
         self.subscriber.subscribe(b"")
@@ -100,6 +100,7 @@ class Listener:
     def listen(self):
         self.check()
         kinds = {b"forecast": self.forecasts, b"status": self.statuses, b"bar": self.bars}
+        kinds[b"portfolio"] = self.portfolios
         while self.subscriber.poll(0):
             name, payload = self.subscriber.recv_multipart()
             kinds[name.split(b"/")[0]].append(json.loads(payload))

@@ -107,6 +107,7 @@ class LiveDriver:
         self.samples = RejectSamples(engine.resolved.signed)
         current = set(filter(engine.resolved.wants, engine.symbols))
         self._publisher.forget(_KINDS_OF_A_SYMBOL, set(old.symbols) - current)
+        self._publisher.forget_portfolios(old.config.portfolios.keys() - engine.config.portfolios)
         if engine.config != old.config:  # The open bar will be stored as it is forecast now.
             self._publisher.resend(engine.open_forecast(), stale_until(engine))
 

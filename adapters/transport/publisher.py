@@ -113,6 +113,18 @@ class Publisher:
             if b"%s/%s/" % (kind, name) in gone:
                 del self._latest[key]
 
+    def forget_portfolios(self, names: Collection[str]) -> None:
+        """`forget`, for portfolios and the statuses that are about them."""
+        self.forget(["portfolio"], names)
+        place = 1 + _SUBJECTS.index("portfolio")
+        for name, subject in list(self._latest) if names else ():
+            if (
+                isinstance(subject, tuple)
+                and name == topic("status", "")
+                and subject[place] in names
+            ):
+                del self._latest[name, subject]
+
     def close(self) -> None:
         self.socket.close()
 

@@ -1,5 +1,6 @@
 """Reloads, `check`, systemd's watchdog, and the metrics that the alert rules rest on."""
 
+import json
 import re
 import shutil
 import signal
@@ -16,15 +17,21 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from zerocast.adapters.cli import main
 from zerocast.adapters.transport.security import make_keys
+from zerocast.adapters.transport.sockets import receive
+from zerocast.adapters.transport.subscriber import connect
 from zerocast.stream import Engine
 
 ALERTS = ROOT / "docs/how-to/alerts.yml"
 
 
-def send_until(served, feed, since, until):
+def send_ticks(feed, since, until):
     ticks = market()
     feed.send(ticks[ticks["ts"].between(f"2024-03-04 {since}Z", f"2024-03-04 {until}Z", "left")])
     feed.heartbeat(f"2024-03-04T{until}Z")
+
+
+def send_until(served, feed, since, until):
+    send_ticks(feed, since, until)
     open_bar = pd.Timestamp(f"2024-03-04 {until}Z").floor("15s")
     served.listen_until(lambda last: pd.Timestamp(last["start"]) == open_bar)
 
@@ -57,6 +64,40 @@ def test_a_reload_changes_symbols_and_levels_and_loses_no_bar(context, tmp_path)
     assert (first["start"], first["missing"]) == ("2024-03-04T10:10:00Z", True)
     assert not second["missing"]
     assert served.forecasts[-1]["symbol"] == "B"
+
+
+def test_a_reload_swaps_a_portfolio_and_a_key(context, tmp_path):
+    service, first, second = (make_keys(tmp_path / name) for name in ("service", "first", "second"))
+    feed = Feed(context)
+    chosen = {"session": HOUR, "clock": "ticks", "warmup_bars": 20, "key": str(service.secret_file)}
+
+    def settings(pair, name, quantity):
+        book = {"positions": {"A": quantity}, "limits": {"bar": 0.001}}
+        return {"allowed_keys": [pair.public_key], "portfolios": {name: book}}
+
+    def heard_by(pair):
+        """The portfolios of which a new subscriber is told."""
+        keys = (pair.secret_file, service.public_key)
+        with connect(served.address, [b"portfolio/", b"status//"], *keys) as client:
+            assert client.poll(20_000)
+            time.sleep(0.2)
+            return {json.loads(payload)["portfolio"] for _, payload in receive(client, 100)}
+
+    def send(since, until):
+        send_ticks(feed, since, until)
+        served.until(lambda: served.status.get("last_bar_at") == f"2024-03-04T{until[:5]}:00Z")
+
+    served = Served(
+        context, tmp_path / "state", feed.address, **chosen, **settings(first, "old", 1)
+    )
+    served.subscriber.disconnect(served.address)
+    with served:
+        feed.wait()
+        send("10:00", "10:10:01")
+        assert heard_by(first) == {"old"}
+        served.reload(**settings(second, "new", 500))
+        send("10:10:01", "10:12:01")
+        assert heard_by(second) == {"new"}
 
 
 @pytest.mark.slow

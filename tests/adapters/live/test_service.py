@@ -167,7 +167,8 @@ def test_kills_during_a_refit_and_a_snapshot_change_no_forecast(kills, tmp_path)
     ticks = read_frame(market(3)[:-50], ZoneInfo("UTC"))
     chosen = {"session": HOUR, "workers": 0, "refit_every": "20min", **CHEAP}
     result = kills.compare(tmp_path, ticks, chosen, kills=2)
-    assert (result["absent"], result["different"]) == (0, 0)
+    assert (result["absent"], result["different"], result["different rows"]) == (0, 0, 0)
+    assert result["kills in a refit"] == result["kills in a snapshot"] == 1
     assert result["forecasts"] > 1000
     assert result["resent"] > 0
 

@@ -12,8 +12,6 @@ from zerocast.stream.horizons.regression import Arrays, Features
 from zerocast.stream.horizons.views import persistence, return_between, volume_between
 from zerocast.stream.horizons.window_model import ReturnInputs, VolumeInputs
 
-LASTS = np.array([3.0, 3.0, 3.0, 3.0])
-"""For how many of its half-lives the news in a pace lasts."""
 _CLUSTERING = 4.0
 """The shape of the negative binomial that counts a window's busy bars."""
 _MIDDLE_LENGTH = 30 * MINUTE
@@ -109,10 +107,10 @@ class IntradayModel:
     def _shared_features(self, windows: Windows) -> Features:
         length = np.log(windows.bars * self._grid.bar_length / _MIDDLE_LENGTH)
         features = {"one": 1.0, "length": length}
-        left = persistence(windows.bars[:, None], LASTS * self._grid.half_lives[:-1])
+        left = persistence(windows.bars[:, None], self._grid.half_lives[:-1])
         for name, channel in _NEWS.items():
             news = windows.views["news"][..., channel, :] * left
-            features |= {f"{name}_{k}": news[..., k] for k in range(len(LASTS))}
+            features |= {f"{name}_{k}": news[..., k] for k in range(news.shape[-1])}
             features[f"{name}_pattern"] = np.log(windows.patterns[channel])
         for name, channel in (("traded", activity.TRADED), ("moved", activity.MOVED)):
             features[name] = (windows.views["news"][..., channel, :] * left).sum(axis=-1)

@@ -24,6 +24,8 @@ RETURN_LAW = np.dtype(
 
 _STEP = SCORES[1] - SCORES[0]
 _MIDDLES = np.clip(SCORES[1:] - _STEP / 2, -2.25, 2.25)
+_STEEPEST = np.where(_MIDDLES > 1, 1.5, np.inf)
+"""Of the log volume over Z. With a steeper upper tail, the mean would lie all in that tail."""
 _LARGEST_Z = 3.5
 _LARGEST_LOGIT = 20.0
 _FINEST_TICK = 1e-3
@@ -64,7 +66,8 @@ def log_odds(probability: Floats) -> Floats:
 
 def _knots(law: Records) -> Floats:
     skew, tails = law["skew"][..., None], law["tails"][..., None]
-    rises = _STEP * np.exp(skew * _MIDDLES + tails * (_MIDDLES**2 - 1) / 2)
+    slopes = np.exp(skew * _MIDDLES + tails * (_MIDDLES**2 - 1) / 2)
+    rises = _STEP * np.minimum(slopes, _STEEPEST / law["width"][..., None])
     knots = np.concatenate([np.zeros_like(skew), rises.cumsum(axis=-1)], axis=-1)
     # This keeps the mean of g near 0, whatever the skew.
     return np.round(knots - knots[..., len(SCORES) // 2, None] - skew / 2, 4)
@@ -73,8 +76,12 @@ def _knots(law: Records) -> Floats:
 def zero_evidence(p_zero: Floats, outcome: Floats) -> Evidence:
     """Of the log odds of a zero."""
     score = np.where(np.isnan(outcome), np.nan, (outcome == 0) - p_zero)
-    # Where a zero was thought impossible, the step must still be a short one.
-    return Evidence(score, np.maximum(p_zero * (1 - p_zero), score**2 / 4))
+    return _cautious(score, p_zero * (1 - p_zero))
+
+
+def _cautious(score: Floats, information: Numbers) -> Evidence:
+    """Under a right forecast E[score²] is the information. Under a wrong one, it shortens steps."""
+    return Evidence(score, (information + score**2) / 2)
 
 
 class VolumeEvidence(NamedTuple):
@@ -96,9 +103,9 @@ def volume_evidence(law: Records, volume: Floats) -> VolumeEvidence:
     first, second, third, fourth = z, z**2 - 1, z**3 - 3 * z, z**4 - 6 * z**2 + 3
     return VolumeEvidence(
         scale=Evidence(first / law["width"], law["width"] ** -2),
-        width=Evidence(second, 2.0),
-        skew=Evidence(third / 2, 1.5),
-        tails=Evidence(fourth / 6, 2 / 3),
+        width=Evidence(second, 2 + second),
+        skew=_cautious(third / 2, 1.5),
+        tails=_cautious(fourth / 6, 2 / 3),
     )
 
 
@@ -131,8 +138,8 @@ def return_evidence(law: Records, value: Floats) -> ReturnEvidence:
     bend = law["tail"] ** 2 / 3
     return ReturnEvidence(
         centre=Evidence(first / slope, slope**-2),
-        scale=Evidence(second, 2 / (1 + law["tail"] ** 2)),
-        tail=Evidence(bend * fourth, 24 * bend**2),
+        scale=Evidence(second, np.maximum(2 + second, 0.5) / (1 + law["tail"] ** 2)),
+        tail=_cautious(bend * fourth, 24 * bend**2),
     )
 
 

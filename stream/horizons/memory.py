@@ -25,7 +25,7 @@ from zerocast.stream.market.times import HOUR
 
 NIGHT_AS_OPEN_TIME = HOUR
 """Paces fade over a night as they do in this much open time."""
-SWING_HALF_LIFE = 5 * MINUTE
+SWING_HALF_LIFE = 2 * MINUTE
 _SYMBOLS_AT_ONCE = 128
 
 

@@ -17,7 +17,6 @@ _HALF_LIVES = np.array([0.7, 3.0, 12.0, 120.0])
 """In trading days."""
 _DECAYS = 0.5 ** (1 / _HALF_LIVES)
 PRIOR_EVENTS = np.array([0.3, 1.0, 3.0])
-LASTS = np.array([2.0, 3.0, 4.0])
 _LEAST_COVERAGE = 0.5
 _PRIOR_DAYS = 8.0
 """How many days it takes for the returns themselves to count as much as the day's bars."""
@@ -174,8 +173,8 @@ class _Outlook:
         return np.minimum(share, 1 - 1e-4)
 
     def _read(self, sums: Floats) -> Features:
-        news = self._news * persistence(self._days, LASTS * _HALF_LIVES[:-1])
-        news = news / persistence(1, LASTS * _HALF_LIVES[:-1])
+        news = self._news * persistence(self._days, _HALF_LIVES[:-1])
+        news = news / persistence(1, _HALF_LIVES[:-1])
         features: dict[str, Numbers] = {
             "one": 1.0,
             "length": np.log(self._days),
@@ -184,9 +183,9 @@ class _Outlook:
         }
         for name in ("volume", "swing", "range", "night", "day"):
             own = news[..., _CHANNELS.index(name), :]
-            features |= {f"{name}_{k}": own[..., k] for k in range(len(LASTS))}
+            features |= {f"{name}_{k}": own[..., k] for k in range(news.shape[-1])}
         # The share of the recent variance that came in falls, which raise volatility the more.
         floor = self._shrunk(_DAY, 1.0)[..., None] + 1e-300
         falls = (sums[..., _FALL, :-1] - sums[..., _DAY, :-1] / 2) / (sums[..., _DAY, :-1] + floor)
-        falls = falls * persistence(self._days, LASTS * _HALF_LIVES[:-1])
-        return features | {f"falls_{k}": falls[..., k] for k in range(len(LASTS))}
+        falls = falls * persistence(self._days, _HALF_LIVES[:-1])
+        return features | {f"falls_{k}": falls[..., k] for k in range(news.shape[-1])}

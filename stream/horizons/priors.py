@@ -9,51 +9,51 @@ def _news(name: str, *means: float, deviation: float) -> dict[str, Prior]:
     return {f"{name}_{k}": Prior(mean, deviation) for k, mean in enumerate(means)}
 
 
-def _zero(name: str) -> Regression:
-    return Regression(name, {"one": Prior(0.0, 0.5), "odds": Prior(0.0, 0.15)})
+def _zero(name: str, one: float = 0.0, odds: float = 0.0) -> Regression:
+    return Regression(name, {"one": Prior(one, 0.5), "odds": Prior(odds, 0.15)})
 
 
 INTRADAY_VOLUME = VolumeModel(
-    zero=_zero("volume_zero"),
+    zero=_zero("volume_zero", one=-0.3, odds=0.05),
     scale=Regression(
         "volume_scale",
         {
-            "one": Prior(0.15, 0.15),
-            "length": Prior(0.0, 0.04),
-            "few": Prior(0.0, 0.3),
-            "floor": Prior(0.5, 0.2),
-            **_news("volume", 0.4, 0.5, 0.6, 0.6, deviation=0.15),
-            **_news("trades", 0.3, 0.3, 0.3, 0.3, deviation=0.2),
-            **_news("quotes", 0.2, 0.2, 0.1, 0.1, deviation=0.2),
-            **_news("variance", 0.0, 0.0, 0.0, 0.0, deviation=0.07),
-            "volume_pattern": Prior(0.0, 0.15),
-            "trades_pattern": Prior(0.0, 0.2),
+            "one": Prior(0.22, 0.1),
+            "length": Prior(0.015, 0.025),
+            "few": Prior(-0.1, 0.2),
+            "floor": Prior(0.55, 0.15),
+            **_news("volume", 0.5, 0.6, 0.75, 0.75, deviation=0.12),
+            **_news("trades", 0.2, 0.2, 0.3, 0.3, deviation=0.15),
+            **_news("quotes", 0.05, 0.0, 0.0, 0.0, deviation=0.12),
+            **_news("variance", 0.0, 0.0, 0.0, 0.0, deviation=0.05),
+            "volume_pattern": Prior(0.0, 0.1),
+            "trades_pattern": Prior(0.0, 0.15),
         },
     ),
     width=Regression(
         "volume_width",
         {
-            "one": Prior(0.0, 0.3),
-            "length": Prior(0.0, 0.08),
+            "one": Prior(0.25, 0.3),
+            "length": Prior(-0.04, 0.06),
             "few": Prior(0.0, 0.3),
-            "volume_pattern": Prior(0.0, 0.1),
+            "volume_pattern": Prior(-0.07, 0.1),
             "traded": Prior(0.0, 0.1),
         },
     ),
-    skew=Regression("volume_skew", {"one": Prior(0.05, 0.1), "few": Prior(0.0, 0.15)}),
-    tails=Regression("volume_tails", {"one": Prior(0.05, 0.07), "few": Prior(0.0, 0.1)}),
+    skew=Regression("volume_skew", {"one": Prior(0.05, 0.1), "few": Prior(-0.15, 0.15)}),
+    tails=Regression("volume_tails", {"one": Prior(0.12, 0.07), "few": Prior(0.0, 0.1)}),
     forgetting=0.98,
 )
 
 INTRADAY_RETURN = ReturnModel(
-    zero=_zero("return_zero"),
+    zero=_zero("return_zero", one=-0.35, odds=-0.15),
     centre=Regression(
         "return_centre",
         {
-            "to_mid": Prior(0.8, 0.2),
+            "to_mid": Prior(0.75, 0.2),
             "to_smoothed_with_book": Prior(0.1, 0.2),
-            "to_smoothed": Prior(0.6, 0.4),
-            "imbalance": Prior(0.3, 0.3),
+            "to_smoothed": Prior(0.55, 0.4),
+            "imbalance": Prior(0.35, 0.3),
             "swing": Prior(0.0, 0.05),
         },
     ),
@@ -63,21 +63,21 @@ INTRADAY_RETURN = ReturnModel(
             "one": Prior(0.0, 0.15),
             "drift_length": Prior(0.0, 0.04),
             "noise": Prior(0.0, 0.3),
-            "few": Prior(0.0, 0.2),
-            "spread": Prior(0.1, 0.2),
+            "few": Prior(-0.2, 0.2),
+            "spread": Prior(0.15, 0.2),
             "rough": Prior(0.0, 0.1),
-            "away": Prior(0.0, 0.1),
+            "away": Prior(0.1, 0.1),
             **_news("variance", 0.2, 0.25, 0.25, 0.25, deviation=0.08),
             **_news("swing", 0.05, 0.05, 0.05, 0.05, deviation=0.05),
-            **_news("trades", 0.1, 0.1, 0.1, 0.1, deviation=0.15),
-            **_news("quotes", 0.1, 0.1, 0.1, 0.1, deviation=0.15),
+            **_news("trades", 0.05, 0.05, 0.1, 0.1, deviation=0.15),
+            **_news("quotes", 0.05, 0.05, 0.1, 0.1, deviation=0.15),
             "variance_pattern": Prior(0.0, 0.1),
-            "trades_pattern": Prior(0.0, 0.15),
+            "trades_pattern": Prior(0.05, 0.15),
         },
     ),
     tail=Regression(
         "return_tail",
-        {"one": Prior(-0.6, 0.15), "length": Prior(-0.03, 0.04), "few": Prior(0.0, 0.2)},
+        {"one": Prior(-0.6, 0.12), "length": Prior(-0.03, 0.04), "few": Prior(0.0, 0.2)},
     ),
     forgetting=0.98,
 )

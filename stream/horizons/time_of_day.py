@@ -15,7 +15,7 @@ _OPENING = 30 * MINUTE
 _CLOSING = 20 * MINUTE
 _LONGEST_DAY_WITH_A_U = 16 * HOUR
 _FORGETTING = 0.97
-SCALES = [(60 * MINUTE, 8.0), (15 * MINUTE, 40.0), (0, 60.0)]
+_SCALES = [(60 * MINUTE, 100.0), (15 * MINUTE, 200.0), (0, 150.0)]
 """From coarse to fine: how far a cell borrows from its neighbours, and the events that it takes for
 the data at that scale to count as much as the coarser pattern."""
 _TINY = 1e-300
@@ -62,7 +62,7 @@ class TimeOfDay:
         """At each scale, pattern ← pattern · (Σ seen + κ) / (Σ expected + κ)."""
         size_of_an_event = (misfits / (sums.sum(axis=2) + _TINY))[..., None] + 1e-9
         patterns = np.broadcast_to(self._prior, sums.shape)
-        for reach, events in SCALES:
+        for reach, events in _SCALES:
             prior = events * size_of_an_event
             cells = round(reach / (self._grid.cell_bars * self._grid.bar_length))
             seen, expected = self._near(sums, cells), self._near(exposures * patterns, cells)

@@ -28,7 +28,7 @@ VIEW = np.dtype(
     ]
 )
 
-PRIOR_EVENTS = np.array([3.0, 6.0, 10.0, 20.0])
+_PRIOR_EVENTS = np.array([1.0, 2.0, 3.0, 6.0])
 """How many events a pace must have seen to count as much as the next slower one."""
 _TINY = 1e-300
 
@@ -50,7 +50,7 @@ def views_of(states: Records) -> Records:
         tick = states["price_grid"] / np.where(states["differences"], 1.0, states["price"])
     views["tick"] = np.where(tick > 0, tick, 0.0)
     views["level"], views["news"] = paces(
-        states["sums"], states["exposures"], states["squares"], PRIOR_EVENTS
+        states["sums"], states["exposures"], states["squares"], _PRIOR_EVENTS
     )
     return views
 
@@ -79,10 +79,9 @@ def paces(
     return np.where(is_seen, level, 0.0), news
 
 
-def persistence(length: Numbers, lasts: Numbers) -> Floats:
-    """The mean over a window of something that decays as exp(−t / lasts)."""
-    spans = length / lasts
-    return -np.expm1(-spans) / spans
+def persistence(length: Numbers, half_lives: Floats) -> Floats:
+    """How much of the news in each pace holds over a window. Markets forget by a power law."""
+    return (1 + length / (2 * half_lives)) ** -0.4
 
 
 def volume_between(first: Records, last: Records) -> Floats:

@@ -68,9 +68,8 @@ class VolumeModel:
             p_zero=laws.chance(x["odds"] + self.zero.predict(arrays, x)),
             scale=scale * _factor(self.scale.predict(arrays, x)),
             width=width,
-            # The slope of the upper tail is bounded, so that the mean is never all in that tail.
-            skew=np.clip(self.skew.predict(arrays, x), -0.4, 0.35 / np.maximum(width, 1.0) ** 2),
-            tails=np.clip(self.tails.predict(arrays, x), -0.25, 0.25 / np.maximum(width, 1.0) ** 2),
+            skew=np.clip(self.skew.predict(arrays, x), -0.5, 0.5),
+            tails=np.clip(self.tails.predict(arrays, x), -0.3, 0.4),
         )
 
     def learn(self, arrays: Arrays, inputs: VolumeInputs, volume: Floats, weights: Numbers) -> None:

@@ -1,0 +1,1 @@
+"""The scores of the horizons' forecasts, their rivals, and their charts."""

@@ -27,6 +27,7 @@ _MIDDLES = np.clip(SCORES[1:] - _STEP / 2, -2.25, 2.25)
 _STEEPEST = np.where(_MIDDLES > 1, 1.5, np.inf)
 """Of the log volume over Z. With a steeper upper tail, the mean would lie all in that tail."""
 _LARGEST_Z = 3.5
+_FAR = 40.0
 _LARGEST_LOGIT = 20.0
 _FINEST_TICK = 1e-3
 
@@ -117,21 +118,27 @@ class ReturnEvidence(NamedTuple):
     tail: Evidence
 
 
-def return_evidence(law: Records, value: Floats) -> ReturnEvidence:
-    """What the windows with a move show.
+def return_evidence(law: Records, value: Floats, inner: float, outer: float) -> ReturnEvidence:
+    """What the windows with a move show, by a censored likelihood.
 
     A move of k ticks only tells that Z lay in a cell. Its score is the mean of the score over that
-    cell, less the mean over all cells but that of zero.
+    cell, less the mean over all cells but that of zero. All with |Z| below `inner` count as one
+    cell, and so does each tail beyond `outer`. So the law is fitted where a VaR reads it, and one
+    crash cannot bend it.
     """
     shape = JohnsonSU(law["centre"], law["scale"], law["tail"])
     tick = np.maximum(law["tick"], _FINEST_TICK * law["scale"])
     value = np.where(value == 0, np.nan, np.copysign(np.maximum(np.abs(value), tick), value))
     lower, upper = shape.score(value - tick / 2), shape.score(value + tick / 2)
-    # An outlier counts as a cell at the edge.
-    beyond = np.maximum(lower - _LARGEST_Z, 0) + np.minimum(upper + _LARGEST_Z, 0)
-    in_cell = _hermite_means((lower - beyond, upper - beyond))
-    half = law["tick"] / 2
-    in_moves = _hermite_means((-40.0, shape.score(-half)), (shape.score(half), 40.0))
+    zero_lower, zero_upper = shape.score(-law["tick"] / 2), shape.score(law["tick"] / 2)
+
+    is_high, is_low = lower > outer, upper < -outer
+    is_inner = np.maximum(np.maximum(upper, zero_upper), -np.minimum(lower, zero_lower)) < inner
+    lower = np.select([is_high, is_low, is_inner], [outer, -_FAR, -inner], lower)
+    upper = np.select([is_high, is_low, is_inner], [_FAR, -outer, inner], upper)
+    # A cell with its edges swapped is subtracted.
+    in_cell = _hermite_means((lower, upper), (is_inner * zero_upper, is_inner * zero_lower))
+    in_moves = _hermite_means((-_FAR, zero_lower), (zero_upper, _FAR))
     first, second, fourth = (a - b for a, b in zip(in_cell, in_moves, strict=True))
     slope = shape.stretch * law["tail"]
     # To first order a tail of t bends Z by t² He₃(Z) / 6, which leaves the variance as it is.
@@ -151,7 +158,7 @@ def rounds_to_zero(centre: Floats, scale: Floats, tail: Floats, tick: Floats) ->
 
 def _hermite_means(*cells: tuple[Numbers, Numbers]) -> list[Floats]:
     """The means of He₁, He₂ and He₄ of a normal in some cells, by ∫ Heₙ φ = −Heₙ₋₁ φ."""
-    mass: Numbers = 1e-300
+    mass: Numbers = 0.0
     sums: list[Numbers] = [0.0, 0.0, 0.0]
     for lower, upper in cells:
         is_right: Mask = lower + upper > 0
@@ -161,4 +168,4 @@ def _hermite_means(*cells: tuple[Numbers, Numbers]) -> list[Floats]:
             height = sign * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
             terms = (height, z * height, (z * z - 3) * z * height)
             sums = [total + term for total, term in zip(sums, terms, strict=True)]
-    return [total / mass for total in sums]
+    return [total / (mass + 1e-300) for total in sums]

@@ -181,7 +181,7 @@ class _Outlook:
             "days_off": np.log1p(self._days_off / self._days),
             "young": 1 / (1 + self._counts[..., _SWING]),
         }
-        for name in ("volume", "swing", "range", "night", "day"):
+        for name in ("volume", "range", "night", "day"):
             own = news[..., _CHANNELS.index(name), :]
             features |= {f"{name}_{k}": own[..., k] for k in range(news.shape[-1])}
         # The share of the recent variance that came in falls, which raise volatility the more.

@@ -80,6 +80,7 @@ INTRADAY_RETURN = ReturnModel(
         {"one": Prior(-0.6, 0.12), "length": Prior(-0.03, 0.04), "few": Prior(0.0, 0.2)},
     ),
     forgetting=0.98,
+    learns_between=(0.0, 3.0),
 )
 
 DAYS_VOLUME = VolumeModel(
@@ -87,17 +88,17 @@ DAYS_VOLUME = VolumeModel(
     scale=Regression(
         "days_volume_scale",
         {
-            "one": Prior(0.1, 0.15),
+            "one": Prior(0.2, 0.15),
             "length": Prior(0.01, 0.01),
             "days_off": Prior(0.0, 0.05),
-            **_news("volume", 0.6, 0.8, 0.9, deviation=0.2),
+            **_news("volume", 0.45, 0.8, 0.9, deviation=0.2),
         },
     ),
     width=Regression(
         "days_volume_width",
         {"one": Prior(0.0, 0.4), "length": Prior(-0.12, 0.01), "young": Prior(0.5, 0.01)},
     ),
-    skew=Regression("days_volume_skew", {"one": Prior(0.1, 0.1)}),
+    skew=Regression("days_volume_skew", {"one": Prior(0.15, 0.1)}),
     tails=Regression("days_volume_tails", {"one": Prior(0.1, 0.07)}),
     forgetting=0.998,
 )
@@ -106,23 +107,22 @@ DAYS_VOLUME = VolumeModel(
 def _after_the_close(name: str, tail: float) -> ReturnModel:
     return ReturnModel(
         zero=_zero(f"{name}_zero"),
-        centre=Regression(f"{name}_centre", {"sigma": Prior(0.0, 0.02)}),
+        centre=Regression(f"{name}_centre", {"sigma": Prior(0.0, 0.04)}),
         scale=Regression(
             f"{name}_scale",
             {
                 "one": Prior(0.0, 0.15),
                 "young": Prior(0.3, 0.01),
                 "days_off": Prior(0.0, 0.1),
-                **_news("range", 0.2, 0.3, 0.3, deviation=0.1),
-                **_news("swing", 0.0, 0.0, 0.0, deviation=0.07),
+                **_news("range", 0.25, 0.35, 0.35, deviation=0.1),
                 **_news("night", 0.05, 0.1, 0.1, deviation=0.07),
                 **_news("day", 0.0, 0.0, 0.05, deviation=0.07),
-                **_news("volume", 0.0, 0.0, 0.0, deviation=0.1),
-                **_news("falls", 0.1, 0.1, 0.1, deviation=0.15),
+                **_news("falls", 0.15, 0.15, 0.1, deviation=0.15),
             },
         ),
         tail=Regression(f"{name}_tail", {"one": Prior(tail, 0.15), "length": Prior(-0.1, 0.01)}),
         forgetting=0.999,
+        learns_between=(1.2, 2.6),
     )
 
 

@@ -94,6 +94,8 @@ class ReturnModel:
     scale: Regression
     tail: Regression
     forgetting: float
+    learns_between: tuple[float, float]
+    """The normal scores between which a move's exact size counts. See `return_evidence`."""
 
     def __iter__(self) -> Iterator[Regression]:
         return iter((self.zero, self.centre, self.scale, self.tail))
@@ -104,7 +106,8 @@ class ReturnModel:
     def learn(self, arrays: Arrays, inputs: ReturnInputs, value: Floats, weights: Numbers) -> None:
         law, x = self._law_and_features(arrays, inputs)
         value = np.where(law["scale"] > 0, value, np.nan)
-        evidence = (laws.zero_evidence(law["p_zero"], value), *laws.return_evidence(law, value))
+        of_moves = laws.return_evidence(law, value, *self.learns_between)
+        evidence = (laws.zero_evidence(law["p_zero"], value), *of_moves)
         for regression, own in zip(self, evidence, strict=True):
             regression.learn(arrays, x, own, weights, self.forgetting)
 
@@ -113,7 +116,7 @@ class ReturnModel:
         centre = self.centre.predict(arrays, x)
         scale = inputs.scale * _factor(self.scale.predict(arrays, x))
         scale = np.maximum(scale, np.maximum(tick / 5, _LEAST_SCALE))
-        tail = np.clip(np.exp(self.tail.predict(arrays, x)), 0.2, 1.0)
+        tail = np.clip(np.exp(self.tail.predict(arrays, x)), 0.2, 1.2)
         returns_to_zero = laws.rounds_to_zero(centre, scale, tail, tick)
         odds = laws.log_odds(inputs.p_still + (1 - inputs.p_still) * returns_to_zero)
         x = {**x, "odds": odds}

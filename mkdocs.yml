@@ -53,6 +53,8 @@ nav:
       - how-to/feeds.md
       - how-to/models.md
       - how-to/deploy.md
+      - how-to/docker.md
+      - how-to/query.md
       - how-to/monitor.md
       - how-to/limits.md
       - how-to/recover.md
@@ -93,6 +95,7 @@ nav:
       - reference/settings.md
       - reference/columns.md
       - reference/messages.md
+      - reference/http.md
       - reference/layouts.md
       - reference/formats.md
   - Evidence:

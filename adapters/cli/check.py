@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 from zerocast.adapters.cli.common import read_settings, say, warn
+from zerocast.adapters.http.access import endpoint_of
 from zerocast.adapters.live.memory_guard import symbols_within
 from zerocast.adapters.live.metrics import host_and_port
 from zerocast.adapters.live.reporter import calendar_warnings
@@ -67,6 +68,8 @@ def _check_service(settings: Settings) -> Settings:
         warn(f"{publish} is open to anyone who can reach it; see allowed_keys")
     if run.metrics:
         host_and_port(run.metrics)
+    if run.http:
+        endpoint_of(run)
 
     budget, disk = run.memory(), run.size("max_disk")
     room = min(symbols_within(budget, resolved(settings.config())), settings.config().max_symbols)

@@ -59,7 +59,7 @@ def _add_demo(commands: _Commands) -> None:
         "zerocast demo --out out",
     )
     demo.add_argument("--out", metavar="DIR", help="where the results go (default: zerocast-demo)")
-    _add_http_options(demo, "show the run in the dashboard there, and go on serving its results")
+    _add_http_options(demo, "serve the dashboard and the API there, until Ctrl-C")
     _add_engine_options(demo, reads_data=False)
 
 
@@ -83,7 +83,7 @@ def _add_replay(commands: _Commands) -> None:
     replay.add_argument("--csv", action="store_true", help="also write both tables as CSV")
     state = replay.add_argument_group("state folders", "keep only a part of what was published")
     state.add_argument("--start", metavar="TIME", help="the first date or time")
-    state.add_argument("--end", metavar="TIME", help="the last date, or the time to stop at")
+    state.add_argument("--end", metavar="TIME", help="the first that is left out")
     _add_regressors(replay)
     _add_engine_options(replay)
 

@@ -6,6 +6,7 @@ import re
 import socket
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from zerocast.adapters.settings.options import RunSettings
 from zerocast.models import InputError
@@ -48,35 +49,56 @@ class Access:
             return False
 
 
-def listen(run: RunSettings) -> tuple[socket.socket, Access]:
-    """Bind the address `run.http`. The caller closes the socket.
+class Endpoint(NamedTuple):
+    """An address, as the socket module takes it, and who may ask there."""
+
+    family: socket.AddressFamily
+    address: tuple[Any, ...]
+    access: Access
+
+
+def endpoint_of(run: RunSettings) -> Endpoint:
+    """That of `run.http`. No socket is opened.
 
     Raises:
-        InputError: The address is invalid or in use, or is not loopback and there is no token.
+        InputError: The address is invalid, or is not loopback and there is no token.
     """
     address = run.http or DEFAULT_ADDRESS
     host, port = _host_and_port(address)
     token = _read_token(run.http_token_file)
-    hosts = {_checked_name(name) for name in run.http_hosts}
     try:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
-        family, *_, place = min(found, key=lambda each: each[0] != socket.AF_INET)
-        is_loopback = ipaddress.ip_address(place[0]).is_loopback
-        if not is_loopback and token is None:
-            raise InputError(
-                f"{address} is not loopback, so it needs a token: "
-                f"give --http-token-file, or set {TOKEN_VARIABLE}"
-            )
-        listener = socket.create_server(place, family=family)
-    except (OSError, UnicodeError) as error:
-        cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
-        raise InputError(f"cannot serve HTTP on {address}: {cause}") from None
-    # Connections inherit this. Without it, each small answer would wait 40 ms for an ACK.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    hosts.add(host.lower())
+    except (OSError, UnicodeError):
+        raise InputError(f"cannot serve HTTP on {address}: the host is unknown") from None
+    # Where a name has addresses of both kinds, more clients try IPv4.
+    family, *_, place = min(found, key=lambda each: each[0] != socket.AF_INET)
+    is_loopback = ipaddress.ip_address(place[0]).is_loopback
+    if not is_loopback and token is None:
+        raise InputError(
+            f"{address} is not loopback, so it needs a token: "
+            f"give --http-token-file, or set {TOKEN_VARIABLE}"
+        )
+    hosts = {host.lower(), *map(_checked_name, run.http_hosts)}
     if not is_loopback:
         hosts.add(socket.gethostname().lower())
-    return listener, Access(token, frozenset(hosts), is_loopback)
+    return Endpoint(family, place, Access(token, frozenset(hosts), is_loopback))
+
+
+def listen(run: RunSettings) -> tuple[socket.socket, Access]:
+    """Bind `endpoint_of(run)`. The caller closes the socket.
+
+    Raises:
+        InputError: The endpoint is invalid or in use.
+    """
+    endpoint = endpoint_of(run)
+    try:
+        listener = socket.create_server(endpoint.address, family=endpoint.family)
+    except OSError as error:
+        cause = os.strerror(error.errno or 0)
+        raise InputError(f"cannot serve HTTP on {run.http or DEFAULT_ADDRESS}: {cause}") from None
+    # Connections inherit this. Without it, each small answer would wait 40 ms for an ACK.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener, endpoint.access
 
 
 def url_of(listener: socket.socket) -> str:

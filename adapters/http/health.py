@@ -60,7 +60,7 @@ def health_report(source: Source, moment: Moment) -> dict[str, Any]:
         "risk_levels": config.settings.risk_levels,
         "volume_quantiles": config.settings.volume_quantiles,
         "horizons": [horizon.name for horizon in config.horizons],
-        "portfolios": list(getattr(config.settings, "portfolios", ())),
+        "portfolios": list(config.settings.portfolios),
         "tables": [table.name for table, rows in moment.contents.rows.items() if rows.last],
     }
 

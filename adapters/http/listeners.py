@@ -2,11 +2,14 @@
 
 import asyncio
 import contextlib
+from collections import deque
 from dataclasses import dataclass, field
 
 import msgspec
 
 _MOST_BYTES_WAITING = 1 << 25
+_MOST_EVENTS_AT_ONCE = 100
+"""What waits is shared among the clients, but each has its own copy of what is being sent."""
 _SECONDS_BETWEEN_SIGNS_OF_LIFE = 15.0
 
 
@@ -26,7 +29,7 @@ class Listener:
 
     kinds: frozenset[str]
     symbols: frozenset[str]
-    _chunks: list[bytes] = field(default_factory=list)
+    _chunks: deque[bytes] = field(default_factory=deque)
     _bytes: int = 0
     _has_news: asyncio.Event = field(default_factory=asyncio.Event)
     _has_ended: bool = False
@@ -38,7 +41,7 @@ class Listener:
         self._bytes += len(chunk)
         if self._bytes > _MOST_BYTES_WAITING:
             cause = "the client read too slowly, and messages were lost; the tables have them"
-            self._chunks = [event("overflow", msgspec.json.encode({"error": cause}))]
+            self._chunks = deque([event("overflow", msgspec.json.encode({"error": cause}))])
             self._has_ended = True
         self._has_news.set()
 
@@ -47,12 +50,12 @@ class Listener:
         self._has_news.set()
 
     async def next_chunk(self) -> bytes:
-        """All that waits, or nothing at the end. A comment keeps a proxy from closing the line."""
-        if not self._has_ended:
+        """What waits, or nothing at the end. A comment keeps a proxy from closing the line."""
+        if not (self._chunks or self._has_ended):
+            self._has_news.clear()
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._has_news.wait(), _SECONDS_BETWEEN_SIGNS_OF_LIFE)
-        chunk = b"".join(self._chunks)
-        self._chunks = []
-        self._bytes = 0
-        self._has_news.clear()
+        count = min(len(self._chunks), _MOST_EVENTS_AT_ONCE)
+        chunk = b"".join(self._chunks.popleft() for _ in range(count))
+        self._bytes -= len(chunk)
         return chunk if chunk or self._has_ended else b":\n\n"

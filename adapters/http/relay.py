@@ -16,6 +16,8 @@ log = logging.getLogger("zerocast")
 
 RELAYED = ("forecast", "bar", "status", "horizon", "portfolio")
 _MESSAGES_AT_ONCE = 1_000
+_MOST_MESSAGES_QUEUED = 20_000
+"""Further ones wait in the service's queue, which has a bound of its own."""
 _FEEDS = ""
 """The symbol of the status messages that are about a feed."""
 
@@ -37,6 +39,7 @@ class Relay:
 
     def __init__(self, followed: Followed) -> None:
         self._socket = subscriber.connect(followed.address, [], followed.key, followed.server_key)
+        self._socket.rcvhwm = _MOST_MESSAGES_QUEUED
         self._listeners: dict[bytes, set[Listener]] = defaultdict(set)
         """By the prefix of the topics that they want."""
 

@@ -17,7 +17,7 @@ _SIZE = re.compile(r"(\d{1,18}(?:\.\d{1,18})?)\s*((?:[kmgt]i?)?)b?", re.ASCII)
 _MAIN_PROCESS = 450 * MB
 """The libraries, the compiled models, and the rows that wait for the archive."""
 _WORKER = 200 * MB
-_HTTP_SERVER = 300 * MB
+_HTTP_SERVER = 600 * MB
 _LEAST_TO_SHARE = 100 * MB
 _LEAST_TO_SHARE_UNASKED = 1300 * MB
 """Enough for 5,000 symbols, so that no small machine refuses any that it could hold."""

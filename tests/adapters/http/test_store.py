@@ -109,7 +109,7 @@ def test_a_released_archive_goes_on_under_other_levels(tmp_path):
     state = shutil.copytree(FIXTURES / "wall" / "state", tmp_path / "released")
     released = pd.read_parquet(state / "forecasts")
     later = numbered(simulate_ticks([Market("Z")], days=1, start="2024-03-05", session=HOUR))
-    first = Writer(tmp_path / "state", risk_levels=[0.025]).hear(later[: len(later) // 2]).close()
+    first = Writer(tmp_path / "state", risk_levels=[0.225]).hear(later[: len(later) // 2]).close()
     (archive,) = (state / "forecasts").iterdir()
     archive.rename(tmp_path / "state/forecasts/000000000000_2024-03-04.parquet")
     second = Writer(tmp_path / "state", risk_levels=[0.01, 0.1]).hear(later[len(later) // 2 :])
@@ -118,11 +118,13 @@ def test_a_released_archive_goes_on_under_other_levels(tmp_path):
         old, middle, new = released, first.table("scored"), second.table("scored")
         assert len(rows) == len(old) + len(middle) + len(new)
         assert rows["return_var_05"].count() == old["return_var_05"].count()
-        assert rows["return_var_025"].dropna().tolist() == middle["return_var_025"].tolist()
+        assert rows["return_var_225"].dropna().tolist() == middle["return_var_225"].tolist()
         assert rows["return_var_10"].dropna().tolist() == new["return_var_10"].tolist()
         assert rows["seq"].isna().tolist() == (rows["symbol"] != "Z").tolist()
         assert rows["return_density"].count() == len(middle) + len(new)
-        assert {row["level"] for row in api.rows("breaches", symbol="Z")} >= {0.025, 0.1}
+        for level, name, table in ((0.225, "225", middle), (0.1, "10", new)):
+            is_breach = -table["log_return"] > table[f"return_var_{name}"] * (1 + 1e-9)
+            assert len(api.rows("breaches", level=level, side="long")) == is_breach.sum() > 0
         assert api.ask("overview")["level"] == 0.01
 
 
@@ -206,3 +208,37 @@ def test_a_replay_stops_playing_after_its_period(tmp_path):
     outputs = StateReplay(StateFolder(tmp_path)).outputs(None, float, Period(end=at("10:10")))
     ends = pd.concat(output.bars["end"] for output in outputs if output.closed)
     assert at("10:10") <= ends.max().value < at("10:30")
+
+
+@pytest.mark.slow
+def test_horizons_and_portfolios_are_served_whole_across_a_crash(tmp_path):
+    book = {"desk/1": {"positions": {"A": 1000, "B": -500}}}
+    settings = {"horizons": ["5min", "close"], "portfolios": book, "volume": "tracking_volume"}
+    Writer(tmp_path / "state", **settings).hear(TICKS[:400]).close().hear(TICKS[400:800])
+    Writer(tmp_path / "state", **settings).hear(TICKS[800:1100])
+    unbroken = Writer(tmp_path / "unbroken", **settings).hear(TICKS[:1100])
+    further = [batch for output in unbroken.outputs for batch in output.further]
+    sent = [message.payload for batch in further for message in batch.messages(0)]
+    sent = json.loads(msgspec.json.encode(sent))
+    with serving(tmp_path / "state") as api:
+        for name in ("horizons", "profiles", "portfolios", "positions"):
+            pieces = [piece for output in unbroken.outputs for piece in output.further_rows(name)]
+            expected = pd.concat(map(pd.DataFrame, pieces))
+            rows = pd.DataFrame(api.rows(name, limit=150))
+            assert set(rows) == set(expected)
+            for column in expected.select_dtypes(float):
+                np.testing.assert_array_equal(
+                    np.sort(rows[column].astype(float)), np.sort(expected[column])
+                )
+        stored = [row["payload"] for row in api.rows("messages", limit=100)]
+        assert sorted(map(json.dumps, stored)) == sorted(map(json.dumps, sent))
+        for asked in (
+            {"symbol": "A", "horizon": "close"},
+            {"portfolio": "desk/1", "horizon": "5min"},
+        ):
+            assert api.ask("latest", **asked) == [m for m in sent if asked.items() <= m.items()][-1]
+        assert api.ask("latest", portfolio="desk/1")["horizon"] == "bar"
+        books = frame(api, "portfolios", portfolio="desk/1")
+        is_breach = -books["pnl"] > books["pnl_var_05"]
+        assert len(api.rows("breaches", of="portfolios", level=0.05)) == is_breach.sum() > 0
+        assert api.ask("status")["portfolios"] == ["desk/1"]

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -6,6 +7,7 @@ import pytest
 import zmq
 from helpers import ZEROCAST
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 from zerocast.adapters.parallel.compilation import compile_models
 from zerocast.stream import Config
@@ -34,6 +36,16 @@ def data():
     if not folder:
         pytest.skip("needs real market data: set ZEROCAST_DATA to its folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Playwright keeps an event loop running, which other modules' tests must not meet."""
+    if not (path := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("needs chromium on the PATH")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=quiet)
 
 
 @pytest.fixture

@@ -21,6 +21,8 @@ _INTERRUPTIONS = {"outage": "outage", "halt": "halted", "resumed": ""}
 """What each kind of status says about a symbol's bars."""
 _SECONDS_OF_GRACE = 3.0
 _BARS_THAT_A_RUN_IS_SHOWN = 20
+_ROOMY_WIDTH = 96
+"""In a narrower terminal, the figures stand closer to leave room for the symbols."""
 _SIDES = ("long", "short")
 
 
@@ -124,13 +126,16 @@ class Board:
                 row.was_reported_overdue = True
                 yield f"{symbol}: stale; no forecast has followed that for {row.cells[0]}"
 
-    def table(self, most: int) -> Group:
+    def table(self, most: int, width: int = _ROOMY_WIDTH) -> Group:
         """About `most` rows: the portfolios, and then the symbols, those with a remark first."""
         tables, used = self._portfolios.tables(most // 2)
-        return Group(*tables, self._symbol_table(max(most - used, 1)))
+        symbols = self._symbol_table(max(most - used, 1))
+        if width < _ROOMY_WIDTH:
+            symbols.padding = 0
+        return Group(*tables, symbols)
 
     def _symbol_table(self, most: int) -> Table:
-        table = new_table("Last\nprice", "From\n(UTC)", *self._titles(), "Breaches\n(L/S)")
+        table = new_table("Last\nprice", "From\n(UTC)", *self._titles(), "Breach\n(L/S)")
         rows = self._rows
         shown = sorted(rows, key=lambda symbol: (not rows[symbol].remark, symbol))[:most]
         horizons = sum(len(row.horizons) for row in rows.values())
@@ -207,7 +212,7 @@ class Board:
 
 
 def _brief(cells: list[str]) -> list[str]:
-    """Without the start's date, so that the table fits into 80 columns."""
+    """Without the start's date, for which a terminal has no room."""
     return [cells[0].rpartition(" ")[2], *cells[1:]]
 
 

@@ -50,7 +50,7 @@ def show(socket: Socket, stop: threading.Event, print_lines: bool) -> None:
     """Keep a table up to date until stopped. Outside a terminal, it is printed once at the end."""
     board = Board()
     is_last_frame = False
-    with Live(board.table(0), console=out, auto_refresh=False) as screen:
+    with Live(board.table(0, out.width), console=out, auto_refresh=False) as screen:
         while not is_last_frame:
             is_last_frame = stop.wait(_SECONDS_BETWEEN_FRAMES)
             messages = map(read_message, receive(socket, _MOST_MESSAGES_IN_A_FRAME))
@@ -61,6 +61,6 @@ def show(socket: Socket, stop: threading.Event, print_lines: bool) -> None:
             if refusal := new_refusal(socket):
                 say(refusal)
             rows = max(out.height - _LINES_AROUND_THE_ROWS, 1)
-            screen.update(board.table(rows), refresh=True)
+            screen.update(board.table(rows, out.width), refresh=True)
     if not out.is_terminal:
         out.line()

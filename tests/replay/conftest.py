@@ -1,14 +1,9 @@
-"""One simulated symbol, its backtest, and a real browser."""
-
-import shutil
+"""One simulated symbol and its backtest."""
 
 import pytest
-from playwright.sync_api import sync_playwright
 from reports import HOURS, ODD
 
 from zerocast.replay import Market, backtest, simulate_ticks
-
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
 @pytest.fixture(scope="session")
@@ -19,11 +14,3 @@ def ticks():
 @pytest.fixture(scope="session")
 def result(ticks):
     return backtest(ticks, session=HOURS)
-
-
-@pytest.fixture(scope="session")
-def browser():
-    if not (path := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("needs chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)

@@ -1,6 +1,5 @@
 """Forecasts of several bars, against arch and against plain loops."""
 
-
 import numpy as np
 import pytest
 from arch import arch_model

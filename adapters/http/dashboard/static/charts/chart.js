@@ -79,8 +79,20 @@ export class ChartCard extends Card {
 }
 
 function styled({ xaxis, yaxis, ...rest }, width) {
-  const axis = { fixedrange: true, gridcolor: colour("rule"), zeroline: false, ticklabelstandoff: 4, type: "linear" };
-  const spike = { showspikes: true, spikemode: "across", spikedash: "solid", spikethickness: -2, spikecolor: colour("muted") };
+  const axis = {
+    fixedrange: true,
+    gridcolor: colour("rule"),
+    zeroline: false,
+    ticklabelstandoff: 4,
+    type: "linear",
+  };
+  const spike = {
+    showspikes: true,
+    spikemode: "across",
+    spikedash: "solid",
+    spikethickness: -2,
+    spikecolor: colour("muted"),
+  };
   return {
     width,
     height: HEIGHT,
@@ -91,7 +103,12 @@ function styled({ xaxis, yaxis, ...rest }, width) {
     showlegend: false,
     dragmode: false,
     hovermode: "x",
-    hoverlabel: { bgcolor: colour("surface"), bordercolor: colour("muted"), font: { color: colour("ink"), size: 12 }, align: "left" },
+    hoverlabel: {
+      bgcolor: colour("surface"),
+      bordercolor: colour("muted"),
+      font: { color: colour("ink"), size: 12 },
+      align: "left",
+    },
     xaxis: { ...axis, ...spike, showgrid: false, tickangle: 0, ...xaxis },
     yaxis: { ...axis, ...yaxis },
     ...rest,

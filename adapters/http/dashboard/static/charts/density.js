@@ -16,7 +16,8 @@ export function signedDensity(histogram, zeroLabel, unit, risk) {
   const edges = histogram.edges.map(unit.scaled);
   const figure = densityFigure(histogram, edges, 0, zeroLabel, unit.text);
   figure.layout.xaxis = { ticksuffix: unit.name && ` ${unit.name}`, tickformat: ",~r", nticks: 6 };
-  figure.layout.shapes = risk.loss > 0 ? [threshold(risk.label, { x: -unit.scaled(risk.loss) }, "bad")] : [];
+  figure.layout.shapes =
+    risk.loss > 0 ? [threshold(risk.label, { x: -unit.scaled(risk.loss) }, "bad")] : [];
   return figure;
 }
 
@@ -29,7 +30,10 @@ export function volumeDensity(histogram) {
   const ticks = roundAmounts(histogram.edges[0], histogram.edges.at(-1));
   figure.layout.annotations[0].xanchor = "left";
   figure.layout.annotations[0].xshift = -8;
-  figure.layout.xaxis = { tickvals: [zero, ...ticks.map(Math.log10)], ticktext: ["0", ...ticks.map(format.amount)] };
+  figure.layout.xaxis = {
+    tickvals: [zero, ...ticks.map(Math.log10)],
+    ticktext: ["0", ...ticks.map(format.amount)],
+  };
   return figure;
 }
 
@@ -40,17 +44,41 @@ function densityFigure({ p_zero, mass, edges: values }, edges, zero, zeroLabel, 
   const foot = mass.find((_, k) => edges[k] < zero && zero < edges[k + 1]) ?? 0;
   const stem = Math.min(foot + p_zero, TALLEST_STEM * tallest);
   const top = Math.max(stem, tallest);
-  const texts = mass.map((share, k) => [`${textOf(values[k])} to ${textOf(values[k + 1])}`, format.percent(share, 2)]);
-  const cells = { type: "bar", name: "density", x: middles, y: mass, marker: { color: colour("cell") }, hoverinfo: "skip" };
+  const texts = mass.map((share, k) => [
+    `${textOf(values[k])} to ${textOf(values[k + 1])}`,
+    format.percent(share, 2),
+  ]);
+  const cells = {
+    type: "bar",
+    name: "density",
+    x: middles,
+    y: mass,
+    marker: { color: colour("cell") },
+    hoverinfo: "skip",
+  };
   const atZero = [
     line("zero", [zero, zero], [foot, stem], "zero", { width: 3 }),
-    dots("zero's top", [zero], [stem], "zero", { symbol: stem < foot + p_zero ? "triangle-up" : "circle", size: 10 }),
+    dots("zero's top", [zero], [stem], "zero", {
+      symbol: stem < foot + p_zero ? "triangle-up" : "circle",
+      size: 10,
+    }),
   ];
   const data = [cells, ...(p_zero ? atZero : []), readout(middles, mass, texts)];
   const text = `<b>${format.chance(p_zero)}</b> ${zeroLabel}`;
-  const label = { x: zero, y: top, yshift: 15, text, showarrow: false, visible: p_zero > 0, font: { color: colour("zero-ink"), size: 12 } };
+  const label = {
+    x: zero,
+    y: top,
+    yshift: 15,
+    text,
+    showarrow: false,
+    visible: p_zero > 0,
+    font: { color: colour("zero-ink"), size: 12 },
+  };
   const yaxis = { range: [0, 1.18 * top], tickformat: "~%", nticks: 5 };
-  return { data, layout: { bargap: 0.12, yaxis, annotations: [label], margin: { l: 44, r: 10, t: 8, b: 24 } } };
+  return {
+    data,
+    layout: { bargap: 0.12, yaxis, annotations: [label], margin: { l: 44, r: 10, t: 8, b: 24 } },
+  };
 }
 
 /** Powers of ten, with steps between them if the range is narrow. */

@@ -14,11 +14,16 @@ export function fanFigure({ traded, fan, close }, width) {
     ...(fan ? fanTraces(fan) : []),
     line("traded", x, traded.totals, "ink", { width: 2 }),
     dots("now", x.slice(-1), traded.totals.slice(-1), "ink", { size: 6 }),
-    readout(x, traded.totals, x.map((time, k) => [`By ${clock(time)}, traded ${amount(traded.totals[k])}`])),
+    readout(
+      x,
+      traded.totals,
+      x.map((time, k) => [`By ${clock(time)}, traded ${amount(traded.totals[k])}`]),
+    ),
   ];
   const range = [x[0], Date.parse(close)];
   const minutes = [];
-  for (let time = Math.floor(range[0] / MINUTE) * MINUTE; time <= range[1]; time += MINUTE) minutes.push(time);
+  for (let time = Math.floor(range[0] / MINUTE) * MINUTE; time <= range[1]; time += MINUTE)
+    minutes.push(time);
   const xaxis = { ...timeTicks(minutes, minutes, width), range };
   return { data, layout: { xaxis, yaxis: { rangemode: "tozero", tickformat: "~s" } } };
 }
@@ -29,7 +34,10 @@ function fanTraces({ times, mean, levels, quantiles }) {
   const pathOf = (share) => quantiles[levels.indexOf(share)];
   const texts = x.map((time, k) => [
     `By ${clock(time)}, expected ${amount(mean[k])}`,
-    ...pairs.map((pair) => `${pair.map(level).join(" to ")}: ${pair.map((share) => amount(pathOf(share)[k])).join(" to ")}`),
+    ...pairs.map(
+      (pair) =>
+        `${pair.map(level).join(" to ")}: ${pair.map((share) => amount(pathOf(share)[k])).join(" to ")}`,
+    ),
   ]);
   return [
     ...pairs.map(([low, high]) => band("fan", x, pathOf(low), pathOf(high))),

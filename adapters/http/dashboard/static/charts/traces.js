@@ -6,17 +6,38 @@ import { colour } from "../core/theme.js";
 const SILENT = { type: "scatter", hoverinfo: "skip" };
 
 export function line(name, x, y, tone, style = {}) {
-  return { ...SILENT, name, x, y, mode: "lines", line: { color: colour(tone), width: 1.5, simplify: false, ...style } };
+  return {
+    ...SILENT,
+    name,
+    x,
+    y,
+    mode: "lines",
+    line: { color: colour(tone), width: 1.5, simplify: false, ...style },
+  };
 }
 
 export function dots(name, x, y, tone, style = {}) {
-  return { ...SILENT, name, x, y, mode: "markers", cliponaxis: false, marker: { color: colour(tone), size: 7, ...style } };
+  return {
+    ...SILENT,
+    name,
+    x,
+    y,
+    mode: "markers",
+    cliponaxis: false,
+    marker: { color: colour(tone), size: 7, ...style },
+  };
 }
 
 /** A line from zero up or down to each value. */
 export function stems(name, x, y, tone, width) {
   const shown = [...y.keys()].filter((k) => y[k]);
-  return line(name, shown.flatMap((k) => [x[k], x[k], null]), shown.flatMap((k) => [0, y[k], null]), tone, { width });
+  return line(
+    name,
+    shown.flatMap((k) => [x[k], x[k], null]),
+    shown.flatMap((k) => [0, y[k], null]),
+    tone,
+    { width },
+  );
 }
 
 /** The area between two paths. It has a gap wherever one of them has. */
@@ -33,14 +54,30 @@ export function band(name, x, low, high, tone = "band") {
 /** Invisible points, each with the lines of text that the pointer shows there. */
 export function readout(x, y, texts) {
   const text = texts.map((lines) => lines.filter(Boolean).join("<br>"));
-  return { type: "scatter", name: "readout", x, y, text, mode: "lines", line: { width: 0 }, hoverinfo: "text" };
+  return {
+    type: "scatter",
+    name: "readout",
+    x,
+    y,
+    text,
+    mode: "lines",
+    line: { width: 0 },
+    hoverinfo: "text",
+  };
 }
 
 /** A dashed line across the chart, with a label. Give `x` for an upright one, or `y`. */
 export function threshold(text, { x, y }, tone) {
   const isUpright = isNumber(x);
-  const place = isUpright ? { x0: x, x1: x, yref: "paper", y0: 0, y1: 0.55 } : { y0: y, y1: y, xref: "paper", x0: 0, x1: 1 };
-  const anchors = { textposition: "end", textangle: 0, xanchor: isUpright ? "center" : "right", yanchor: "bottom" };
+  const place = isUpright
+    ? { x0: x, x1: x, yref: "paper", y0: 0, y1: 0.55 }
+    : { y0: y, y1: y, xref: "paper", x0: 0, x1: 1 };
+  const anchors = {
+    textposition: "end",
+    textangle: 0,
+    xanchor: isUpright ? "center" : "right",
+    yanchor: "bottom",
+  };
   const label = { text, font: { color: colour(tone), size: 11 }, ...anchors };
   return { type: "line", ...place, line: { color: colour(tone), width: 1, dash: "dash" }, label };
 }

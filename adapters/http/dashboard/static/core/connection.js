@@ -77,7 +77,10 @@ export class Connection {
 
   /** An EventSource does not tell why it was refused. */
   async #askWhy() {
-    const error = await get("status").then(() => null, (error) => error);
+    const error = await get("status").then(
+      () => null,
+      (error) => error,
+    );
     this.needsToken = error?.status === UNAUTHORIZED;
     this.#listeners.onChange();
   }

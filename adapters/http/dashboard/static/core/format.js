@@ -2,7 +2,11 @@
 
 export const DASH = "–";
 
-const HORIZONS = new Map([["bar", "Next bar"], ["close", "To the close"], ["open", "Overnight"]]);
+const HORIZONS = new Map([
+  ["bar", "Next bar"],
+  ["close", "To the close"],
+  ["open", "Overnight"],
+]);
 
 const whole = formatter({ maximumFractionDigits: 0 });
 const twoDigits = formatter({ maximumSignificantDigits: 2 });
@@ -64,7 +68,9 @@ export function duration(seconds) {
 
 export function bytes(size) {
   const power = Math.min(Math.floor(Math.log10(Math.max(size, 1)) / 3), 4);
-  return isNumber(size) ? `${threeDigits(size / 1000 ** power)} ${["B", "kB", "MB", "GB", "TB"][power]}` : DASH;
+  return isNumber(size)
+    ? `${threeDigits(size / 1000 ** power)} ${["B", "kB", "MB", "GB", "TB"][power]}`
+    : DASH;
 }
 
 export function horizon(name) {

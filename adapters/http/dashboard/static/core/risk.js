@@ -36,7 +36,9 @@ export function quantilePairs(levels) {
 }
 
 export function isBreach(loss, valueAtRisk) {
-  return Number.isFinite(loss) && Number.isFinite(valueAtRisk) && loss > valueAtRisk * BREACH_MARGIN;
+  return (
+    Number.isFinite(loss) && Number.isFinite(valueAtRisk) && loss > valueAtRisk * BREACH_MARGIN
+  );
 }
 
 /** Whether a right VaR would give this many breaches or more less than once in a hundred times. */

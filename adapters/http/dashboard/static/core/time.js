@@ -68,7 +68,8 @@ function formatFor(timeZone) {
 function offsetAt(moment) {
   const quarter = Math.floor(moment / QUARTER_HOUR);
   if (!offsets.has(quarter)) {
-    const [, sign, hours, minutes] = /GMT([+-])(\d\d):(\d\d)/.exec(offsetFormat.format(moment)) ?? [];
+    const [, sign, hours, minutes] =
+      /GMT([+-])(\d\d):(\d\d)/.exec(offsetFormat.format(moment)) ?? [];
     const size = sign ? (60 * Number(hours) + Number(minutes)) * MINUTE : 0;
     offsets.set(quarter, sign === "-" ? -size : size);
   }

@@ -25,17 +25,26 @@ export class HealthPage {
     refits: new Card("Refits", "two-thirds"),
     counts: new Card("Counters", "third"),
   };
-  #content = el("div", { class: "cards", hidden: true }, this.#tiles, Object.values(this.#cards).map((card) => card.element));
+  #content = el(
+    "div",
+    { class: "cards", hidden: true },
+    this.#tiles,
+    Object.values(this.#cards).map((card) => card.element),
+  );
   #stored = { version: null };
 
   elements = [el("div", { class: "heading" }, el("h1", {}, this.title)), this.#content];
 
   async refresh({ status, version }) {
-    if (version !== this.#stored.version) this.#stored = { version, ...(await fetchStored(status)) };
+    if (version !== this.#stored.version)
+      this.#stored = { version, ...(await fetchStored(status)) };
     const { today, gaps, refits, replay } = this.#stored;
     const service = status.status;
     const totals = replay ?? service ?? {};
-    const notes = [...status.causes.map((text) => ({ text, isTrouble: true })), ...status.warnings.map((text) => ({ text }))];
+    const notes = [
+      ...status.causes.map((text) => ({ text, isTrouble: true })),
+      ...status.warnings.map((text) => ({ text })),
+    ];
     const cards = this.#cards;
 
     this.#content.hidden = false;
@@ -51,11 +60,23 @@ export class HealthPage {
       "Over all symbols. Where prices seldom move, a right VaR is breached less often than its level.",
       parts.calibrationTable(totals.breaches ?? {}, service?.calibration ?? {}),
     );
-    cards.suspects.show("Symbols with more breaches than chance would give", parts.suspectTable(service, today));
+    cards.suspects.show(
+      "Symbols with more breaches than chance would give",
+      parts.suspectTable(service, today),
+    );
     cards.missing.show(missingNote(replay), parts.missingTable(today.rows, MOST_LISTED));
-    cards.gaps.show("The latest first", eventTable("Outages and halts", gaps, status.last, { withSymbols: true }));
-    cards.refits.show("The latest first", eventTable("Refits", refits, status.last, { withSymbols: true }));
-    cards.counts.show("Ticks by what became of them, and incidents", parts.countTable(totals.counts ?? {}));
+    cards.gaps.show(
+      "The latest first",
+      eventTable("Outages and halts", gaps, status.last, { withSymbols: true }),
+    );
+    cards.refits.show(
+      "The latest first",
+      eventTable("Refits", refits, status.last, { withSymbols: true }),
+    );
+    cards.counts.show(
+      "Ticks by what became of them, and incidents",
+      parts.countTable(totals.counts ?? {}),
+    );
   }
 }
 
@@ -70,11 +91,16 @@ async function fetchStored(status) {
 }
 
 function verdictNote({ verdicts, symbols }) {
-  const which = verdicts.length < symbols ? `The ${verdicts.length} worst of ${format.count(symbols)} symbols` : "The worst first";
+  const which =
+    verdicts.length < symbols
+      ? `The ${verdicts.length} worst of ${format.count(symbols)} symbols`
+      : "The worst first";
   return `${which}. Rest the pointer on a grade for its reasons, or read them in report.html.`;
 }
 
 function missingNote(replay) {
-  const reasons = Object.entries(replay?.missing_reasons ?? {}).map(([why, bars]) => `${format.count(bars)} ${format.words(why)}`);
+  const reasons = Object.entries(replay?.missing_reasons ?? {}).map(
+    ([why, bars]) => `${format.count(bars)} ${format.words(why)}`,
+  );
   return `On the last trading day${reasons.length ? `. In the whole replay: ${reasons.join(", ")}` : ""}`;
 }

@@ -16,7 +16,8 @@ export function overviewColumns(level) {
       title: "Change",
       subtitle: "today",
       hint: "The sum of the returns of the day's bars",
-      cell: (row) => bySign(format.returnUnit(row.return_type).change(row.day_return), row.day_return),
+      cell: (row) =>
+        bySign(format.returnUnit(row.return_type).change(row.day_return), row.day_return),
     },
     {
       key: "state",
@@ -26,27 +27,58 @@ export function overviewColumns(level) {
       cell: (row) => statePill(row.state),
     },
     chanceOfZero("volume_p_zero", "No trade"),
-    { key: "volume_mean", title: "Volume", subtitle: "next bar", cell: (row) => format.amount(row.volume_mean) },
+    {
+      key: "volume_mean",
+      title: "Volume",
+      subtitle: "next bar",
+      cell: (row) => format.amount(row.volume_mean),
+    },
     chanceOfZero("return_p_zero", "No move"),
     risk("return_sigma", "Volatility", "The standard deviation of the return"),
     risk("var", `${percent} VaR`, "The value at risk of a long position"),
     risk("es", `${percent} ES`, "The expected shortfall of a long position"),
-    { key: "spread_mean", title: "Spread", subtitle: "ticks", cell: (row) => format.fixed(row.spread_mean, 1) },
-    { key: "day_volume", title: "Volume", subtitle: "today", cell: (row) => format.amount(row.day_volume) },
+    {
+      key: "spread_mean",
+      title: "Spread",
+      subtitle: "ticks",
+      cell: (row) => format.fixed(row.spread_mean, 1),
+    },
+    {
+      key: "day_volume",
+      title: "Volume",
+      subtitle: "today",
+      cell: (row) => format.amount(row.day_volume),
+    },
     {
       key: "day_breaches",
       title: "Breaches",
       subtitle: "today",
       hint: `Losses beyond the ${percent} VaR. They are red if chance would hardly give so many.`,
-      cell: (row) => alarming(format.count(row.day_breaches), areTooMany(row.day_breaches, row.day_judged, level)),
+      cell: (row) =>
+        alarming(
+          format.count(row.day_breaches),
+          areTooMany(row.day_breaches, row.day_judged, level),
+        ),
     },
-    { key: "day_missing", title: "Missing", subtitle: "bars today", cell: (row) => format.count(row.day_missing) },
+    {
+      key: "day_missing",
+      title: "Missing",
+      subtitle: "bars today",
+      cell: (row) => format.count(row.day_missing),
+    },
   ];
 }
 
 function chanceOfZero(key, title) {
   const cell = (row) => withMeter(format.chance(row[key]), row[key], "zero");
-  return { key, title, subtitle: "next bar", kind: "metered", hint: `The chance of ${title.toLowerCase()}`, cell };
+  return {
+    key,
+    title,
+    subtitle: "next bar",
+    kind: "metered",
+    hint: `The chance of ${title.toLowerCase()}`,
+    cell,
+  };
 }
 
 function risk(key, title, hint) {

@@ -13,7 +13,10 @@ import { overviewColumns } from "./overview-columns.js";
 
 const FILTERS = new Map([
   ["all", { text: "All", keeps: () => true }],
-  ["trouble", { text: "In trouble", keeps: (row) => !["ok", "warming_up", "idle"].includes(row.state) }],
+  [
+    "trouble",
+    { text: "In trouble", keeps: (row) => !["ok", "warming_up", "idle"].includes(row.state) },
+  ],
   ["breached", { text: "Breached", keeps: (row) => row.day_breaches > 0 }],
   ["warming", { text: "Warming up", keeps: (row) => row.state === "warming_up" }],
 ]);
@@ -22,7 +25,11 @@ export class OverviewPage {
   title = "Symbols";
 
   #tiles = el("dl", { class: "tiles" });
-  #search = el("input", { type: "search", placeholder: "Filter symbols  ( / )", "aria-label": "Filter symbols" });
+  #search = el("input", {
+    type: "search",
+    placeholder: "Filter symbols  ( / )",
+    "aria-label": "Filter symbols",
+  });
   #filters = el("div", { class: "controls" });
   #count = el("span", { class: "muted", role: "status" });
   #table = new LongTable("Symbols", (row) => row.symbol);
@@ -33,10 +40,18 @@ export class OverviewPage {
 
   constructor() {
     const controls = el("div", { class: "controls" }, this.#search, this.#filters);
-    const heading = el("div", { class: "heading" }, el("h1", {}, this.title), this.#count, controls);
+    const heading = el(
+      "div",
+      { class: "heading" },
+      el("h1", {}, this.title),
+      this.#count,
+      controls,
+    );
     this.elements = [heading, this.#tiles, this.#table.element, this.#nothing];
     this.#table.element.hidden = true;
-    this.#search.addEventListener("input", () => location.replace(addressWith({ q: this.#search.value })));
+    this.#search.addEventListener("input", () =>
+      location.replace(addressWith({ q: this.#search.value })),
+    );
     this.#search.addEventListener("keydown", (event) => this.#onKeyInSearch(event));
     addEventListener("keydown", (event) => this.#onKey(event), { signal: this.#listening.signal });
   }
@@ -67,17 +82,28 @@ export class OverviewPage {
     this.#shown = sorted(matching(rows, query).filter(FILTERS.get(filter).keeps), sortedBy, order);
 
     if (document.activeElement !== this.#search) this.#search.value = query;
-    patch(this.#filters, choices("Show", "show", [...FILTERS.keys()], filter, (key) => FILTERS.get(key).text));
+    patch(
+      this.#filters,
+      choices("Show", "show", [...FILTERS.keys()], filter, (key) => FILTERS.get(key).text),
+    );
     const isPart = this.#shown.length < rows.length;
-    patch(this.#count, isPart ? `${format.count(this.#shown.length)} of ${format.count(rows.length)}` : "");
+    patch(
+      this.#count,
+      isPart ? `${format.count(this.#shown.length)} of ${format.count(rows.length)}` : "",
+    );
     this.#table.element.hidden = !this.#shown.length;
-    this.#table.show(columns, columns.map((column) => sortingTitle(column, sortedBy, order)), this.#shown);
+    this.#table.show(
+      columns,
+      columns.map((column) => sortingTitle(column, sortedBy, order)),
+      this.#shown,
+    );
     this.#nothing.hidden = this.#shown.length > 0;
     patch(this.#nothing, empty(rows.length ? "No symbol matches." : "No bar has closed yet."));
   }
 
   #onKey(event) {
-    if (event.key !== "/" || event.target === this.#search || event.ctrlKey || event.metaKey) return;
+    if (event.key !== "/" || event.target === this.#search || event.ctrlKey || event.metaKey)
+      return;
     event.preventDefault();
     this.#search.focus();
     this.#search.select();
@@ -98,7 +124,10 @@ export class OverviewPage {
 
 /** The symbols that contain any of the query's words. */
 function matching(rows, query) {
-  const parts = query.toLowerCase().split(/[\s,]+/).filter(Boolean);
+  const parts = query
+    .toLowerCase()
+    .split(/[\s,]+/)
+    .filter(Boolean);
   if (!parts.length) return rows;
   return rows.filter((row) => parts.some((part) => row.symbol.toLowerCase().includes(part)));
 }
@@ -139,7 +168,11 @@ function tiles({ rows, level, day_start }) {
       alarming(format.count(breaches), areTooMany(breaches, judged, level)),
       `up to ${format.amount(level * judged)} expected`,
     ),
-    tile("Missing bars", format.count(missing), `${format.percent(missing / total("day_bars"), 1)} of the day's`),
+    tile(
+      "Missing bars",
+      format.count(missing),
+      `${format.percent(missing / total("day_bars"), 1)} of the day's`,
+    ),
     tile("Trading day", date(day_start), `${format.count(total("day_bars"))} bars closed`),
   ];
 }

@@ -10,7 +10,8 @@ export const MONEY = { name: "", scaled: (value) => value, text: format.money };
 
 /** A pill for the worst that any horizon has to say. */
 export function standing(forecasts, lowest) {
-  if (forecasts.some((forecast) => limitUsed(forecast, lowest) > 1)) return pill("over its limit", "bad");
+  if (forecasts.some((forecast) => limitUsed(forecast, lowest) > 1))
+    return pill("over its limit", "bad");
   const [next] = forecasts;
   return statePill(format.isNumber(next?.pnl_sigma) ? (next.flag ?? "ok") : "warming_up");
 }
@@ -27,9 +28,21 @@ export function portfolioTiles(forecasts, positions, { horizon, level, lowest })
     tile("Net value", format.money(book.value), `gross ${format.money(book.gross_value)}`),
     tile(`${format.level(level)} VaR`, format.money(forecast[names.var]), over),
     tile(`${format.level(level)} ES`, format.money(forecast[names.es]), over),
-    tile("Limit used", alarming(format.percent(used), used > 1), forecast.limit ? `of ${format.money(forecast.limit)}` : "none is set"),
-    tile("Slowest exit", format.duration(Math.max(...exits)), exits.length ? `all exits cost ${format.money(cost)}` : ""),
-    tile("Coverage", alarming(format.percent(book.coverage), book.coverage < 1), "rests on sound forecasts"),
+    tile(
+      "Limit used",
+      alarming(format.percent(used), used > 1),
+      forecast.limit ? `of ${format.money(forecast.limit)}` : "none is set",
+    ),
+    tile(
+      "Slowest exit",
+      format.duration(Math.max(...exits)),
+      exits.length ? `all exits cost ${format.money(cost)}` : "",
+    ),
+    tile(
+      "Coverage",
+      alarming(format.percent(book.coverage), book.coverage < 1),
+      "rests on sound forecasts",
+    ),
   ];
 }
 
@@ -37,7 +50,9 @@ export function riskTable(forecasts, { horizon, level, lowest, now }) {
   const names = profitColumns(level);
   const usedCell = (row) => {
     const used = limitUsed(row, lowest);
-    return used === null ? format.DASH : withMeter(alarming(format.percent(used), used > 1), used, used > 1 ? "over" : "");
+    return used === null
+      ? format.DASH
+      : withMeter(alarming(format.percent(used), used > 1), used, used > 1 ? "over" : "");
   };
   const columns = [
     ...windowColumns(horizon, now),
@@ -63,11 +78,26 @@ export function positionColumns(positions, { at, lowest }) {
     { title: "Price", cell: (row) => format.price(row.price) },
     { title: "Value", cell: money("value") },
     { title: `${format.level(lowest)} ES`, subtitle: "its part", cell: money("es_share") },
-    { title: "Share", subtitle: "of the ES", kind: "metered", cell: (row) => withMeter(format.percent(share(row)), share(row)) },
-    { title: "Exit time", subtitle: "median", hint: "The open time until it is sold or bought back", cell: time("exit_seconds_q50") },
+    {
+      title: "Share",
+      subtitle: "of the ES",
+      kind: "metered",
+      cell: (row) => withMeter(format.percent(share(row)), share(row)),
+    },
+    {
+      title: "Exit time",
+      subtitle: "median",
+      hint: "The open time until it is sold or bought back",
+      cell: time("exit_seconds_q50"),
+    },
     { title: "Exit time", subtitle: "95%", cell: time("exit_seconds_q95") },
     { title: "Exit cost", subtitle: "half-spreads", cell: money("exit_cost") },
-    { title: "Exit VaR", subtitle: "5%", hint: "Of the loss on the whole exit", cell: money("exit_var_05") },
+    {
+      title: "Exit VaR",
+      subtitle: "5%",
+      hint: "Of the loss on the whole exit",
+      cell: money("exit_var_05"),
+    },
   ];
 }
 

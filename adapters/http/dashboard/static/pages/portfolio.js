@@ -44,10 +44,26 @@ export class PortfolioPage {
   constructor(name) {
     this.#asked = name;
     this.#positions.body.append(this.#positionTable.element);
-    const cards = [this.#profit, this.#density, this.#horizons, this.#positions, this.#breaches, this.#events];
+    const cards = [
+      this.#profit,
+      this.#density,
+      this.#horizons,
+      this.#positions,
+      this.#breaches,
+      this.#events,
+    ];
     const controls = el("div", { class: "controls" }, this.#choices, this.#picker.element);
-    this.#content = el("div", { class: "cards", hidden: true }, this.#tiles, cards.map((card) => card.element));
-    this.elements = [el("div", { class: "heading" }, this.#title, controls), this.#nothing, this.#content];
+    this.#content = el(
+      "div",
+      { class: "cards", hidden: true },
+      this.#tiles,
+      cards.map((card) => card.element),
+    );
+    this.elements = [
+      el("div", { class: "heading" }, this.#title, controls),
+      this.#nothing,
+      this.#content,
+    ];
   }
 
   close() {
@@ -78,7 +94,14 @@ export class PortfolioPage {
       newest("events", 4 * MOST_LISTED, { kind: OF_PORTFOLIOS, end: at }),
       loadCharts(),
     ]);
-    const choice = { name, at, level, horizon, now: at ?? status.last, lowest: Math.min(...status.risk_levels) };
+    const choice = {
+      name,
+      at,
+      level,
+      horizon,
+      now: at ?? status.last,
+      lowest: Math.min(...status.risk_levels),
+    };
     this.#content.hidden = false;
     this.#drawHead(status, choice, outlook, windows);
     this.#drawCharts(status, choice, outlook, windows);
@@ -88,11 +111,18 @@ export class PortfolioPage {
   #drawHead(status, choice, { forecasts, positions }, windows) {
     const { name, at, level, horizon, lowest } = choice;
     const when = at && pill(`as of ${dateAndClock(at)}`, "warn");
-    patch(this.#title, el("h1", {}, isolated(name)), standing(forecasts, lowest), when, others(name, status));
+    patch(
+      this.#title,
+      el("h1", {}, isolated(name)),
+      standing(forecasts, lowest),
+      when,
+      others(name, status),
+    );
     patch(
       this.#choices,
       choices("Level of the VaR", "level", status.risk_levels, level, format.level),
-      status.horizons.length > 0 && choices("Horizon", "horizon", ["bar", ...status.horizons], horizon),
+      status.horizons.length > 0 &&
+        choices("Horizon", "horizon", ["bar", ...status.horizons], horizon),
     );
     this.#picker.show(status, at, windows.length === WINDOWS_SHOWN ? windows[0].start : null);
     patch(this.#tiles, portfolioTiles(forecasts, positions, choice));
@@ -103,9 +133,12 @@ export class PortfolioPage {
     const percent = format.level(level);
     const limit = level === lowest ? forecast?.limit : null;
     const note = `${format.horizon(horizon)}: each window that has ended, with its ${percent} VaR. The dotted line is the ES.`;
-    if (windows.length) this.#profit.plot(note, (width) => profitFigure(windows, level, limit, width));
+    if (windows.length)
+      this.#profit.plot(note, (width) => profitFigure(windows, level, limit, width));
     else this.#profit.explain("No window of this horizon has ended yet.");
-    this.#profit.offerDownload(address("portfolios.csv", { portfolio: name, horizon, start: windows[0]?.start, end: at }));
+    this.#profit.offerDownload(
+      address("portfolios.csv", { portfolio: name, horizon, start: windows[0]?.start, end: at }),
+    );
 
     const risk = { label: `${percent} VaR`, loss: forecast?.[profitColumns(level).var] };
     const from = `${format.horizon(horizon)}, from ${clock(forecast?.start)}`;
@@ -115,23 +148,44 @@ export class PortfolioPage {
 
   #drawTables(choice, { forecasts, positions }, breaches, events) {
     const { name, level, horizon, now, lowest } = choice;
-    this.#horizons.show(`A limit bounds the ${format.level(lowest)} VaR.`, riskTable(forecasts, choice));
+    this.#horizons.show(
+      `A limit bounds the ${format.level(lowest)} VaR.`,
+      riskTable(forecasts, choice),
+    );
 
     const columns = positionColumns(positions, choice);
     const byRisk = positions.toSorted((a, b) => (b.es_share ?? 0) - (a.es_share ?? 0));
-    this.#positions.describe(`Those that add most to the ES come first. A hedge takes from it. Horizon: ${horizon}.`);
-    this.#positionTable.show(columns, columns.map((column) => titleCell(column)), byRisk);
+    this.#positions.describe(
+      `Those that add most to the ES come first. A hedge takes from it. Horizon: ${horizon}.`,
+    );
+    this.#positionTable.show(
+      columns,
+      columns.map((column) => titleCell(column)),
+      byRisk,
+    );
 
     const ofLevel = breaches.filter((breach) => breach.level === level).slice(0, MOST_LISTED);
     const breachNote = `${format.horizon(horizon)}: the latest losses beyond the ${format.level(level)} VaR`;
     this.#breaches.show(breachNote, breachTable(ofLevel, now, MONEY, { withSides: false }));
     const own = events.filter((event) => event.details.portfolio === name).slice(0, MOST_LISTED);
-    this.#events.show("Limits that were crossed, and symbols without a price", eventTable("Events", own, now));
+    this.#events.show(
+      "Limits that were crossed, and symbols without a price",
+      eventTable("Events", own, now),
+    );
   }
 }
 
 function others(name, { portfolios }) {
   if (portfolios.every((each) => each === name)) return null;
-  const link = (each) => el("a", { href: addressOf("portfolio", each), "aria-current": each === name && "true" }, isolated(each));
-  return el("div", { class: "choices", role: "group", "aria-label": "Portfolio" }, portfolios.map(link));
+  const link = (each) =>
+    el(
+      "a",
+      { href: addressOf("portfolio", each), "aria-current": each === name && "true" },
+      isolated(each),
+    );
+  return el(
+    "div",
+    { class: "choices", role: "group", "aria-label": "Portfolio" },
+    portfolios.map(link),
+  );
 }

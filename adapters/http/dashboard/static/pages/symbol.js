@@ -46,8 +46,17 @@ export class SymbolPage {
     this.#symbol = this.title = symbol;
     const cards = [...Object.values(this.#charts), this.#horizons, this.#breaches, this.#events];
     const controls = el("div", { class: "controls" }, this.#choices, this.#picker.element);
-    this.#content = el("div", { class: "cards", hidden: true }, this.#tiles, cards.map((card) => card.element));
-    this.elements = [el("div", { class: "heading" }, this.#title, controls), this.#unknown, this.#content];
+    this.#content = el(
+      "div",
+      { class: "cards", hidden: true },
+      this.#tiles,
+      cards.map((card) => card.element),
+    );
+    this.elements = [
+      el("div", { class: "heading" }, this.#title, controls),
+      this.#unknown,
+      this.#content,
+    ];
     patch(this.#title, el("h1", {}, isolated(symbol)));
   }
 
@@ -68,7 +77,11 @@ export class SymbolPage {
     this.#content.hidden = this.#picker.element.hidden = this.#choices.hidden = !past;
     this.#unknown.hidden = Boolean(past);
     if (past) this.#draw(status, choice, outlook, past);
-    else patch(this.#unknown, empty("There is no bar of this symbol. ", el("a", { href: "#/" }, "See all symbols.")));
+    else
+      patch(
+        this.#unknown,
+        empty("There is no bar of this symbol. ", el("a", { href: "#/" }, "See all symbols.")),
+      );
   }
 
   async #fetchPast({ at, span }) {
@@ -98,15 +111,23 @@ export class SymbolPage {
       choices("Bars shown", "bars", SPANS_IN_BARS, choice.span, (bars) => spanText(bars, status)),
     );
     this.#picker.show(status, at, rows.length === choice.span ? rows[0].start : null);
-    patch(this.#tiles, symbolTiles({ rows, next: next ?? {}, today: at ? null : today, level, quantiles, unit }));
+    patch(
+      this.#tiles,
+      symbolTiles({ rows, next: next ?? {}, today: at ? null : today, level, quantiles, unit }),
+    );
 
     this.#drawHistory(withOpenBar(rows, next), level, quantiles, unit);
     this.#drawDensities(outlook, status, choice, unit);
     this.#drawFan(outlook.day, status);
-    const hint = status.horizons.length ? "Choose one to see its densities." : "The setting horizons adds longer ones.";
+    const hint = status.horizons.length
+      ? "Choose one to see its densities."
+      : "The setting horizons adds longer ones.";
     this.#horizons.show(hint, horizonTable(outlook.forecasts, { ...choice, now, quantiles, unit }));
     const ofLevel = breaches.filter((breach) => breach.level === level).slice(0, MOST_LISTED);
-    this.#breaches.show(`The latest losses beyond the ${format.level(level)} VaR`, breachTable(ofLevel, now, unit));
+    this.#breaches.show(
+      `The latest losses beyond the ${format.level(level)} VaR`,
+      breachTable(ofLevel, now, unit),
+    );
     this.#events.show("Outages, refits and runs of breaches", eventTable("Events", events, now));
 
     const shown = { symbol: this.#symbol, start: rows[0]?.start, end: at };
@@ -126,10 +147,17 @@ export class SymbolPage {
       `Within the ${format.level(level)} VaR of a long and of a short position. Red dots are breaches.${shaded}`,
       (width) => returnsFigure(rows, level, unit, width),
     );
-    const within = quantiles.length ? ` and its band from ${quantiles.map(format.level).join(" to ")}` : "";
-    volume.plot(`With the expected volume${within}, on a square-root scale.`, (width) => volumeFigure(rows, quantiles, width));
+    const within = quantiles.length
+      ? ` and its band from ${quantiles.map(format.level).join(" to ")}`
+      : "";
+    volume.plot(`With the expected volume${within}, on a square-root scale.`, (width) =>
+      volumeFigure(rows, quantiles, width),
+    );
     if (!rows.some((row) => row.close ?? row.bid)) price.explain("These bars have no price.");
-    else price.plot("The last trade, between the bid and the ask.", (width) => priceFigure(rows, width));
+    else
+      price.plot("The last trade, between the bid and the ask.", (width) =>
+        priceFigure(rows, width),
+      );
   }
 
   #drawDensities({ forecasts, returns, volume }, status, { at, horizon, level }, unit) {
@@ -149,15 +177,20 @@ export class SymbolPage {
       this.#charts.fan.explain("There is no intraday bar of this day.");
       return;
     }
-    const whyNone = status.horizons.includes("close") ? "There is no forecast yet." : "The horizon close adds a fan.";
-    this.#charts.fan.plot(day.fan ? fanNote(day.fan) : `Traded so far. ${whyNone}`, (width) => fanFigure(day, width));
+    const whyNone = status.horizons.includes("close")
+      ? "There is no forecast yet."
+      : "The horizon close adds a fan.";
+    this.#charts.fan.plot(day.fan ? fanNote(day.fan) : `Traded so far. ${whyNone}`, (width) =>
+      fanFigure(day, width),
+    );
   }
 }
 
 /** A bar of the warm-up has no forecast, and an archive of the first release has no bars. */
 function joined(bars, forecasts) {
   const rows = new Map(bars.map((bar) => [bar.start, bar]));
-  for (const forecast of forecasts) rows.set(forecast.start, { ...forecast, ...rows.get(forecast.start) });
+  for (const forecast of forecasts)
+    rows.set(forecast.start, { ...forecast, ...rows.get(forecast.start) });
   return [...rows.values()].sort((a, b) => Date.parse(a.start) - Date.parse(b.start));
 }
 
@@ -168,11 +201,15 @@ function withOpenBar(rows, next) {
 }
 
 function spanText(bars, { interval_seconds }) {
-  return interval_seconds <= 60 ? format.duration(bars * interval_seconds) : `${format.count(bars)} bars`;
+  return interval_seconds <= 60
+    ? format.duration(bars * interval_seconds)
+    : `${format.count(bars)} bars`;
 }
 
 function fanNote({ times, mean, levels, quantiles, auction }) {
-  const bounds = quantilePairs(levels)[0]?.map((level) => format.amount(quantiles[levels.indexOf(level)].at(-1)));
+  const bounds = quantilePairs(levels)[0]?.map((level) =>
+    format.amount(quantiles[levels.indexOf(level)].at(-1)),
+  );
   const range = bounds ? ` (${bounds.join(" to ")})` : "";
   const more = auction ? `, and ${format.amount(auction)} in the auction` : "";
   return `Forecast at ${clock(times[0]).slice(0, 5)}: ${format.amount(mean.at(-1))}${range}${more}`;

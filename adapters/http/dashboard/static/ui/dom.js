@@ -12,7 +12,9 @@ export function el(tag, attributes, ...children) {
 
 /** Give a parent these children, changing only what differs. Focus, scrolling and selection stay. */
 export function patch(parent, ...children) {
-  const wanted = flattened(children).map((child) => (child instanceof Node ? child : new Text(child)));
+  const wanted = flattened(children).map((child) =>
+    child instanceof Node ? child : new Text(child),
+  );
   wanted.forEach((node, place) => {
     const present = parent.childNodes[place];
     if (!present) parent.append(node);

@@ -11,12 +11,18 @@ const SECONDS_OF_GRACE = 5;
 const MOST_CAUSES = 3;
 
 export function showNavigation(route, status) {
-  const pages = [["", "Symbols"], ["portfolio", "Portfolios"], ["health", "Health"]];
+  const pages = [
+    ["", "Symbols"],
+    ["portfolio", "Portfolios"],
+    ["health", "Health"],
+  ];
   const hasPortfolios = status?.portfolios?.length > 0 || route.page === "portfolio";
   const current = route.page === "symbol" ? "" : route.page;
   const links = pages
     .filter(([page]) => page !== "portfolio" || hasPortfolios)
-    .map(([page, text]) => el("a", { href: addressOf(page), "aria-current": page === current && "page" }, text));
+    .map(([page, text]) =>
+      el("a", { href: addressOf(page), "aria-current": page === current && "page" }, text),
+    );
   patch(document.getElementById("navigation"), links);
 }
 
@@ -36,15 +42,22 @@ function conditionOf(connection, failure, page) {
   const stale = (label, notice) => ({ label, notice: notice + asOf, tone: "bad", isStale: true });
 
   if (connection.needsToken) {
-    return stale("Locked", "The server wants its token. Open this page once with ?token=… in its address.");
+    return stale(
+      "Locked",
+      "The server wants its token. Open this page once with ?token=… in its address.",
+    );
   }
   if (connection.lostAt) {
-    return stale("Offline", `No connection to the server since ${clock(connection.lostAt)}. Trying again.`);
+    return stale(
+      "Offline",
+      `No connection to the server since ${clock(connection.lostAt)}. Trying again.`,
+    );
   }
   if (!connection.isOpen) return { label: "Connecting", tone: "", isStale: Boolean(status) };
   if (failure) return stale("Stale", `This page could not be refreshed: ${failure}.`);
   if (status.source === "replay" && status.ok) return { label: "Replay", tone: "" };
-  if (status.source !== "replay" && status.state !== "running") return stale("Stale", causesOf(status));
+  if (status.source !== "replay" && status.state !== "running")
+    return stale("Stale", causesOf(status));
   const feeds = status.status?.feeds ?? [];
   if (feeds.length && feeds.every((feed) => feed.trouble)) {
     // Forecasts go on without data, and grow old. What the page of health says is still new.

@@ -76,14 +76,24 @@ export class LongTable {
   }
 
   #spacer(rows) {
-    const cell = el("td", { colspan: this.#columns.length, style: `height: ${rows * ROW_HEIGHT}px` });
+    const cell = el("td", {
+      colspan: this.#columns.length,
+      style: `height: ${rows * ROW_HEIGHT}px`,
+    });
     return el("tr", { class: "spacer", "aria-hidden": "true" }, cell);
   }
 
   #onKey(event) {
     const page = Math.floor(this.element.clientHeight / ROW_HEIGHT) - 2;
     const all = this.#rows.length;
-    const steps = { ArrowDown: 1, ArrowUp: -1, PageDown: page, PageUp: -page, End: all, Home: -all };
+    const steps = {
+      ArrowDown: 1,
+      ArrowUp: -1,
+      PageDown: page,
+      PageUp: -page,
+      End: all,
+      Home: -all,
+    };
     const step = steps[event.key];
     if (step === undefined) return;
     event.preventDefault();

@@ -95,6 +95,9 @@ export class Card {
   }
 
   offerDownload(href) {
-    patch(this.#link, el("a", { href, download: true, "aria-label": `${this.title} as CSV` }, "CSV"));
+    patch(
+      this.#link,
+      el("a", { href, download: true, "aria-label": `${this.title} as CSV` }, "CSV"),
+    );
   }
 }

@@ -10,7 +10,11 @@ export function table(label, columns, rows, { ifEmpty = "None." } = {}) {
   if (!rows.length) return empty(ifEmpty);
   const titles = columns.map((column) => titleCell(column));
   const head = el("thead", {}, el("tr", {}, titles));
-  const body = el("tbody", {}, rows.map((row) => el("tr", {}, cells(columns, row))));
+  const body = el(
+    "tbody",
+    {},
+    rows.map((row) => el("tr", {}, cells(columns, row))),
+  );
   // It takes the focus, so that the arrow keys scroll it.
   const box = { class: "scroll", tabindex: 0, role: "group", "aria-label": label };
   return el("div", box, el("table", {}, head, body));

@@ -11,7 +11,11 @@ export function chosenTime(view) {
 }
 
 export class TimePicker {
-  #input = el("input", { type: "datetime-local", step: 1, "aria-label": "Show the page as of this time" });
+  #input = el("input", {
+    type: "datetime-local",
+    step: 1,
+    "aria-label": "Show the page as of this time",
+  });
   #links = el("span", { class: "group" });
   element = el("div", { class: "group" }, this.#input, this.#links);
 
@@ -26,11 +30,16 @@ export class TimePicker {
   show(status, at, earlier) {
     const shown = at ?? status.last;
     this.#input.min = status.first ? `${wallTime(status.first).slice(0, 10)}T00:00` : "";
-    if (document.activeElement !== this.#input) this.#input.value = shown ? wallTime(shown).slice(0, 19) : "";
+    if (document.activeElement !== this.#input)
+      this.#input.value = shown ? wallTime(shown).slice(0, 19) : "";
     patch(
       this.#links,
       el("a", { class: "button", href: earlier && addressWith({ at: earlier }) }, "Earlier"),
-      el("a", { class: at ? "button past" : "button", href: at && addressWith({ at: null }) }, "Latest"),
+      el(
+        "a",
+        { class: at ? "button past" : "button", href: at && addressWith({ at: null }) },
+        "Latest",
+      ),
     );
   }
 }

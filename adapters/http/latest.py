@@ -11,7 +11,7 @@ from zerocast.adapters.http.formats import NotFound, as_rows, json_response
 from zerocast.adapters.http.source import Moment, Source, SourceOf
 from zerocast.adapters.store.densities import with_densities
 from zerocast.adapters.store.layout import FORECASTS, MESSAGES
-from zerocast.adapters.store.query import Paging, Selection
+from zerocast.adapters.store.questions import Paging, Selection
 from zerocast.adapters.transport.wire import VERSION
 from zerocast.models import InputError
 from zerocast.stream.forecast.columns import OUTCOMES, SCORES

@@ -10,7 +10,8 @@ import msgspec
 import pyarrow as pa
 
 from zerocast.adapters.http.formats import as_rows
-from zerocast.adapters.store.query import Database, Paging, Selection, View
+from zerocast.adapters.store.query import Database
+from zerocast.adapters.store.questions import Paging, Selection, View
 from zerocast.adapters.store.reader import Rows
 from zerocast.models import InputError
 

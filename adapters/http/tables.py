@@ -27,7 +27,8 @@ from zerocast.adapters.store.densities import with_densities
 from zerocast.adapters.store.layout import DENSITIES, FORECASTS, TABLES, Table
 from zerocast.adapters.store.period import parse_period, trading_day
 from zerocast.adapters.store.published import TIMESTAMP
-from zerocast.adapters.store.query import Paging, Selection, View, schema_of
+from zerocast.adapters.store.query import schema_of
+from zerocast.adapters.store.questions import Paging, Selection, View
 from zerocast.models import InputError
 from zerocast.models.common.spec import suggest
 

@@ -7,7 +7,8 @@ import pyarrow as pa
 
 from zerocast.adapters.store.layout import Table
 from zerocast.adapters.store.published import TIMESTAMP
-from zerocast.adapters.store.query import View, quoted, schema_of
+from zerocast.adapters.store.query import quoted, schema_of
+from zerocast.adapters.store.questions import View
 from zerocast.adapters.store.reader import Rows
 from zerocast.models import InputError
 from zerocast.replay.scoring.losses import BREACH_MARGIN

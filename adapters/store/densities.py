@@ -6,7 +6,8 @@ import pyarrow.compute as pc
 
 from zerocast.adapters.store.layout import DENSITIES
 from zerocast.adapters.store.published import SCHEMAS
-from zerocast.adapters.store.query import Database, Selection
+from zerocast.adapters.store.query import Database
+from zerocast.adapters.store.questions import Selection
 from zerocast.adapters.store.reader import Contents
 
 _KEY = list(DENSITIES.key)

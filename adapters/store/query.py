@@ -4,8 +4,8 @@ What a user gives is always bound as a parameter, and never becomes SQL.
 """
 
 import glob
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import duckdb
@@ -14,11 +14,12 @@ import pyarrow.compute as pc
 
 from zerocast.adapters.store.answers import Answers
 from zerocast.adapters.store.published import TIMESTAMP
+from zerocast.adapters.store.questions import Paging, Selection, View
 from zerocast.adapters.store.reader import Rows
 from zerocast.adapters.store.recent import joined
 from zerocast.adapters.store.sealed import SealedFile
 from zerocast.models import StorageError
-from zerocast.stream.market.times import EARLIEST, LATEST, iso
+from zerocast.stream.market.times import iso
 
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "threads": 1,  # Each query runs in its caller, and no more cores are taken from the service.
@@ -28,50 +29,6 @@ _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoload_known_extensions": False,
 }
 _GROWTH_OF_A_SEARCH = 8
-
-
-@dataclass(frozen=True)
-class Selection:
-    """Some rows of a table.
-
-    Attributes:
-        start: The earliest time.
-        end: The first time that is too late.
-        equal: For some columns, the values of which a row must have one.
-    """
-
-    start: int = EARLIEST
-    end: int = LATEST
-    equal: Mapping[str, Sequence[object]] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class View:
-    """Rows that are derived from a table's. It is SQL that selects from `source`.
-
-    Attributes:
-        names: What tells apart the rows of one time.
-        reads: The columns of the table that it needs.
-    """
-
-    sql: str
-    names: tuple[str, ...]
-    reads: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Paging:
-    """Which of the selected rows, in the order of their keys.
-
-    Attributes:
-        start_at: How the key of the first row begins. Its time is in ISO 8601.
-        columns: Only these and the keys. By default, all.
-    """
-
-    limit: int
-    start_at: Sequence[str] = ()
-    descending: bool = False
-    columns: Sequence[str] | None = None
 
 
 class Database:
@@ -95,7 +52,7 @@ class Database:
         Args:
             reads: The columns of `source`. Each must be in `schema_of(rows)`.
         """
-        files = _files_in(rows, selection)
+        files = _within(rows.files, selection)
         return self._run(rows, files, _recent(rows, selection, reads), selection, reads, sql, [])
 
     def page(
@@ -106,7 +63,8 @@ class Database:
         The files are searched in order of time, and only until the page is full.
         """
         selection = _from_cursor(selection, paging)
-        files = _files_in(rows, selection)
+        # A replay's table is one long file, which is searched a stretch of time at a time.
+        parts = rows.files[0].stretches() if len(rows.files) == 1 else rows.files
         if view is None:
             key = rows.table.key
             names = schema_of(rows, selection).names
@@ -125,18 +83,33 @@ class Database:
             found = found.sort_by(order)[: paging.limit]
         else:
             found = self._run(rows, [], recent, selection, reads, sql, parameters)
-        for wave in _waves(files, selection, paging):
+        for wave in _waves(_within(parts, selection), selection, paging):
             if found is not None and len(found) >= paging.limit:
                 reached = found[rows.table.time][-1].value
                 if wave[0].last < reached if paging.descending else wave[0].first > reached:
                     break
-            files_read = tuple((file.path, file.mark) for file in wave)
-            question = (files_read, repr((selection, reads, sql, parameters)))
-            run = partial(self._run, rows, wave, None, selection, reads, sql, parameters)
-            more = self._answers.get(question, run)
+            more = self._search(rows, wave, selection, reads, sql, parameters)
             found = joined([more] if found is None else [found, more])
             found = found.sort_by(order)[: paging.limit]
         return found
+
+    def _search(
+        self,
+        rows: Rows,
+        wave: Sequence[SealedFile],
+        selection: Selection,
+        reads: Sequence[str],
+        sql: str,
+        parameters: Sequence[object],
+    ) -> pa.Table:
+        """`_run` on some files or stretches, unless its answer is remembered."""
+        start = max(selection.start, min(part.first for part in wave))
+        end = min(selection.end, max(part.last for part in wave) + 1)
+        selection = replace(selection, start=start, end=end)
+        files = {(part.path, part.mark): part for part in wave}
+        question = (tuple(files), repr((selection, reads, sql, parameters)))
+        run = partial(self._run, rows, [*files.values()], None, selection, reads, sql, parameters)
+        return self._answers.get(question, run)
 
     def _run(
         self,
@@ -177,7 +150,7 @@ class Database:
 
 def schema_of(rows: Rows, selection: Selection | None = None) -> pa.Schema:
     """All the columns that the rows of a time have. They differ across a change of levels."""
-    files = (selection and _files_in(rows, selection)) or rows.files
+    files = (selection and _within(rows.files, selection)) or rows.files
     schemas = [] if rows.recent is None else [rows.recent.schema]
     for file in reversed(files):
         if not schemas or file.schema != schemas[-1]:
@@ -237,8 +210,8 @@ def _condition(time: str, selection: Selection) -> tuple[str, list[object]]:
     return " AND ".join(terms), values
 
 
-def _files_in(rows: Rows, selection: Selection) -> list[SealedFile]:
-    return [f for f in rows.files if f.last >= selection.start and f.first < selection.end]
+def _within(files: Sequence[SealedFile], selection: Selection) -> list[SealedFile]:
+    return [f for f in files if f.last >= selection.start and f.first < selection.end]
 
 
 def _recent(rows: Rows, selection: Selection, reads: Sequence[str]) -> pa.Table | None:

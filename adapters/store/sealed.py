@@ -70,6 +70,7 @@ class SealedFile(NamedTuple):
         first: The earliest time of a row.
         last: The latest.
         symbols: How many it has, or 1 if it does not say.
+        cuts: The earliest times of its row groups, in order.
     """
 
     path: Path
@@ -79,6 +80,7 @@ class SealedFile(NamedTuple):
     first: int
     last: int
     symbols: int
+    cuts: tuple[int, ...]
 
     @classmethod
     def read(cls, path: Path, mark: Hashable, table: Table) -> "SealedFile":
@@ -89,14 +91,26 @@ class SealedFile(NamedTuple):
         if version > FORMAT_VERSION:
             raise NewerFormat(path, version)
         column = footer.schema.names.index(table.time)
-        first, last = LATEST, EARLIEST
+        cuts = set()
+        last = EARLIEST
         for number in range(footer.num_row_groups):
             group = footer.row_group(number)
             times = group.column(column).statistics
             if times is not None and times.has_min_max:
-                first, last = min(first, times.min_raw), max(last, times.max_raw)
+                cuts.add(times.min_raw)
+                last = max(last, times.max_raw)
             elif group.num_rows:
-                first, last = EARLIEST, LATEST
+                cuts.add(EARLIEST)
+                last = LATEST
         schema = footer.schema.to_arrow_schema().remove_metadata()
         symbols = int(said.get(_SYMBOLS_KEY.encode(), 1))
-        return cls(path, mark, schema, footer.num_rows, first, last, symbols)
+        first = min(cuts, default=LATEST)
+        return cls(path, mark, schema, footer.num_rows, first, last, symbols, tuple(sorted(cuts)))
+
+    def stretches(self) -> list["SealedFile"]:
+        """The file as several, each from one cut to the next."""
+        ends = [*self.cuts[1:], self.last + 1]
+        return [
+            self._replace(first=first, last=end - 1, rows=self.rows // len(ends) + 1)
+            for first, end in zip(self.cuts, ends, strict=True)
+        ]

@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from zerocast.adapters.store.layout import BARS, FORECASTS, Table
 from zerocast.adapters.store.published import TIMESTAMP
-from zerocast.adapters.store.query import Database, Selection, quoted, schema_of
+from zerocast.adapters.store.query import Database, quoted, schema_of
+from zerocast.adapters.store.questions import Selection
 from zerocast.adapters.store.reader import Contents, Rows
 from zerocast.stream.market.times import EARLIEST
 

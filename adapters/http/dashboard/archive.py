@@ -17,7 +17,7 @@ from zerocast.adapters.http.source import Moment, Source
 from zerocast.adapters.store import layout
 from zerocast.adapters.store.densities import with_densities
 from zerocast.adapters.store.published import TIMESTAMP
-from zerocast.adapters.store.query import Paging, Selection
+from zerocast.adapters.store.questions import Paging, Selection
 
 Message: TypeAlias = dict[str, Any]
 FIRST = Paging(1)

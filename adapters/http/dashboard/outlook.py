@@ -24,7 +24,7 @@ from zerocast.adapters.http.dashboard.histograms import (
 )
 from zerocast.adapters.http.source import Source
 from zerocast.adapters.store.layout import BARS
-from zerocast.adapters.store.query import Selection
+from zerocast.adapters.store.questions import Selection
 from zerocast.stream.market.times import iso
 
 NEXT_BAR = "bar"

@@ -170,3 +170,17 @@ def test_each_table_of_the_schema_answers_in_each_format_even_with_no_rows(serve
         assert empty.empty
         assert api.get(f"{name}.csv?date=2024-03-09").text.strip("\ufeff\n").split(",") == [*empty]
     assert api.rows("breaches", of="portfolios") == []
+
+
+@pytest.mark.parametrize("order", ["asc", "desc"])
+def test_one_long_file_is_searched_in_stretches_that_miss_and_repeat_nothing(
+    served, order, tmp_path
+):
+    bars = served[1].table("bars")
+    bars.to_parquet(tmp_path / "bars.parquet", row_group_size=50)  # It cuts through bars.
+    expected = bars if order == "asc" else bars[::-1]
+    with serving(tmp_path) as api:
+        asked = {"order": order, "columns": "volume"}
+        assert keys(api.rows("bars", limit=411, **asked)) == keys_of(expected)
+        found = api.rows("bars", symbol="B", limit=70, **asked)
+        assert keys(found) == keys_of(expected[expected["symbol"] == "B"])

@@ -35,7 +35,6 @@ from zerocast.models.core.law import ClosedForm, Forecast, Law, PredictedState
 from zerocast.models.core.model import Model
 from zerocast.models.core.recursion import Observe, Term
 from zerocast.models.core.sample import Sample, as_rows
-from zerocast.models.distributions.base import plain
 
 MOST_LAGS = 20
 ScaledT = TypeVar("ScaledT", bound="ScaledModel[Any]")
@@ -218,7 +217,7 @@ class ScaledLaw(Law[Forecast]):
 
     def p_zero(self, predicted: PredictedState) -> Floats:
         logit = self.logit(predicted.latents, predicted.calibration, predicted.context.slots)
-        p_zero = plain(special.expit(-logit))
+        p_zero = special.expit(-logit)
         return p_zero if self.has_zero_model else 0.0 * p_zero
 
     def residuals(self, predicted: PredictedState, observed: Floats) -> dict[str, Floats]:

@@ -1,5 +1,6 @@
 """Time-of-day curves. Time of day runs from 0 at the open to 1 at the close."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,10 +89,8 @@ def fit_curve(spline: Spline, values: Floats, time_of_day: Floats) -> Floats:
 def log_curve(spline: Spline, coefficients: Floats, slots: Ints, time_of_day: Floats) -> Floats:
     """The log of the curve at each time. `slots` picks each time's row of `coefficients`."""
     first, bumps = _basis(spline, time_of_day)
-    total = np.zeros(len(slots))
-    for offset, bump in enumerate(bumps):
-        total += bump * coefficients[slots, first + offset]
-    return total
+    parts = [bump * coefficients[slots, first + offset] for offset, bump in enumerate(bumps)]
+    return functools.reduce(np.add, parts)
 
 
 def _basis(spline: Spline, time_of_day: Floats) -> tuple[Ints, list[Floats]]:

@@ -1,6 +1,5 @@
 """A fitted model that moves on, one bar at a time."""
 
-import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, overload
 
@@ -124,11 +123,11 @@ class Filter(Generic[Forecast]):
             warn_of_unread(covariates, self._batch.dynamics.covariate_names)
             warn_of_held(self._batch.dynamics, ahead)
             return forecast_ahead(self._batch, ahead, method, paths, as_generator(rng))
-        dynamics = self._batch.dynamics
-        if time_of_day is None and covariates is None and dynamics.law.takes_floats:
-            return dynamics.law.distribution(self._one_bar.predicted())
-        warn_of_unread(covariates, dynamics.covariate_names)
-        return self._batch.distribution(self._predict(time_of_day, covariates))._take(0)
+        one_bar = self._one_bar if time_of_day is None else self._one_timed_bar
+        if covariates is not None and not one_bar.reads_all(covariates):
+            warn_of_unread(covariates, one_bar.names)
+        forecast: Forecast | None = one_bar.forecast(time_of_day, covariates)
+        return forecast or self._batch.distribution(self._predict(time_of_day, covariates))._take(0)
 
     def levels(
         self, *, time_of_day: float | None = None, covariates: Columns | None = None
@@ -177,12 +176,12 @@ class Filter(Generic[Forecast]):
             >>> round(state.forecast().p_zero, 2)
             0.55
         """
-        dynamics = self._batch.dynamics
-        is_bare = time_of_day is None and covariates is None and dynamics.width == 1
-        if is_bare and isinstance(value, float) and not math.isinf(value):
-            self._one_bar.update(value)
+        one_bar = self._one_bar if time_of_day is None else self._one_timed_bar
+        if covariates is not None and not one_bar.reads_all(covariates):
+            warn_of_unread(covariates, one_bar.names)
+        if one_bar.update(value, time_of_day, covariates):
             return
-        warn_of_unread(covariates, dynamics.covariate_names)
+        dynamics = self._batch.dynamics
         bar = np.full(dynamics.width, np.nan) if value is None else dynamics.arrange(value)
         self._batch.run(*read_bars([bar], dynamics.width, time_of_day, covariates))
 
@@ -293,12 +292,16 @@ class Filter(Generic[Forecast]):
         return f"<Filter of {self.model}>"
 
     def __getstate__(self) -> dict[str, object]:
-        # Even a shallow copy gets arrays of its own, and `_one_bar` stays with the old ones.
+        # Even a shallow copy gets arrays of its own, and each `OneBar` stays with the old ones.
         return {"_batch": self._batch.pick(0)}
 
     @cached_property
     def _one_bar(self) -> OneBar:
-        return OneBar(self._batch)
+        return OneBar(self._batch, has_time=False)
+
+    @cached_property
+    def _one_timed_bar(self) -> OneBar:
+        return OneBar(self._batch, has_time=True)
 
     def _predict(self, time_of_day: Data | None, covariates: Columns | None) -> PredictedState:
         missing = np.full((1, self._batch.dynamics.width), np.nan)

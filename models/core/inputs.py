@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from zerocast.models.common.arrays import Floats, Ints
 from zerocast.models.common.errors import InputError
+from zerocast.models.numerics.tracing import Traced
 
 Data: TypeAlias = ArrayLike | pd.Series | pd.DataFrame
 """A number, or numbers in a list, an array, a Series or a DataFrame."""
@@ -84,15 +85,12 @@ def read_bars(
 def as_floats(data: object, what: str) -> Floats:
     """A fresh array, with NaN for every kind of missing value: None, `pd.NA` or a mask."""
     try:
-        values = _with_nan_for_missing(data)
-        if values.dtype.kind in "cmM":
-            raise TypeError(f"their type is {values.dtype}")
-        values = np.array(values, np.float64, order="C")
+        values: Any = data if isinstance(data, Traced) else _real_array(data)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} must be numbers: {error}") from None
     if np.isinf(values).any():
         raise InputError(f"{what} must be finite; use NaN for a missing value")
-    return values
+    return cast(Floats, values)
 
 
 def as_observations(data: Data, width: int) -> Floats:
@@ -104,6 +102,13 @@ def as_observations(data: Data, width: int) -> Floats:
         wanted = "one series" if width == 1 else f"{width} columns"
         raise InputError(f"this model takes {wanted}, not data of shape {values.shape}")
     return values
+
+
+def _real_array(data: object) -> Floats:
+    values = _with_nan_for_missing(data)
+    if values.dtype.kind in "cmM":
+        raise TypeError(f"their type is {values.dtype}")
+    return np.array(values, np.float64, order="C")
 
 
 def _with_nan_for_missing(data: object) -> np.ndarray:

@@ -85,11 +85,6 @@ class Law(ABC, Generic[Forecast]):
         """The forecasts from which `draw` took these bars, given the batch as it was before."""
         return batch.run(drawn, context)
 
-    @property
-    def takes_floats(self) -> bool:
-        """Whether `distribution` also takes a state of plain floats, which is quicker for one."""
-        return False
-
     def usable(self, observed: Floats, context: Context) -> Floats:
         """Refuse invalid observations, and put NaN for those that the model cannot learn from."""
         return observed

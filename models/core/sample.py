@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zerocast.models.common.arrays import Floats, Mask
+from zerocast.models.common.arrays import Floats, Mask, Numbers
 from zerocast.models.core.dynamics import Dynamics
 from zerocast.models.core.inputs import Columns, Context, Data, SampleStats, read_bars
 from zerocast.models.core.recursion import INTERCEPT, Rows
@@ -90,12 +90,19 @@ def as_rows(
     dynamics: Dynamics[Any], scaled: Floats, context: Context, calibration: SampleStats
 ) -> Rows:
     """Scaled observations with their regressors, in the order that the loop reads."""
-    named = dynamics.regressors(context, calibration)
-    names = dynamics.layout.regressors
-    regressors = np.empty((len(scaled), len(names)))
-    for column, name in enumerate(names):
-        regressors[:, column] = 1.0 if name == INTERCEPT else named[name]
+    columns = regressor_columns(dynamics, context, calibration)
+    regressors = np.empty((len(scaled), len(columns)))
+    for place, column in enumerate(columns):
+        regressors[:, place] = column
     return Rows(context.slots, regressors, scaled)
+
+
+def regressor_columns(
+    dynamics: Dynamics[Any], context: Context, calibration: SampleStats
+) -> list[Numbers]:
+    """In the order that the loop reads. The intercept's is a single number."""
+    named = dynamics.regressors(context, calibration)
+    return [1.0 if name == INTERCEPT else named[name] for name in dynamics.layout.regressors]
 
 
 def neutral_calibration(dynamics: Dynamics[Any]) -> SampleStats:

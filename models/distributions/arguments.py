@@ -1,12 +1,13 @@
 """The arguments of a forecast's methods: values and levels, as floats or arrays."""
 
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from zerocast.models.common.arrays import Floats, Numbers
 from zerocast.models.common.errors import InputError
+from zerocast.models.numerics.tracing import Traced
 
 Side = Literal["long", "short"]
 """The position whose loss is meant: a long one loses when the price falls."""
@@ -20,6 +21,8 @@ def require(condition: Numbers, message: str) -> None:
 
 def as_array(values: ArrayLike) -> Floats:
     """Numbers of any kind as floats, with NaN in place of a masked one."""
+    if isinstance(values, Traced):
+        return cast(Floats, values)
     try:
         if isinstance(values, np.ma.MaskedArray):
             return np.ma.filled(values.astype(np.float64), np.nan)

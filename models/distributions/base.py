@@ -12,6 +12,8 @@ from zerocast.models.common.spec import require_count
 from zerocast.models.distributions.arguments import as_array, probabilities
 from zerocast.models.distributions.arguments import require as require
 from zerocast.models.distributions.family import Family, rebuild
+from zerocast.models.distributions.single import quick_for_one
+from zerocast.models.numerics.tracing import Traced
 
 Seed = np.random.Generator | int | None
 Size = int | tuple[int, ...] | None
@@ -137,6 +139,7 @@ class ZeroAugmented(Distribution):
             nonzero = np.log1p(-self.p_zero) + self._nonzero_logpdf(x)
             return plain(np.where(x == 0, np.log(self.p_zero), nonzero))
 
+    @quick_for_one
     def quantile(self, level: Numbers) -> Numbers:
         """Invert the cdf.
 
@@ -150,7 +153,7 @@ class ZeroAugmented(Distribution):
             InputError: A level lies outside 0 to 1.
         """
         inner, at_zero = self._inner_level(probabilities(level))
-        return plain(choose(at_zero, 0.0, self._nonzero_quantile(inner)))
+        return plain(np.where(at_zero, 0.0, self._nonzero_quantile(inner)))
 
     def sample(self, size: Size = None, rng: Seed = None) -> Numbers:
         """Draw independent outcomes, zeros among them.
@@ -204,10 +207,10 @@ class ZeroAugmented(Distribution):
         p_nonzero = 1 - self.p_zero
         p_negative = p_nonzero * self._p_negative()
         beyond_zero = level - p_negative - self.p_zero
-        negative_part = choose(level < p_negative, level, p_negative)
-        positive_part = choose(beyond_zero > 0, beyond_zero, 0.0)
+        negative_part = np.where(level < p_negative, level, p_negative)
+        positive_part = np.where(beyond_zero > 0, beyond_zero, 0.0)
         inner = (negative_part + positive_part) / (p_nonzero + 1e-300)
-        inner = choose((level == 1) | (inner > 1), 1.0, inner)
+        inner = np.where((level == 1) | (inner > 1), 1.0, inner)
         at_zero = (level > p_negative) & (beyond_zero <= 0) | (p_nonzero == 0)
         return inner, at_zero
 
@@ -230,16 +233,4 @@ class ZeroAugmented(Distribution):
 
 def plain(values: Numbers) -> Numbers:
     """A Python float in place of an array with no dimensions."""
-    return float(values) if isinstance(values, float) or np.ndim(values) == 0 else values
-
-
-def choose(condition: Numbers, chosen: Numbers, otherwise: Numbers) -> Numbers:
-    """`np.where`, with a short cut for plain floats, over which numpy takes long."""
-    if isinstance(condition, bool) and isinstance(chosen, float) and isinstance(otherwise, float):
-        return chosen if condition else otherwise
-    return np.where(condition, chosen, otherwise)
-
-
-def root(values: Numbers) -> Numbers:
-    """`np.sqrt`, with the same short cut."""
-    return math.sqrt(values) if isinstance(values, float) else np.sqrt(values)
+    return values if isinstance(values, Traced) or np.ndim(values) else float(values)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from zerocast.models.common.arrays import Floats, Numbers
-from zerocast.models.distributions.arguments import require
+from zerocast.models.distributions.arguments import as_array, require
 from zerocast.models.distributions.zero_adjusted import ZeroAdjusted
 
 KNOTS = 65
@@ -29,7 +29,7 @@ def tabulate(residuals: Floats) -> Floats:
 
 
 def _levels(tail: Numbers, count: int) -> Floats:
-    return special.expit(special.logit(np.asarray(tail))[..., None] * np.linspace(1, -1, count))
+    return special.expit(special.logit(as_array(tail))[..., None] * np.linspace(1, -1, count))
 
 
 class _Piece(NamedTuple):
@@ -84,7 +84,7 @@ class ZeroAdjustedEmpirical(ZeroAdjusted, family="zero_adjusted_empirical"):
 
     @cached_property
     def _knots(self) -> Floats:
-        return np.asarray(self.knots, np.float64)
+        return as_array(self.knots)
 
     @cached_property
     def _levels(self) -> Floats:
@@ -96,7 +96,7 @@ class ZeroAdjustedEmpirical(ZeroAdjusted, family="zero_adjusted_empirical"):
 
     def _piece(self, table: Floats, value: Numbers) -> _Piece:
         """The piece in which a value lies. `table` is the knots, or their levels."""
-        passed = (table[..., 1:-1] <= np.asarray(value)[..., None]).sum(axis=-1, keepdims=True)
+        passed = (table[..., 1:-1] <= as_array(value)[..., None]).sum(axis=-1, keepdims=True)
         shape = (*passed.shape[:-1], table.shape[-1])
 
         def entry(column: Floats, step: int) -> Floats:
@@ -140,7 +140,7 @@ class ZeroAdjustedEmpirical(ZeroAdjusted, family="zero_adjusted_empirical"):
     def _partial_mean(self, level: Numbers) -> Numbers:
         knots = self._knots
         levels = self._levels
-        covered = np.clip(np.asarray(level)[..., None], levels[..., :-1], levels[..., 1:])
+        covered = np.clip(as_array(level)[..., None], levels[..., :-1], levels[..., 1:])
         covered = covered - levels[..., :-1]
         rise = np.diff(knots) * covered / np.diff(levels)
         inside = (covered * (knots[..., :-1] + rise / 2)).sum(axis=-1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from zerocast.models.common.arrays import Ints, Mask, Numbers
 from zerocast.models.common.errors import InputError
+from zerocast.models.numerics.tracing import Traced
 
 Rows = int | slice | Ints | Mask
 """Which of many forecasts to take. A single number gives a single forecast."""
@@ -115,6 +116,8 @@ def _take(value: Numbers, rows: Rows) -> Numbers:
         return tuple(each._take(rows) for each in value)
     if isinstance(value, Family):
         return value._take(rows)
+    if isinstance(value, Traced):
+        return value[rows]
     if not isinstance(value, np.ndarray):
         return value  # All the forecasts share it.
     return _frozen(value[rows].tolist()) if isinstance(rows, int) else value[rows]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from zerocast.models.common.arrays import Floats, Numbers
+from zerocast.models.distributions.arguments import as_array
 from zerocast.models.distributions.base import ZeroAugmented, require
 
 SCORES = np.linspace(-3.0, 3.0, 13)
@@ -72,7 +73,7 @@ class ZeroAugmentedLogTable(ZeroAugmented, family="zero_augmented_log_table"):
 
     @cached_property
     def _knots(self) -> Floats:
-        return np.asarray(self.knots, np.float64)
+        return as_array(self.knots)
 
     @cached_property
     def _slopes(self) -> Floats:
@@ -104,9 +105,9 @@ class ZeroAugmentedLogTable(ZeroAugmented, family="zero_augmented_log_table"):
 
     def _nonzero_quantile(self, level: Numbers) -> Numbers:
         z = special.ndtri(level)
-        piece = SCORES[1:-1].searchsorted(z)
+        piece = np.searchsorted(SCORES[1:-1], z)
         knot, slope = self._line(piece)
-        return self.scale * np.exp(self.width * (knot + slope * (z - SCORES[piece])))
+        return self.scale * np.exp(self.width * (knot + slope * (z - (SCORES[0] + _STEP * piece))))
 
     def _nonzero_moment(self, order: int) -> Numbers:
         """A sum over g's pieces, of ∫ e^(tz) φ(z) dz = e^(t² / 2) ΔΦ(z − t) for each tilt t."""

@@ -12,6 +12,7 @@ from zerocast.models.common.spec import require_choice
 from zerocast.models.distributions.arguments import risk_levels
 from zerocast.models.distributions.base import ZeroAugmented, plain, require
 from zerocast.models.distributions.move_sizes import BurrTicks, Landing, LandingTicks, MoveSizes
+from zerocast.models.distributions.single import quick_for_one
 from zerocast.models.distributions.zero_adjusted import Side
 
 _SMALLEST_CHANCE = 1e-300
@@ -77,6 +78,7 @@ class TickReturns(ZeroAugmented, family="tick_returns"):
         """The standard deviation, zeros included."""
         return plain(np.sqrt(self.variance))
 
+    @quick_for_one
     def value_at_risk(self, level: Numbers = 0.01, side: Side = "long") -> Numbers:
         """The loss that is exceeded with probability `level` at most.
 
@@ -93,6 +95,7 @@ class TickReturns(ZeroAugmented, family="tick_returns"):
         chance, sizes = self._losses(level, side)
         return plain(sizes.exceeded(level / chance))
 
+    @quick_for_one
     def expected_shortfall(self, level: Numbers = 0.01, side: Side = "long") -> Numbers:
         """The mean of the value at risk over all levels up to `level`.
 

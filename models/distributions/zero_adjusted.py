@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,7 +14,8 @@ from zerocast.models.common.arrays import Numbers
 from zerocast.models.common.spec import require_choice
 from zerocast.models.distributions.arguments import Side as Side
 from zerocast.models.distributions.arguments import as_array, require, risk_levels
-from zerocast.models.distributions.base import ZeroAugmented, choose, plain, root
+from zerocast.models.distributions.base import ZeroAugmented, plain
+from zerocast.models.distributions.single import quick_for_one
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class ZeroAdjusted(ZeroAugmented):
             return super().logpdf(x)
         return plain(np.where(at_ordinary_zero, self._nonzero_logpdf(0.0), super().logpdf(x)))
 
+    @quick_for_one
     def value_at_risk(self, level: Numbers = 0.01, side: Side = "long") -> Numbers:
         """Give the loss that is exceeded with probability `level` at most.
 
@@ -71,6 +74,7 @@ class ZeroAdjusted(ZeroAugmented):
         """
         return 0.0 - self._held(side).quantile(risk_levels(level))  # Never a negative zero.
 
+    @quick_for_one
     def expected_shortfall(self, level: Numbers = 0.01, side: Side = "long") -> Numbers:
         """Give the mean of the value at risk over all levels up to `level`.
 
@@ -91,7 +95,7 @@ class ZeroAdjusted(ZeroAugmented):
         """
         level = risk_levels(level)
         held = self._held(side)
-        inner, _ = held._inner_level(np.asarray(level))
+        inner, _ = held._inner_level(as_array(level))
         of_w = -self.sigma * np.sqrt(1 - self.p_zero) / level * held._partial_mean(inner)
         return plain(of_w - held.mu * inner / level)
 
@@ -104,7 +108,7 @@ class ZeroAdjusted(ZeroAugmented):
 
     @property
     def _has_mean(self) -> bool:
-        return isinstance(self.mu, np.ndarray) or bool(self.mu)
+        return not isinstance(self.mu, Real) or bool(self.mu)
 
     def _held(self, side: Side) -> Self:
         """The distribution of the position's gain."""
@@ -121,7 +125,7 @@ class ZeroAdjusted(ZeroAugmented):
     @property
     def _stretch(self) -> Numbers:
         """σ / √π, which turns w into a non-zero return."""
-        return self.sigma / root(1 - self.p_zero)
+        return self.sigma / np.sqrt(1 - self.p_zero)
 
     def _nonzero_moment(self, order: int) -> Numbers:
         if not self._has_mean:
@@ -257,8 +261,8 @@ class ZeroAdjustedT(ZeroAdjusted, family="zero_adjusted_t"):
         return t_log_norm(self.nu) - (self.nu + 1) / 2 * np.log1p(w * w / (self.nu - 2))
 
     def _w_quantile(self, level: Numbers) -> Numbers:
-        t = choose(level == 0, -np.inf, special.stdtrit(self.nu, level))
-        return t * root((self.nu - 2) / self.nu)
+        t = np.where(level == 0, -np.inf, special.stdtrit(self.nu, level))
+        return t * np.sqrt((self.nu - 2) / self.nu)
 
     def _partial_mean(self, level: Numbers) -> Numbers:
         w = self._w_quantile(level)

@@ -21,7 +21,6 @@ from zerocast.models.core.inputs import Context, SampleStats
 from zerocast.models.core.law import ClosedForm, PredictedState
 from zerocast.models.core.recursion import Term
 from zerocast.models.core.sample import Sample
-from zerocast.models.distributions.base import root
 from zerocast.models.distributions.empirical import ZeroAdjustedEmpirical, tabulate
 from zerocast.models.distributions.skewed_t import ZeroAdjustedSkewT, shift_and_spread
 from zerocast.models.distributions.zero_adjusted import (
@@ -31,7 +30,7 @@ from zerocast.models.distributions.zero_adjusted import (
     t_log_norm,
 )
 from zerocast.models.returns.plausibility import doubt_of_returns
-from zerocast.models.returns.standstill import HIGHEST_LOW, UsualShare, held_up, low_logits
+from zerocast.models.returns.standstill import UsualShare, held_up, low_logits
 from zerocast.models.returns.step import MEAN, MISSING, NU, ORDINARY, SKEW, SKIP, UNADJUSTED
 
 VolatilityT = TypeVar("VolatilityT", bound="Volatility")
@@ -168,20 +167,13 @@ class ReturnLaw(ScaledLaw[ZeroAdjusted]):
         self._has_mean = dynamics.has_mean
         self._has_floor = dynamics.has_floor
 
-    @property
-    def takes_floats(self) -> bool:
-        return self._kind != "empirical"
-
     def doubt(self, observed: Floats) -> str | None:
         return doubt_of_returns(observed[:, 0])
 
     def logit(self, latents: Floats, calibration: SampleStats, slots: Ints) -> Floats:
         """With the floor that the step also puts under it."""
         logit = latents[LOGIT]
-        if not self._has_floor or (isinstance(logit, float) and logit >= HIGHEST_LOW):
-            return logit
-        low = low_logits(calibration)[slots]
-        return held_up(logit, low.item() if isinstance(logit, float) else low)
+        return held_up(logit, low_logits(calibration)[slots]) if self._has_floor else logit
 
     def neutral(self) -> SampleStats:
         return {"innovations": _normal_table()[None].copy()} if self._kind == "empirical" else {}
@@ -247,7 +239,7 @@ class ReturnLaw(ScaledLaw[ZeroAdjusted]):
         return predicted.scales[0] * predicted.latents[MEAN] if self._has_mean else 0.0
 
     def _sigma(self, predicted: PredictedState) -> Floats:
-        return predicted.scales[0] * root(self._variance(predicted.latents, predicted.constants))
+        return predicted.scales[0] * np.sqrt(self._variance(predicted.latents, predicted.constants))
 
 
 @cache

@@ -156,10 +156,6 @@ class JointLaw(ReturnLaw):
         super().__init__(dynamics)
         self._series = dynamics.model.series
 
-    @property
-    def takes_floats(self) -> bool:
-        return False
-
     def usable(self, observed: Floats, context: Context) -> Floats:
         # In a further series a zero is a missing value, and so the bar still counts.
         return np.column_stack([observed[:, 0], np.nan_to_num(observed[:, 1:])])

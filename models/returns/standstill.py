@@ -22,8 +22,6 @@ from zerocast.models.core.inputs import Context, SampleStats
 from zerocast.models.core.recursion import StepBuffers
 from zerocast.models.returns.step import draw_return
 
-HIGHEST_LOW = float(special.logit(1 / 4))
-"""No sample's `low` lies above this."""
 _THINNEST_SHARE = 0.05
 _LEAST_LOGIT = float(special.logit(0.03))
 _LEAST_DEPTH = 0.25
@@ -43,7 +41,7 @@ def low_logits(calibration: SampleStats) -> Floats:
     share = calibration["nonzero_share"]
     low = np.where(share < 1, special.logit(share * share / 4), -np.inf)
     keeps_its_var = (share >= _THINNEST_SHARE) & (share < 1)
-    return np.maximum(low, _LEAST_LOGIT + _LEAST_DEPTH, out=low, where=keeps_its_var)
+    return np.where(keeps_its_var, np.maximum(low, _LEAST_LOGIT + _LEAST_DEPTH), low)
 
 
 @inlined

@@ -126,9 +126,8 @@ class MemLaw(ScaledLaw[Volume]):
         self._what = what
 
     def usable(self, observed: Floats, context: Context) -> Floats:
-        negative = np.flatnonzero(observed < 0)
-        if negative.size:
-            row = negative[0]
+        if (observed < 0).any():
+            row = np.argmax(observed < 0)
             raise InputError(
                 f"{self._what} cannot be negative, but is {observed[row, 0]:g} at row {row}"
             )

@@ -42,9 +42,8 @@ class MultivariateLaw(Law[JointVolumes]):
 
     def usable(self, observed: Floats, context: Context) -> Floats:
         """A bar that lacks one series is missing for all, because each equation reads them all."""
-        negative = np.argwhere(observed < 0)
-        if len(negative):
-            row, series = negative[0]
+        if (observed < 0).any():
+            row, series = np.argwhere(observed < 0)[0]
             raise InputError(
                 f"{self.series[series]!r} cannot be negative, but is {observed[row, series]:g} at "
                 f"row {row}; for returns, pass their absolute values"

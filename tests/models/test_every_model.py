@@ -1,6 +1,7 @@
 """Checks that every model must pass. They find the models, so a new one is covered unasked."""
 
 import dataclasses
+import itertools
 import json
 import warnings
 
@@ -11,6 +12,7 @@ from scipy import stats
 from zerocast.models import (
     ACM,
     GJRGARCH,
+    MICH,
     Autologistic,
     Filter,
     Fit,
@@ -25,9 +27,11 @@ from zerocast.models.components.zeros import ZeroModel
 from zerocast.models.core.choice import target_of
 from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.filter import batch_of
+from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.fit import evidence_of
 from zerocast.models.core.likelihood import Likelihood
 from zerocast.models.core.parameters import unpack
+from zerocast.models.distributions.base import ZeroAugmented
 from zerocast.models.volume.error_laws import ERROR_LAWS
 from zerocast.replay import Market, backtest, simulate_ticks
 
@@ -176,6 +180,39 @@ def test_bar_by_bar_equals_the_batch(case):
     for step, row in enumerate(range(SIZE, SIZE + 20)):
         assert state.forecast(**case.known(row)) == batch._take(step)
         state.update(case.data[row], **case.known(row))
+
+
+def test_a_bar_of_plain_numbers_builds_no_arrays(case, monkeypatch):
+    """Only a joint distribution still needs them."""
+    state = case.fit.filter()
+    with monkeypatch.context() as patch:
+        patch.setattr(FilterBatch, "run", None)
+        state.update(case.data[SIZE], **case.known(SIZE))
+        if not isinstance(case.model, MICH | MultivariateMEM):
+            state.forecast(**case.known(SIZE + 1))
+    by_arrays = case.fit.filter()
+    case.run(by_arrays, slice(SIZE, SIZE + 1))
+    assert state.to_json() == by_arrays.to_json()
+
+
+def test_one_forecast_has_the_risk_measures_of_many(case, monkeypatch):
+    rows = slice(SIZE, SIZE + 10)
+    many = case.fit.filter().run(case.data[rows], **case.known(rows))
+    if not isinstance(many, ZeroAugmented):
+        return
+    calls = [("quantile", level) for level in (0.0, 0.003, 0.3, 0.5, 0.95, 1.0)]
+    if hasattr(many, "value_at_risk"):
+        calls += itertools.product(
+            ("value_at_risk", "expected_shortfall"), (0.01, 0.4), ("long", "short")
+        )
+    singles = [many._take(row) for row in range(10)]
+    for name, *arguments in calls:
+        expected = getattr(many, name)(*arguments)
+        getattr(singles[0], name)(*arguments)  # This traces it.
+        with monkeypatch.context() as patch:  # No other call may fall back on arrays.
+            patch.setattr("zerocast.models.distributions.single.DECLINED", ())
+            each = [getattr(single, name)(*arguments) for single in singles]
+        np.testing.assert_allclose(each, expected, rtol=1e-11)
 
 
 def test_the_fitted_path_has_the_datas_index_and_the_fits_likelihood(case):

@@ -12,9 +12,7 @@ import numpy as np
 from zerocast.models.common.arrays import Floats, called, inlined
 
 STARTS = 256
-_PACE_POWER = 0.7
-"""How much of the recent pace is expected to last."""
-_LEVEL_SD = 0.35
+_LEVEL_SD = 0.3
 """Of the log of a symbol's volume in the weeks ahead, which its short tape cannot show."""
 _NODES = 12
 
@@ -35,12 +33,12 @@ def exit_durations(
     size = len(volumes) - 1
     expected = needed / volumes[size] * size
     near = int(min(max(expected, 40 * size / times[size], 1), size))
-    far = int(min(max(4 * near, bars_a_day * size / times[size]), size))
+    far = int(min(max(2 * near, bars_a_day * size / times[size]), size))
     pace_now = _pace(volumes, times, size, near, far)
     for number in range(STARTS):
         start = number * size // STARTS
         pace = _pace(volumes, times, start, near, far)
-        target = volumes[start] + needed * (pace / pace_now) ** _PACE_POWER
+        target = volumes[start] + needed * pace / pace_now
         durations[number] = along_loop(volumes, times, target) - times[start]
 
 
@@ -108,7 +106,7 @@ def _pace(volumes: Floats, times: Floats, end: int, near: int, far: int) -> floa
     mean = volumes[-1] / times[-1]
     lately = _before(volumes, end, near) / _before(times, end, near)
     today = _before(volumes, end, far) / _before(times, end, far)
-    return math.sqrt((min(lately, 4 * today) + 0.3 * today + 0.02 * mean) * (today + 0.1 * mean))
+    return math.sqrt((min(lately, 4 * today) + 0.3 * today + 0.02 * mean) * (today + 0.05 * mean))
 
 
 @inlined

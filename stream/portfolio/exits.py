@@ -67,7 +67,7 @@ class Exits:
         cost = np.abs(quantities) * half_spread
         mean_loss = cost + quantities * records["above_mid"][slots]
         sd = np.abs(quantities * units) * np.sqrt(variance)
-        seconds = np.ceil([median, late]).clip(min=1) * self._bar_seconds
+        seconds = np.maximum([np.rint(median), np.ceil(late)], 1) * self._bar_seconds
         return np.column_stack([*seconds, cost, mean_loss + _VAR_05 * sd, mean_loss + _ES_05 * sd])
 
 
@@ -124,6 +124,8 @@ def _forecast(
             duration = durations[(2 * fifth + 1) * STARTS // 10]
             total += exit_variance(usual_bars, variances, night, now, duration)
         forecasts[row, 3] = total / 5
+        if not record.spreads:  # With no mid, the last price may already be out of date.
+            forecasts[row, 3] += level * record.untraded_bars
 
 
 @inlined

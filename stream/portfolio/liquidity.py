@@ -37,6 +37,7 @@ _RECORD = np.dtype(
         ("bounce", "f8"),  # Minus the mean product of successive trades' price changes.
         ("tick_size", "f8"),
         ("above_mid", "f8"),  # The last price.
+        ("untraded_bars", "i8"),
         ("blind_bars", "i8"),  # Since the price was last known to be current.
         ("sums", "f4", (3, _SLICES)),
         ("counts", "f4", (3, _SLICES)),
@@ -59,7 +60,9 @@ class Liquidity(SymbolRecords):
         super().__init__(_RECORD)
         self._bars_a_day = config.bars_a_day
         self.slices = min(config.bars_a_day, _SLICES)
-        self._smoothing = max(_SMOOTHING_NS / config.interval_ns, 1.0)
+        self._smoothing = float(
+            max(_SMOOTHING_NS / config.interval_ns, min(config.bars_a_day / 8, 4), 1)
+        )
 
     def observe(self, bars: Records, jumps: Floats, time_of_day: Floats, ends_day: bool) -> None:
         """Take closed bars, with arguments as for `ReturnSamples.observe`."""
@@ -119,6 +122,7 @@ def _observe(
             is_blind = bar.exists and (bar.missing or bar.stale)
             record.blind_bars = record.blind_bars + 1 if is_blind else 0
             if bar.exists and not bar.missing:
+                record.untraded_bars = 0 if bar.trades else record.untraded_bars + 1
                 _note_volume(record, bar, slices[row])
                 _note_return(record, bar, slices[row], bars_a_day, smoothing)
                 _note_spread(record, bar, slices[row], bars_a_day)

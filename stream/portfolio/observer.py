@@ -86,9 +86,9 @@ class Observer:
             self._dependences.clear()
         key = slots.tobytes()
         if key not in self._dependences:
-            records = self._samples.records
-            samples, lags = records["samples"][slots], records["lag"][slots]
-            self._dependences[key] = Dependence(samples, lags, self._config.bars_a_day)
+            self._dependences[key] = Dependence(
+                self._samples.records, slots, self._config.bars_a_day
+            )
         return self._dependences[key]
 
     def adopt(self, other: "Observer", slots: Ints) -> None:

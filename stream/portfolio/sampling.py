@@ -42,7 +42,9 @@ _RECORD = np.dtype(
         ("age", "f8"),  # Whole bars since the last price.
         ("mean_age", "f8"),
         ("has_opened", "?"),
-        ("lag", "f8"),
+        # These two change only when new samples come into use.
+        ("age_in_use", "f8"),
+        ("variance_ratio", "f8"),  # Of a bar, over that per bar at the longest scale.
         ("fresh_count", "i8", _SERIES),
         ("fresh", "u1", (_SERIES, REFRESH_BARS)),
         ("samples", "u1", (_SERIES, SAMPLES)),  # Those in use, oldest first.
@@ -143,16 +145,7 @@ def _refresh(record: Any) -> None:
         for place in range(count):
             samples[SAMPLES - count + place] = record.fresh[series, place]
         record.fresh_count[series] = 0
-    record.lag = _lag(record)
-
-
-@inlined
-def _lag(record: Any) -> float:
-    """The δ in bars by which correlations fall short at a scale τ, as τ / (τ + δ).
-
-    It is the mean age of the last price, lengthened by the noise that a bounce between bid and
-    ask adds: 1 + δ = (1 + age) (variance of one bar) / (variance per bar in the long run).
-    """
+    record.age_in_use = record.mean_age
     in_the_long_run = record.slow_square[NIGHT - 1] * (1 - (1 - 1 / SCALES[-1]) ** 2)
-    noise = record.slow_square[0] / in_the_long_run if in_the_long_run > 0 else 1.0
-    return (1 + record.mean_age) * min(max(noise, 1.0), 10.0) - 1
+    ratio = record.slow_square[0] / in_the_long_run if in_the_long_run > 0 else 1.0
+    record.variance_ratio = ratio if record.bars > 2 * SCALES[-1] else 1.0

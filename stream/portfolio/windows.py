@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zerocast.models import Distribution
+from zerocast.models import ProfitAndLoss
 from zerocast.models.common.documents import require_keys
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.forecast.draws import uniform_pairs
@@ -45,7 +45,9 @@ class Window:
         if self.density is not None and not is_missing:
             name = f"pnl/{self.row['horizon']}"
             uniform = uniform_pairs(name, [self.row["portfolio"]], np.array([self.row["start"]]))
-            pit = Distribution.from_dict(self.density).pit(pnl, uniform[0, 0])
+            pit = ProfitAndLoss(self.density["levels"], self.density["quantiles"]).pit(
+                pnl, uniform[0, 0]
+            )
         return self.row | {"pnl": pnl, "pnl_pit": pit, "missing": is_missing}
 
 

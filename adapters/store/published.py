@@ -63,7 +63,8 @@ def newest_messages(rows: pa.Table) -> pa.Table:
     for kind, horizon, start in zip(*newest.select(["kind", "horizon", "start_max"]), strict=True):
         is_alike = (pc.field("kind") == kind) & (pc.field("horizon") == horizon)
         kept.append(rows.filter(is_alike & (pc.field("start") == start)))
-    return joined(kept)
+    # A filter keeps the chunks that it empties, so their number would multiply with each call.
+    return joined(kept).combine_chunks()
 
 
 def as_table(pieces: Sequence[Columns]) -> pa.Table | None:

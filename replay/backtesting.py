@@ -67,7 +67,7 @@ class Backtest:
         self.bars: pd.DataFrame = output.bars
         self.forecasts: pd.DataFrame = summarizer.score(output.scored)
         self.auctions: pd.DataFrame = output.auctions
-        self.horizons: pd.DataFrame = output.horizons
+        self.horizons: pd.DataFrame = summarizer.mark_idle_windows(output.horizons)
         self.profiles: pd.DataFrame = output.profiles
         self.portfolios: pd.DataFrame = output.portfolios
         self.positions: pd.DataFrame = output.positions
@@ -139,8 +139,9 @@ class Backtest:
         self, symbols: Iterable[str], compare: "Mapping[str, Backtest]"
     ) -> Iterator[SymbolResults]:
         compared = {name: other.forecasts for name, other in compare.items()}
+        further = {"horizons": self.horizons, "profiles": self.profiles}
         return split_by_symbol(
-            symbols, self._config, self.bars, self.forecasts, self._refits, compared
+            symbols, self._config, self.bars, self.forecasts, self._refits, compared, further
         )
 
 

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
+from zerocast.replay.horizons.scores import HorizonResults
 from zerocast.replay.report.chart import Chart
+from zerocast.replay.report.horizon_charts import horizon_charts
 from zerocast.replay.report.opening import worst_first
 from zerocast.replay.report.replay_charts import replay_charts
 from zerocast.replay.scoring.assessment import (
@@ -17,6 +19,8 @@ from zerocast.replay.scoring.assessment import (
 from zerocast.replay.scoring.summary import SymbolEntry
 from zerocast.replay.scoring.symbol_results import SymbolResults
 from zerocast.replay.scoring.verdict import judge, judge_risk
+from zerocast.stream.forecast.columns import PROFILE_COLUMNS
+from zerocast.stream.forecast.output import as_frame
 
 _MOST_CHARTED = 20
 _MOST_UNDER_WAY = 16
@@ -48,6 +52,11 @@ def evaluate(results: SymbolResults, with_charts: bool) -> SymbolVerdicts:
         "rival_verdicts": rival_verdicts,
     }
     charts = replay_charts(results, tests) if with_charts else []
+    if len(results.further.get("horizons", ())):
+        profiles = results.further.get("profiles", as_frame(PROFILE_COLUMNS, []))
+        horizons = HorizonResults(config, results.bars, results.further["horizons"], profiles)
+        figures |= horizons.figures()
+        charts += horizon_charts(horizons, results.forecasts) if with_charts else []
     return SymbolVerdicts(results.symbol, figures, charts)
 
 

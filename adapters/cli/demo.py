@@ -51,6 +51,7 @@ _ANY_PORT = "tcp://127.0.0.1:*"
 
 def run(options: argparse.Namespace) -> None:
     settings = read_settings(options).with_defaults(session="XNYS")
+    settings = settings.with_defaults(horizons=_horizons_for(resolved(settings.config())))
     folder = Path(settings.run.out or "zerocast-demo")
     folder.mkdir(parents=True, exist_ok=True)
     with zmq.Context() as context, contextlib.closing(Publisher(context, _ANY_PORT)) as publisher:
@@ -64,6 +65,13 @@ def run(options: argparse.Namespace) -> None:
             with stop_on_signal() as stop:
                 say(f"The dashboard is at {url_of(server.listener)}. Ctrl-C stops.")
                 stop.wait()
+
+
+def _horizons_for(config: ResolvedConfig) -> list[str]:
+    """The usual ones that these bars and hours allow."""
+    minutes = [count for count in (5, 30) if not count * 60 * SECOND % config.interval_ns]
+    horizons = [*(f"{count}min" for count in minutes), "close"]
+    return horizons if config.session.never_closes else [*horizons, "open"]
 
 
 def _own_command() -> str:

@@ -33,6 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_replay(commands)
     _add_inspect(commands)
     _add_diagnose(commands)
+    _add_vwap(commands)
     _add_live(commands)
     _add_check(commands)
     _add_status(commands)
@@ -210,6 +211,26 @@ def _add_serve(commands: _Commands) -> None:
     _add_http_options(serve, "where to listen (default: 127.0.0.1:8080)")
     _add_curve_options(serve, binds=False, connects=True)
     _add_config(serve)
+
+
+def _add_vwap(commands: _Commands) -> None:
+    vwap = _new_command(
+        commands,
+        "vwap",
+        "Cut an order into slices that follow the volume, from results or from a running service.",
+        "zerocast vwap out --symbol IBM --quantity 50000",
+    )
+    vwap.add_argument("folder", metavar="DIR", help="a state or results, with the horizon close")
+    vwap.add_argument("--symbol", required=True, help="what to trade")
+    vwap.add_argument("--quantity", required=True, type=float, help="negative for a sale")
+    vwap.add_argument("--start", metavar="TIME", help="of the order (default: the last open)")
+    vwap.add_argument("--end", metavar="TIME", help="of the order (default: the close)")
+    vwap.add_argument("--done", type=float, default=0.0, help="what was filled before --start")
+    vwap.add_argument("--traded", type=float, default=0.0, help="the market's volume meanwhile")
+    vwap.add_argument("--lot", type=float, default=1.0, help="round to this, or 0 (default: 1)")
+    vwap.add_argument("--no-auction", action="store_true", help="leave out the closing auction")
+    vwap.add_argument("--plan", action="store_true", help="as it stood at the start, unrevised")
+    vwap.add_argument("--csv", action="store_true", help="print CSV")
 
 
 def _add_proxy(commands: _Commands) -> None:

@@ -18,7 +18,11 @@ from zerocast.replay.scoring.symbol_results import (
     split_by_symbol,
 )
 from zerocast.stream import Config
+from zerocast.stream.forecast.columns import further_columns
 
+_FURTHER = {"horizons", "profiles"}
+_MOST_FURTHER_ROWS = 2_000_000
+"""These tables can have many rows for each bar."""
 _ROWS_AT_ONCE = 200_000
 _ROWS_IN_A_BATCH = 100_000
 
@@ -43,9 +47,15 @@ def read_by_symbol(
     bars = _read_groups(folder / BARS, groups, folder)
     forecasts = _read_groups(folder / FORECASTS, groups, folder)
     others = {name: _read_groups(path, groups, folder) for name, path in compared.items()}
+    paths = {name: folder / f"{name}.parquet" for name in further_columns(config)}
+    further = {
+        name: _read_groups(paths[name], groups, folder, _MOST_FURTHER_ROWS)
+        for name in _FURTHER & paths.keys()
+    }
     for group, own_bars, own_forecasts in zip(groups, bars, forecasts, strict=True):
         theirs = {name: next(tables) for name, tables in others.items()}
-        yield from split_by_symbol(group, config, own_bars, own_forecasts, refits, theirs)
+        more = {name: next(tables) for name, tables in further.items()}
+        yield from split_by_symbol(group, config, own_bars, own_forecasts, refits, theirs, more)
 
 
 def _in_groups(rows_of: Mapping[str, int]) -> list[list[str]]:
@@ -67,8 +77,10 @@ class _SpilledBatch(NamedTuple):
     rows: int
 
 
-def _read_groups(path: Path, groups: list[list[str]], scratch: Path) -> Iterator[pd.DataFrame]:
-    """At least the last `MOST_BARS` rows of each group, sorted out through a temporary file."""
+def _read_groups(
+    path: Path, groups: list[list[str]], scratch: Path, most: int = MOST_BARS
+) -> Iterator[pd.DataFrame]:
+    """At least the last `most` rows of each group, sorted out through a temporary file."""
     file = pq.ParquetFile(path, pre_buffer=False)
     spilled: list[list[_SpilledBatch]] = [[] for _ in groups]
     with tempfile.TemporaryFile(dir=scratch) as spill:
@@ -79,7 +91,7 @@ def _read_groups(path: Path, groups: list[list[str]], scratch: Path) -> Iterator
         for places in spilled:
             latest_first = []
             rows = 0
-            while places and rows < MOST_BARS:
+            while places and rows < most:
                 place = places.pop()
                 spill.seek(place.offset)
                 data = spill.read(place.size)

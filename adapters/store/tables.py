@@ -96,7 +96,10 @@ def write_tables(
         for name, own in further.items():
             with _TableWriter(folder / f"{name}.parquet", own.schema) as writer:
                 for table in own.in_order():
-                    writer.write_table(table)
+                    if name == "horizons":
+                        writer.append(summarizer.mark_idle_windows(table.to_pandas()))
+                    else:
+                        writer.write_table(table)
     return summarizer
 
 

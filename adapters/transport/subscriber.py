@@ -24,6 +24,7 @@ def subscribe(
     address: str,
     symbols: str | Iterable[str] | None = None,
     *,
+    horizons: str | Iterable[str] | None = None,
     timeout: float | None = None,
     key: str | Path | None = None,
     server_key: str | Path | None = None,
@@ -33,6 +34,8 @@ def subscribe(
     Args:
         address: Its `--publish` address, such as `tcp://127.0.0.1:5556`.
         symbols: Only these. By default, all.
+        horizons: Give the forecasts of these, such as "5min" or "close", in place of the next
+            bar's. They are spelled as in the service's settings.
         timeout: Stop after this many seconds with no forecast. By default, wait for ever.
         key: For CURVE, the file of your secret key.
         server_key: For CURVE, the service's public key, or its file.
@@ -54,7 +57,9 @@ def subscribe(
         ...     for forecast in forecasts:
         ...         print(forecast.start, forecast.return_var_01)
     """
-    return Subscription(connect(address, topics("forecast", symbols), key, server_key), timeout)
+    names = [horizons] if isinstance(horizons, str) else horizons
+    wanted = topics("forecast" if names is None else "horizon", symbols)
+    return Subscription(connect(address, wanted, key, server_key), timeout, names)
 
 
 class _LinkedSocket(zmq.Socket[bytes]):
@@ -141,7 +146,8 @@ class Subscription:
     As a context manager, it closes its socket at the end.
 
     Attributes:
-        missed: How many forecasts were lost on the way, as their numbers show.
+        missed: How many forecasts were lost on the way, as their numbers show. Those of
+            horizons are not counted.
         refusal: Why the service refuses the connection, or None if it does not.
 
     Examples:
@@ -150,12 +156,15 @@ class Subscription:
         [] 0
     """
 
-    def __init__(self, socket: Socket, timeout: float | None) -> None:
+    def __init__(
+        self, socket: Socket, timeout: float | None, horizons: Iterable[str] | None = None
+    ) -> None:
         self.missed = 0
         self.refusal: str | None = None
         self._socket = socket
         self._timeout = timeout
-        self._last: dict[str, _Position] = {}
+        self._horizons = {None} if horizons is None else set(horizons)
+        self._last: dict[tuple[str, str | None], _Position] = {}
 
     def __iter__(self) -> Self:
         return self
@@ -166,7 +175,7 @@ class Subscription:
             message = read_message(self._socket.recv_multipart())
             if not message or not _is_forecast(message):
                 warnings.warn("skipped a message that is not a forecast", stacklevel=2)
-            elif self._is_new(message):
+            elif message.get("horizon") in self._horizons and self._is_new(message):
                 return Forecast(message)
         raise StopIteration
 
@@ -195,12 +204,13 @@ class Subscription:
 
     def _is_new(self, message: dict[str, Any]) -> bool:
         new = _Position(message["seq"], str(message["start"]).removesuffix("Z"))
-        last = self._last.get(message["symbol"])
+        subject = (message["symbol"], message.get("horizon"))
+        last = self._last.get(subject)
         # After a crash, some are sent again. A lower number with a later bar is from a new state.
         if last is not None and new.seq <= last.seq and new.start <= last.start:
             return False
-        self._last[message["symbol"]] = new
-        if last is not None and new.seq > last.seq + 1:
+        self._last[subject] = new
+        if last is not None and "horizon" not in message and new.seq > last.seq + 1:
             self.missed += new.seq - last.seq - 1
             warnings.warn("forecasts were lost on the way; see Subscription.missed", stacklevel=3)
         return True

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from zerocast.replay.report.chart import Chart
+from zerocast.replay.report.horizon_tables import horizon_tables
 from zerocast.replay.report.opening import facts, grid_of_grades, lead_chart, worst_first
 from zerocast.replay.report.page import (
     Cells,
@@ -12,15 +12,14 @@ from zerocast.replay.report.page import (
     Page,
     PageTable,
     Section,
-    TableCell,
     figure_cell,
     grade_cell,
     p_value_cell,
 )
-from zerocast.replay.report.tables import data_tables, tests_table
+from zerocast.replay.report.tables import data_tables, difference_cell, tests_table
 from zerocast.replay.scoring.columns import TITLES
 from zerocast.replay.scoring.summary import Summary, SymbolEntry
-from zerocast.replay.scoring.verdict import RIVAL_SIGNIFICANT, Finding
+from zerocast.replay.scoring.verdict import Finding
 
 _MOST_VERDICTS = 500
 _SUBJECTS = TITLES | {
@@ -62,7 +61,7 @@ def replay_page(
     return Page(
         title="zerocast backtest",
         subtitle=subtitle,
-        sections=[_section(symbol, entries[symbol], charts.get(symbol)) for symbol in shown],
+        sections=[_section(symbol, summary, charts.get(symbol)) for symbol in shown],
         warnings=summary["warnings"],
         facts=facts(summary, source),
         lead=lead_chart(entries, charts),
@@ -72,7 +71,8 @@ def replay_page(
     )
 
 
-def _section(symbol: str, entry: SymbolEntry, charts: Sequence[Chart] | None) -> Section:
+def _section(symbol: str, summary: Summary, charts: Sequence[Chart] | None) -> Section:
+    entry = summary["symbols"][symbol]
     subtitle = f"{entry['forecasts']:,} bars forecast."
     if entry["judged_bars"] < entry["forecasts"]:
         subtitle += f" The last {entry['judged_bars']:,} are judged."
@@ -84,7 +84,12 @@ def _section(symbol: str, entry: SymbolEntry, charts: Sequence[Chart] | None) ->
         for name, by_kind in entry["tests"].items()
         for kind, test in by_kind.items()
     ]
-    tables = [_comparisons(entry), _rivals_risk(entry), tests_table(tests, is_folded=True)]
+    tables = [
+        _comparisons(entry),
+        _rivals_risk(entry),
+        *horizon_tables(entry, summary["settings"]["risk_levels"]),
+        tests_table(tests, is_folded=True),
+    ]
     return Section(symbol, subtitle, findings, [table for table in tables if table.rows], charts)
 
 
@@ -108,7 +113,7 @@ def _comparisons(entry: SymbolEntry) -> PageTable:
             rival,
             figure_cell(test["loss"]),
             figure_cell(test["rival_loss"]),
-            _difference(loss, test),
+            difference_cell(loss, test),
             p_value_cell(test["p_value"]),
             figure_cell(test["bars"], ","),
         ]
@@ -120,17 +125,6 @@ def _comparisons(entry: SymbolEntry) -> PageTable:
         "Lower is better. A difference is coloured where the Diebold-Mariano test finds it at 5%."
     )
     return PageTable("Beside the rivals, on the same bars", caption, head, rows)
-
-
-def _difference(loss: str, test: Mapping[str, Any]) -> TableCell:
-    ours = test["loss"]
-    theirs = test["rival_loss"]
-    # Log and FZ0 losses have no natural zero, so their ratio would mean nothing.
-    has_ratio = theirs and not loss.endswith("_loss")
-    text = f"{ours / theirs - 1:+.1%}" if has_ratio else f"{ours - theirs:+.3f}"
-    if not test["p_value"] < RIVAL_SIGNIFICANT:
-        return TableCell(text, style="number")
-    return TableCell(text, style="number better" if ours < theirs else "number worse")
 
 
 def _rivals_risk(entry: SymbolEntry) -> PageTable:

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from zerocast.replay.report.page import Cells, PageTable, figure_cell, p_value_cell
+from zerocast.replay.report.page import Cells, PageTable, TableCell, figure_cell, p_value_cell
 from zerocast.replay.scoring.summary import FailedRefit, Summary, SymbolEntry, missing_by_reason
+from zerocast.replay.scoring.verdict import RIVAL_SIGNIFICANT
 
 _TOTALS = ("bars", "missing_bars", "warm_up_bars", "idle_days", "refits", "failed_refits")
 
@@ -27,6 +28,18 @@ def tests_table(tests: Iterable[tuple[str, Mapping[str, Any]]], is_folded: bool)
         "A small p-value speaks against the null. On many bars, it does so for a tiny flaw too."
     )
     return PageTable("All tests", caption, head, rows, is_folded)
+
+
+def difference_cell(loss: str, test: Mapping[str, Any]) -> TableCell:
+    """Of a Diebold-Mariano test. It is coloured where the test finds the difference."""
+    ours = test["loss"]
+    theirs = test["rival_loss"]
+    # Log and FZ0 losses have no natural zero, so their ratio would mean nothing.
+    has_ratio = theirs and not loss.endswith("_loss")
+    text = f"{ours / theirs - 1:+.1%}" if has_ratio else f"{ours - theirs:+.3f}"
+    if not test["p_value"] < RIVAL_SIGNIFICANT:
+        return TableCell(text, style="number")
+    return TableCell(text, style="number better" if ours < theirs else "number worse")
 
 
 def data_tables(summary: Summary) -> list[PageTable]:

@@ -84,6 +84,16 @@ class Summarizer:
         self._losses.add(forecasts["symbol"], table)
         return forecasts
 
+    def mark_idle_windows(self, horizons: pd.DataFrame) -> pd.DataFrame:
+        """Windows in order of time, of which those that began on an idle day are now missing."""
+        if not (self._idle_days and len(horizons)):
+            return horizons
+        horizons = horizons.copy()
+        is_idle = self._is_on_idle_day(horizons)
+        horizons.loc[is_idle, ["volume", "log_return", "volume_pit", "return_pit"]] = np.nan
+        horizons.loc[is_idle, "missing"] = True
+        return horizons
+
     def without_idle_days(self, bars: pd.DataFrame) -> pd.DataFrame:
         """Bars in order of time, less those of the days that the engine left out of its refits."""
         return bars[~self._is_on_idle_day(bars)] if self._idle_days else bars

@@ -1,7 +1,7 @@
 """All that a run left of one symbol."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -28,6 +28,7 @@ class SymbolResults:
 
     Attributes:
         compared: The forecasts of other configurations, by name.
+        further: Its rows of `horizons` and `profiles`, if the run has these tables.
     """
 
     symbol: str
@@ -36,6 +37,7 @@ class SymbolResults:
     forecasts: pd.DataFrame
     refits: list[RefitDetails]
     compared: Mapping[str, pd.DataFrame]
+    further: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -90,11 +92,13 @@ def split_by_symbol(
     forecasts: pd.DataFrame,
     refits: Mapping[str, list[RefitDetails]],
     compared: Mapping[str, pd.DataFrame],
+    further: Mapping[str, pd.DataFrame],
 ) -> Iterator[SymbolResults]:
     """The results of each of `symbols`, from tables that hold many."""
     bars_of = _RowsBySymbol(bars)
     forecasts_of = _RowsBySymbol(forecasts)
     compared_of = {name: _RowsBySymbol(table) for name, table in compared.items()}
+    further_of = {name: _RowsBySymbol(table) for name, table in further.items()}
     for symbol in symbols:
         yield SymbolResults(
             symbol=symbol,
@@ -103,6 +107,7 @@ def split_by_symbol(
             forecasts=forecasts_of[symbol],
             refits=refits.get(symbol, []),
             compared={name: rows[symbol] for name, rows in compared_of.items()},
+            further={name: rows[symbol] for name, rows in further_of.items()},
         )
 
 

@@ -32,11 +32,11 @@ class Horizon(NamedTuple):
         return self.kind in ("duration", "close")
 
 
-def parse_horizons(names: Sequence[str], interval: int, session: Session) -> tuple[Horizon, ...]:
+def parse_horizons(names: Sequence[str], interval: int) -> tuple[Horizon, ...]:
     """Read the setting `horizons`, for bars of this length."""
     if len(names) > _MOST_HORIZONS:
         raise InputError(f"there can be {_MOST_HORIZONS} horizons at most, not {len(names)}")
-    horizons = tuple(_parse(name, interval, session) for name in names)
+    horizons = tuple(_parse(name, interval) for name in names)
     seen: dict[tuple[str, int], str] = {}
     for name, kind, length in horizons:
         if (kind, length) in seen:
@@ -52,12 +52,16 @@ def parse_step(given: str | None, interval: int) -> int:
     return _whole_bars(given, parse_duration(given, "horizon_every"), interval, "horizon_every")
 
 
-def _parse(name: str, interval: int, session: Session) -> Horizon:
+def require_a_night(horizons: Sequence[Horizon], session: Session) -> None:
+    """Raise an `InputError` if one is `open`, and the market never closes."""
+    if session.never_closes and any(each.kind == "open" for each in horizons):
+        raise InputError("the horizon 'open' needs a market that closes; state its session")
+
+
+def _parse(name: str, interval: int) -> Horizon:
     if name == "close":
         return Horizon(name, "close")
     if name == "open":
-        if session.never_closes:
-            raise InputError("the horizon 'open' needs a market that closes; state its session")
         return Horizon(name, "open")
     try:
         length = parse_duration(name, "a horizon")

@@ -13,7 +13,7 @@ from zerocast.models.common.spec import require_count
 from zerocast.models.core.choice import candidates
 from zerocast.models.core.dynamics import dynamics_of
 from zerocast.stream.config.covariates import column_and_lag
-from zerocast.stream.config.horizons import Horizon, parse_horizons, parse_step
+from zerocast.stream.config.horizons import Horizon, parse_horizons, parse_step, require_a_night
 from zerocast.stream.config.portfolios import (
     Portfolio,
     leading_portfolios,
@@ -100,6 +100,9 @@ class ResolvedConfig:
         # A daily bar holds the closing auction, so it has to wait for it.
         waits = interval == DAY and not session.never_closes
         wait = max(auction + _AUCTION_MARGIN, _AUCTION_WAIT) if waits else 0
+        horizons = parse_horizons(config.horizons, interval)
+        if config.session is not None:  # Else the files or a state may yet give one.
+            require_a_night(horizons, session)
         models = [
             model
             for each in (config, *overridden.values())
@@ -128,7 +131,7 @@ class ResolvedConfig:
             closing_auction_ns=auction,
             actions=_actions(config, session.zone),
             models=list(dict.fromkeys(models)),
-            horizons=parse_horizons(config.horizons, interval, session),
+            horizons=horizons,
             horizon_every_ns=parse_step(config.horizon_every, interval),
             portfolios=portfolios,
         )

@@ -25,13 +25,19 @@ from zerocast.stream.targets.returns import ReturnTarget
 from zerocast.stream.targets.volume import VolumeTarget
 
 _NO_GRID = np.empty(0)
+# The table of profiles grows with the square of a day's cells. So it has the origins that begin a
+# cell, and in a long day only every sixth of those. Messages have them all.
+_MOST_CELLS_IN_FULL = 120
+_CELLS_OF_A_LONG_DAY = 6
 
 
 @dataclass(eq=False, kw_only=True)
 class _Windows:
-    """Attributes:
-    windows: `WINDOW` records.
-    names: The symbols, by slot.
+    """Forecasts of some windows.
+
+    Attributes:
+        windows: `WINDOW` records.
+        names: The symbols, by slot.
     """
 
     config: Config
@@ -99,8 +105,9 @@ class HorizonForecasts(_Windows):
     def rows(self, table: str) -> Columns | None:
         if table != "profiles" or self.profile is None:
             return None
-        # A table has the origins that begin a cell. Messages have them all.
-        chosen = np.flatnonzero(self.profile.origins % self.profile.grid.cell_bars == 0)
+        grid = self.profile.grid
+        step = grid.cell_bars * (1 if grid.cells <= _MOST_CELLS_IN_FULL else _CELLS_OF_A_LONG_DAY)
+        chosen = np.flatnonzero(self.profile.origins % step == 0)
         symbols = self.symbols[: len(self.profile.views)]
         return _profile_rows(self.profile.at(chosen), symbols) if len(chosen) else None
 

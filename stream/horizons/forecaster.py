@@ -7,7 +7,7 @@ import numpy as np
 
 from zerocast.models.common.arrays import Ints, Records
 from zerocast.models.common.documents import require_keys
-from zerocast.stream.config.horizons import Horizon
+from zerocast.stream.config.horizons import Horizon, require_a_night
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.forecast.batch import ForecastBatch
 from zerocast.stream.forecast.further import FurtherBatch
@@ -37,6 +37,7 @@ class HorizonForecaster:
     """
 
     def __init__(self, config: ResolvedConfig, intake: Intake) -> None:
+        require_a_night(config.horizons, config.session)
         self.memory = Memory(config)
         self._closing_trades = ClosingTrades()
         self._config = config

@@ -75,7 +75,7 @@ class Valuation:
         }
         if risk.horizon.name == NEXT_BAR:
             columns |= dict(zip(EXIT_COLUMNS, self.exits.T, strict=True))
-        cells = zip(*(map(or_none, column.tolist()) for column in columns.values()), strict=True)
+        cells = zip(*map(_cells, columns.values()), strict=True)
         return {name: or_none(value) for name, value in row.items()} | {
             "start": iso(self.start),
             "end": iso(risk.end),
@@ -116,6 +116,12 @@ class Valuation:
         flags = self.holdings.flags.copy()
         flags[~risk.has_forecast & ~flags.astype(bool)] = "warming_up"
         return flags
+
+
+def _cells(column: NDArray[Any]) -> list[Any]:
+    if column.dtype.kind == "f" and not (is_finite := np.isfinite(column)).all():
+        column = np.where(is_finite, column, np.array(None))
+    return column.tolist()
 
 
 def or_none(value: object) -> object:

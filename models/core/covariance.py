@@ -1,20 +1,18 @@
 """The covariance of estimates that were made in one or more stages."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from zerocast.models.common.arrays import Floats, Ints
 from zerocast.models.core.dynamics import Dynamics
 from zerocast.models.core.likelihood import Likelihood
-
-if TYPE_CHECKING:
-    from zerocast.models.core.fit import Evidence
+from zerocast.models.core.results import Evidence
 
 _NUDGE = 1e-6
 
 
-def covariances(dynamics: Dynamics[Any], theta: Floats, evidence: "Evidence") -> dict[str, Floats]:
+def covariances(dynamics: Dynamics[Any], theta: Floats, evidence: Evidence) -> dict[str, Floats]:
     """Both kinds, of the user's parameters. One that is fixed or on a bound gets NaN.
 
     Let A hold the slopes of each stage's gradient by its own and earlier stages' parameters, and
@@ -56,7 +54,7 @@ def covariances(dynamics: Dynamics[Any], theta: Floats, evidence: "Evidence") ->
     }
 
 
-def _jacobian(dynamics: Dynamics[Any], theta: Floats, evidence: "Evidence", places: Ints) -> Floats:
+def _jacobian(dynamics: Dynamics[Any], theta: Floats, evidence: Evidence, places: Ints) -> Floats:
     """The user's parameters by those at `places`. One that lies elsewhere has a row of NaN."""
     calibration = evidence.sample.calibration
     held = evidence.stages[0].held if evidence.stages else None

@@ -9,11 +9,12 @@ from zerocast.models.common.arrays import Floats
 from zerocast.models.common.errors import TooLittleData
 from zerocast.models.core.dynamics import Dynamics, Stage
 from zerocast.models.core.filter_batch import FilterBatch
-from zerocast.models.core.fit import Evidence, Fit, Results, fit_of
+from zerocast.models.core.fit import Fit, fit_of
 from zerocast.models.core.held import Held
 from zerocast.models.core.likelihood import Likelihood
 from zerocast.models.core.parameters import unpack, warm_start
 from zerocast.models.core.recursion import Rows
+from zerocast.models.core.results import Evidence, Results
 from zerocast.models.core.sample import Sample, neutral_calibration
 from zerocast.models.numerics.optimize import EXACT, Effort, Maximum, maximize
 

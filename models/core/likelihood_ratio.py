@@ -10,12 +10,13 @@ from zerocast.models.common.errors import InputError
 from zerocast.models.core.covariance import inverse
 from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.hypothesis import HypothesisTest
+from zerocast.models.core.results import Errors
 
 if TYPE_CHECKING:
-    from zerocast.models.core.fit import Errors, Fit
+    from zerocast.models.core.fit import Fit
 
 
-def likelihood_ratio_test(one: "Fit[Any]", other: "Fit[Any]", errors: "Errors") -> HypothesisTest:
+def likelihood_ratio_test(one: "Fit[Any]", other: "Fit[Any]", errors: Errors) -> HypothesisTest:
     """2 (L − L₀) / c is chi-square, with a degree of freedom for each parameter given up.
 
     c is 1 if the density is right. Else it is the mean eigenvalue of H⁻¹ S, where H and S are the

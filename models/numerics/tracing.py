@@ -36,7 +36,7 @@ _TEMPLATES: dict[Any, str] = {
     np.absolute: "abs({0})",
     np.power: "pow({0}, {1})",
     np.square: "{0} * {0}",
-    np.sqrt: "sqrt({0}) if {0} >= 0 else nan",
+    np.sqrt: "sqrt({0}) if {0} >= 0.0 else nan",
     np.sign: "1.0 if {0} > 0.0 else -1.0 if {0} < 0.0 else abs({0})",
     np.ceil: "-(-{0} // 1.0) if -inf < {0} < inf else {0}",
     np.floor: "{0} // 1.0 if -inf < {0} < inf else {0}",
@@ -60,7 +60,7 @@ _TEMPLATES: dict[Any, str] = {
     np.clip: "{1} if {0} < {1} else {2} if {0} > {2} else {0}",
     np.nan_to_num: f"{{0}} if -inf < {{0}} < inf else 0.0 if {{0}} != {{0}} else "
     f"copysign({sys.float_info.max}, {{0}})",
-    np.int64: "int({0})",
+    np.int64: "float(int({0}))",
     np.float64: "{0} + 0.0",
 }
 # These are quicker where the second operand is a number other than NaN and, to divide by, zero.
@@ -202,6 +202,8 @@ def _elementwise(tape: Tape, function: Any, *inputs: Any) -> Traced:
     def operation(*cells: Any) -> object:
         if not any(isinstance(cell, Node) for cell in cells):
             return function(*cells).item()
+        # Python is quickest where both operands are floats. An index is made whole again.
+        cells = tuple(float(cell) if type(cell) is int else cell for cell in cells)
         if function is np.where and not isinstance(cells[0], Node):
             return cells[1] if cells[0] else cells[2]
         if function in _WITH_A_CONSTANT and _is_tame(cells[1], function):
@@ -224,7 +226,7 @@ def _look_up(tables: Traced, places: Traced) -> Traced:
     rows = np.empty(tables.shape[:-1], object)
     for index in np.ndindex(rows.shape):
         rows[index] = tables[index].packed()
-    entry = functools.partial(tables.tape.record, "{0}[{1}]")
+    entry = functools.partial(tables.tape.record, "{0}[int({1})]")
     return _cell_by_cell(tables.tape, entry, Traced(tables.tape, rows), places)
 
 

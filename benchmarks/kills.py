@@ -215,7 +215,10 @@ def main() -> None:
     ticks = Ticks.join(list(Dataset(paths).read(Config(session=session), lambda _: None)))
     ticks = ticks[ticks.ts < pd.Timestamp("2013-10-09 15:00Z").value]
     settings = {
-        "session": session, "refit_every": "2h", "refit_window": "1d", "workers": 0,
+        "session": session,
+        "refit_every": "2h",
+        "refit_window": "1d",
+        "workers": 0,
         "horizons": ["5min", "close", "open", "1d"],
         "portfolios.desk.positions.IBM": 1000,
         "portfolios.desk.positions.AIG": -3000,

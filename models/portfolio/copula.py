@@ -104,6 +104,7 @@ def simulate(
     draws = loadings.astype(np.float32) @ factor_draws[: loadings.shape[1]]
     draws += own.astype(np.float32)[:, None] * own_draws
     leading = (exposures / sd).astype(np.float32) @ draws
+    draws[is_adverse] = np.outer(betas[is_adverse], leading)  # Their yᵢ is then ±y*.
     offsets = grid.values - grid.scales * leading
     totals = np.zeros(SCENARIOS)
     _to_profits(draws, grid.scales, betas.astype(np.float32), offsets, tables, totals)

@@ -62,42 +62,35 @@ def within_bounds(loadings: Floats) -> Floats:
 
 
 def _principal_axes(rows: Floats, count: float) -> Floats:
-    """Iterate on the leading eigenvectors of R − Ψ, where Ψ holds the symbols' own variances.
+    """Iterate on the leading eigenvectors of Ψ^−½ R Ψ^−½, where Ψ has the symbols' own variances.
 
+    This is maximum likelihood factor analysis, but for the shrinking of each eigenvalue.
     R = rows rowsᵀ is never formed, so the cost is in proportion to the number of symbols.
     """
     size = len(rows)
-    basis = np.random.default_rng(0).standard_normal((size, min(size, MOST_FACTORS)))
-    own = np.zeros(size)
+    directions = np.random.default_rng(0).standard_normal((size, min(size, MOST_FACTORS)))
+    own_sd = np.ones((size, 1))
     for _ in range(_ROUNDS):
-        basis, _ = np.linalg.qr(basis)
-        image = rows @ (rows.T @ basis) - own[:, None] * basis
-        strengths, rotation = np.linalg.eigh(basis.T @ image)
-        axes = basis @ rotation
-        # Each axis is judged against the noise of the symbols that it rests on.
-        noise = np.maximum(own, 1 - MOST_SHARED) if own.any() else np.ones(size)
-        axes = axes * np.sqrt(_without_noise(strengths, noise, axes, count, bool(own.any())))
-        own = np.maximum(1 - np.square(axes).sum(axis=1), 1 - MOST_SHARED)
-        basis = image @ rotation + 1e-6 * basis  # The last term keeps its rank.
+        basis, _ = np.linalg.qr(directions / own_sd)
+        image = rows @ (rows.T @ (basis / own_sd)) / own_sd
+        eigenvalues, rotation = np.linalg.eigh(basis.T @ image)
+        axes = own_sd * (basis @ rotation) * np.sqrt(_without_noise(eigenvalues, size / count))
+        directions = own_sd * (image + 1e-6 * basis)  # The last term keeps its rank.
+        own_sd = np.sqrt(1 - np.square(within_bounds(axes)).sum(axis=1, keepdims=True))
     return axes[:, axes.any(axis=0)]
 
 
-def _without_noise(
-    strengths: Floats, own: Floats, axes: Floats, count: float, is_reduced: bool
-) -> Floats:
-    """The part of each eigenvalue that is expected to hold on new data.
+def _without_noise(eigenvalues: Floats, ratio: float) -> Floats:
+    """The strength that each eigenvalue's axis is expected to keep on new data.
 
-    In units of the noise, with c symbols for each sample, a factor of strength θ shows as
+    With a `ratio` of c symbols for each sample, a factor of strength θ shows as
     λ = (1 + θ)(1 + c/θ), and none shows below (1 + √c)². Its estimated axis has a squared cosine of
     (1 − c/θ²) / (1 + c/θ) to the true one.
     """
-    unit = own @ np.square(axes)
-    ratio = (own.sum() / unit) / count
-    excess = strengths / unit + is_reduced - 1 - ratio
-    is_real = excess > 2 * np.sqrt(ratio)
-    excess = np.where(is_real, excess, 2 * np.sqrt(ratio))
+    excess = np.maximum(eigenvalues - 1 - ratio, 2 * np.sqrt(ratio))
     theta = (excess + np.sqrt(np.maximum(excess**2 - 4 * ratio, 0.0))) / 2
-    return np.where(is_real, unit * theta * (1 - ratio / theta**2) / (1 + ratio / theta), 0.0)
+    is_real = eigenvalues > (1 + np.sqrt(ratio)) ** 2
+    return np.where(is_real, np.maximum(theta - ratio / theta, 0.0) / (1 + ratio / theta), 0.0)
 
 
 def _common_correlation(rows: Floats, axes: Floats, count: float) -> float:

@@ -110,10 +110,11 @@ def _names(cells: pd.Series, role: str, otherwise: str | None) -> pd.Series:
 
 
 def _numbers(cells: pd.Series, role: str, point_is_usual: bool) -> Floats:
-    """An accountant writes a short position in brackets."""
+    """An accountant writes a short position in brackets, or with its minus last."""
     text = cells
     if not pd.api.types.is_numeric_dtype(cells):
         text = as_text(cells).str.replace(r"^\((.*)\)$", r"-\1", regex=True)
+        text = text.str.replace(r"^(\d.*)-$", r"-\1", regex=True)
     mark = DecimalMark(None, point_is_usual=point_is_usual)
     mark.learn([text])
     if mark.found is None and mark.doubtful and not point_is_usual:

@@ -6,8 +6,14 @@ from zerocast.adapters.http.dashboard.fan import volume_fan
 START = "2024-03-04T10:00:00Z"
 ENDS = ["2024-03-04T10:05:00Z", "2024-03-04T10:10:00Z", "2024-03-04T10:20:00Z"]
 TO_CLOSE = {
-    "start": START, "end": ENDS[-1], "volume_mean": 400, "volume_q05": 280, "volume_q95": 600,
-    "volume_profile": [100, 100, 200], "volume_profile_ends": ENDS, "auction_volume_mean": 7,
+    "start": START,
+    "end": ENDS[-1],
+    "volume_mean": 400,
+    "volume_q05": 280,
+    "volume_q95": 600,
+    "volume_profile": [100, 100, 200],
+    "volume_profile_ends": ENDS,
+    "auction_volume_mean": 7,
 }
 
 

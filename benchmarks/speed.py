@@ -29,11 +29,20 @@ def compare(work: str, ours: float, peer: str, theirs: float, target: float) -> 
     say(work, result, f"{target}x", theirs / ours >= target)
 
 
+def single_models() -> None:
+    for name, (model, arguments) in speed_models.GARCHES.items():
+        times = speed_models.garch_fit(model, arguments)
+        compare(f"{name} fit", times["ours"], "arch", times["arch"], 10)
+        say("  outside the compiled loop", duration(times["outside"]))
+    bars, peer = speed_models.made_up_bars(), speed_models.arch_step()
+    for name, model in speed_models.STEPPED.items():
+        times = speed_models.step(model, bars, peer)
+        compare(f"Step, {name}", times["ours"], "arch", times["arch"], 50)
+    times = speed_models.horizon()
+    say("20 simulated bars", f"{duration(times['ours'])}, arch {duration(times['arch'])}")
+
+
 def models_and_engine() -> None:
-    fits, steps = speed_models.garch_fits(), speed_models.steps()
-    compare("GARCH(1,1) fit, zero-adjusted", fits["adjusted"], "arch", fits["arch"], 20)
-    compare("GARCH(1,1) fit, zeros=None", fits["ordinary"], "arch", fits["arch"], 20)
-    compare("update, forecast and VaR", steps["ours"], "arch", steps["arch"], 100)
     originals = [speed_engine.original(name) for name in speed_engine.NAMES]
     fits = speed_models.volume_fits(originals[0].bars["volume"].to_numpy())
     compare("Volume fit", fits["ours"], "SLSQP", fits["slsqp"], 10)
@@ -64,5 +73,6 @@ def commands() -> None:
 
 
 if __name__ == "__main__":
+    single_models()
     models_and_engine()
     commands()

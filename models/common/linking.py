@@ -1,4 +1,4 @@
-"""How numba is kept from doing the same work several times, which halves a first run's wait.
+"""How numba is kept from doing the same work several times, while a first run waits.
 
 By itself, numba optimizes each function with all that it calls, and makes machine code of it. A
 formula that lies four calls deep thus goes through LLVM five times, and only the last is ever

@@ -4,7 +4,7 @@ Windows overlap, so their outcomes are not independent. A comparison of losses t
 that cover the overlap, and a test of calibration takes only windows that lie side by side.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -85,10 +85,7 @@ class HorizonResults:
             table = pd.DataFrame(theirs, rows.index).dropna(axis=1, how="all")
             ours = pd.Series(loss(rows, rows, self.config)).where(table.notna().all(axis=1))
             if table.shape[1] and ours.count() > 1:
-                tests[name] = {
-                    rival: diagnostics.diebold_mariano_test(ours, table[rival], horizon=overlap)
-                    for rival in table
-                }
+                tests[name] = {rival: _compare(ours, table[rival], overlap) for rival in table}
         return tests
 
     def _entry(self, horizon: Horizon) -> dict[str, Any]:
@@ -115,6 +112,13 @@ def side_by_side(rows: pd.DataFrame) -> Ints:
         chosen.append(row)
         row = max(following[row], row + 1)
     return np.array(chosen, np.int64)
+
+
+def _compare(ours: pd.Series, theirs: pd.Series, overlap: int) -> HypothesisTest:
+    """It has the mean losses even if the windows are too few for a p-value."""
+    test = diagnostics.diebold_mariano_test(ours, theirs, horizon=overlap)
+    means = {"loss": float(ours.mean()), "rival_loss": float(theirs[ours.notna()].mean())}
+    return replace(test, details={"bars": int(ours.count()), **means, **test.details})
 
 
 def _volume_loss(rows: pd.DataFrame, forecasts: pd.DataFrame, config: Config) -> Floats:

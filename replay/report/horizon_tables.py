@@ -48,7 +48,6 @@ def _comparisons(entry: SymbolEntry) -> PageTable:
         for name, own in entry.get("horizons", {}).items()
         for loss, by_rival in own["comparisons"].items()
         for rival, test in by_rival.items()
-        if "loss" in test
     ]
     head = ["Horizon", "Loss", "Rival", "Model's", "Rival's", "Difference", "p-value", "Windows"]
     caption = "Lower is better. The Diebold-Mariano test takes lags that cover the overlap."

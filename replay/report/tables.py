@@ -37,7 +37,7 @@ def difference_cell(loss: str, test: Mapping[str, Any]) -> TableCell:
     # Log and FZ0 losses have no natural zero, so their ratio would mean nothing.
     has_ratio = theirs and not loss.endswith("_loss")
     text = f"{ours / theirs - 1:+.1%}" if has_ratio else f"{ours - theirs:+.3f}"
-    if not test["p_value"] < RIVAL_SIGNIFICANT:
+    if test["p_value"] is None or not test["p_value"] < RIVAL_SIGNIFICANT:
         return TableCell(text, style="number")
     return TableCell(text, style="number better" if ours < theirs else "number worse")
 

@@ -132,10 +132,16 @@ def return_evidence(law: Records, value: Floats, inner: float, outer: float) -> 
     lower, upper = shape.score(value - tick / 2), shape.score(value + tick / 2)
     zero_lower, zero_upper = shape.score(-law["tick"] / 2), shape.score(law["tick"] / 2)
 
-    is_high, is_low = lower > outer, upper < -outer
-    is_inner = np.maximum(np.maximum(upper, zero_upper), -np.minimum(lower, zero_lower)) < inner
-    lower = np.select([is_high, is_low, is_inner], [outer, -_FAR, -inner], lower)
-    upper = np.select([is_high, is_low, is_inner], [_FAR, -outer, inner], upper)
+    def edge(z: float, side: int) -> Floats:
+        """The edge of a cell that is nearest to a score, on one side of zero."""
+        ticks = np.maximum(np.floor(side * shape.value(side * z) / tick), 0.0) + 0.5
+        return shape.score(side * ticks * tick)
+
+    far_low, low, high, far_high = edge(outer, -1), edge(inner, -1), edge(inner, 1), edge(outer, 1)
+    z = shape.score(value)
+    is_low, is_inner, is_high = z < far_low, (low < z) & (z < high), z > far_high
+    lower = np.select([is_low, is_inner, is_high], [-_FAR, low, far_high], lower)
+    upper = np.select([is_low, is_inner, is_high], [far_low, high, _FAR], upper)
     # A cell with its edges swapped is subtracted.
     in_cell = _hermite_means((lower, upper), (is_inner * zero_upper, is_inner * zero_lower))
     in_moves = _hermite_means((-_FAR, zero_lower), (zero_upper, _FAR))

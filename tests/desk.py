@@ -103,7 +103,7 @@ class Listener:
         kinds[b"portfolio"] = self.portfolios
         while self.subscriber.poll(0):
             name, payload = self.subscriber.recv_multipart()
-            kinds[name.split(b"/")[0]].append(json.loads(payload))
+            kinds.get(name.split(b"/")[0], []).append(json.loads(payload))
 
     def until(self, condition):
         wait_for(lambda: self.listen() or condition(), "the service", seconds=60)

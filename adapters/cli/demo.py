@@ -44,6 +44,8 @@ MARKETS = (
     Market("THIN", p_trade=0.25, p_move=0.4, volume=150, sigma=5e-4, price=22, spread=3),
     Market("SLEEPY", p_trade=0.05, p_move=0.4, volume=20, sigma=6e-4, price=8, spread=3),
 )
+BOOK = {"LIQUID": 2_000, "MID": -4_000, "THIN": 1_500, "SLEEPY": 400}
+_CORRELATION = 0.5
 _BARS = 4_500
 _SECONDS_OF_SHOW = 10
 _ANY_PORT = "tcp://127.0.0.1:*"
@@ -52,6 +54,8 @@ _ANY_PORT = "tcp://127.0.0.1:*"
 def run(options: argparse.Namespace) -> None:
     settings = read_settings(options).with_defaults(session="XNYS")
     settings = settings.with_defaults(horizons=_horizons_for(resolved(settings.config())))
+    if settings.config().returns and settings.config().risk_levels:
+        settings = settings.with_defaults(portfolios={"desk": {"positions": BOOK}})
     folder = Path(settings.run.out or "zerocast-demo")
     folder.mkdir(parents=True, exist_ok=True)
     with zmq.Context() as context, contextlib.closing(Publisher(context, _ANY_PORT)) as publisher:
@@ -128,6 +132,7 @@ def _simulate(config: ResolvedConfig) -> Ticks:
         start="2024-03-04" if days < 100 else "2006-01-02",  # Calendars end a year or so from now.
         session=str(config.settings.session),
         interval=config.settings.interval,
+        correlation=_CORRELATION,
         seed=7,
     )
     ticks = read_frame(frame, config.zone)

@@ -11,6 +11,7 @@ from zerocast.adapters.store.results import REPORT, RESULT_TABLES, SUMMARY
 from zerocast.adapters.text import describe_counts, one_line
 from zerocast.replay.scoring.columns import LONG
 from zerocast.replay.scoring.summary import Headlines
+from zerocast.stream.targets.base import level_name
 
 _MOST_RISK_LEVELS = 2
 
@@ -19,6 +20,8 @@ def print_headlines(headlines: Headlines, folder: Path) -> None:
     out.print(_scores(headlines))
     if headlines.more_symbols:
         say(f"{headlines.more_symbols:,} more symbols are in {SUMMARY}")
+    if headlines.portfolios:
+        out.print(_portfolios(headlines))
     say(f"Ticks: {describe_counts(headlines.ticks)}")
     if headlines.books:
         say(f"Bars with unusual quotes: {describe_counts(headlines.books)}")
@@ -55,10 +58,29 @@ def _scores(headlines: Headlines) -> Table:
     return table
 
 
-def new_table(*titles: str) -> Table:
-    """A table with a column of symbols, and then columns of figures."""
+def _portfolios(headlines: Headlines) -> Table:
+    level = min(headlines.risk_levels)
+    risks = (f"Mean {100 * level:g}% {name}" for name in ("VaR", "ES"))
+    table = new_table("Horizon", "Windows", *risks, "Breached", "Coverage", subject="Portfolio")
+    for name, horizons in headlines.portfolios.items():
+        for horizon, backtest in horizons.items():
+            figures = backtest["levels"][level_name(level)]
+            table.add_row(
+                Text(one_line(name)),
+                horizon,
+                f"{backtest['judged_windows']:,}",
+                amount(figures["var"]),
+                amount(figures["es"]),
+                cell(figures["breach_rate"], ".2%"),
+                cell(backtest["coverage"], ".1%"),
+            )
+    return table
+
+
+def new_table(*titles: str, subject: str = "Symbol") -> Table:
+    """A table with a column of names, and then columns of figures."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    table.add_column("Symbol", overflow="fold")
+    table.add_column(subject, overflow="fold")
     for title in titles:
         table.add_column(title, justify="right", no_wrap=True)
     return table

@@ -37,6 +37,7 @@ _NOTICES = {
     "negative_regressor": _Notice("negative values of regressors left out; use a model in logs"),
     "undeclared_regressor": _Notice("values left out, as the setting regressors lacks their name"),
     "unknown_portfolio": _Notice("positions refused, as the setting portfolios lacks their name"),
+    "outdated_position": _Notice("positions refused, as later ones were in effect"),
     "too_many_positions": _Notice("positions refused, as their portfolio has too many"),
     "clock_steps": _Notice("steps of the system clock"),
     "stalls": _Notice("times the service stood still; those bars are missing"),

@@ -25,6 +25,7 @@ def subscribe(
     symbols: str | Iterable[str] | None = None,
     *,
     horizons: str | Iterable[str] | None = None,
+    portfolios: str | Iterable[str] | None = None,
     timeout: float | None = None,
     key: str | Path | None = None,
     server_key: str | Path | None = None,
@@ -36,6 +37,8 @@ def subscribe(
         symbols: Only these. By default, all.
         horizons: Give the forecasts of these, such as "5min" or "close", in place of the next
             bar's. They are spelled as in the service's settings.
+        portfolios: Give the forecasts of these portfolios, in place of any symbol's. They come
+            at every horizon, unless `horizons` names some. That of the next bar is "bar".
         timeout: Stop after this many seconds with no forecast. By default, wait for ever.
         key: For CURVE, the file of your secret key.
         server_key: For CURVE, the service's public key, or its file.
@@ -44,7 +47,7 @@ def subscribe(
         An iterator of `Forecast`, which begins with each symbol's latest.
 
     Raises:
-        InputError: The address or a key cannot be used.
+        InputError: The address or a key cannot be used, or both symbols and portfolios are given.
 
     Warns:
         UserWarning: The service refuses the connection. It is tried again, as the service may yet
@@ -58,7 +61,12 @@ def subscribe(
         ...         print(forecast.start, forecast.return_var_01)
     """
     names = [horizons] if isinstance(horizons, str) else horizons
-    wanted = topics("forecast" if names is None else "horizon", symbols)
+    if portfolios is None:
+        wanted = topics("forecast" if names is None else "horizon", symbols)
+    elif symbols is None:
+        wanted = topics("portfolio", portfolios)
+    else:
+        raise InputError("subscribe to symbols and to portfolios separately")
     return Subscription(connect(address, wanted, key, server_key), timeout, names)
 
 
@@ -129,7 +137,8 @@ def read_message(frames: list[bytes]) -> dict[str, Any] | None:
 
 
 def _is_forecast(message: dict[str, Any]) -> bool:
-    return isinstance(message.get("seq"), int) and "symbol" in message and "start" in message
+    is_numbered = isinstance(message.get("seq"), int) and "symbol" in message
+    return (is_numbered or "pnl_density" in message) and "start" in message
 
 
 class _Position(NamedTuple):
@@ -147,7 +156,7 @@ class Subscription:
 
     Attributes:
         missed: How many forecasts were lost on the way, as their numbers show. Those of
-            horizons are not counted.
+            horizons and portfolios are not counted.
         refusal: Why the service refuses the connection, or None if it does not.
 
     Examples:
@@ -163,7 +172,7 @@ class Subscription:
         self.refusal: str | None = None
         self._socket = socket
         self._timeout = timeout
-        self._horizons = {None} if horizons is None else set(horizons)
+        self._horizons = None if horizons is None else set(horizons)
         self._last: dict[tuple[str, str | None], _Position] = {}
 
     def __iter__(self) -> Self:
@@ -175,7 +184,7 @@ class Subscription:
             message = read_message(self._socket.recv_multipart())
             if not message or not _is_forecast(message):
                 warnings.warn("skipped a message that is not a forecast", stacklevel=2)
-            elif message.get("horizon") in self._horizons and self._is_new(message):
+            elif self._is_wanted(message) and self._is_new(message):
                 return Forecast(message)
         raise StopIteration
 
@@ -202,9 +211,12 @@ class Subscription:
                 break
         return False
 
+    def _is_wanted(self, message: dict[str, Any]) -> bool:
+        return self._horizons is None or message.get("horizon") in self._horizons
+
     def _is_new(self, message: dict[str, Any]) -> bool:
-        new = _Position(message["seq"], str(message["start"]).removesuffix("Z"))
-        subject = (message["symbol"], message.get("horizon"))
+        new = _Position(message.get("seq", 0), str(message["start"]).removesuffix("Z"))
+        subject = (message.get("symbol") or message["portfolio"], message.get("horizon"))
         last = self._last.get(subject)
         # After a crash, some are sent again. A lower number with a later bar is from a new state.
         if last is not None and new.seq <= last.seq and new.start <= last.start:

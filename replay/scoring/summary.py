@@ -22,6 +22,7 @@ _NOT_ROWS = ("refits", "refits_failed", "refits_skipped", "drifts", "auctions")
 """The engine's counts that do not say what became of a row."""
 _MOST_FAILURES_LISTED = 100
 _MOST_SYMBOLS_IN_HEADLINES = 40
+_MOST_BOOKS_IN_HEADLINES = 10
 
 
 def summarize(
@@ -84,12 +85,14 @@ class Headlines:
     Attributes:
         symbols: The number of `forecasts` and the `scores` of the first symbols.
         more_symbols: How many others there are.
+        portfolios: The backtests of the first portfolios, by horizon.
         missing_bars: By reason.
         grades: How often each grade was given.
     """
 
     symbols: dict[str, SymbolEntry]
     more_symbols: int
+    portfolios: dict[str, dict[str, Any]]
     risk_levels: list[float]
     ticks: dict[str, int]
     books: dict[str, int]
@@ -105,9 +108,13 @@ class Headlines:
             for symbol in list(entries)[:_MOST_SYMBOLS_IN_HEADLINES]
         }
         findings = [finding for entry in entries.values() for finding in entry["verdict"]]
+        books = list(summary.get("portfolios", {}).items())
         return cls(
             symbols=shown,
             more_symbols=len(entries) - len(shown),
+            portfolios={
+                name: entry["horizons"] for name, entry in books[:_MOST_BOOKS_IN_HEADLINES]
+            },
             risk_levels=summary["settings"]["risk_levels"],
             ticks=summary["ticks"],
             books=summary["books"],

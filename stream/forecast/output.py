@@ -267,7 +267,12 @@ class EngineOutput(Output):
 
 
 def as_frame(names: Iterable[str], pieces: list[Columns]) -> pd.DataFrame:
-    """One table of these columns, which has their right types even if there are no rows."""
+    """One table of these columns, which has their right types even if there are no rows.
+
+    A piece that was made under other settings may lack a figure, which is then NaN.
+    """
+    names = list(names)
+    pieces = [_with_blanks(piece, names) for piece in pieces]
     columns: Columns = {
         name: np.concatenate([np.empty(0, _TYPES.get(name, float)), *(p[name] for p in pieces)])
         for name in names
@@ -277,3 +282,9 @@ def as_frame(names: Iterable[str], pieces: list[Columns]) -> pd.DataFrame:
     for name in columns.keys() & TEXTS:
         columns[name] = pd.Series(columns[name], dtype="str")
     return pd.DataFrame(columns, copy=False)
+
+
+def _with_blanks(piece: Columns, names: list[str]) -> Columns:
+    if lacking := [name for name in names if name not in piece and name not in _TYPES]:
+        return piece | dict.fromkeys(lacking, np.full(len(piece["start"]), np.nan))
+    return piece

@@ -47,6 +47,10 @@ class Book:
         _apply(due, quantities, dict(self._as_of))
         return quantities
 
+    def is_outdated(self, change: PositionChange) -> bool:
+        """Whether a later one of its symbol is already in effect."""
+        return change.ts < self._as_of.get(change.symbol, EARLIEST)
+
     def add(self, change: PositionChange) -> None:
         self.symbols.add(change.symbol)
         heapq.heappush(self._waiting, (change.ts, next(self._arrivals), change))

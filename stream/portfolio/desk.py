@@ -77,6 +77,8 @@ class Desk:
             if account is None:
                 if change.portfolio not in self._config.settings.portfolios:
                     self._refuse("unknown_portfolio", change, "the settings have no such portfolio")
+            elif account.book.is_outdated(change):
+                self._refuse("outdated_position", change, "a later one is in effect")
             elif self._has_room(account, change.symbol):
                 account.book.add(change)
                 account.age += 1

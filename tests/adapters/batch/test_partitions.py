@@ -26,6 +26,7 @@ pytestmark = pytest.mark.slow
 
 HOUR = "10:00-10:30 UTC"
 SETTINGS = f'session = "{HOUR}"\nquotes = false\nrisk_levels = [0.05]\n'
+BOOK = "portfolios.desk.positions = {THIN = 100, A = -50}\n"
 
 
 def unused_address():
@@ -67,7 +68,7 @@ def market(tmp_path_factory):
         (folder / "by_day").mkdir(exist_ok=True)
         own.to_parquet(folder / f"by_day/{name}.parquet")
     ticks.to_parquet(folder / "ticks.parquet")
-    (folder / "main.toml").write_text(SETTINGS)
+    (folder / "main.toml").write_text(SETTINGS + BOOK)
     (folder / "rival.toml").write_text("returns = false\nwarmup_bars = 90\n")
     assert run(folder, "ticks.parquet", folder / "single", "--workers", "0") == 0
     return folder

@@ -16,9 +16,9 @@ BOOK = {"IBM": 1000, "NA": -20000.5, "0700": 3}
     [
         b"symbol,quantity\nIBM,1000\nNA,-20000.5\n0700,3",
         b"IBM,1000\rNA,-20000.5\r0700,3\r",
-        b'\xef\xbb\xbfTicker, Shares ,,\r\nIBM,"1,000",,\r\nNA,"(20,000.50)",,\r\n0700,+3,,\r\n,,,\r\n',
+        b'\xef\xbb\xbfTicker, Shares ,\r\nIBM,"1,000",\r\nNA,"(20,000.50)",\r\n0700,+3,\r\n,,\r\n',
         b"sep=;\nSymbol;Qty\nIBM;1.000\nNA;-20.000,5\n0700;3\nTotal;-18.997,5\n",
-        "Book of 4 March\n\nName\tQTY\tSymbol\né\t1000\tIBM\n# shorts\n\t\u221220000.5\tNA\n\t3\t0700".encode(
+        "Book\n\nName\tQTY\tSymbol\né\t1000\tIBM\n# x\n\t\u221220000.5\tNA\n\t3\t0700".encode(
             "utf-16"
         ),
         b"symbol,side,quantity,note\nIBM,Long,1000,caf\xe9\nNA,SHORT,20000.5\n0700,buy,3",

@@ -101,6 +101,7 @@ nav:
   - Evidence:
       - evidence/accuracy.md
       - evidence/speed.md
+      - evidence/api.md
       - evidence/studies.md
   - Developing:
       - developing/architecture.md

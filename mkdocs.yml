@@ -54,6 +54,7 @@ nav:
       - how-to/models.md
       - how-to/deploy.md
       - how-to/docker.md
+      - how-to/dashboard.md
       - how-to/query.md
       - how-to/monitor.md
       - how-to/limits.md

@@ -1,4 +1,4 @@
-"""Takes the picture of the dashboard in docs/images, from a real service on simulated ticks.
+"""Takes the pictures in docs/images, of real runs on simulated ticks.
 
     python docs/pictures.py
 
@@ -12,18 +12,17 @@ import socket
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import pandas as pd
 import zmq
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Page, sync_playwright
 
 from zerocast.replay import Market, simulate_ticks
 
 ZEROCAST = str(Path(sys.executable).with_name("zerocast"))
-PICTURE = Path(__file__).parent / "images" / "dashboard.png"
+IMAGES = Path(__file__).parent / "images"
 MARKETS = (
     Market("LIQUID", p_trade=0.98, p_move=0.8, volume=8000, sigma=3e-4, price=180, spread=4),
     Market("MID", p_trade=0.7, p_move=0.5, volume=1200, sigma=4e-4, price=45),
@@ -44,8 +43,12 @@ SECONDS_OF_PATIENCE = 300
 
 
 @contextlib.contextmanager
-def running_service(folder: Path) -> Iterator[str]:
-    """Fitted on three days, and fed the fourth until midday. Yields the dashboard's address."""
+def running_service(folder: Path) -> Iterator[tuple[str, Callable[[], None]]]:
+    """Fitted on three days, and fed the fourth until midday.
+
+    Yields:
+        The dashboard's address, and a function that closes the last bar.
+    """
     ticks = simulate_ticks(MARKETS, days=4, start="2024-03-04", session="XNYS", seed=7)
     ticks[ticks["ts"] < TODAY].to_parquet(folder / "history.parquet")
     (folder / "desk.toml").write_text(SETTINGS)
@@ -62,9 +65,9 @@ def running_service(folder: Path) -> Iterator[str]:
         with subprocess.Popen([ZEROCAST, "live", *sockets, *common], cwd=folder) as service:
             try:
                 feed.recv()  # The service has subscribed.
-                send(feed, ticks[ticks["ts"].between(TODAY, NOW)])
-                feed.send_json({"type": "heartbeat", "ts": NOW.value})
-                yield f"http://{http}/"
+                send(feed, ticks[ticks["ts"].between(TODAY, NOW.floor("min"), "left")])
+                heartbeat = {"type": "heartbeat", "ts": NOW.value}
+                yield f"http://{http}/", lambda: feed.send_json(heartbeat)
             finally:
                 service.terminate()
 
@@ -76,22 +79,32 @@ def send(feed: zmq.Socket[bytes], ticks: pd.DataFrame) -> None:
         feed.send(json.dumps(message | {"type": kind}).encode())
 
 
-def photograph(address: str) -> None:
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1280, "height": 1090})
-        page.set_default_timeout(1000 * SECONDS_OF_PATIENCE)
-        page.goto(address)
-        page.locator("#pulse", has_text=f"{NOW:%H:%M}:00").wait_for()
+def photograph_dashboard(page: Page, folder: Path) -> None:
+    with running_service(folder) as (address, close_last_bar):
+        page.set_viewport_size({"width": 1280, "height": 1106})
         page.goto(f"{address}#/symbol/MID")
-        page.locator(".chart .main-svg").nth(17).wait_for(state="attached")
-        time.sleep(1)
-        page.screenshot(path=PICTURE)
+        page.get_by_text(f"Forecast at {NOW - pd.Timedelta('1min'):%H:%M}").wait_for()
+        # Only now, or a slow start would leave the page saying that no bar has come for a while.
+        close_last_bar()
+        page.get_by_text(f"Forecast at {NOW:%H:%M}").wait_for()
+        page.locator("#pulse", has_text="Live").wait_for()
+        page.screenshot(path=IMAGES / "dashboard.png")
+
+
+def photograph_report(page: Page, folder: Path) -> None:
+    subprocess.run([ZEROCAST, "demo", "--out", "out"], cwd=folder, check=True)
+    page.set_viewport_size({"width": 1100, "height": 800})
+    page.goto((folder / "out" / "report.html").as_uri())
+    page.locator(".chart .trace").first.wait_for(state="attached")
+    page.screenshot(path=IMAGES / "report.png")
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder, running_service(Path(folder)) as address:
-        photograph(address)
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.set_default_timeout(1000 * SECONDS_OF_PATIENCE)
+        photograph_report(page, Path(folder))
+        photograph_dashboard(page, Path(folder))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 // A page is a class. Its constructor takes the name in the address, if there is one. It has a
 // `title`, the `elements` that it fills, and `refresh({status, view, version})`, which fetches and
 // draws. It may also have `redraw({view})`, for a new view of the figures that it already has,
-// `close()`, and `followsStatus`, if it is to be refreshed with each status and not only with new rows.
+// `close()`, and `followsStatus`, to be refreshed with each status as well as with new rows.
 
 import { Connection } from "./core/connection.js";
 import { Pacer } from "./core/pacer.js";

@@ -110,6 +110,24 @@ def test_a_portfolio_and_the_health_have_the_figures_of_the_files(browser, resul
         assert tab.overflow() == 0
 
 
+def test_a_server_that_hangs_or_wants_its_token_is_told_of(browser, results, tmp_path):
+    (token := tmp_path / "token").write_text("a-token-that-is-long-enough-for-a-test")
+    reconnect = "document.dispatchEvent(new Event('visibilitychange'))"
+    with serving(results, http_token_file=str(token)) as api, Tab(browser, api.root) as tab:
+        tab.page.goto(f"{api.root}?token={token.read_text()}")
+        expect(tab.tile("Symbols")).to_have_text("2")
+        tab.page.route("**/stream?*", lambda _: None)  # It is never answered.
+        tab.page.evaluate(reconnect)
+        expect(tab.condition).to_have_text("Offline")
+        tab.expect_grey(True)
+
+        tab.page.context.clear_cookies()
+        tab.page.unroute("**/stream?*")
+        expect(tab.condition).to_have_text("Locked")
+        tab.page.close()
+        tab.trouble[:] = [line for line in tab.trouble if "401" not in line]
+
+
 def test_5000_symbols_sort_and_filter_with_few_rows_drawn(browser, results, tmp_path):
     names = [f"S{k:04d}" for k in range(5000)]
     means = np.random.default_rng(1).permutation(5000) + 1.0

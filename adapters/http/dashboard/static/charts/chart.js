@@ -71,7 +71,7 @@ export class ChartCard extends Card {
     if (!this.#figureOf || !width) return;
     const { data, layout } = this.#figureOf(width);
     const figure = { data, layout: styled(layout, width), config: CONFIGURATION };
-    // Drawing costs far more than this comparison, and most refreshes leave some charts as they are.
+    // Drawing costs far more than this comparison, and some charts seldom change.
     const text = JSON.stringify(figure);
     if (text !== this.#drawn) Plotly.react(this.#plot, figure);
     this.#drawn = text;

@@ -1,16 +1,16 @@
-// A forecast's density: a histogram of the outcomes that are not zero, and a stem for the mass at zero.
+// A forecast's density: a histogram of what is not zero, and a stem for the mass at zero.
 
 import * as format from "../core/format.js";
 import { colour } from "../core/theme.js";
 import { dots, line, readout, threshold } from "./traces.js";
 
-/** The chart reaches no higher than this many times its tallest cell. A taller stem ends in an arrow. */
+/** In heights of the tallest cell. A taller stem is cut short, and ends in an arrow. */
 const TALLEST_STEM = 1.35;
 const CELLS_FROM_ZERO = 4;
 
 /**
  * Of a return or a profit.
- * `unit` has `scaled(value)` and `text(value)`, and `risk` has a `label` and the `loss` that it marks.
+ * `unit` has `scaled(value)` and `text(value)`, and `risk` has a `label` and a `loss`.
  */
 export function signedDensity(histogram, zeroLabel, unit, risk) {
   const edges = histogram.edges.map(unit.scaled);

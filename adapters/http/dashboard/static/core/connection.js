@@ -1,4 +1,4 @@
-// The stream of server-sent events. It brings the service's status each second, and word of new rows.
+// The stream of server-sent events. It brings the status each second, and word of new rows.
 
 import { address, get } from "./api.js";
 
@@ -35,7 +35,7 @@ export class Connection {
     if (document.hidden) return;
     this.#source = new EventSource(address("stream", { kinds: "update,health" }));
     this.#source.addEventListener("health", (event) => this.#take(JSON.parse(event.data)));
-    this.#source.addEventListener("update", () => this.#takeRows());
+    this.#source.addEventListener("update", (event) => this.#takeUpdate(JSON.parse(event.data)));
     this.#source.addEventListener("error", () => this.#lose());
     this.#expectMore();
   }
@@ -54,6 +54,13 @@ export class Connection {
     this.#listeners.onStatus();
     this.#listeners.onChange();
     if (!wasOpen) this.#takeRows();
+  }
+
+  /** It comes up to a second before the status that has the same `last`. */
+  #takeUpdate({ last }) {
+    if (!this.isOpen) return;
+    this.status = { ...this.status, last };
+    this.#takeRows();
   }
 
   #takeRows() {

@@ -27,7 +27,7 @@ export function quantileColumn(level) {
   return `volume_q${levelName(level)}`;
 }
 
-/** The levels that bound bands of volumes, from the outside in. Those above 95% would dwarf all else. */
+/** The levels that bound bands of volumes, outermost first. Above 95% they would dwarf all else. */
 export function quantilePairs(levels) {
   const sorted = levels.toSorted((a, b) => a - b);
   const moderate = sorted.filter((level) => level <= 0.95);

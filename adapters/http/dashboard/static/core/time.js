@@ -6,7 +6,7 @@ const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "
 
 let zone = "UTC";
 let offsetFormat = formatFor(zone);
-/** By quarter hour, within which no zone changes its offset. Intl is too slow to ask for each bar. */
+/** By quarter hour, within which no offset changes. Intl is too slow to ask for each bar. */
 const offsets = new Map();
 
 export function useZone(name) {
@@ -54,7 +54,8 @@ export function dateAndClock(stamp) {
 /** The time alone if it lies on the same date as `beside`, and else with its day. */
 export function briefly(stamp, beside) {
   if (!stamp || date(stamp) === date(beside)) return clock(stamp);
-  return `${dayAndMonth(stamp)}, ${clock(stamp)}`;
+  const isOfThatYear = date(stamp).slice(-4) === date(beside).slice(-4);
+  return isOfThatYear ? `${dayAndMonth(stamp)}, ${clock(stamp)}` : dateAndClock(stamp);
 }
 
 export function dayAndMonth(stamp) {

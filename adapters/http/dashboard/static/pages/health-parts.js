@@ -16,7 +16,7 @@ const ZEROS = [
   ["volume", "Bars with no trade"],
   ["return", "Bars with no move"],
 ];
-/** Over millions of bars any excess is significant, so it must also be this large, as in the report. */
+/** Over millions of bars any excess is significant, so it must also be this large. */
 const NOTABLE_EXCESS = 1.2;
 
 export function serviceTiles({ ok, state, last, interval, status }) {

@@ -34,7 +34,7 @@ export function symbolTiles({ rows, next, today, level, quantiles, unit }) {
     tile(
       "Volatility, next bar",
       unit.text(next.return_sigma),
-      `spread ${format.fixed(next.spread_mean, 1)} ticks`,
+      format.isNumber(next.spread_mean) && `spread ${format.fixed(next.spread_mean, 1)} ticks`,
     ),
     tile(
       `${format.level(level)} VaR, long`,

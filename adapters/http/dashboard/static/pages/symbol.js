@@ -142,7 +142,7 @@ export class SymbolPage {
       for (const chart of [returns, volume, price]) chart.explain("No bar had closed by then.");
       return;
     }
-    const shaded = rows.some((row) => row.missing) ? " Amber bars are missing." : "";
+    const shaded = rows.some((row) => row.missing) ? " Shaded bars are missing." : "";
     returns.plot(
       `Within the ${format.level(level)} VaR of a long and of a short position. Red dots are breaches.${shaded}`,
       (width) => returnsFigure(rows, level, unit, width),

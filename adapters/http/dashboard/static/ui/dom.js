@@ -1,6 +1,6 @@
 // Elements are built here, and never parsed from text. So no symbol or message can become markup.
 
-/** Children may be nodes, text, or arrays of them. A null or false attribute or child is left out. */
+/** Children are nodes, text, or arrays of them. A null or false attribute or child is left out. */
 export function el(tag, attributes, ...children) {
   const element = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes ?? {})) {
@@ -10,7 +10,7 @@ export function el(tag, attributes, ...children) {
   return element;
 }
 
-/** Give a parent these children, changing only what differs. Focus, scrolling and selection stay. */
+/** Give a parent these children. Only what differs is changed, so focus and scrolling stay. */
 export function patch(parent, ...children) {
   const wanted = flattened(children).map((child) =>
     child instanceof Node ? child : new Text(child),

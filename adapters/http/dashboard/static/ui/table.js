@@ -1,7 +1,7 @@
 // A table from a list of columns.
 //
 // A column has a `title` and `cell(row)`. It may have a `subtitle`, a `hint`, and a `kind`: "text",
-// "prose", "name", "state" or "metered". Without a kind it holds figures, which are set to the right.
+// "prose", "name", "state" or "metered". Without a kind it holds figures, set to the right.
 
 import { el } from "./dom.js";
 import { empty } from "./parts.js";

@@ -64,7 +64,9 @@ def geometric_mean(table: pd.DataFrame | pd.Series) -> pd.Series | float:
     return np.exp(np.log(table).mean())
 
 
-def over_the_best_rival(source: pd.DataFrame | Path, first_day: int, **settings: object) -> pd.Series:
+def over_the_best_rival(
+    source: pd.DataFrame | Path, first_day: int, **settings: object
+) -> pd.Series:
     config, output = run(source, horizons=THREE, horizon_every="5min", **settings)
     ratios = [
         {
@@ -176,7 +178,9 @@ def bytes_of_a_symbol(ticks: pd.DataFrame, copies: int = 8, **settings: object) 
 def cost() -> None:
     options = [word for name in THREE for word in ("--horizon", name)]
     replay_seconds("acdm", *options)
-    ratios = {name: replay_seconds(name, *options) / replay_seconds(name) for name in ("ibm", "ibm1990")}
+    ratios = {
+        name: replay_seconds(name, *options) / replay_seconds(name) for name in ("ibm", "ibm1990")
+    }
     ticks = datasets.read("ibm1990")
     ticks = ticks[ticks["ts"] < ticks["ts"].dt.normalize().unique()[11]]
     settings = {"session": datasets.SETS["ibm1990"][1], "refit_every": "10d"}

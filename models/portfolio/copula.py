@@ -63,6 +63,11 @@ class Scenarios(NamedTuple):
         deviations = self.totals - self.chances @ self.totals
         return float(np.sqrt(self.chances @ deviations**2))
 
+    @property
+    def levels_of_zero(self) -> tuple[float, float]:
+        """The chances of a loss, and of no gain."""
+        return float(self.chances @ (self.totals < 0)), float(self.chances @ (self.totals <= 0))
+
     def quantiles(self, levels: Floats) -> Floats:
         return np.interp(levels, self.chances.cumsum() - self.chances / 2, self.totals)
 

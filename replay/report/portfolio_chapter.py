@@ -32,6 +32,7 @@ from zerocast.stream.targets.base import level_name
 
 _LAST_WINDOWS = 1500
 _MOST_HORIZONS_DRAWN = 3
+_FEWEST_PITS = 100
 _MOST_EXITS_DRAWN = 1500
 
 
@@ -44,7 +45,9 @@ def portfolio_chapter(results: PortfolioResults, config: Config) -> Chapter:
     if entry["exits"]["exits"]:
         charts.append(_exit_times(results))
     charts += [
-        pit_histogram(f"pnl_{name}", f"Profit, {name}", windows[name]["pnl_pit"]) for name in judged
+        pit_histogram(f"pnl_{name}", f"Profit, {name}", windows[name]["pnl_pit"])
+        for name in judged
+        if len(windows[name]) >= _FEWEST_PITS
     ]
     count = entry["positions"]
     caption = f"{count:,} position{'s' * (count != 1)}. Amounts are in the prices' currency."

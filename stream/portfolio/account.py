@@ -14,10 +14,11 @@ from zerocast.stream.portfolio.alerts import Alerts
 from zerocast.stream.portfolio.batch import PortfolioBatch
 from zerocast.stream.portfolio.book import Book
 from zerocast.stream.portfolio.exits import Exits
+from zerocast.stream.portfolio.figures import Levels
 from zerocast.stream.portfolio.holdings import Holdings
 from zerocast.stream.portfolio.margins import Moment
 from zerocast.stream.portfolio.observer import Observer
-from zerocast.stream.portfolio.pricing import Levels, Pricing
+from zerocast.stream.portfolio.pricing import Pricing
 from zerocast.stream.portfolio.valuation import Valuation
 from zerocast.stream.portfolio.windows import Window, Windows
 from zerocast.stream.targets.base import Columns
@@ -89,9 +90,10 @@ class Account:
             is_awaited = holdings.has_price if risk.horizon.name == NEXT_BAR else risk.has_forecast
             symbols, exposures = holdings.symbols[is_awaited], holdings.exposures[is_awaited]
             awaited = dict(zip(symbols, exposures.tolist(), strict=True))
-            density = valuation.density(risk)
+            message = valuation.message(risk, row)
+            density = message["pnl_density"]
             self.windows.add(Window(row, density, awaited, is_missing=not is_awaited.all()))
-            self.latest[risk.horizon.name] = risk.end, valuation.message(risk, row)
+            self.latest[risk.horizon.name] = risk.end, message
             batch.forecasts.append(self.latest[risk.horizon.name])
         if with_positions and valuation.risks:
             batch.positions.append(self._position_columns(valuation))

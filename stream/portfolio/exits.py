@@ -121,9 +121,11 @@ def _forecast(
         variances *= level
         total = 0.0
         for fifth in range(5):
-            duration = durations[(2 * fifth + 1) * STARTS // 10]
+            duration = max(durations[(2 * fifth + 1) * STARTS // 10], 1.0)
             total += exit_variance(usual_bars, variances, night, now, duration)
-        forecasts[row, 3] = total / 5
+        # In n equal fills, the mean of x² is (1 + 1/n)(1 + 1/2n) times that of an even sale.
+        fills = max(needed[row] / record.size, 1.0)
+        forecasts[row, 3] = total / 5 * (1 + 1 / fills) * (1 + 1 / (2 * fills))
         if not record.spreads:  # With no mid, the last price may already be out of date.
             forecasts[row, 3] += level * record.untraded_bars
 

@@ -20,67 +20,15 @@ from zerocast.stream.config.horizons import Horizon
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.forecast.draws import seeds_at
 from zerocast.stream.portfolio.dependence import MOST_LOADINGS
+from zerocast.stream.portfolio.figures import Figures, Levels
 from zerocast.stream.portfolio.holdings import Holdings
 from zerocast.stream.portfolio.margins import Margins, Moment, bar_horizon
 from zerocast.stream.portfolio.observer import Observer
 
-_LOWER_LEVELS = (
-    0,
-    1e-4,
-    5e-4,
-    0.001,
-    0.0025,
-    0.005,
-    0.01,
-    0.025,
-    0.05,
-    0.075,
-    0.1,
-    0.15,
-    0.2,
-    0.3,
-    0.4,
-)
 _FARTHEST_LEVEL = 1e-5
 _OUTWARD = 1 + 1e-6
 """A loss of so many ticks must never exceed a VaR of as many by an error of rounding."""
 _FACTOR_NAMES = [str(number) for number in range(MOST_LOADINGS)]
-
-
-class Levels(NamedTuple):
-    """The levels of VaR and ES, and those of the density's table, which include them.
-
-    Attributes:
-        lowest: The level of the positions' shares of the ES, and of limits.
-    """
-
-    of_risk: Floats
-    lowest: float
-    of_table: Floats
-
-    @classmethod
-    def of(cls, risk_levels: tuple[float, ...]) -> "Levels":
-        lowest = min(risk_levels)
-        upper = [round(1 - level, 10) for level in _LOWER_LEVELS]
-        return cls(
-            np.array(risk_levels), lowest, np.unique([*_LOWER_LEVELS, 0.5, *upper, *risk_levels])
-        )
-
-
-class Figures(NamedTuple):
-    """A profit's distribution.
-
-    Attributes:
-        var: At each of `Levels.of_risk`, and so is `es`.
-        quantiles: At each of `Levels.of_table`.
-        shares: Each position's part of the ES at `Levels.lowest`.
-    """
-
-    sigma: float
-    var: Floats
-    es: Floats
-    quantiles: Floats
-    shares: Floats
 
 
 class Risk(NamedTuple):
@@ -171,7 +119,9 @@ class Pricing:
 
     def _of_nothing(self) -> Figures:
         no_loss = np.zeros(len(self._levels.of_risk))
-        return Figures(0.0, no_loss, no_loss, np.zeros(len(self._levels.of_table)), np.empty(0))
+        return Figures(
+            0.0, no_loss, no_loss, np.zeros(len(self._levels.of_table)), (0, 1), np.empty(0)
+        )
 
     def _of_one(self, margins: Margins, row: int) -> Figures:
         """There is nothing to join, so the symbol's own law gives the figures exactly."""
@@ -185,7 +135,9 @@ class Pricing:
         inner = levels.of_table.clip(_FARTHEST_LEVEL, 1 - _FARTHEST_LEVEL)
         returns = law.quantile(inner if exposure > 0 else 1 - inner)
         quantiles = exposure * margins.as_changes(returns, row)
-        return Figures(abs(exposure) * law.sigma, var, es, quantiles, es[[levels.of_risk.argmin()]])
+        no_gain = law.cdf(0.0) if exposure > 0 else 1 - law.cdf(0.0) + law.p_zero
+        zero, share = (no_gain - law.p_zero, no_gain), es[[levels.of_risk.argmin()]]
+        return Figures(abs(exposure) * law.sigma, var, es, quantiles, zero, share)
 
     def _of_many(
         self, changes: Floats, has_forecast: Mask, is_sound: Mask, bars: float, nights: int
@@ -204,7 +156,14 @@ class Pricing:
         es = np.array([each.sum() for each in shares])
         var = np.minimum(-scenarios.quantiles(levels.of_risk), es)
         quantiles = np.maximum.accumulate(scenarios.quantiles(levels.of_table))
-        return Figures(scenarios.sigma, var, es, quantiles, shares[levels.of_risk.argmin()])
+        return Figures(
+            scenarios.sigma,
+            var,
+            es,
+            quantiles,
+            scenarios.levels_of_zero,
+            shares[levels.of_risk.argmin()],
+        )
 
     def _stand_ins(self, tables: Floats, has_forecast: Mask, bars: float) -> Floats:
         """Tables of profits for positions whose own forecasts are absent or in doubt.

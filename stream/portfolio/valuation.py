@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from zerocast.models import ProfitAndLoss
 from zerocast.models.common.arrays import Floats
 from zerocast.stream.config.portfolios import NEXT_BAR, Portfolio
 from zerocast.stream.forecast.columns import EXIT_COLUMNS, pnl_columns
 from zerocast.stream.market.times import iso
+from zerocast.stream.portfolio.figures import Levels
 from zerocast.stream.portfolio.holdings import Holdings
-from zerocast.stream.portfolio.pricing import Levels, Risk
+from zerocast.stream.portfolio.pricing import Risk
 from zerocast.stream.targets.base import Columns
 
 
@@ -57,16 +57,6 @@ class Valuation:
             "flag": None if is_whole else "partial" if holdings.has_price.all() else "unpriced",
         }
 
-    def density(self, risk: Risk) -> dict[str, Any] | None:
-        """A `ProfitAndLoss`, as its `to_dict` gives it."""
-        if risk.figures is None:
-            return None
-        return {
-            "family": ProfitAndLoss.family,
-            "levels": self.levels.of_table.tolist(),
-            "quantiles": (risk.figures.quantiles + 0.0).tolist(),
-        }
-
     def message(self, risk: Risk, row: dict[str, Any]) -> dict[str, Any]:
         """The row's, as plain values. That of the next bar also has the exits."""
         columns = self._holding_columns() | {
@@ -80,7 +70,7 @@ class Valuation:
             "start": iso(self.start),
             "end": iso(risk.end),
             "limit": self.portfolio.limits.get(risk.horizon.name),
-            "pnl_density": self.density(risk),
+            "pnl_density": None if risk.figures is None else risk.figures.density(self.levels),
             "positions": [dict(zip(columns, each, strict=True)) for each in cells],
         }
 

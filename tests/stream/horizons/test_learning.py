@@ -65,7 +65,9 @@ def test_a_volumes_scores_vanish_at_the_truth_and_point_toward_it():
     outcomes = laws.volume_density(law()).quantile((np.arange(20_000) + 0.5) / 20_000)
     for name in laws.VolumeEvidence._fields:
         too_low, right, too_high = (
-            np.nanmean(getattr(laws.volume_evidence(law(**{name: truth[name] + s}), outcomes), name).score)
+            np.nanmean(
+                getattr(laws.volume_evidence(law(**{name: truth[name] + s}), outcomes), name).score
+            )
             for s in (-0.15, 0.0, 0.15)
         )
         assert too_low > 0 > too_high

@@ -156,7 +156,9 @@ def test_a_horizon_of_one_bar_is_the_next_bars_forecast():
     ours = output.horizons.drop(columns="horizon")
     next_bar = output.scored.merge(ours[["symbol", "start"]])[ours.columns]
     assert len(ours) == pytest.approx(len(output.scored) / 2, abs=2)
-    pd.testing.assert_frame_equal(ours, next_bar.sort_values(["start", "symbol"], ignore_index=True))
+    pd.testing.assert_frame_equal(
+        ours, next_bar.sort_values(["start", "symbol"], ignore_index=True)
+    )
     message, same = output.horizon_forecasts[0], {(f.symbol, f.start): f for f in output.forecasts}
     assert message.return_density == same[message.symbol, message.start].return_density
 
@@ -176,7 +178,9 @@ def test_expected_volumes_add_up_across_horizons_and_slices():
 
 def test_a_message_has_the_densities_behind_its_figures():
     for forecast in usual_run().horizon_forecasts[::97]:
-        assert forecast.return_density.expected_shortfall(0.01) == pytest.approx(forecast.return_es_01)
+        assert forecast.return_density.expected_shortfall(0.01) == pytest.approx(
+            forecast.return_es_01
+        )
         if forecast.horizon != "open":
             assert forecast.volume_density.quantile(0.95) == pytest.approx(forecast.volume_q95)
 

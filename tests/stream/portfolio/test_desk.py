@@ -97,6 +97,17 @@ def test_a_message_has_the_row_its_density_and_its_positions():
     assert {each["symbol"]: each["quantity"] for each in message.positions} == BOOK
 
 
+def test_the_density_keeps_the_chance_that_no_price_moves():
+    output = Engine(**SETTINGS | {"portfolios": books(one={"B": -1}, two={"A": 1, "B": 1})}).feed(
+        market()
+    )
+    last = {each.portfolio: each for each in output.portfolio_forecasts if each.horizon == "bar"}
+    p_zero = {f.symbol: f.return_p_zero for f in output.forecasts if f.start == last["one"].start}
+    one, two = (np.exp(last[name].pnl_density.logpdf(0.0)) for name in ("one", "two"))
+    assert one == pytest.approx(p_zero["B"], abs=1e-5)
+    assert two == pytest.approx(p_zero["A"] * p_zero["B"], abs=0.07)
+
+
 def test_a_change_holds_from_the_first_window_after_its_stamp():
     news = changes(
         ("05 10:12", "A", 7),

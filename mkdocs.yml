@@ -48,6 +48,7 @@ nav:
       - tutorials/backtest.md
       - tutorials/model.md
       - tutorials/live.md
+      - tutorials/vwap.md
   - How-to:
       - how-to/files.md
       - how-to/feeds.md
@@ -66,6 +67,7 @@ nav:
       - concepts/zeros.md
       - concepts/clocks.md
       - concepts/refits.md
+      - concepts/horizons.md
       - concepts/scores.md
       - concepts/report.md
       - concepts/glossary.md
@@ -73,6 +75,7 @@ nav:
       - models/defaults.md
       - models/tracking-volume.md
       - models/tick-hurdle.md
+      - models/horizons.md
       - models/index.md
       - models/several-bars.md
       - models/inference.md
@@ -101,6 +104,7 @@ nav:
       - reference/formats.md
   - Evidence:
       - evidence/accuracy.md
+      - evidence/horizons.md
       - evidence/speed.md
       - evidence/api.md
       - evidence/studies.md

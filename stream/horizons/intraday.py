@@ -77,7 +77,7 @@ class IntradayModel:
         if not grid.is_endless:
             return within_a_day(bar_numbers)
         days, rest = np.divmod(bar_numbers, grid.bars)
-        return days * within_a_day(np.array([grid.bars])) + within_a_day(rest)
+        return days * within_a_day(np.full_like(rest, grid.bars)) + within_a_day(rest)
 
     def laws(self, arrays: Arrays, windows: Windows) -> tuple[Records, Records]:
         """Those of the volume, in shares of the first day, and of the return."""

@@ -60,6 +60,9 @@ def test_where_the_market_never_closes_a_duration_runs_over_midnight():
     assert row["end"] == at("2024-03-05 00:20")
     assert row["volume"] == ticks.loc[ticks["ts"].between(row.name, row["end"]), "size"].sum()
     assert rows_of(output, "close").loc[row.name, "end"] == at("2024-03-05")
+    profile = output.profiles[output.profiles["start"] == at("2024-03-05 07:00")]
+    whole = rows_of(output, "close").loc[at("2024-03-05 07:00"), "volume_mean"]
+    assert profile["volume_mean"].sum() == pytest.approx(whole)
 
 
 def test_the_night_runs_from_the_last_price_to_the_next_days_first():

@@ -53,6 +53,12 @@ class Stage(NamedTuple):
     """Limits that hold for this sample, beside the model's own."""
     held: "Held | None" = None
     """The parameters that the user has fixed."""
+    rough_step: Step | None = None
+    """A cheaper approximation of `step`, if there is one."""
+
+    def rough(self) -> "Stage":
+        """For a fit that need not be exact."""
+        return self._replace(step=self.rough_step or self.step)
 
 
 @dataclass

@@ -154,7 +154,8 @@ def _climb_stages(
     for number, stage in enumerate(stages):
         if not stage.free:
             continue
-        likelihood = Likelihood(dynamics, sample, stage, theta, state)
+        own = stage.rough() if effort.is_rough else stage
+        likelihood = Likelihood(dynamics, sample, own, theta, state)
         starts = [point[likelihood.free] for point in (warm, theta) if point is not None]
         if stage.held:
             starts = [stage.held.nearest_inside(x, likelihood.region) for x in starts]

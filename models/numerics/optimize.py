@@ -30,11 +30,13 @@ class Effort(NamedTuple):
     iterations: int = MAX_ITERATIONS
     tolerance: float = _DONE
     """The gain in log-likelihood that is not worth another step, for each parameter."""
+    is_rough: bool = False
+    """Whether the likelihood itself may be approximated."""
 
 
 EXACT = Effort()
 # Estimates then lie within about a tenth of a standard error of the top, in a third of the steps.
-FOR_FORECASTS = Effort(tolerance=0.005)
+FOR_FORECASTS = Effort(tolerance=0.005, is_rough=True)
 FOR_A_START = Effort(60, tolerance=0.02)
 
 

@@ -24,6 +24,7 @@ from zerocast.models.quotes import (
     joint_step,
     margins,
     matrix_step,
+    still_bars,
 )
 from zerocast.models.quotes import hurdle_step as hurdle
 from zerocast.models.quotes.law import QuoteLaw
@@ -143,14 +144,16 @@ class QuoteDynamics(Dynamics["MICH"]):
 
     def stages(self, free: list[str], calibration: SampleStats) -> list[Stage]:
         """One maximization of the joint likelihood, over all the parameters."""
+        limits = self.slots.limits(calibration)
         if isinstance(self.dependence, dependence.FullCorrelation):
             of_matrix = partial(matrix_step.prepare, self.slots, calibration)
             step = dataclasses.replace(self.step, observe=matrix_step.observe, extra=of_matrix)
-        else:
-            kind = self.dependence.kind
-            setup = partial(joint_setup.prepare, kind, self.is_book, self.slots, calibration)
-            step = dataclasses.replace(self.step, observe=joint_step.observe, extra=setup)
-        return [Stage(step, free, limits=self.slots.limits(calibration))]
+            return [Stage(step, free, limits=limits)]
+        kind = self.dependence.kind
+        setup = partial(joint_setup.prepare, kind, self.is_book, self.slots, calibration)
+        step = dataclasses.replace(self.step, observe=joint_step.observe, extra=setup)
+        rough = dataclasses.replace(step, extra=partial(setup, still_bars.ROUGH))
+        return [Stage(step, free, limits=limits, rough_step=rough)]
 
     def explore(
         self, sample: Sample, earlier: dict[str, float] | None

@@ -137,7 +137,14 @@ def _common_cells(
     rows = np.column_stack([np.full(len(changes), ANY), changes])
     if spreads is not None:
         rows = np.vstack([rows, np.column_stack([spreads, changes])])
-    cells, cell_of, hits = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
+    # Numbering one column at a time is many times as fast as numpy's sort of whole rows.
+    cell_of = np.zeros(len(rows), np.int64)
+    for column in rows.T:
+        levels, level_of = np.unique(column, return_inverse=True)
+        _, cell_of = np.unique(cell_of * len(levels) + level_of, return_inverse=True)
+    hits = np.bincount(cell_of)
+    cells = np.empty((len(hits), rows.shape[1]))
+    cells[cell_of] = rows
     is_new = np.array([tuple(cell) not in known for cell in cells.tolist()])
     is_common = (hits >= _FEWEST_HITS) & is_new
     hit_rows = np.flatnonzero(is_common[cell_of])

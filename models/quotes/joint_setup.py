@@ -8,7 +8,9 @@ from zerocast.models.common.arrays import Floats, Ints
 from zerocast.models.core.inputs import SampleStats
 from zerocast.models.distributions.grids import grid as grids
 from zerocast.models.distributions.grids.grid import COPULA_ENTRIES, REACH, Grid
+from zerocast.models.quotes.hurdle_step import LATENTS
 from zerocast.models.quotes.slots import ConstantPlaces, Slots
+from zerocast.models.quotes.still_bars import Anchor, new_anchor
 
 # The two sums whose derivatives are gathered: the outcome's cell, and the mass that is cut off.
 CELL = 0
@@ -41,9 +43,14 @@ class JointSetup(NamedTuple):
     """The share of each round size in this bar."""
     by_copula: Floats
     """The derivatives of the two sums by the entries of `grid.copula`."""
+    anchor: Anchor
 
 
-def prepare(copula: int, is_book: bool, slots: Slots, calibration: SampleStats) -> JointSetup:
+def prepare(
+    copula: int, is_book: bool, slots: Slots, calibration: SampleStats, tolerance: float = 0.0
+) -> JointSetup:
+    """`tolerance` is the error that a bar with no move may have in its log probability."""
+    places = slots.constant_places()
     round_sizes = calibration["round_sizes"][0]
     dense = int(round_sizes[round_sizes <= _MOST_DENSE].max(initial=3))
     last_block = int(calibration["rare_size"][0])
@@ -51,7 +58,7 @@ def prepare(copula: int, is_book: bool, slots: Slots, calibration: SampleStats) 
     return JointSetup(
         copula=copula,
         is_book=is_book,
-        places=slots.constant_places(),
+        places=places,
         round_sizes=round_sizes,
         points=calibration["points"][0],
         blocks=Blocks(*np.array(blocks, np.int64).reshape(-1, 3).T.copy()),
@@ -59,6 +66,7 @@ def prepare(copula: int, is_book: bool, slots: Slots, calibration: SampleStats) 
         grid=grids.new_grid(slots.series, 2**slots.series + 2 * len(blocks)),
         round_shares=np.zeros(len(round_sizes)),
         by_copula=np.zeros((2, COPULA_ENTRIES)),
+        anchor=new_anchor(slots.series, slots.series * LATENTS, places.factor, tolerance),
     )
 
 

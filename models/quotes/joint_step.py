@@ -15,6 +15,7 @@ from zerocast.models.distributions.grids import grid as grids
 from zerocast.models.distributions.grids.grid import COPULA_ENTRIES, FIRST, REACH, SCRATCH, Sizes
 from zerocast.models.distributions.grids.truncation import ASK, BID
 from zerocast.models.quotes import hurdle_step as hurdle
+from zerocast.models.quotes import still_bars
 from zerocast.models.quotes.corners import cell_mass, join_corners, removed_mass
 from zerocast.models.quotes.inflation import ANY
 from zerocast.models.quotes.joint_setup import CELL, REMOVED, JointSetup
@@ -43,16 +44,21 @@ class LogProbability(NamedTuple):
 @inlined
 def observe(bar: StepBuffers) -> float:
     setup: JointSetup = bar.extra
+    hurdle.observe_margins(bar)
+    value = still_bars.extrapolate(bar, setup.anchor)
+    if not math.isnan(value):
+        return value
     spread = begin_bar(bar, setup)
     join_corners(setup, bar.observed, spread.ticks)
     cell = cell_mass(setup, len(bar.observed))
-    return finish_bar(bar, setup, spread, cell, removed_mass(setup)).value
+    value = finish_bar(bar, setup, spread, cell, removed_mass(setup)).value
+    still_bars.renew(bar, setup.anchor, value)
+    return value
 
 
 @inlined
 def begin_bar(bar: StepBuffers, setup: JointSetup) -> LastSpread:
-    """Fill the signals, clear the scores, and put this bar's margins and copula on the grid."""
-    hurdle.observe_margins(bar)
+    """After `observe_margins`: clear the scores, and put the margins and copula on the grid."""
     for i in range(len(bar.score)):
         bar.score[i] = 0.0
     places = setup.places

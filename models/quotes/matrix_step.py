@@ -20,6 +20,7 @@ from zerocast.models.distributions.grids.normal_box import NormalBox, integrate,
 from zerocast.models.numerics.simd import PACK, filled, store
 from zerocast.models.quotes import joint_setup
 from zerocast.models.quotes.corners import as_move
+from zerocast.models.quotes.hurdle_step import observe_margins
 from zerocast.models.quotes.joint_setup import CELL, JointSetup
 from zerocast.models.quotes.joint_step import begin_bar, finish_bar
 from zerocast.models.quotes.slots import Slots
@@ -59,6 +60,7 @@ def observe(bar: StepBuffers) -> float:
     joint = setup.joint
     grid = joint.grid
     box = setup.box
+    observe_margins(bar)
     spread = begin_bar(bar, joint)
 
     apart = 1.0

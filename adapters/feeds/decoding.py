@@ -59,7 +59,7 @@ class Decoder(ABC):
         self.unread = NO_PAYLOADS
         for place, payload in enumerate(payloads):
             was_down = self.says_down
-            rows += self._read_or_refuse(payload, arrival)
+            rows += self.read_or_refuse(payload, arrival)
             if self.says_down and not was_down:
                 self.unread = Payloads.of(payloads).after(place)
                 break
@@ -107,7 +107,8 @@ class Decoder(ABC):
         self.counts["other_messages"] += 1
         return []
 
-    def _read_or_refuse(self, payload: bytes, arrival: int) -> list[TickRow]:
+    def read_or_refuse(self, payload: bytes, arrival: int) -> list[TickRow]:
+        """`read`, with a `REFUSED` row for a message that is malformed or too large."""
         if _is_too_large(payload):
             self.counts["too_large"] += 1
             return [refused_row()]

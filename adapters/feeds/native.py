@@ -1,15 +1,20 @@
 """zerocast's own tick messages. `docs/reference/messages.md` is their reference."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Sequence
+from datetime import tzinfo
 from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
 
+from zerocast.adapters.feeds.binary import is_columns, read_columns
 from zerocast.adapters.feeds.decoding import Decoder
-from zerocast.adapters.feeds.rows import TickRow, refused_row, ticks_of_columns, ticks_of_rows
+from zerocast.adapters.feeds.payloads import NO_PAYLOADS, Payloads
+from zerocast.adapters.feeds.plain_ticks import scan
+from zerocast.adapters.feeds.rows import NO_TICKS, TickRow, refused_row, ticks_of_rows
 from zerocast.adapters.feeds.values import (
     LARGEST_SEQ,
     LONGEST_SYMBOL,
@@ -31,22 +36,18 @@ from zerocast.stream.market.ticks import (
     NO_TRADE,
     NUMBER,
     OPENING_AUCTION,
-    PRICE,
     RESUME,
-    SIZE,
     SMALLEST_EPOCH,
     TICK,
     VOLUME_ONLY,
     Ticks,
 )
-from zerocast.stream.market.times import LATEST, NO_TIME
+from zerocast.stream.market.times import NO_TIME
 
 _Symbol = Annotated[str, msgspec.Meta(min_length=1, max_length=LONGEST_SYMBOL)]
 _Seq = Annotated[int, msgspec.Meta(ge=0, le=LARGEST_SEQ)]
-_Stamp = Annotated[int, msgspec.Meta(ge=SMALLEST_EPOCH, lt=LATEST)]
 
-_FEWEST_IN_BULK = 8
-_LONGEST_IN_BULK = 1 << 20
+_FEWEST_BYTES_IN_BULK = 500
 
 
 class _Message(msgspec.Struct, gc=False):
@@ -83,24 +84,6 @@ class _Message(msgspec.Struct, gc=False):
     quantity: object = None
 
 
-class _PlainTick(msgspec.Struct, gc=False):
-    """Most messages have this form, which needs no check but msgspec's own."""
-
-    type: Literal["trade", "quote"]
-    ts: _Stamp
-    symbol: _Symbol
-    price: float = math.nan
-    size: float = math.nan
-    bid: float = math.nan
-    ask: float = math.nan
-    bid_size: float = math.nan
-    ask_size: float = math.nan
-    halted: bool | None = None
-    seq: _Seq = NO_SEQ
-    auction: None = None
-    sets_price: None = None
-
-
 class _Remains(msgspec.Struct):
     """What can still be read of a malformed message."""
 
@@ -112,22 +95,21 @@ class _Remains(msgspec.Struct):
 
 _MESSAGE = msgspec.json.Decoder(_Message)
 _MESSAGE_OR_ARRAY = msgspec.json.Decoder(_Message | list[msgspec.Raw])
-_PLAIN_TICK = msgspec.json.Decoder(_PlainTick)
 _REMAINS = msgspec.json.Decoder(_Remains)
 
 
 class NativeDecoder(Decoder):
     """Reads every kind of row. Many messages at once are read in bulk, to the same effect."""
 
-    def decode(self, payloads: Sequence[bytes], arrival: int) -> Ticks:
-        payloads = list(payloads)
-        if len(payloads) < _FEWEST_IN_BULK or max(map(len, payloads)) > _LONGEST_IN_BULK:
-            return super().decode(payloads, arrival)
-        plain, others = _split(payloads)
-        ticks = _ticks_of_plain(plain)
-        if ticks is None:
-            return super().decode(payloads, arrival)
-        return self._with_others(ticks, others, arrival)
+    def __init__(self, zone: tzinfo) -> None:
+        super().__init__(zone)
+        scan(NO_PAYLOADS)  # It is compiled now, and not while messages pile up.
+
+    def decode(self, payloads: Sequence[bytes] | Payloads, arrival: int) -> Ticks:
+        payloads = Payloads.of(payloads)
+        scanned = scan(payloads) if len(payloads.data) >= _FEWEST_BYTES_IN_BULK else None
+        plain, others = scanned or (NO_TICKS, [(0, payload) for payload in payloads])
+        return self._with_others(plain, others, arrival) if others else plain
 
     def read(self, payload: bytes, arrival: int) -> list[TickRow]:
         try:
@@ -140,16 +122,30 @@ class NativeDecoder(Decoder):
 
     def _with_others(self, plain: Ticks, others: list[tuple[int, bytes]], arrival: int) -> Ticks:
         """Read the other messages one by one, and put their rows where they came."""
-        rows: list[TickRow] = []
+        pieces: list[Ticks] = []
         places: list[int] = []
-        for place, payload in others:
-            for row in self.read(payload, arrival):
-                rows.append(row)
-                places.append(place)
-        if not rows:
-            return plain
+        for are_columns, run in itertools.groupby(others, lambda other: is_columns(other[1])):
+            rows: list[TickRow] = []
+            for place, payload in run:
+                if are_columns:
+                    pieces.append(self._read_columns(payload))
+                    places += [place] * len(pieces[-1])
+                else:
+                    rows += (own := self.read_or_refuse(payload, arrival))
+                    places += [place] * len(own)
+            if rows:
+                pieces.append(ticks_of_rows(rows))
+        if not len(plain):
+            return Ticks.join(pieces or [NO_TICKS])
         order = np.argsort(np.concatenate([places, np.arange(len(plain))]), kind="stable")
-        return Ticks.join([ticks_of_rows(rows), plain])[order]
+        return Ticks.join([*pieces, plain])[order]
+
+    def _read_columns(self, payload: bytes) -> Ticks:
+        try:
+            return read_columns(payload)
+        except MALFORMED as error:
+            self.count_malformed(error, payload)
+            return ticks_of_rows([refused_row()])
 
     def _read_element(self, element: msgspec.Raw) -> list[TickRow]:
         try:
@@ -228,42 +224,6 @@ def _number_of(message: _Message) -> list[TickRow]:
     if message.symbol is not None and isinstance(message.seq, int):
         return [TickRow(NO_TIME, message.symbol, NUMBER, message.seq)]
     return []
-
-
-def _split(payloads: Sequence[bytes]) -> tuple[list[_PlainTick], list[tuple[int, bytes]]]:
-    """The plain ticks; and the other messages, each with the number of plain ticks before it."""
-    plain: list[_PlainTick] = []
-    others: list[tuple[int, bytes]] = []
-    decoded = map(_PLAIN_TICK.decode, payloads)
-    while len(plain) + len(others) < len(payloads):
-        try:
-            plain.extend(decoded)  # After an error, the iterator goes on with the next payload.
-        except MALFORMED:
-            others.append((len(plain), payloads[len(plain) + len(others)]))
-    return plain, others
-
-
-def _ticks_of_plain(plain: list[_PlainTick]) -> Ticks | None:
-    """None if a trade has no price, the one fault that `_PlainTick` lets pass."""
-    ticks = ticks_of_columns(
-        ts=[tick.ts for tick in plain],
-        symbols=[tick.symbol for tick in plain],
-        kind=np.full(len(plain), TICK),
-        seq=[tick.seq for tick in plain],
-        values=[
-            [tick.price for tick in plain],
-            [tick.size for tick in plain],
-            [tick.bid for tick in plain],
-            [tick.ask for tick in plain],
-            [tick.bid_size for tick in plain],
-            [tick.ask_size for tick in plain],
-        ],
-    )
-    is_trade = np.array([tick.type == "trade" for tick in plain], np.bool_)
-    if (is_trade & np.isnan(ticks.values[:, PRICE])).any():
-        return None
-    ticks.values[~is_trade, PRICE : SIZE + 1] = np.nan
-    return ticks
 
 
 def _kind_of(message: _Message) -> int:

@@ -1,14 +1,19 @@
 """zerocast's own tick messages."""
 
+import itertools
 import json
 from zoneinfo import ZoneInfo
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from zerocast.adapters.feeds.native import NativeDecoder
+from zerocast.adapters.feeds.payloads import Payloads
+from zerocast.adapters.feeds.plain_ticks import scan
+from zerocast.adapters.feeds.rows import ticks_of_rows
 from zerocast.adapters.transport.wire import TickEncoder
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream.market import ticks as kinds
@@ -133,3 +138,93 @@ def test_each_kind_of_row_is_read_and_sent_on_unchanged(keys, kind, values, neig
         ticks, counts = decode(message, *[TRADE] * neighbours)
         assert (ticks.kind[0], counts) == (kind, {})
         np.testing.assert_equal(ticks.values[0], expected.values[0])
+
+
+def one_by_one(payloads):
+    """What the full parser makes of each."""
+    decoder = NativeDecoder(ZoneInfo("America/New_York"))
+    rows = [row for payload in payloads for row in decoder.read_or_refuse(payload, TS)]
+    return ticks_of_rows(rows), +decoder.counts
+
+
+def assert_as_the_parser_reads(payloads):
+    (ours, our_counts), (theirs, their_counts) = decode(*payloads), one_by_one(payloads)
+    assert our_counts == their_counts
+    for name in ("ts", "values", "kind", "seq"):
+        np.testing.assert_equal(getattr(ours, name), getattr(theirs, name))
+    names = [np.array([*each.symbols, None])[each.code].tolist() for each in (ours, theirs)]
+    assert names[0] == names[1]
+
+
+def test_the_scanner_reads_each_number_as_the_parser_does():
+    rng = np.random.default_rng(0)
+    prices = [repr(price) for price in (10 ** rng.uniform(-6, 20, 2000)).tolist()]
+    prices += [f"{price:.{places}f}" for places in range(24) for price in rng.uniform(-9, 999, 50)]
+    prices += ["9007199254740993", "18446744073709551617", "-0", "-0.0", "01", "1.", ".5", "+1"]
+    message = '{"type":"trade","symbol":"S%d","ts":%d,"price":%s}'
+    payloads = [(message % (n % 700, TS, price)).encode() for n, price in enumerate(prices)]
+    assert len(scan(Payloads.of(payloads)).ticks) > 2000
+    assert_as_the_parser_reads(payloads)
+
+
+def test_the_scanner_takes_no_damaged_message_that_the_parser_would_not():
+    quote = {"type": "quote", "symbol": "中国", "ts": TS, "bid": 0.1 + 0.2, "ask_size": 3, "seq": 9}
+    extras = {"venue": "N", "odd": True, "a_longer_key": None, "n": -1.5, "size": 1}
+    sound = [
+        json.dumps(each, ensure_ascii=False).encode() for each in (TRADE, [quote | extras] * 2)
+    ]
+    assert not scan(Payloads.of(sound)).others
+    rng = np.random.default_rng(0)
+    damaged = []
+    for _ in range(6000):
+        payload = bytearray(sound[rng.integers(2)])
+        at = rng.integers(len(payload))
+        payload[at : at + rng.integers(3)] = rng.choice(
+            [b"", *b'" , : { } [ ] \\ 0 9 . - e x'.split()]
+        )
+        damaged.append(bytes(payload))
+    is_text = [payload.decode(errors="ignore").encode() == payload for payload in damaged]
+    assert_as_the_parser_reads(list(itertools.compress(damaged, is_text)))
+    assert_as_the_parser_reads(damaged[:500])
+
+
+def columns(**changes):
+    message = {
+        "symbols": ["F", "IBM"],
+        "symbol": np.array([1, 0], "<i4").tobytes(),
+        "ts": np.array([TS + 1, TS + 2], "<i8").tobytes(),
+        "price": np.array([181.9, np.nan]).tobytes(),
+        "bid": np.array([np.nan, 9.0]).tobytes(),
+    }
+    return msgspec.msgpack.encode(message | changes)
+
+
+@pytest.mark.parametrize("neighbours", [1, 9])
+def test_binary_columns_keep_their_place_among_json(neighbours):
+    halt = {"type": "status", "symbol": "F", "ts": TS + 3, "halted": True}
+    ticks, counts = decode(*[TRADE] * neighbours, columns(), halt, TRADE)
+    ticks = ticks[neighbours - 1 :]
+    assert ((ticks.ts - TS).tolist(), counts) == ([0, 1, 2, 3, 0], {})
+    assert [ticks.symbols[code] for code in ticks.code] == ["IBM", "IBM", "F", "F", "IBM"]
+    np.testing.assert_equal(ticks.values[1:3, :3], [[181.9, np.nan, np.nan], [np.nan, np.nan, 9]])
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        columns()[:-3],
+        columns(symbols=["F"]),
+        columns(symbols=["F", "F"]),
+        columns(symbols=["F", ""]),
+        columns(symbol=None),
+        columns(price=bytes(8)),
+        columns(price=bytes(15)),
+        columns(price=[1.0, 2.0]),
+        columns(ts=bytes(16)),
+        columns(seq=np.array([-5, 1]).tobytes()),
+    ],
+    ids=range(10),
+)
+def test_malformed_columns_are_refused(bad):
+    ticks, counts = decode(TRADE, bad, TRADE)
+    assert (ticks.kind.tolist(), counts) == ([TICK, REFUSED, TICK], {"malformed": 1})

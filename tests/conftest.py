@@ -30,6 +30,12 @@ def pytest_sessionstart(session):
         compile_models(Config())
 
 
+@pytest.fixture(autouse=True)
+def no_progress_lines(monkeypatch):
+    """What a command writes to standard error must not depend on how busy the machine is."""
+    monkeypatch.setattr("zerocast.adapters.cli.progress._SECONDS_TO_THE_FIRST_LINE", 3600)
+
+
 @pytest.fixture(scope="session")
 def data():
     folder = os.environ.get("ZEROCAST_DATA")

@@ -4,11 +4,11 @@ import argparse
 import contextlib
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
+from zerocast.adapters.cli.progress import waiting
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.files.regressors import open_regressors
 from zerocast.adapters.parallel.compilation import compile_models
@@ -23,7 +23,6 @@ from zerocast.stream.parsing.regressors import RegressorTable
 
 # With markup off, a symbol such as [bold] is shown as it is.
 out = Console(markup=False, highlight=False, emoji=False)
-err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 
 def say(text: str) -> None:
@@ -83,18 +82,9 @@ def with_session_of(dataset: Dataset, settings: Settings) -> Settings:
     return settings
 
 
-def compile_with_notice(config: Config) -> None:
-    with err.status("Loading the models. The first run compiles them, in about a minute."):
-        compile_models(config)
-
-
-@contextlib.contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes each further share of the work."""
-    columns = (title, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as progress:
-        task = progress.add_task(title, total=1.0)
-        yield lambda share: progress.advance(task, share)
+def compile_with_notice(config: Config, processes: int = 1) -> None:
+    with waiting("Loading the models. The first run compiles them, in about half a minute."):
+        compile_models(config, processes)
 
 
 @contextlib.contextmanager

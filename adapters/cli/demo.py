@@ -91,7 +91,7 @@ def _run_market(
     settings: Settings, folder: Path, context: ZmqContext, publisher: Publisher
 ) -> None:
     config = settings.with_defaults(check_breaches=True).config(clock="ticks")
-    compile_with_notice(config)
+    compile_with_notice(config, settings.run.processes)
     ticks = _simulate(resolved(config))
     stop = threading.Event()
     with contextlib.ExitStack() as stack:

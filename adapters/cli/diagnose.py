@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from zerocast.adapters.cli.common import progress_bar, read_settings, say, warn, with_session_of
+from zerocast.adapters.cli.common import read_settings, say, warn, with_session_of
+from zerocast.adapters.cli.progress import progress_bar
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.parallel.workers import refit_pool
 from zerocast.adapters.store.results import REPORT, SUMMARY, no_bars, write_report

@@ -7,12 +7,12 @@ from typing import Any
 import zmq
 
 from zerocast.adapters.cli.common import (
-    progress_bar,
     read_settings,
     say,
     stop_on_signal,
     with_session_of,
 )
+from zerocast.adapters.cli.progress import progress_bar
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.text import describe_counts
 from zerocast.adapters.transport.player import TickPlayer

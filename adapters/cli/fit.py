@@ -10,12 +10,12 @@ from typing import Any
 
 from zerocast.adapters.cli.common import (
     compile_with_notice,
-    progress_bar,
     read_settings_and_regressors,
     regressor_values,
     say,
     with_session_of,
 )
+from zerocast.adapters.cli.progress import progress_bar
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.live.logs import start_logging
 from zerocast.adapters.parallel.workers import refit_pool
@@ -47,7 +47,7 @@ def run(options: argparse.Namespace) -> None:
         values = regressor_values(regressors, engine.config)
         with progress_bar("Reading") as advance:
             batches = dataset.read(engine.config, advance)
-            compile_with_notice(engine.config)
+            compile_with_notice(engine.config, settings.run.processes)
             if saved:
                 _resume(engine, durable)
             counts_before = Counter(engine.counts)

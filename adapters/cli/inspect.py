@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from zerocast.adapters.cli.common import progress_bar, read_settings, say, warn, with_session_of
+from zerocast.adapters.cli.common import read_settings, say, warn, with_session_of
+from zerocast.adapters.cli.progress import progress_bar
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.files.source import Findings
 from zerocast.adapters.files.survey import Survey

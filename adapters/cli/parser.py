@@ -42,6 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reshard(commands)
     _add_retire(commands)
     _add_keys(commands)
+    _add_compile(commands)
     _add_fit(commands)
     _add_feed(commands)
     _add_watch(commands)
@@ -277,6 +278,18 @@ def _add_retire(commands: _Commands) -> None:
 def _add_keys(commands: _Commands) -> None:
     keys = _new_command(commands, "keys", "Make a pair of CURVE keys.", "zerocast keys keys/desk")
     keys.add_argument("name", type=Path, metavar="NAME", help="of NAME.key and NAME.key_secret")
+
+
+def _add_compile(commands: _Commands) -> None:
+    compile_ = _new_command(
+        commands,
+        "compile",
+        "Compile the models for this processor now, so that no later command has to wait.",
+        "zerocast compile --config zerocast.toml",
+    )
+    text = "processes (default: one for each core)"
+    compile_.add_argument("--workers", type=int, metavar="N", help=text)
+    _add_config(compile_)
 
 
 def _add_fit(commands: _Commands) -> None:

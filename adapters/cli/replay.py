@@ -9,12 +9,12 @@ from pathlib import Path
 from zerocast.adapters.batch.backtests import run_backtests
 from zerocast.adapters.cli.common import (
     compile_with_notice,
-    progress_bar,
     read_settings_and_regressors,
     regressor_values,
     say,
     with_session_of,
 )
+from zerocast.adapters.cli.progress import progress_bar
 from zerocast.adapters.cli.tables import print_headlines
 from zerocast.adapters.files.dataset import Dataset
 from zerocast.adapters.parallel.cluster import ClusterRunner
@@ -89,7 +89,7 @@ def _runner(run: RunSettings, config: Config) -> TaskRunner:
         runner = ClusterRunner(run.cluster)
         say(f"Running on the cluster at {run.cluster}, {runner.size} tasks at a time")
         return runner
-    load_models = partial(compile_with_notice, config)
+    load_models = partial(compile_with_notice, config, run.processes)
     return LocalRunner(run.processes, may_exceed=run.workers is None, load_models=load_models)
 
 
@@ -114,7 +114,7 @@ def _replay_state(state: StateFolder, settings: Settings, options: argparse.Name
         progress_bar("Replaying") as advance,
         refit_pool(settings.run.processes, None, settings.run.cluster, fall_back=False) as pool,
     ):
-        compile_with_notice(history.config)
+        compile_with_notice(history.config, settings.run.processes)
         return write_results(
             spec,
             history.outputs(pool, advance, period),

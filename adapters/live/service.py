@@ -130,8 +130,8 @@ class _Service:
             for number, feed in enumerate(self._listed)
             if self._config.settings.clock != "wall" and not feed.binds
         }
-        log.info("loading the models; the first run compiles them, in about a minute")
-        compile_models(self._config.settings)
+        log.info("loading the models; the first run compiles them, in about half a minute")
+        compile_models(self._config.settings, run.processes)
         pool = refit_pool(run.processes, run.seconds("refit_timeout"), run.cluster)
         self._durable = DurableEngine(self._folder, settings, stack.enter_context(pool))
         calibration = CalibrationMeter()

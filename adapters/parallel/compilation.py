@@ -1,9 +1,17 @@
 """Compilation ahead of the first bar, and ahead of any fork."""
 
+import contextlib
+import multiprocessing
+import signal
+from collections.abc import Callable
+from functools import partial
+from multiprocessing.process import BaseProcess
 from typing import Any
 
 import numpy as np
 
+from zerocast.models import IntegerHurdle, Model, QuoteChanges
+from zerocast.models.common.code_cache import can_keep_code, on_first_miss
 from zerocast.models.core.choice import target_of
 from zerocast.models.core.dynamics import dynamics_of
 from zerocast.models.core.estimation import compile_loops
@@ -17,18 +25,80 @@ from zerocast.stream.targets import TARGETS
 from zerocast.stream.targets.returns import ReturnTarget
 
 _TICKS = 400
+_MOST_PROCESSES = 4
+_Job = Callable[[], None]
 
 
-def compile_models(config: Config) -> None:
-    """Run a little of everything, so that numba compiles it, or loads it, now and only once."""
+def compile_models(config: Config, processes: int = 1) -> None:
+    """Run a little of everything, so that numba compiles it, or loads it, now and only once.
+
+    If something has to be compiled, further processes start at other places in the list of jobs.
+    They share nothing but the cache, from which each loads what another has finished.
+    """
+    jobs = _jobs(config)
+    count = min(processes, _MOST_PROCESSES) if can_keep_code() else 1
+    helpers: list[BaseProcess] = []
+
+    def start_helpers() -> None:
+        spawn = multiprocessing.get_context("spawn")
+        for number in range(1, count):
+            own = jobs[: len(jobs) * number // (count - 1)][::-1]
+            helper = spawn.Process(target=_help_with, args=(own,), daemon=True)
+            helper.start()
+            helpers.append(helper)
+
+    try:
+        with on_first_miss(start_helpers):
+            for job in jobs:
+                job()
+            _run_an_engine(config)
+    finally:
+        for helper in helpers:
+            helper.kill()
+            helper.join()
+
+
+def _jobs(config: Config) -> list[_Job]:
     models = resolved(config).models
     settings_in_use = {target_of(model) for model in models}
     fallbacks = [target.simple for target in TARGETS if target.setting in settings_in_use]
-    for model in (*models, *fallbacks):
-        compile_loops(dynamics_of(model))
-    chosen = {target.setting: getattr(config, target.setting) for target in TARGETS}
+    jobs: list[_Job] = [_compile_bars]
     if config.portfolios:
-        _compile_portfolios()
+        jobs.append(_compile_portfolios)
+    if "quotes" in settings_in_use:
+        jobs.append(_compile_quote_forecasts)
+    for model in (*models, *fallbacks):
+        # The quotes take longest, so they come last, where another process begins.
+        place = len(jobs) if target_of(model) == "quotes" else 0
+        jobs.insert(place, partial(_compile_loops, model))
+    return jobs
+
+
+def _help_with(jobs: list[_Job]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with contextlib.suppress(Exception):  # The caller does every job too, and meets any error.
+        for job in jobs:
+            job()
+
+
+def _compile_loops(model: Model[Any]) -> None:
+    compile_loops(dynamics_of(model))
+
+
+def _compile_bars() -> None:
+    engine = EngineCore(Config(interval="1s", warmup_bars=10 * _TICKS))
+    engine.push(_some_ticks())
+    engine.gather()
+
+
+def _compile_quote_forecasts() -> None:
+    side = IntegerHurdle(p_down=0.2, p_up=0.2, scale_down=0.5, scale_up=0.5, kappa=2.0)
+    QuoteChanges(side, side, spread=1).pmf((0, 0))
+    side.quantile(0.5)
+
+
+def _run_an_engine(config: Config) -> None:
+    chosen = {target.setting: getattr(config, target.setting) for target in TARGETS}
     engine = EngineCore(
         Config(interval="1s", warmup_bars=500, regressors=config.regressors, **chosen)
     )

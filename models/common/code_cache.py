@@ -4,6 +4,7 @@ numba keys its own cache on the one file that defines a function. A formula or a
 another file is compiled in as well, so after an upgrade the old one would keep running.
 """
 
+import contextlib
 import hashlib
 import inspect
 import sys
@@ -13,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _DIGITS = 24
@@ -38,6 +40,35 @@ class SourceKeyedCache(FunctionCache):  # type: ignore[misc]
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return signature, codegen.magic_tuple()
+
+
+def can_keep_code() -> bool:
+    """Whether there is a folder to write it to."""
+    try:
+        SourceKeyedCache(can_keep_code)
+    except RuntimeError:
+        return False
+    return True
+
+
+@contextlib.contextmanager
+def on_first_miss(act: Callable[[], None]) -> Iterator[None]:
+    """Call a function just before the first of our loops is compiled, if any has to be."""
+    with event.install_listener("numba:compile", _FirstMiss(act)):
+        yield
+
+
+class _FirstMiss(event.Listener):  # type: ignore[misc]
+    def __init__(self, act: Callable[[], None]) -> None:
+        self._to_do = [act]
+
+    def on_start(self, started: Any) -> None:
+        cache = getattr(started.data["dispatcher"], "_cache", None)
+        if self._to_do and isinstance(cache, SourceKeyedCache):
+            self._to_do.pop()()
+
+    def on_end(self, ended: Any) -> None:
+        pass
 
 
 def fingerprint(function: Callable[..., Any], arguments: tuple[Any, ...] = ()) -> str:

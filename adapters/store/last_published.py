@@ -46,9 +46,9 @@ class LastPublished:
 
     def densities(self) -> pa.Table:
         """Those of the last bar."""
-        pieces = [] if self._bars is None else [self._bars.density_columns()]
-        rows = kept_rows(DENSITIES, as_table(pieces), self._symbols, self._period)
-        return rows.filter(pc.equal(rows["start"], pc.max(rows["start"]))).sort_by("symbol")
+        last = self._bars and self._bars.last_bar_before(self._period.end)
+        rows = as_table([last.density_columns()] if last else [])
+        return kept_rows(DENSITIES, rows, self._symbols, self._period).sort_by("symbol")
 
     def messages(self) -> pa.Table:
         """The last of each horizon."""

@@ -84,8 +84,12 @@ class Publisher:
         if not (output.batches or output.events or output.further):
             return
         self.greet()
+        # A day's first forecasts do not wait for the news of all the night's refits.
+        opens_a_bar = bool(output.batches) and not output.closed
+        later = [event for event in output.events if opens_a_bar and event.kind == "refit"]
         for event in output.events:
-            self._send_status(event)
+            if not (opens_a_bar and event.kind == "refit"):
+                self._send_status(event)
         for batch in output.batches:
             if batch.bars is not None and batch.was_heard and self._bar_subscriptions:
                 self._send_all("bar", batch.bar_messages(v=VERSION))
@@ -94,6 +98,8 @@ class Publisher:
                 self.sent += self._send_all("forecast", forecasts)
         for further in output.further:
             self._send_further(further.messages(after, v=VERSION, published_at=iso(time.time_ns())))
+        for event in later:
+            self._send_status(event)
 
     def greet(self) -> None:
         """Send the latest forecast and status of each topic that someone has just subscribed to."""

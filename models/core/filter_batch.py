@@ -1,5 +1,6 @@
 """Many filters of one specification, side by side in arrays."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
@@ -67,20 +68,21 @@ class FilterBatch(Generic[Forecast]):
             batch.calibration[name] = values.repeat(count, axis=0)
         return batch
 
-    def put(self, slot: int, other: "FilterBatch[Forecast]") -> None:
-        """Copy in the first filter of another batch, growing to hold the slot."""
+    def put(self, slots: list[int], singles: Sequence["FilterBatch[Forecast]"]) -> None:
+        """Copy in batches of one, growing to hold their slots."""
+        places, size = np.array(slots), max(slots) + 1
 
-        def with_row(own: Floats, theirs: Floats) -> Floats:
-            if slot >= len(own):
-                own = np.resize(own, (max(slot + 1, 2 * len(own)), *own.shape[1:]))
-            own[slot] = theirs[0]
+        def with_rows(own: Floats, theirs: list[Floats]) -> Floats:
+            if size > len(own):
+                own = np.resize(own, (max(size, 2 * len(own)), *own.shape[1:]))
+            own[places] = np.concatenate(theirs)
             return own
 
-        self.thetas = with_row(self.thetas, other.thetas)
-        self.weights = with_row(self.weights, other.weights)
-        self.states = with_row(self.states, other.states)
-        for name, values in self.calibration.items():
-            self.calibration[name] = with_row(values, other.calibration[name])
+        self.thetas = with_rows(self.thetas, [each.thetas for each in singles])
+        self.weights = with_rows(self.weights, [each.weights for each in singles])
+        self.states = with_rows(self.states, [each.states for each in singles])
+        for name, own in self.calibration.items():
+            self.calibration[name] = with_rows(own, [each.calibration[name] for each in singles])
 
     def run(self, observed: Floats, context: Context) -> PredictedState:
         """Forecast each row and then learn from it, in order. A row of NaN only forecasts."""

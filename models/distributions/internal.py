@@ -19,8 +19,8 @@ def log_mass(forecast: ZeroAugmented, lower: Floats, upper: Floats) -> Floats:
     return forecast._log_mass(lower, upper)
 
 
-def quote_pits(
-    forecast: QuoteChanges, changes: Floats, uniform: Floats, probability: Floats
-) -> dict[str, Numbers]:
-    """`QuoteChanges.pits`, where the probability of the changes is known already."""
-    return forecast._pits(changes, uniform, probability)
+def quote_score_and_pits(
+    forecast: QuoteChanges, changes: Floats, uniform: Floats
+) -> tuple[Numbers, dict[str, Numbers]]:
+    """`logpdf` and `pits`, for the price of one. The forecast's own figures are then free too."""
+    return forecast._score_and_pits(changes, uniform)

@@ -187,12 +187,13 @@ class QuoteChanges(Inflated, family="quote_changes"):
             The PITs `bid`, `ask`, `ask_given_bid` and `bid_given_ask`. An outcome with no positive
             spread gives NaN.
         """
-        return self._pits(x, uniform, self.pmf(x))
+        return self._score_and_pits(x, uniform)[1]
 
-    def _pits(self, x: Numbers, uniform: Numbers, cell: Numbers) -> dict[str, Numbers]:
-        """`cell` is each outcome's probability."""
-        x = as_array(x)
-        x = np.broadcast_to(x, (*np.broadcast_shapes(x.shape[:-1], self.bid._shape), 2))
+    def _score_and_pits(self, x: Numbers, uniform: Numbers) -> tuple[Numbers, dict[str, Numbers]]:
+        """`logpdf` and `pits`, from one walk along the truncation's edge."""
+        given = as_array(x)
+        require(given.shape[-1:] == (2,), "an outcome has 2 changes")
+        x = np.broadcast_to(given, (*np.broadcast_shapes(given.shape[:-1], self.bid._shape), 2))
         valid = self._allows(x)
         x = np.where(valid[..., None], x, 0.0)
         uniform = as_array(uniform)
@@ -204,6 +205,10 @@ class QuoteChanges(Inflated, family="quote_changes"):
         corners += [(b, a) for b in (highest_bid, bid - 1) for a in (ask, ask - 1)]
         removed, cdfs = self._sum_removed(x, np.moveaxis(np.array(corners), (0, 1), (-2, -1)))
         locked, ask_below, cleared, bid_below = np.moveaxis(cdfs[..., ::2] - cdfs[..., 1::2], -1, 0)
+        if x.shape[:-1] == self.bid._shape:
+            vars(self).setdefault("_removed", removed)
+        score = self.logpdf(given)
+        cell = np.exp(score)
 
         def both_pits(side: int, kept: Numbers, other_below: Numbers) -> tuple[Numbers, Numbers]:
             """Of one side, and of the other given it, from the kept part of its strip."""
@@ -226,7 +231,8 @@ class QuoteChanges(Inflated, family="quote_changes"):
             "ask_given_bid": ask_given_bid,
             "bid_given_ask": bid_given_ask,
         }
-        return {k: plain(np.where(valid, np.clip(v, 0.0, 1.0), np.nan)) for k, v in pits.items()}
+        pits = {k: plain(np.where(valid, np.clip(v, 0.0, 1.0), np.nan)) for k, v in pits.items()}
+        return score, pits
 
     @property
     def _sides(self) -> tuple[IntegerHurdle, ...]:

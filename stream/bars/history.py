@@ -140,6 +140,10 @@ class History:
         """How many of a symbol's rows start in this time."""
         return max(self._rings.index(slot, until) - self._rings.index(slot, since), 0)
 
+    def has_any_since(self, slots: Ints, since: int) -> bool:
+        """Whether any of these symbols has a row that starts at this time or later."""
+        return bool((self._rings.newest[slots] >= since).any())
+
     def reaches_back(self, slot: int, stamp: int) -> bool:
         """Whether it still has all of a symbol's bars since a time, and those that lead to them."""
         return not self._rings.has_dropped(slot) or self._rings.index(slot, stamp) >= self._lead

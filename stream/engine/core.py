@@ -168,19 +168,27 @@ class EngineCore:
     def drain(self) -> Iterator[EngineOutput]:
         """Close the bars that are over. Each bar is forecast before it closes."""
         self.intake.silences.watch(self.clock.now)
+        until = max(self.clock.now - self.resolved.lateness_ns, self._closes_through)
         while (bar := self.timeline.upcoming(1)) is not None:
+            is_over = bool(bar.ends[0] <= until)
+            is_awake = bool(bar.ends[0] > self.asleep_until)
+            # A bar that is over before it opens is forecast with those that close along with it.
+            in_one_go = is_over and not (self._is_open or self._follows_each_bar)
+            if self.panel.bars_behind and not (in_one_go and is_awake == self._was_forecast):
+                yield self.output()
             if not self._is_open:
-                yield self.output(*self._open(bar))
+                self._open(bar)
+                if not in_one_go:
+                    yield self.output(*self._forecast(bar))
             self.panel.refits.keep_busy()
-            until = max(self.clock.now - self.resolved.lateness_ns, self._closes_through)
-            if bar.ends[0] > until:
+            if not is_over:
                 self.builder.fill(bar)
                 break
-            if bar.ends[0] <= self.asleep_until:
-                until = int(bar.ends[0]) if self._was_forecast else min(until, self.asleep_until)
-            bars = self.timeline.upcoming(self._room(int(bar.starts[0])), until)
-            assert bars is not None
-            yield self.output(self._close(bars))
+            self._close(self._closing(bar, until), was_sent=self._was_forecast and not in_one_go)
+            if not (in_one_go and self._may_stay_behind):
+                yield self.output()
+        if self.panel.bars_behind:
+            yield self.output()
         self.panel.refits.keep_busy()
         if self.intake.auctions.are_waiting:
             yield self.output()
@@ -212,7 +220,8 @@ class EngineCore:
             start = int(bar.starts[0])
             self.intake.outages.add(Scope(), Reason.NOT_RUNNING, noticed=start, since=now)
         self.refits_on_schedule = False
-        yield self.output(self._close(bar))
+        self._close(bar, was_sent=self._was_forecast)
+        yield self.output()
 
     def reopen(self) -> None:
         """Have the open bar forecast anew, because the models have changed."""
@@ -236,7 +245,8 @@ class EngineCore:
         return None if bar is None else int(bar.ends[0]) + self.resolved.lateness_ns
 
     def output(self, *batches: ForecastBatch) -> EngineOutput:
-        """These batches, with the events, auctions and horizons that have not been passed on."""
+        """All that has not been passed on, and then these batches."""
+        batches = (*self.panel.take_closed(), *batches)
         further, self._further = self._further, []
         return EngineOutput(
             self.config,
@@ -286,7 +296,7 @@ class EngineCore:
                 since=status.since,
             )
 
-    def _open(self, bar: BarRange) -> list[ForecastBatch]:
+    def _open(self, bar: BarRange) -> None:
         start, session = int(bar.starts[0]), self.resolved.session
         if bar.begins_day:
             self._note_absent_days(start)
@@ -300,6 +310,8 @@ class EngineCore:
         self.panel.open(bar)
         self._is_open = True
         self._was_forecast = bool(bar.ends[0] > self.asleep_until)
+
+    def _forecast(self, bar: BarRange) -> list[ForecastBatch]:
         batch = self.panel.forecast(bar) if self._was_forecast else None
         if self.horizons:
             self._further += self.horizons.open(bar, batch)
@@ -310,7 +322,7 @@ class EngineCore:
     def _note_absent_days(self, now: int) -> None:
         """Trading days that got no bars. Not even a daily return may span them."""
         since, session = self.timeline.closed_until, self.resolved.session
-        if since == EARLIEST or not session.open_time(since, now):
+        if since in (EARLIEST, now) or not session.open_time(since, now):
             return
         # Where the session names no days, weekends are no news, nor are a daily table's holidays.
         is_news = not self.resolved.is_daily and session.has_weekday(since, now)
@@ -319,6 +331,26 @@ class EngineCore:
         self.panel.events.of_absent_days(self.panel.last_bars, since, now)
         if session.is_calendar:  # Plain hours know no holidays.
             self.builder.end_stretch(slice(None))
+
+    @property
+    def _follows_each_bar(self) -> bool:
+        """Horizons and portfolios start from the filters as they stand at a bar."""
+        return bool(self.horizons or self.config.portfolios)
+
+    @property
+    def _may_stay_behind(self) -> bool:
+        rows = self.panel.bars_behind * len(self.intake.slots)
+        return self.panel.may_stay_behind and rows < _MOST_ROWS_AT_ONCE
+
+    def _closing(self, bar: BarRange, until: int) -> BarRange:
+        """The bars that close together with this one."""
+        if bar.ends_day:
+            return bar
+        if bar.ends[0] <= self.asleep_until:
+            until = int(bar.ends[0]) if self._was_forecast else min(until, self.asleep_until)
+        bars = self.timeline.upcoming(self._room(int(bar.starts[0])), until)
+        assert bars is not None
+        return bars
 
     def _room(self, start: int) -> int:
         """How many bars may close together."""
@@ -329,29 +361,29 @@ class EngineCore:
             _MOST_ROWS_AT_ONCE // (len(self.intake.slots) or 1) + 1,
         )
 
-    def _close(self, closing: BarRange) -> ForecastBatch:
+    def _close(self, closing: BarRange, was_sent: bool) -> None:
         outages, end = self.intake.outages, int(closing.ends[-1])
         bars = self.builder.close(closing, outages.reasons(closing, len(self.intake.slots)))
-        self.tally["in_missing_bars"] += int(bars["ticks"][bars["missing"]].sum())
-        batch = self.panel.learn(closing, bars, self._was_forecast)
+        self.panel.close(closing, bars, self._was_forecast, was_sent)
         if self.horizons:
-            self._further += self.horizons.observe(batch)
+            self._further += self.horizons.observe(self.panel.last_closed())
         for outage in outages.pass_bar(end):
             self._unlearn(outage, before=int(closing.starts[-1]))
         if closing.ends_day:
             self._end_day(end)
         if self.horizons:
-            self._further += self.horizons.settle(batch)
-        self.desk.close(batch, self._further)
+            self._further += self.horizons.settle(self.panel.last_closed())
+        if self.config.portfolios:
+            self.desk.close(self.panel.last_closed(), self._further)
         if self.refits_on_schedule:
             self.panel.plan_refits(end, closing.ends_day)
         self.timeline.close(closing)
         self._is_open = False
-        return batch
 
     def _end_day(self, now: int) -> None:
         absent = self.panel.end_day(now)
-        self.builder.end_stretch(absent)
+        if len(absent):
+            self.builder.end_stretch(absent)
         if self.horizons:
             self.horizons.take_back(absent, self.panel.day.open, now)
 

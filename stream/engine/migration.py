@@ -225,4 +225,5 @@ def _plan(saved: _Tree, numbers: _BarNumbers) -> _Tree:
         "waited": numbers.count - saved["cutoff"],
         "overdue": saved["overdue"],
         "with_summaries": saved["with_summaries"],
+        "is_routine": False,
     }

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -39,6 +39,7 @@ class ForecastBatch:
         last_bars: Each symbol's bar before the first.
         bars: By bar and slot, or None for the open bar.
         was_heard: False for bars that passed while the engine was not running.
+        was_first_sent: Whether the first bar's forecast was in an earlier batch, of the open bar.
     """
 
     config: Config
@@ -50,7 +51,10 @@ class ForecastBatch:
     last_bars: Records
     bars: Records | None
     was_heard: bool = True
+    was_first_sent: bool = False
+    _figures: dict[str, Columns] = field(default_factory=dict)
     _columns: Columns | None = None
+    _scored: Columns | None = None
     _densities: Columns | None = None
 
     @property
@@ -62,11 +66,12 @@ class ForecastBatch:
     def without_forecasts(self) -> "ForecastBatch":
         """The bars alone, because nobody could have been told their forecasts in time."""
         no_ids = np.full(len(self.symbols), None)
-        return replace(self, params_ids=no_ids, parts=[], was_heard=False)
+        return replace(self, params_ids=no_ids, parts=[], was_heard=False, _figures={})
 
     def reuse(self, open_bar: "ForecastBatch | None") -> None:
         """Take the columns that were worked out when this bar was still open."""
         if open_bar is not None and self._size == 1 and self.parts:
+            self._figures = open_bar._figures
             self._columns = open_bar._columns
             self._densities = open_bar._densities
 
@@ -82,6 +87,19 @@ class ForecastBatch:
         columns["volume"] = np.where(is_partial, rows["seen_volume"], rows["volume"])
         return {name: columns[name] if name in columns else rows[name] for name in BAR_COLUMNS}
 
+    def figures(self, target: Target[Any]) -> Columns:
+        """One target's columns of the forecasts, with NaN where it has no model."""
+        if target.name not in self._figures:
+            names = target.column_names(self.config)
+            columns = {name: np.full(self._size * len(self._slots), np.nan) for name in names}
+            for part in self._parts_of(target):
+                rows = self._rows_of(part)
+                values = target.columns(part.distribution, part.grid, self.config)
+                for name, column in zip(names, values, strict=True):
+                    columns[name][rows] = column
+            self._figures[target.name] = columns
+        return self._figures[target.name]
+
     def forecast_columns(self) -> Columns:
         """The forecasts, without their densities."""
         if self._columns is not None:
@@ -96,10 +114,8 @@ class ForecastBatch:
         for part in self.parts:
             rows = self._rows_of(part)
             columns[f"{part.target.name}_model"][rows] = part.model
-            names = part.target.column_names(self.config)
-            values = part.target.columns(part.distribution, part.grid, self.config)
-            for name, column in zip(names, values, strict=True):
-                columns[name][rows] = column
+            for name, column in self.figures(part.target).items():
+                columns[name][rows] = column[rows]
         self._columns = columns
         return columns
 
@@ -114,28 +130,31 @@ class ForecastBatch:
 
     def scored_columns(self) -> Columns:
         """The forecasts beside what came, with their scores."""
+        if self._scored is not None:
+            return self._scored
+        # First, since the scores of quotes work out all that their figures need.
+        scores = [self._scores(part) for part in self.parts]
         columns = self.outcome_columns()
         columns |= {name: np.full(len(columns["start"]), np.nan) for name in SCORES}
-        for part in self.parts:
+        for part, own in zip(self.parts, scores, strict=True):
             rows = self._rows_of(part)
-            for name, values in self._scores(part).items():
+            for name, values in own.items():
                 columns[name][rows] = values
+        self._scored = columns
         return columns
 
     def pits(self, target: Target[Any]) -> Floats:
         """A target's PITs, by bar and slot."""
         assert target.pit_name is not None
         pits = np.full((self._size, len(self.symbols)), np.nan)
-        for part in self.parts:
-            if part.target is target:
-                pits[:, part.slots] = self._scores(part)[target.pit_name].reshape(self._size, -1)
+        for part in self._parts_of(target):
+            pits[:, part.slots] = self._scores(part)[target.pit_name].reshape(self._size, -1)
         return pits
 
     def messages(self, **head: object) -> Iterator[Row]:
         """The forecasts that are new in this batch, with the fields of the wire after `head`."""
         size = self._size * len(self._slots)
-        # The first bar of a closed batch was sent when it opened.
-        already_sent = 0 if self.bars is None else len(self._slots)
+        already_sent = len(self._slots) if self.was_first_sent else 0
         if already_sent == size:
             return
         columns: Columns = head | {"seq": self.sequence_numbers()} | self.forecast_columns()
@@ -146,6 +165,25 @@ class ForecastBatch:
         """Each forecast's `seq`."""
         bar, slot = self._rows()
         return self.numbers[slot] + bar
+
+    def last_bar_before(self, time: int) -> "ForecastBatch":
+        """Of closed bars, the last that starts before a time."""
+        assert self.bars is not None
+        bar = int(self.bar_range.starts.searchsorted(time)) - 1
+        own = slice(bar, bar + 1)
+        whole = self.bar_range
+        return ForecastBatch(
+            config=self.config,
+            bar_range=whole._replace(
+                starts=whole.starts[own], ends=whole.ends[own], time_of_day=whole.time_of_day[own]
+            ),
+            symbols=self.symbols,
+            params_ids=self.params_ids,
+            numbers=self.numbers + bar,
+            parts=[part.of_bar(bar) for part in self.parts],
+            last_bars=self.bars[bar - 1] if bar else self.last_bars,
+            bars=self.bars[own],
+        )
 
     def density_columns(self) -> Columns:
         """Each forecast's key, and its densities as the JSON that its message has."""
@@ -168,6 +206,9 @@ class ForecastBatch:
     def _slots(self) -> Ints:
         """The symbols that have forecasts."""
         return np.flatnonzero(self.params_ids.astype(bool))
+
+    def _parts_of(self, target: Target[Any]) -> list[ModelForecasts]:
+        return [part for part in self.parts if part.target.name == target.name]
 
     def _rows(self) -> tuple[Ints, Ints]:
         """The bar and the slot of each forecast."""

@@ -14,6 +14,7 @@ from zerocast.stream.forecast.events import Events
 from zerocast.stream.market.selection import SymbolSelection
 from zerocast.stream.market.times import iso
 from zerocast.stream.targets.base import level_name
+from zerocast.stream.targets.returns import ReturnTarget
 
 _CHANCE_OF_A_RUN = 1 / 5000
 _BREACHES_REMEMBERED = 10
@@ -69,7 +70,7 @@ class Breaches:
         slots = np.flatnonzero(batch.params_ids.astype(bool))
         returns = batch.bars["log_return"][:, slots]
         for figure, tally in self.tallies.items():
-            var = batch.forecast_columns()[figure.name].reshape(returns.shape)
+            var = batch.figures(ReturnTarget())[figure.name].reshape(returns.shape)
             loss = -returns if figure.side == "long" else returns
             is_breach = loss > var
             checked = tally["bars"][slots] + (~np.isnan(loss - var)).cumsum(axis=0)

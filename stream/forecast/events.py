@@ -15,6 +15,7 @@ from zerocast.stream.market.session import Session
 from zerocast.stream.market.timeline import BarRange
 from zerocast.stream.market.times import iso
 
+_BREACHES = ("breach", "breach_run")
 _WHY_MISSING = {
     Reason.HALT: "trading is halted",
     Reason.NOT_RUNNING: "an outage, as the service was not running",
@@ -79,6 +80,8 @@ class Events:
             is_first: Which of `before` and `bars`, stacked, are a symbol's first bar. If we began
                 to listen in that bar, it is missing, but nothing was interrupted.
         """
+        if not (np.count_nonzero(bars["reason"]) or np.count_nonzero(before["reason"])):
+            return
         reasons = np.vstack([each["reason"] * each["exists"] for each in (before, bars)])
         was_not_listening = (reasons == Reason.NOT_RUNNING) | (reasons == Reason.FEED_DOWN)
         reasons[is_first & was_not_listening] = Reason.WHOLE
@@ -138,6 +141,7 @@ class Events:
 
     def take(self) -> list[Event]:
         """All that wait, oldest first."""
-        events = sorted(self._waiting, key=lambda event: event.ts)
+        # A breach shows only when the models catch up, but it leads all else of its moment.
+        events = sorted(self._waiting, key=lambda event: (event.ts, event.kind not in _BREACHES))
         self._waiting = []
         return events

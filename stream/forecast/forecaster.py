@@ -14,7 +14,8 @@ from zerocast.models.common.documents import require_keys
 from zerocast.models.common.spec import type_name
 from zerocast.models.core.filter_batch import FilterBatch, PredictedState
 from zerocast.models.core.inputs import Context
-from zerocast.models.core.stored import StoredFilter, restore_filter, store_filter
+from zerocast.models.core.stored import restore_filter, store_filter
+from zerocast.models.distributions.internal import take
 from zerocast.stream.bars.history import History
 from zerocast.stream.bars.window import Window
 from zerocast.stream.market.selection import SymbolSelection, joined_entries
@@ -47,6 +48,10 @@ class ModelForecasts(NamedTuple):
     grid: Floats
     jumps: int
     model: str
+
+    def of_bar(self, bar: int) -> "ModelForecasts":
+        rows = bar * len(self.slots) + np.arange(len(self.slots))
+        return self._replace(distribution=take(self.distribution, rows), grid=self.grid[rows])
 
 
 @dataclass
@@ -84,6 +89,8 @@ class Forecaster:
         self._origins: dict[int, _Origin] = {}
         # The symbols that were installed, and have not caught up.
         self._behind: set[int] = set()
+        # Their filters, until those are in their groups.
+        self._incoming: dict[int, FilterBatch[Any]] = {}
 
     def add_symbols(self, count: int) -> None:
         self._group_of = np.append(self._group_of, np.full(count, _NO_FILTER))
@@ -109,8 +116,8 @@ class Forecaster:
 
     def install(self, slot: int, fitted: Fitted, cutoff_time: int) -> None:
         """Take a refit's filter. `catch_up` must follow before the next bar."""
-        assert fitted.filter is not None
-        self._put(slot, fitted.filter, fitted.grid)
+        self._incoming[slot] = fitted.batch
+        self._grids[slot] = fitted.grid
         self._origins[slot] = _Origin(
             fitted.fallback_level, cutoff_time, fitted.observations, fitted.candidates
         )
@@ -119,6 +126,7 @@ class Forecaster:
 
     def catch_up(self, history: History, day_open: int) -> None:
         """Bring the filters that were installed through the bars since their cut-offs."""
+        self._put_incoming()
         behind = np.array(sorted(self._behind), np.int64)
         self._behind.clear()
         for slots, cutoff in self._alike(behind):
@@ -129,10 +137,11 @@ class Forecaster:
             self._checkpoint_times[slots] = checkpoint_time
             self._run_past(slots, history, checkpoint_time, LATEST)
 
-    def begin_day(self, day_open: int) -> None:
+    def set_checkpoints(self, now: int) -> None:
+        """A day begins or ends, and what has been learned so far is final."""
         for group in self._groups:
             group.checkpoints = group.batch.states.copy()
-        self._checkpoint_times[:] = day_open
+        self._checkpoint_times[:] = now
 
     def roll_back(self, slots: Ints) -> None:
         """Undo what these symbols have learned since their checkpoints."""
@@ -161,6 +170,7 @@ class Forecaster:
         """The symbol's fit, for a refit whose window ends at `until`."""
         if (origin := self._origins.get(slot)) is None:
             return None
+        self._put_incoming()
         batch = self._group(slot).batch
         return InUse(
             origin.fallback_level,
@@ -189,7 +199,9 @@ class Forecaster:
                 yield np.array(run[first : first + _SYMBOLS_AT_ONCE]), time
 
     def _run_past(self, slots: Ints, history: History, since: int, until: int) -> None:
-        if since < until and len(window := history.between(slots, since, until)):
+        if since >= until or not history.has_any_since(slots, since):
+            return
+        if len(window := history.between(slots, since, until)):
             self._step(slots, window)
 
     def _step(self, slots: Ints, window: Window) -> tuple[Floats, PredictedState]:
@@ -200,17 +212,22 @@ class Forecaster:
         context = Context(rows, window.time_of_day, covariates, length=window.length)
         return observed, batch.run(observed, context)
 
-    def _put(self, slot: int, stored: StoredFilter, grid: float) -> None:
-        single = restore_filter(stored)
-        number = self._group_of_model.setdefault(single.model, len(self._groups))
-        if number == len(self._groups):
-            self._groups.append(_Group(single.pick(0), single.states.copy()))
-        group = self._groups[number]
-        group.batch.put(slot, single)
-        if len(group.checkpoints) < len(group.batch.states):
-            group.checkpoints = np.resize(group.checkpoints, group.batch.states.shape)
-        self._group_of[slot] = number
-        self._grids[slot] = grid
+    def _put_incoming(self) -> None:
+        """All the filters of one specification go into their group in one step."""
+        alike: dict[int, dict[int, FilterBatch[Any]]] = {}
+        for slot, single in self._incoming.items():
+            alike.setdefault(id(single.dynamics), {})[slot] = single  # A model is slow to hash.
+        self._incoming = {}
+        for singles in alike.values():
+            slots, first = list(singles), next(iter(singles.values()))
+            number = self._group_of_model.setdefault(first.model, len(self._groups))
+            if number == len(self._groups):
+                self._groups.append(_Group(first.pick(0), first.states.copy()))
+            group = self._groups[number]
+            group.batch.put(slots, list(singles.values()))
+            if len(group.checkpoints) < len(group.batch.states):
+                group.checkpoints = np.resize(group.checkpoints, group.batch.states.shape)
+            self._group_of[slots] = number
 
     def snapshot(self) -> list[dict[str, Any]]:
         return [self._stored(slot, origin) for slot, origin in self._origins.items()]
@@ -242,7 +259,9 @@ class Forecaster:
             slot = entry["slot"]
             if not is_kept[slot]:
                 continue
-            self._put(slot, entry["filter"], math.nan if entry["grid"] is None else entry["grid"])
+            self._incoming[slot] = restore_filter(entry["filter"])
+            self._put_incoming()
+            self._grids[slot] = math.nan if entry["grid"] is None else entry["grid"]
             self._group(slot).checkpoints[slot] = entry["checkpoint"]
             self._checkpoint_times[slot] = entry["checkpoint_time"]
             candidates = [Candidate.restored(each) for each in entry["candidates"]]

@@ -11,12 +11,13 @@ from zerocast.models.common.arrays import Ints, Mask, Records
 from zerocast.models.common.documents import require_keys
 from zerocast.stream.bars.books import PREFIX, count_books
 from zerocast.stream.bars.history import History
-from zerocast.stream.bars.records import BAR, CARRIED
+from zerocast.stream.bars.records import BAR, CARRIED, as_bytes
 from zerocast.stream.bars.regressors import LACKING, Regressors
 from zerocast.stream.bars.window import Window
 from zerocast.stream.config.resolved import CorporateAction
 from zerocast.stream.config.settings import Config, resolved
 from zerocast.stream.forecast.activity import Activity
+from zerocast.stream.forecast.backlog import Backlog, Stretch
 from zerocast.stream.forecast.batch import ForecastBatch
 from zerocast.stream.forecast.breaches import Breaches
 from zerocast.stream.forecast.corporate_actions import CorporateActions, split_prices
@@ -38,7 +39,7 @@ _KEYS = (
 
 
 class Panel:
-    """Takes all symbols through each bar: `open`, `forecast`, `learn`, and `plan_refits`.
+    """Takes all symbols through each bar: `open`, `forecast`, `close`, and `plan_refits`.
 
     Attributes:
         last_bars: Each symbol's last closed bar.
@@ -73,6 +74,19 @@ class Panel:
         self._numbers = np.empty(0, np.int64)
         self._closed_until = EARLIEST
         self._open_batch: ForecastBatch | None = None
+        self._backlog = Backlog()
+        self._closed: list[ForecastBatch] = []
+
+    @property
+    def bars_behind(self) -> int:
+        """How many closed bars the models have yet to see."""
+        return self._backlog.bars
+
+    @property
+    def may_stay_behind(self) -> bool:
+        """False once they have had to catch up, and when a new refit wants the history."""
+        plans = self.refits.plans
+        return not (self._closed or (plans and plans[-1].waited == 0))
 
     @property
     def is_forecast(self) -> Mask:
@@ -108,52 +122,61 @@ class Panel:
         start = int(bar.starts[0])
         if bar.begins_day:
             self.day.begin(start)
-            for forecaster in self._forecasters:
-                forecaster.begin_day(start)
+            self._backlog.set_checkpoint(start)
         # The bar after a break is forecast when the break begins.
         self.regressors.open_bar(start if bar.begins_day else self._closed_until)
+        if not self.refitter.has_due(bar):
+            return
+        self._catch_up()
         was_warming_up = ~self.is_forecast if self._config.settings.regressors else None
-        self.refitter.install_due(bar)
+        self.refitter.install_due(start)
         if was_warming_up is not None:
             for slot in np.flatnonzero(was_warming_up & self.is_forecast).tolist():
                 self._report_regressors(slot, start)
 
     def forecast(self, bar: BarRange, is_new: bool = True) -> ForecastBatch:
         """Forecast the open bar. Unless the forecast is new, it keeps its `seq`."""
+        self._catch_up()
         if is_new:
             self._numbers = self._numbers + self.is_forecast
         window = self.history.next_bar(bar.starts, self.regressors.of_bars(bar.starts))
-        self._open_batch = self._run(bar, window, None)
+        self._open_batch = self._run(bar, window, self.last_bars, None)
         return self._open_batch
 
-    def learn(self, closed: BarRange, bars: Records, was_forecast: bool) -> ForecastBatch:
-        """Forecast and learn closed bars, which are indexed by bar and slot."""
-        window = self.history.append(bars, closed.starts, self.regressors.of_bars(closed.starts))
-        batch = self._run(closed, window, bars)
-        if was_forecast:
-            # The first was numbered when it opened.
-            self._numbers = self._numbers + (len(bars) - 1) * self.is_forecast
-            batch.reuse(self._open_batch)
-        else:
-            batch = batch.without_forecasts()
-        self._open_batch = None
-        self._counts.update(count_books(bars, self._config.interval_ns))
-        self._counts[f"{PREFIX}jump"] += sum(part.jumps for part in batch.parts)
-        self.breaches.observe(batch)
-        self.activity.observe(bars, self.is_wanted)
+    def close(self, closed: BarRange, bars: Records, is_forecast: bool, was_sent: bool) -> None:
+        """Take closed bars. The models see them once their forecasts or filters are needed.
+
+        Args:
+            bars: By bar and slot.
+            is_forecast: Whether they get forecasts.
+            was_sent: Whether the first has had its own already, from `forecast`.
+        """
+        regressors = self.regressors.of_bars(closed.starts)
+        self._backlog.add(Stretch(closed, bars, regressors, self.last_bars, is_forecast, was_sent))
         is_first = self.refitter.schedule.observe(bars)
         self.events.of_missing_bars(closed, self.last_bars, bars, is_first)
-        self.last_bars = bars[-1].copy()
+        self.last_bars = as_bytes(bars[-1]).copy().view(BAR)
         self._closed_until = int(closed.ends[-1])
         self.events.of_calendar(self._config.session, self.last_bars, int(closed.starts[0]))
         self.day.observe(bars)
-        self.refitter.triggers.observe(batch.pits)
         self.refitter.count_bars(len(bars))
-        for slot, bar in np.argwhere(is_first[1:].T).tolist():
+        for slot, bar in zip(*is_first[1:].T.nonzero(), strict=True):
             self.events.of_warm_up(slot, closed.starts[bar], self._config.settings)
-        return batch
+
+    def last_closed(self) -> ForecastBatch:
+        """The batch that ends with the last closed bar. `take_closed` will give it too."""
+        self._catch_up()
+        return self._closed[-1]
+
+    def take_closed(self) -> list[ForecastBatch]:
+        """The closed bars that have not been passed on, with their forecasts."""
+        self._catch_up()
+        closed, self._closed = self._closed, []
+        return closed
 
     def plan_refits(self, now: int, ends_day: bool) -> None:
+        if self._config.settings.drift:
+            self._catch_up()
         self.refitter.plan_due(self.last_bars, self.is_wanted, now, ends_day)
 
     def unlearn(self, slots: Ints, since: int, until: int, only_empty: bool) -> Ints:
@@ -162,6 +185,7 @@ class Panel:
         Returns:
             The symbols that had any.
         """
+        self._catch_up()
         changed = self._forget(slots, since, until, only_empty)
         for forecaster in self._forecasters:
             forecaster.run_again(changed, self.history)
@@ -170,9 +194,12 @@ class Panel:
     def end_day(self, now: int) -> Ints:
         """Take back the day of the symbols whose data seem to be absent, and return those."""
         absent = self.report_idle(now)
-        self._forget(absent, self.day.open, LATEST)
-        for forecaster in self._forecasters:
-            forecaster.roll_back(absent)
+        if len(absent):
+            self._catch_up()
+            self._forget(absent, self.day.open, LATEST)
+            for forecaster in self._forecasters:
+                forecaster.roll_back(absent)
+        self._backlog.set_checkpoint(now)
         self.day.end()
         return absent
 
@@ -204,6 +231,7 @@ class Panel:
         """
         if not self.refitter.schedule.is_born[slot]:
             return False
+        self._catch_up()
         # It may have been declared only after its day had begun.
         is_on_time = self._closed_until <= day_open
         if action.kind == "split":
@@ -239,7 +267,41 @@ class Panel:
             self.history.reprice(slot, self.last_bars[slot])
         return int(gained.sum())
 
-    def _run(self, bar_range: BarRange, window: Window, bars: Records | None) -> ForecastBatch:
+    def _catch_up(self) -> None:
+        backlog, self._backlog = self._backlog, Backlog()
+        if stretch := backlog.before_checkpoint():
+            self._learn(stretch)
+        if backlog.checkpoint_time is not None:
+            for forecaster in self._forecasters:
+                forecaster.set_checkpoints(backlog.checkpoint_time)
+        if stretch := backlog.since_checkpoint():
+            self._learn(stretch)
+
+    def _learn(self, stretch: Stretch) -> None:
+        """Forecast closed bars, and learn from each."""
+        bars = stretch.bars
+        window = self.history.append(bars, stretch.bar_range.starts, stretch.regressors)
+        if stretch.is_forecast and not stretch.was_first_sent:
+            self._numbers = self._numbers + self.is_forecast
+        batch = self._run(stretch.bar_range, window, stretch.before, bars)
+        batch.was_first_sent = stretch.was_first_sent
+        if stretch.is_forecast:
+            self._numbers = self._numbers + (len(bars) - 1) * self.is_forecast
+            batch.reuse(self._open_batch if stretch.was_first_sent else None)
+        else:
+            batch = batch.without_forecasts()
+        self._open_batch = None
+        self._counts.update(count_books(bars, self._config.interval_ns))
+        self._counts["in_missing_bars"] += int(bars["ticks"][bars["missing"]].sum())
+        self._counts[f"{PREFIX}jump"] += sum(part.jumps for part in batch.parts)
+        self.breaches.observe(batch)
+        self.activity.observe(bars, self.is_wanted)
+        self.refitter.triggers.observe(batch.pits)
+        self._closed.append(batch)
+
+    def _run(
+        self, bar_range: BarRange, window: Window, before: Records, bars: Records | None
+    ) -> ForecastBatch:
         return ForecastBatch(
             config=self._config.settings,
             bar_range=bar_range,
@@ -247,7 +309,7 @@ class Panel:
             params_ids=np.where(self.is_wanted, self.refitter.params_ids, np.array(None)),
             numbers=self._numbers,
             parts=[part for each in self._forecasters for part in each.run(window, self.is_wanted)],
-            last_bars=self.last_bars.copy(),
+            last_bars=as_bytes(before).copy().view(BAR),
             bars=bars,
         )
 

@@ -84,15 +84,18 @@ class Refitter:
         if self._bars_to_review() == self._config.review_bars:
             self._review(last_bars, now)
         due = self.schedule.due(ends_day)
-        if not len(due):
+        if not due:
             return
         busy = {plan.slot for plan in self.queue.plans if plan.overdue}
         seems_absent = self._day.seems_absent()
-        for slot in due[is_wanted[due]].tolist():
+        for slot, is_routine in due.items():
+            if not is_wanted[slot]:
+                continue
             if slot in busy:
                 self._counts["refits_skipped"] += 1
                 continue
             plan = self.plan(slot, last_bars[slot], now)
+            plan.is_routine = is_routine
             if seems_absent[slot]:
                 plan.until = self._day.open
 
@@ -110,12 +113,15 @@ class Refitter:
         self.plan(slot, last_bar, now).overdue = True
         self.schedule.renew(slot, within=self._config.review_bars, age=self._config.review_bars)
 
-    def install_due(self, bar: BarRange) -> None:
-        """Put into effect the refits that are due when a bar opens."""
-        now = int(bar.starts[0])
+    def has_due(self, bar: BarRange) -> bool:
+        """Mark the refits that fall due as a bar opens, and say whether any is."""
         overnight = bar.begins_day and bar.follows_close
         for plan in self.queue.plans:
             plan.overdue |= overnight or plan.waited >= self._config.settings.refit_delay_bars
+        return any(plan.overdue for plan in self.queue.plans)
+
+    def install_due(self, now: int) -> None:
+        """Put those into effect."""
         for plan, outcome in self.queue.take(now, wait=self._config.settings.clock != "wall"):
             self._install(plan, outcome, now)
         self._catch_up()
@@ -166,6 +172,7 @@ class Refitter:
             in_use=in_use,
             with_summaries=plan.with_summaries,
             has_older_bars=self._history.count(plan.slot, EARLIEST, plan.cutoff_time) > window_bars,
+            is_routine=plan.is_routine,
         )
 
     def _install(self, plan: Plan, outcome: Outcome, now: int) -> None:

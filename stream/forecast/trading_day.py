@@ -62,6 +62,8 @@ class TradingDay:
 
     def report_idle(self, among: Mask, now: int) -> Ints:
         """Say what is assumed of each symbol with no tick today, and return the absent ones."""
+        if self._is_active.all():
+            return np.empty(0, np.int64)
         absent = np.flatnonzero(among & self.seems_absent())
         quiet = np.flatnonzero(among & self._is_idle() & self._would_be_quiet())
         for slot in absent.tolist():

@@ -1,7 +1,7 @@
 """The feed's clock, and its guard against a wild stamp."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,17 +9,35 @@ import numpy as np
 from zerocast.models.common.arrays import Ints, Mask, compiled
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.market.ticks import NUMBER, REFUSED, Ticks
-from zerocast.stream.market.times import EARLIEST, NO_TIME
+from zerocast.stream.market.times import DAY, EARLIEST, NO_TIME
 
 _DAYS_TRUSTED_AT_THE_END = 7
 _MOST_HELD = 5_000
+_LONGEST_JUMP_IN_A_RUN = 30 * DAY
 
 
 class Admitted(NamedTuple):
-    """A run of ticks with no jump inside, and the clock just before each."""
+    """A run of ticks, and the clock just before each."""
 
     ticks: Ticks
     clock_before: Ints
+
+
+def joined(runs: Iterable[Admitted]) -> Iterator[Admitted]:
+    """Fewer runs, since each has a fixed cost. A jump of over a month still ends one."""
+    group: list[Admitted] = []
+    for run in runs:
+        if group and run.ticks.ts[0] > run.clock_before[0] + _LONGEST_JUMP_IN_A_RUN:
+            yield _as_one(group)
+            group = []
+        group.append(run)
+    if group:
+        yield _as_one(group)
+
+
+def _as_one(runs: list[Admitted]) -> Admitted:
+    ticks, clocks = zip(*runs, strict=True)
+    return runs[0] if len(runs) == 1 else Admitted(Ticks.join(ticks), np.concatenate(clocks))
 
 
 class Clock:

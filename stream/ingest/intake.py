@@ -11,7 +11,7 @@ from zerocast.models import InputError
 from zerocast.models.common.arrays import Ints, Mask
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.ingest.auctions import Auctions
-from zerocast.stream.ingest.clock import Admitted, Clock
+from zerocast.stream.ingest.clock import Admitted, Clock, joined
 from zerocast.stream.ingest.feed_records import FeedRecord, follow_unreadable
 from zerocast.stream.ingest.outages import Outages, Scope
 from zerocast.stream.ingest.refusals import place_refusals
@@ -84,8 +84,9 @@ class Intake:
         """Admit rows in their order of arrival. `is_live` says that a feed has sent them."""
         if self.clock.is_wall and self.clock.now == EARLIEST:
             raise InputError("on the wall clock, call advance(now) before the first tick")
-        runs = self.clock.admit(self._without_faults(ticks))
-        return [self._place(run, is_live) for run in runs if len(run.ticks)]
+        runs = (run for run in self.clock.admit(self._without_faults(ticks)) if len(run.ticks))
+        # What a feed's numbers show is dated by the run in which they come.
+        return [self._place(run, is_live) for run in (runs if is_live else joined(runs))]
 
     def finish(self) -> list[Placed]:
         """No row will follow."""

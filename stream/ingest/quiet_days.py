@@ -40,8 +40,8 @@ class QuietDays:
     def _begin(self, day: int) -> None:
         if self._day > EARLIEST:
             self._record.end_day(np.array([self._events_today]))
-            opens = np.unique(self._config.session.spans(self._day, day)[:, 2])
-            passed_over = opens[(opens > self._day) & (opens < day)].tolist()
+            opens = self._config.session.spans(self._day, day)[:, 2].tolist()
+            passed_over = sorted({open_ for open_ in opens if self._day < open_ < day})
             if passed_over and self._are_quiet(len(passed_over)):
                 for open_ in passed_over:
                     if open_ >= self._timeline.closed_until:

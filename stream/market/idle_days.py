@@ -56,8 +56,9 @@ class IdleDays:
         """Note how many events each source had in a day."""
         records = self.records
         ends_run = (events > 0) & (records["run"] > 0)
-        records["quiet_days"] += records["run"] * (ends_run & self.is_quiet(0))
-        records["idle_runs"] += ends_run
+        if ends_run.any():
+            records["quiet_days"] += records["run"] * (ends_run & self.is_quiet(0))
+            records["idle_runs"] += ends_run
         records["active_days"] += events > 0
         records["events"] += events
         records["run"] = (records["run"] + 1) * ((events == 0) & (records["active_days"] > 0))

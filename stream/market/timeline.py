@@ -3,7 +3,7 @@
 import bisect
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ _DAYS_REMEMBERED = 4
 
 
 class BarRange(NamedTuple):
-    """Successive bars of one span."""
+    """Successive bars. Those that the timeline gives are of one span."""
 
     starts: Ints
     ends: Ints
@@ -27,6 +27,17 @@ class BarRange(NamedTuple):
     begins_day: bool
     ends_day: bool
     day_close: int
+
+    @classmethod
+    def join(cls, ranges: Sequence["BarRange"]) -> "BarRange":
+        """One range of several that follow each other."""
+        return ranges[0]._replace(
+            starts=np.concatenate([each.starts for each in ranges]),
+            ends=np.concatenate([each.ends for each in ranges]),
+            time_of_day=np.concatenate([each.time_of_day for each in ranges]),
+            ends_day=ranges[-1].ends_day,
+            day_close=ranges[-1].day_close,
+        )
 
 
 class Location(NamedTuple):

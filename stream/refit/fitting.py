@@ -14,7 +14,7 @@ from zerocast.models.core.filter import batch_of
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.sample import read_sample
 from zerocast.models.core.stored import StoredFilter, restore_filter, store_filter
-from zerocast.models.numerics.optimize import EXACT, FOR_FORECASTS
+from zerocast.models.numerics.optimize import EXACT, FOR_FORECASTS, Effort
 from zerocast.stream.refit import model_choice
 from zerocast.stream.refit.messages import (
     FALLBACK_LEVELS,
@@ -23,9 +23,11 @@ from zerocast.stream.refit.messages import (
     SIMPLE,
     FallbackLevel,
     Fitted,
+    InUse,
     RefitRequest,
     RefitResult,
 )
+from zerocast.stream.refit.news import has_enough_news
 from zerocast.stream.targets import TARGETS
 from zerocast.stream.targets.base import Target
 
@@ -37,9 +39,11 @@ def run_refit(request: RefitRequest) -> RefitResult:
     """Fit each target that has a model, and of which the feed has shown something."""
     result = {}
     for target in TARGETS:
+        if target.name not in request.models:
+            continue
         typical = target.typical(request.window, request.last_bar)
-        if target.name in request.models and typical is not None:
-            result[target.name] = _TargetRefit(target, request).run(typical)
+        if typical is not None and not (refit := _TargetRefit(target, request)).can_wait():
+            result[target.name] = refit.run(typical)
     return result
 
 
@@ -50,12 +54,23 @@ class _TargetRefit:
         self._in_use = request.in_use.get(target.name)
         self._is_exact = request.with_summaries
         self._has_older_bars = request.has_older_bars
+        self._is_routine = request.is_routine
         tick_size = request.last_bar["tick_size"]
         self._window = target.for_fit(request.window, tick_size)
         self._grid = target.choose_grid(self._window, tick_size)
         self._grids = np.full(len(self._window), self._grid)
-        observed = target.inputs(target.simple, self._window, self._grids).observed
-        self._observations = int(np.count_nonzero(~np.isnan(observed).any(axis=1)))
+        self._observed = target.inputs(target.simple, self._window, self._grids).observed
+        self._observations = int(np.count_nonzero(~np.isnan(self._observed).any(axis=1)))
+
+    def can_wait(self) -> bool:
+        """Whether the fit in use will do for now."""
+        in_use = self._in_use
+        if not (self._is_routine and in_use and in_use.observations):
+            return False
+        has_news = has_enough_news(self._observed, in_use.bars_since, self._has_older_bars)
+        if has_news or self._has_new_grid(in_use):
+            return False
+        return self._was_chosen_from_these_models(in_use)
 
     def run(self, typical: list[float]) -> Fitted:
         """Take the best level that the data carry, but never step down because a fit failed."""
@@ -75,12 +90,24 @@ class _TargetRefit:
         in_use = self._in_use
         if in_use is None or self._observations >= _FAR_LESS * in_use.observations:
             return None
-        if not math.isnan(self._grid) and self._grid != in_use.grid:
-            return None  # The fit in use counts in ticks that the market has left.
+        if self._has_new_grid(in_use):
+            return None
         return (
             f"the window has {self._observations:,} bars, "
             f"and the model in use has seen {in_use.observations:,}"
         )
+
+    def _has_new_grid(self, in_use: InUse) -> bool:
+        """Whether the fit in use counts in ticks that the market has left."""
+        return not math.isnan(self._grid) and self._grid != in_use.grid
+
+    def _was_chosen_from_these_models(self, in_use: InUse) -> bool:
+        """The settings may have changed since. A stand-in says nothing of what they were."""
+        if in_use.fallback_level != FULL:
+            return True
+        if len(self._models) > 1:
+            return model_choice.are_of(self._models, in_use.candidates)
+        return bool(dynamics_of(self._models[0]).settled(in_use.params).model == in_use.model)
 
     def _is_in_use_at_least(self, level: FallbackLevel) -> bool:
         if self._in_use is None:
@@ -120,7 +147,7 @@ class _TargetRefit:
             sample = read_sample(dynamics, observed, window.time_of_day, covariates, window.length)
             require_enough(dynamics, sample, self._target.nonzero_per_parameter)
             start = self._start(dynamics.settled(sample).model, level, earlier)
-            effort = EXACT if self._is_exact else FOR_FORECASTS
+            effort = EXACT if self._is_exact else self._effort()
             fit = estimate(dynamics, sample, start, effort, self._earlier_share(model))
         except TooLittleData:
             return None
@@ -133,6 +160,9 @@ class _TargetRefit:
         fit.filter().forecast(time_of_day=0.5, covariates=known)
         summary = str(fit.summary()) if self._is_exact else None
         return self._fitted(batch_of(fit.filter()), level, summary)
+
+    def _effort(self) -> Effort:
+        return FOR_FORECASTS._replace(tolerance=self._target.leeway * FOR_FORECASTS.tolerance)
 
     def _start(
         self, model: Model[Any], level: FallbackLevel, earlier: StoredFilter | None

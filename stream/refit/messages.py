@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from zerocast.models import Model
 from zerocast.models.common.spec import Spec
-from zerocast.models.core.stored import StoredFilter
+from zerocast.models.core.filter_batch import FilterBatch
+from zerocast.models.core.stored import StoredFilter, restore_filter
 from zerocast.stream.bars.window import Window
 from zerocast.stream.refit.model_choice import Candidate
 
@@ -49,6 +51,7 @@ class RefitRequest:
         models: By the name of the target, as is `in_use`.
         with_summaries: Whether to estimate exactly, and write each fit's summary.
         has_older_bars: Whether some of the symbol's bars have left the window.
+        is_routine: Whether nothing but the default schedule calls for it.
     """
 
     symbol: str
@@ -58,6 +61,7 @@ class RefitRequest:
     in_use: dict[str, InUse]
     with_summaries: bool = False
     has_older_bars: bool = False
+    is_routine: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +84,12 @@ class Fitted:
     summary: str | None = None
     failure: str | None = None
     declined: str | None = None
+
+    @cached_property
+    def batch(self) -> FilterBatch[Any]:
+        """`filter`, as a batch of one."""
+        assert self.filter is not None
+        return restore_filter(self.filter)
 
 
 RefitResult = dict[str, Fitted]

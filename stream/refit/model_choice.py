@@ -61,10 +61,15 @@ class Candidate(NamedTuple):
 
 def candidates_for(models: Sequence[Model[Any]], earlier: Sequence[Candidate]) -> list[Candidate]:
     """The earlier candidates if they are these models, and else new ones."""
-    stored = [candidate.model for candidate in earlier]
-    if len(stored) == len(models) and all(map(is_same_model, stored, models)):
+    if are_of(models, earlier):
         return list(earlier)
     return [Candidate(to_plain(model)) for model in models]
+
+
+def are_of(models: Sequence[Model[Any]], candidates: Sequence[Candidate]) -> bool:
+    """Whether the candidates stand for just these models."""
+    stored = [candidate.model for candidate in candidates]
+    return len(stored) == len(models) and all(map(is_same_model, stored, models))
 
 
 def judge(target: Target[Any], candidates: Sequence[Candidate], new: Window) -> list[Candidate]:

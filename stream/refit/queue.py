@@ -1,5 +1,6 @@
 """Refits between their cut-off and the bar in which they take effect."""
 
+import contextlib
 import math
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -14,7 +15,10 @@ from zerocast.stream.refit.messages import Outcome, RefitRequest, RefitResult
 
 _MOST_UNDER_WAY = 64
 """Each holds a copy of its window, so the others wait as plans."""
-_KEYS = ("symbol", "slot", "cutoff", "until", "last_bar", "waited", "overdue", "with_summaries")
+_KEYS = (
+    *("symbol", "slot", "cutoff", "until", "last_bar"),
+    *("waited", "overdue", "with_summaries", "is_routine"),
+)
 
 
 @dataclass(eq=False)
@@ -27,6 +31,7 @@ class Plan:
         last_bar: The tick size, price and spread at the cut-off.
         waited: The bars that have closed since the cut-off.
         overdue: Whether it takes effect as soon as it is done.
+        is_routine: Whether nothing but the default schedule calls for it.
         future: Its result, once it has been started. This alone is not saved.
     """
 
@@ -38,6 +43,7 @@ class Plan:
     waited: int = 0
     overdue: bool = False
     with_summaries: bool = False
+    is_routine: bool = False
     future: "Future[RefitResult] | None" = None
 
     def stored(self) -> dict[str, Any]:
@@ -50,6 +56,7 @@ class Plan:
             "waited": self.waited,
             "overdue": self.overdue,
             "with_summaries": self.with_summaries,
+            "is_routine": self.is_routine,
         }
 
     @classmethod
@@ -64,6 +71,7 @@ class Plan:
             waited=saved["waited"],
             overdue=saved["overdue"],
             with_summaries=saved["with_summaries"],
+            is_routine=saved["is_routine"],
         )
 
 
@@ -80,6 +88,9 @@ class RefitLog(Protocol):
 class RefitQueue:
     """Hands plans to an executor, and gives their outcomes back in order.
 
+    A refit starts from the fit in use, so it waits until the symbol's earlier ones have taken
+    effect. Then it reads the same whenever it is sent, and after a restart too.
+
     Args:
         executor: Where refits run. With None, each runs in the caller when it falls due.
         request: Reads what a plan needs. It is called as late as can be, to spare memory.
@@ -93,6 +104,8 @@ class RefitQueue:
         self.log: RefitLog | None = None
         self.executor = executor
         self._request = request
+        self._by_slot: dict[int, list[Plan]] = {}
+        # Of the symbols' oldest plans.
         self._unsent: deque[Plan] = deque()
         self._under_way: list[Future[RefitResult]] = []
 
@@ -102,11 +115,17 @@ class RefitQueue:
 
     def add(self, plan: Plan) -> None:
         self.plans.append(plan)
-        self._unsent.append(plan)
+        own = self._by_slot.setdefault(plan.slot, [])
+        own.append(plan)
+        if len(own) == 1:
+            self._unsent.append(plan)
 
     def drop(self, slots: Collection[int]) -> None:
         """Give up the plans of these symbols."""
-        self._remove({plan for plan in self.plans if plan.slot in slots})
+        dropped = {plan for plan in self.plans if plan.slot in slots}
+        for plan in dropped:
+            self._by_slot.pop(plan.slot, None)
+        self._remove(dropped)
 
     def start_again(self, slots: Collection[int], since: int) -> None:
         """These symbols' bars from a time on have changed, so what was read of them is void."""
@@ -116,32 +135,29 @@ class RefitQueue:
                 self._unsent.append(plan)
 
     def keep_busy(self) -> None:
-        """Hand the executor more work."""
-        if self._unsent and self.executor is not None and not self._is_replaying:
-            self._under_way = [future for future in self._under_way if not future.done()]
-            while self._unsent and len(self._under_way) < _MOST_UNDER_WAY:
-                self._send(self._unsent.popleft())
+        """Hand the executor more work, and unpack what it has done."""
+        if self.executor is None or self._is_replaying:
+            return
+        for future in [future for future in self._under_way if future.done()]:
+            self._under_way.remove(future)
+            _unpack(future)
+        while self._unsent and len(self._under_way) < _MOST_UNDER_WAY:
+            self._send(self._unsent.popleft())
 
     def take(self, now: int, wait: bool) -> Iterator[tuple[Plan, Outcome]]:
         """The overdue refits, in order for each symbol. Unless told to wait, only those done."""
-        by_slot: dict[int, list[Plan]] = {}
-        for plan in self.plans:
-            by_slot.setdefault(plan.slot, []).append(plan)
         taken = set()
         for plan in self.plans:
-            own = by_slot[plan.slot]
+            own = self._by_slot[plan.slot]
             if plan is not own[0] or not plan.overdue:
                 continue
             outcome = self._outcome(plan, now, wait)
             if outcome is None:
                 continue
-            del own[0]
-            if not self._is_replaying:
-                # The later ones must read the fit in use before this one replaces it.
-                for later in own:
-                    self._send(later)
             taken.add(plan)
             yield plan, outcome
+            del own[0]
+            self._unsent.extend(own[:1])
         self._remove(taken)
 
     @property
@@ -159,7 +175,8 @@ class RefitQueue:
             return recalled
         if not wait and not self._is_ready(plan):
             return None
-        self.keep_busy()
+        if wait:
+            self.keep_busy()
         future = self._send(plan)
         try:
             outcome: Outcome = future.result()
@@ -197,3 +214,11 @@ class RefitQueue:
     @staticmethod
     def join(selections: Sequence[SymbolSelection]) -> list[dict[str, Any]]:
         return sorted(joined_entries(selections), key=lambda plan: plan["cutoff"])
+
+
+def _unpack(future: "Future[RefitResult]") -> None:
+    """A night's refits all take effect in one bar, so what can be done earlier is."""
+    with contextlib.suppress(Exception):  # It is reported when the refit falls due.
+        for fitted in future.result().values():
+            if fitted.filter is not None:
+                _ = fitted.batch

@@ -86,17 +86,22 @@ class Schedule:
         self._symbols["born"][slots] = True
         self._symbols["age"][slots] += bars
 
-    def due(self, ends_day: bool) -> Ints:
-        """The symbols to refit now, which are then put down for their next time."""
+    def due(self, ends_day: bool) -> dict[int, bool]:
+        """The symbols to refit now, which are then put down for their next time.
+
+        Returns:
+            By slot, whether the refit is routine: due only because the default period has passed.
+        """
         symbols = self._symbols
         is_due = symbols["next_refit"] <= symbols["age"]
+        is_routine = ~is_due & (self._config.settings.refit_every is None)
         self._plan_next(np.flatnonzero(is_due))
         if ends_day:
             is_due = self._due_at_close(is_due)
         # With no tick since the last refit, there is nothing new to learn.
         slots = np.flatnonzero(is_due & (symbols["has_news"] | ~symbols["has_refit"]))
         self._note_refit(slots)
-        return slots
+        return dict(zip(slots.tolist(), is_routine[slots].tolist(), strict=True))
 
     def restart(self, slots: Ints) -> None:
         """Count from a refit that was made outside the schedule."""

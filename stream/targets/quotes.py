@@ -8,7 +8,7 @@ import numpy as np
 from zerocast.models import MICH, Model
 from zerocast.models.common.arrays import Floats, Numbers, Records
 from zerocast.models.core.filter_batch import PredictedState
-from zerocast.models.distributions.internal import quote_pits
+from zerocast.models.distributions.internal import quote_score_and_pits
 from zerocast.models.distributions.quote_changes import QuoteChanges
 from zerocast.stream.bars.window import Window
 from zerocast.stream.config.settings import Config
@@ -28,6 +28,7 @@ class QuoteTarget(Target[QuoteChanges]):
     outcome_names = ("bid_change", "ask_change")
     further_score_names = ("bid_pit", "ask_pit", "ask_given_bid_pit", "bid_given_ask_pit")
     nonzero_per_parameter = 6  # Its priors hold what the data cannot.
+    leeway = 20.0  # Its last steps crawl along ridges, and make no forecast better.
 
     def observed(self, window: Window, grid: Floats) -> Floats:
         return in_ticks(_moves(window), grid[:, None])
@@ -75,8 +76,7 @@ class QuoteTarget(Target[QuoteChanges]):
         """It also gives the changes, because a forecast counts them in the ticks of its own fit."""
         came = quote_changes(realized.bars, realized.grid)
         changes = np.where(realized.bars["book_was_sound"], list(came.values()), np.nan).T
-        score = forecast.logpdf(changes)
-        pits = quote_pits(forecast, changes, realized.uniform, np.exp(score))
+        score, pits = quote_score_and_pits(forecast, changes, realized.uniform)
         return {
             **came,
             "quotes_log_score": np.where(score > -np.inf, score, np.nan),

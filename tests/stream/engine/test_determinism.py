@@ -183,3 +183,35 @@ def refitting_engine():
     engine = Engine(**SETTINGS, returns=None, quotes=None)
     engine.feed(ticks[ticks["ts"] < "2024-03-04 10:40:40Z"])
     return engine._core
+
+
+def test_a_restart_between_two_pending_refits_changes_nothing():
+    """The refits after 60 and after 120 bars are both under way when the first takes effect."""
+    settings = SETTINGS | {"refit_delay_bars": 90, "quotes": None}
+
+    def restart(engine):
+        resumed = Engine(**settings)
+        resumed._core.restore(engine._core.snapshot())
+        return resumed
+
+    ticks = feed(0, tidy=True)
+    ticks = ticks[ticks["ts"] < "2024-03-05 10:05Z"]
+    is_early = ticks["ts"] < "2024-03-04 10:52Z"
+    assert_same(
+        run([ticks[is_early], ticks[~is_early]], Engine(**settings), restart),
+        run([ticks], Engine(**settings)),
+    )
+
+
+def test_days_that_close_together_give_what_each_does_alone():
+    """Daily bars share a round of the models, with holidays and idle days among them."""
+    settings = {"session": "XNYS", "interval": "1d", "quotes": None, "risk_levels": (0.2,)}
+    settings |= {"warmup_bars": 30, "check_breaches": True}
+    markets = (Market("A", p_trade=0.99, p_move=0.9), Market("B", p_trade=0.8))
+    ticks = simulate_ticks(markets, days=70, session="XNYS", interval="1d", seed=2)
+    days = [day for _, day in ticks.groupby(ticks["ts"].dt.date)]
+    assert_same(run([ticks], Engine(**settings)), run(days, Engine(**settings)))
+    engine = Engine(**settings)
+    one_by_one = [event for day in days for event in engine.feed(day).events]
+    assert {"breach", "idle_day"} <= {event.kind for event in one_by_one}
+    assert Engine(**settings).feed(ticks).events == one_by_one

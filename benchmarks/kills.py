@@ -3,6 +3,7 @@
 python benchmarks/kills.py [KILLS]
 """
 
+import bisect
 import contextlib
 import json
 import random
@@ -26,7 +27,7 @@ from zerocast.stream.market.ticks import Ticks
 from zerocast.stream.market.times import SECOND
 
 _SECONDS_OF_A_LIFE = 0.4
-_SECONDS_OF_PATIENCE = 200
+_SECONDS_OF_PATIENCE = 100
 _STEPS_OF_A_LIFE = 40
 _EVERY_NTH_IS_IN_A_RECOVERY = 10
 _INTERVAL = 15 * SECOND
@@ -77,6 +78,13 @@ class FedService:
                 if time.monotonic() > deadline:
                     raise TimeoutError(f"no forecast after {pd.Timestamp(reached)}")
                 self.listen(10)
+
+    def catch_up(self, stop: int, starts: list[int]) -> None:
+        """Send up to `stop`, and wait for the last bar that is then sure to be forecast."""
+        self.send(stop + 2)  # A jump over the night has to be confirmed.
+        opened = bisect.bisect(starts, self.stamps[stop] - SECOND)
+        if opened:
+            self.listen_until(starts[opened - 1])
 
     def finish(self, last_start: int) -> None:
         self.send(len(self.messages))
@@ -135,7 +143,7 @@ def compare(
 
     broken = FedService(kind(folder / "broken", {"snapshot_every": "200ms", **settings}), ticks)
     with contextlib.closing(broken.service):
-        moments = _kill_again_and_again(broken, kills, _bars_before_refits(whole))
+        moments = _kill_again_and_again(broken, kills, *_starts_and_refits(whole))
         broken.finish(last_start)
     counts = json.loads((broken.service.state / "status.json").read_text())["counts"]
     rows, changed_rows = _compare_stores(whole.service.state, broken.service.state)
@@ -151,19 +159,24 @@ def compare(
     }
 
 
-def _bars_before_refits(whole: FedService) -> list[int]:
+def _starts_and_refits(whole: FedService) -> tuple[list[int], list[int]]:
+    """The starts of all the bars that were forecast, and of those just before a refit."""
     firsts = [versions[0] for key, versions in whole.forecasts.items() if key[1] is None]
     starts = {pd.Timestamp(start).value for start in {first["start"] for first in firsts}}
     cutoffs = {first["params_id"] for first in firsts}
-    return sorted(starts & {pd.Timestamp(cutoff).value + _BEFORE_A_REFIT for cutoff in cutoffs})
+    before_refits = {pd.Timestamp(cutoff).value + _BEFORE_A_REFIT for cutoff in cutoffs}
+    return sorted(starts), sorted(starts & before_refits)
 
 
-def _kill_again_and_again(fed: FedService, kills: int, refits: list[int]) -> Counter[str]:
+def _kill_again_and_again(
+    fed: FedService, kills: int, starts: list[int], refits: list[int]
+) -> Counter[str]:
     """Returns how many kills fell in each kind of moment. The service runs again at the end."""
     rng, moments, moment = random.Random(1), Counter[str](), ""
+    share = len(fed.messages) // (kills + 1)
     for kill in range(1, kills + 1):
-        stop = int((kill - rng.uniform(0, 0.5)) / (kills + 1) * len(fed.messages))
-        due = [bar for bar in refits if fed.reached < bar < fed.stamps[stop]]
+        stop = int((kill - rng.uniform(0, 0.5)) * share)
+        due = [bar for bar in refits if fed.reached < bar < fed.stamps[kill * share + share // 2]]
         if kill % _EVERY_NTH_IS_IN_A_RECOVERY == 0:
             moment = "a start"
             fed.service.launch()
@@ -175,13 +188,16 @@ def _kill_again_and_again(fed: FedService, kills: int, refits: list[int]) -> Cou
                 fed.live_into_a_refit(due[-1], rng)
             elif kill % 3 == 2:
                 moment = "a snapshot"
+                fed.catch_up((kill - 1) * share, starts)
                 fed.live_into_a_snapshot(stop, rng)
             else:
                 moment = "any moment"
+                fed.catch_up((kill - 1) * share, starts)
                 fed.live_until_any_moment(stop, rng)
         fed.service.kill()
         fed.listen()
         moments[moment] += 1
+        print(f"kill {kill} of {kills}, in {moment}", end="    \r", file=sys.stderr)
     _restart(fed, rng)
     return moments
 
@@ -213,7 +229,7 @@ def main() -> None:
     session = SETS["ibm"][1]
     paths = [data_folder() / SETS[name][0] for name in ("ibm", "aig")]
     ticks = Ticks.join(list(Dataset(paths).read(Config(session=session), lambda _: None)))
-    ticks = ticks[ticks.ts < pd.Timestamp("2013-10-09 15:00Z").value]
+    ticks = ticks[ticks.ts < pd.Timestamp("2013-10-08 15:00Z").value]
     settings = {
         "session": session,
         "refit_every": "2h",

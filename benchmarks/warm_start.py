@@ -4,6 +4,7 @@ import zmq
 
 from zerocast.adapters.cli import live
 from zerocast.adapters.feeds.payloads import BatchReader
+from zerocast.adapters.live import service
 from zerocast.adapters.parallel.compilation import compile_models
 from zerocast.replay import Market, simulate_ticks
 from zerocast.stream import Engine
@@ -20,3 +21,5 @@ compile_models(_engine.config)
 _ = _engine.feed(simulate_ticks([Market("A"), Market("B")], days=2, session=_SESSION)).horizons
 with zmq.Context() as _context, _context.socket(zmq.SUB) as _socket:
     BatchReader(_socket, may_wait=False).read()
+# A fork has the compiled code, so it need not run a little of everything to load it.
+vars(service)["compile_models"] = lambda _: None

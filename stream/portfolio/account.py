@@ -78,6 +78,7 @@ class Account:
             moment.time_of_day,
         )
         exits[:, 2:] *= holdings.multipliers[:, None]
+        exits[:, 3:] = np.minimum(exits[:, 3:], holdings.largest_losses[:, None])
         return Valuation(portfolio, moment.start, self._levels, holdings, risks, exits)
 
     def publish(self, valuation: Valuation, batch: PortfolioBatch, with_positions: bool) -> None:

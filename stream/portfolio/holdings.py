@@ -73,6 +73,11 @@ class Holdings:
         return self.quantities * self.multipliers * self.units
 
     @property
+    def largest_losses(self) -> Floats:
+        """A long position can lose only its value, unless its price can fall below zero."""
+        return np.where((self.quantities > 0) & (self.units == self.prices), self.values, np.inf)
+
+    @property
     def sizes(self) -> Floats:
         """The values without their signs. One that is unknown is taken as the mean of the rest."""
         sizes = np.abs(self.values)

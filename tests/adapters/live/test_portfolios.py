@@ -9,6 +9,7 @@ from desk import Desk, Feed, Served, as_messages
 
 from zerocast.adapters import subscribe
 from zerocast.adapters.cli import main
+from zerocast.adapters.state.folder import StateFolder
 from zerocast.replay import backtest
 from zerocast.stream import Engine
 
@@ -100,3 +101,23 @@ def test_a_position_before_the_first_tick_outlives_a_restart_and_a_wrong_one_is_
         feed.send(cut(market(), "04 10:01")[0])
         service.until(lambda: service.portfolios)
     assert [each["quantity"] for each in service.portfolios[0]["positions"]] == [7, -500, 300]
+
+
+def test_resharding_gathers_a_new_portfolios_symbols_with_all_their_history(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before, after = cut(market(), "06 00:00")
+    before.to_parquet("ticks.parquet")
+    (tmp_path / "c.toml").write_text(TOML)
+    (tmp_path / "desk.csv").write_text("symbol,quantity\nA,1\nB,2\nC,3\nD,4")
+    assert main(["fit", "ticks.parquet", "--config", "c.toml", "--state", "whole"]) == 0
+    for k in "12":
+        assert main(["reshard", "whole", "--shard", f"{k}/2", "--state", f"a{k}"]) == 0
+    forecasts = []
+    for k in "12":
+        options = ["--shard", f"{k}/2", "--positions", "desk.csv", "--state", f"b{k}"]
+        assert main(["reshard", "a1", "a2", *options]) == 0
+        engine = Engine()
+        engine._core = StateFolder(tmp_path / f"b{k}").snapshots()[-1].engine(None)
+        forecasts += engine.feed(cut(after, "06 10:01")[0]).portfolio_forecasts
+    assert [(each.horizon, each.coverage) for each in forecasts] == [("bar", 1), ("10min", 1)]
+    assert all(each["exit_seconds_q50"] for each in forecasts[0].positions)

@@ -47,12 +47,14 @@ nav:
   - Tutorials:
       - tutorials/backtest.md
       - tutorials/model.md
+      - tutorials/portfolio.md
       - tutorials/live.md
       - tutorials/vwap.md
   - How-to:
       - how-to/files.md
       - how-to/feeds.md
       - how-to/models.md
+      - how-to/portfolios.md
       - how-to/deploy.md
       - how-to/docker.md
       - how-to/dashboard.md
@@ -76,6 +78,7 @@ nav:
       - models/tracking-volume.md
       - models/tick-hurdle.md
       - models/horizons.md
+      - models/portfolios.md
       - models/index.md
       - models/several-bars.md
       - models/inference.md
@@ -99,12 +102,14 @@ nav:
       - reference/settings.md
       - reference/columns.md
       - reference/messages.md
+      - reference/portfolios.md
       - reference/http.md
       - reference/layouts.md
       - reference/formats.md
   - Evidence:
       - evidence/accuracy.md
       - evidence/horizons.md
+      - evidence/portfolios.md
       - evidence/speed.md
       - evidence/api.md
       - evidence/studies.md

@@ -148,13 +148,13 @@ def test_what_if_gives_what_the_trade_would_and_changes_nothing():
 
 
 @pytest.mark.parametrize("flag", ["unknown", "warming_up", "halted"])
-@pytest.mark.parametrize("quantity", [1000, -1000])
-def test_a_position_with_no_sound_forecast_adds_risk_and_is_not_covered(flag, quantity):
+def test_a_position_with_no_sound_forecast_adds_risk_and_is_not_covered(flag):
+    """It is short, so with a sound forecast it would lower the risk."""
     ticks, now = market(), time("06 10:20")
     is_c, lately = ticks["symbol"] == "C", ticks["ts"] > time("06 10:18")
     unseen = {"unknown": is_c, "warming_up": is_c & ~lately, "halted": is_c & lately}[flag]
     before, after = cut(ticks[~unseen], "06 10:18")
-    portfolios = books(alone={"A": 1000}, both={"A": 1000, "C": quantity})
+    portfolios = books(alone={"A": 1000}, both={"A": 1000, "C": -1000})
     engine = Engine(**SETTINGS | {"portfolios": portfolios})
     events = engine.feed(before).events
     if flag == "halted":
@@ -172,6 +172,7 @@ def test_a_position_with_no_sound_forecast_adds_risk_and_is_not_covered(flag, qu
     assert len(told) == (flag != "halted")
 
 
+@pytest.mark.slow
 def test_a_split_changes_the_quantity_and_is_no_loss():
     ticks = market().copy()
     is_split = (ticks["symbol"] == "A") & (ticks["ts"] > time("06 00:00"))
@@ -187,6 +188,7 @@ def test_a_split_changes_the_quantity_and_is_no_loss():
         assert ours[name] == pytest.approx(theirs[name], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_multiplier_scales_money_and_not_the_time_to_leave():
     contracts = backtest(market(), multiplier=50, **SETTINGS).positions
     shares = result().positions.query("portfolio == 'desk'")
@@ -210,6 +212,7 @@ def test_a_limit_gives_one_event_when_it_is_crossed_and_one_on_the_way_back():
     assert over.details["var"] > over.details["limit"] == limit > back.details["var"]
 
 
+@pytest.mark.slow
 def test_a_market_that_never_closes_has_one_row_of_positions_at_midnight():
     stamps = pd.date_range("2024-03-04", periods=24 * 8, freq="h", tz="UTC")
     prices = 100 * np.exp(np.random.default_rng(0).normal(0, 0.01, (2, len(stamps))).cumsum(axis=1))

@@ -156,10 +156,11 @@ def _breach_rates(rows: pd.DataFrame, config: Config) -> dict[str, float]:
 
 def _tests(rows: pd.DataFrame, config: Config) -> dict[str, HypothesisTest]:
     """A VaR is tested by the PITs below its level, which share out ties with it fairly."""
-    rows = rows.iloc[side_by_side(rows)]
     tests = {}
     for series in (VOLUME, RETURN):
-        if len(pits := rows[series.pit].dropna()) < _FEWEST_FOR_A_TEST:
+        scored = rows.dropna(subset=series.pit)
+        pits = scored[series.pit].iloc[side_by_side(scored)]
+        if len(pits) < _FEWEST_FOR_A_TEST:
             continue
         tests[series.name] = diagnostics.uniformity_test(pits, _BINS)
         for level in config.risk_levels if series is RETURN else ():

@@ -56,10 +56,10 @@ def _volume_fan(results: HorizonResults) -> Chart | None:
     traces.append(line("expected at the start", x, mean, BLUE))
     traces.append(line("volume so far", x, came, INK))
     traces.append(line("revised total", at, came[at] + ahead.to_numpy(), ORANGE, dash="dot"))
-    times = time_axis(results.config, pd.Series(pd.to_datetime(ends, utc=True)), labels=4)
+    times = time_axis(results.config, pd.Series(pd.to_datetime(ends, utc=True)))
     caption = "The last day. The band is exact at the horizons' ends, and interpolated between."
     drawn = figure(traces, times, "cumulative volume")
-    return Chart("volume_fan", "Volume through a day", caption, drawn)
+    return Chart("volume_fan", "Volume through a day", caption, drawn, is_wide=True)
 
 
 def _over_the_mean(rows: pd.DataFrame, level: float, ends: Floats) -> Floats:

@@ -35,12 +35,14 @@ class Origins(NamedTuple):
 def origins_of(
     memory: Memory, batch: ForecastBatch, bars: Ints, starts: Ints, views: Records
 ) -> Origins:
-    """Args:
-    memory: As it is at the origins.
-    batch: The forecasts of the next bar that are made with them.
-    bars: For each origin, how many of the batch's bars come before it.
-    starts: Their times.
-    views: By origin and slot.
+    """Gather what the forecasts from some origins need.
+
+    Args:
+        memory: As it is at the origins.
+        batch: The forecasts of the next bar that are made with them.
+        bars: For each origin, how many of the batch's bars come before it.
+        starts: Their times.
+        views: By origin and slot.
     """
     slots = np.flatnonzero(batch.params_ids.astype(bool))
     windows = np.zeros((len(bars), len(slots)), WINDOW)

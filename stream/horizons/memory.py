@@ -23,9 +23,9 @@ from zerocast.stream.horizons.time_of_day import TimeOfDay
 from zerocast.stream.horizons.views import VIEW, views_of
 from zerocast.stream.market.times import HOUR
 
-NIGHT_AS_OPEN_TIME = HOUR
+_NIGHT_AS_OPEN_TIME = HOUR
 """Paces fade over a night as they do in this much open time."""
-SWING_HALF_LIFE = 2 * MINUTE
+_SWING_HALF_LIFE = 2 * MINUTE
 _SYMBOLS_AT_ONCE = 128
 
 
@@ -46,7 +46,7 @@ class Memory:
         self._learns_intraday = any(each.is_intraday for each in config.horizons)
         self._learns_overnight = not all(each.is_intraday for each in config.horizons)
         self._decays = 0.5 ** (1 / grid.half_lives)
-        self._swing_decay = 0.5 ** (grid.bar_length / SWING_HALF_LIFE)
+        self._swing_decay = 0.5 ** (grid.bar_length / _SWING_HALF_LIFE)
         models = (self._time_of_day, self.intraday, self.overnight)
         learned = {name: row for model in models for name, row in model.blank().items()}
         self.learned = SymbolArrays(learned | auction.blank())
@@ -81,9 +81,11 @@ class Memory:
             self.activity["has_price"][slot] = False
 
     def begin_day(self, auctions: Floats, follows_a_gap: bool) -> None:
-        """Args:
-        auctions: Each symbol's volume in the closing auction of the day before.
-        follows_a_gap: Whether whole trading days before this one are missing.
+        """Learn the last auction, and start the day's cells.
+
+        Args:
+            auctions: Each symbol's volume in the closing auction of the day before.
+            follows_a_gap: Whether whole trading days before this one are missing.
         """
         states = self.activity
         closes = self.recent["close_view"]["mark"]
@@ -95,7 +97,7 @@ class Memory:
         states["gaps"] += follows_a_gap
         if follows_a_gap or not self.grid.is_endless:
             states["has_price"], states["awaits_price"], states["night"] = False, True, np.nan
-            fading = self._decays ** (NIGHT_AS_OPEN_TIME / self.grid.bar_length)
+            fading = self._decays ** (_NIGHT_AS_OPEN_TIME / self.grid.bar_length)
             states["sums"][..., :-2] *= fading[:-2]
             states["exposures"][..., :-2] *= fading[:-2]
         self.recent.clear("totals", "edge_views", "lost")
@@ -152,11 +154,10 @@ class Memory:
         totals = self.recent["totals"][slots]
         expected = self.learned["patterns"][slots] * totals[:, CHANNELS:]
         faded = self.recent["at_the_open"][slots] * self._decays**closed
-        for which, (name, by_cell) in enumerate(
-            [("sums", totals[:, :CHANNELS]), ("exposures", expected)]
-        ):
-            today = (by_cell[:, :, None] * left).sum(axis=-1)
-            self.activity[name][slots] = faded[:, which] + today
+        by_cell = np.stack([totals[:, :CHANNELS], expected], axis=1)
+        rebuilt = faded + (by_cell[..., None, :] * left).sum(axis=-1)
+        self.activity["sums"][slots] = rebuilt[:, 0]
+        self.activity["exposures"][slots] = rebuilt[:, 1]
 
     def end_day(self, day: Day, last_bars: Records, gap: int) -> None:
         """Learn from the day, which began `gap` after the close before it."""

@@ -16,7 +16,7 @@ _VOLUME, _TRADED, _SWING, _RANGE, _NIGHT, _DAY, _MOVED, _GAPPED, _FALL = range(l
 _HALF_LIVES = np.array([0.7, 3.0, 12.0, 120.0])
 """In trading days."""
 _DECAYS = 0.5 ** (1 / _HALF_LIVES)
-PRIOR_EVENTS = np.array([0.3, 1.0, 3.0])
+_PRIOR_EVENTS = np.array([0.3, 1.0, 3.0])
 _LEAST_COVERAGE = 0.5
 _PRIOR_DAYS = 8.0
 """How many days it takes for the returns themselves to count as much as the day's bars."""
@@ -92,13 +92,14 @@ class OvernightModel:
         )
         largest = _LARGEST_RETURN**2 * outlook.variance_now()[:, 0]
         night, whole = night[:, 0], whole[:, 0]
-        square = np.fmin(whole**2, largest) + 0 * whole
+        largest = np.where(largest > 0, largest, np.inf)
+        square = np.minimum(whole**2, largest)
         values = {
             "volume": day[:, activity.VOLUME],
             "traded": np.sign(day[:, activity.TRADED]),
             "swing": day[:, activity.SWING],
             "range": day[:, activity.RANGE],
-            "night": (np.fmin(night**2, largest) + 0 * night) / _longer_night(gap),
+            "night": np.minimum(night**2, largest) / _longer_night(gap),
             "day": square,
             "moved": np.abs(np.sign(whole)),
             "gapped": np.abs(np.sign(night)),
@@ -127,7 +128,7 @@ class _Outlook:
         self._days_off = time_off // DAY
         self._sums, self._counts = sums[..., -1], exposures[..., -1]
         self._levels, self._news = paces(
-            sums, exposures, arrays["daily_squares"][:, None], PRIOR_EVENTS
+            sums, exposures, arrays["daily_squares"][:, None], _PRIOR_EVENTS
         )
         self._features = self._read(sums)
 
@@ -159,7 +160,7 @@ class _Outlook:
         scale = np.where((variance > 0) & ~np.isnan(mark["price"]), np.sqrt(variance), np.nan)
         # Rounding explains some of the zeros that were seen.
         p_still = np.maximum(p_still - 0.5 * tick / scale, p_still / 10)
-        features = {**self._features, "sigma": scale / self._days**0.5 * self._days}
+        features = {**self._features, "sigma": scale * self._days**0.5}
         return ReturnInputs(p_still, scale, tick, ~mark["differences"], features)
 
     def _shrunk(self, channel: int, of_the_bars: float) -> Floats:

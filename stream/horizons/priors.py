@@ -1,4 +1,26 @@
-"""The features of each regression, and their coefficients for a new symbol."""
+"""The features of each regression, and their coefficients for a new symbol.
+
+Each `Prior` is a mean and a standard deviation. The features are:
+
+    one             The constant.
+    length          The log of the window's length, over half an hour or one day.
+    NAME_k          What is left over the window of a channel's news at the kth half-life.
+    NAME_pattern    The log of its time-of-day pattern, which is thus trusted more or less.
+    traded          All the news in how often bars have a trade.
+    few             1 / √(the trades or moves that the window expects).
+    floor           How much rarer than usual a window with a trade is, in logs.
+    odds            The log odds of the first guess at a zero.
+    noise           The share of the variance that is bounce. News is weighted by the rest of it.
+    drift_length    `length`, weighted in the same way.
+    spread, away    How wide the book is, and how far its mid lies from the last price.
+    rough           The log of the variance of single bars, over that of the swings.
+    to_mid, to_smoothed, imbalance, swing
+                    Distances that the price may go, as returns. See `activity.ACTIVITY`.
+    young           1 / (1 + the days seen), which widens a new symbol's densities.
+    days_off        The log of 1 + the days without trading, for each day with it.
+    sigma           The first guess at a day's volatility, times the days.
+    falls_k         How much more than half of the recent variance came in falls.
+"""
 
 from zerocast.stream.horizons.regression import Prior, Regression
 from zerocast.stream.horizons.window_model import ReturnModel, VolumeModel

@@ -9,8 +9,8 @@ from zerocast.stream.horizons.regression import Arrays
 from zerocast.stream.market.times import HOUR
 
 # By channel: how much busier than at midday a market usually is at its open, and at its close.
-AT_THE_OPEN = np.array([1.5, 0.7, 0.6, 0.4, 0.5, 3.0, 3.0, 3.0])
-AT_THE_CLOSE = np.array([1.5, 0.7, 0.4, 0.4, 0.3, 0.3, 0.2, 0.3])
+_AT_THE_OPEN = np.array([1.5, 0.7, 0.6, 0.4, 0.5, 3.0, 3.0, 3.0])
+_AT_THE_CLOSE = np.array([1.5, 0.7, 0.4, 0.4, 0.3, 0.3, 0.2, 0.3])
 _OPENING = 30 * MINUTE
 _CLOSING = 20 * MINUTE
 _LONGEST_DAY_WITH_A_U = 16 * HOUR
@@ -90,5 +90,5 @@ def _usual_patterns(grid: DayGrid) -> Floats:
     widths = np.maximum(np.diff(edges), 1.0)
     opening = -_OPENING * np.diff(np.exp(-edges / _OPENING)) / widths
     closing = _CLOSING * np.diff(np.exp((edges - grid.day_length) / _CLOSING)) / widths
-    patterns = 1 + AT_THE_OPEN[:, None] * opening + AT_THE_CLOSE[:, None] * closing
+    patterns = 1 + _AT_THE_OPEN[:, None] * opening + _AT_THE_CLOSE[:, None] * closing
     return patterns / patterns.mean(axis=1, keepdims=True)

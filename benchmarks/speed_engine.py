@@ -2,6 +2,7 @@
 
 import dataclasses
 import multiprocessing
+import pickle
 import resource
 import time
 from collections.abc import Callable
@@ -49,6 +50,16 @@ class Answering(Executor):
         return future
 
 
+class TimedPublisher(Publisher):
+    last_sent = (0.0, 0.0)
+
+    def _send_all(self, kind, messages):
+        count = super()._send_all(kind, messages)
+        if count:
+            self.last_sent = (time.perf_counter(), time.process_time())
+        return count
+
+
 def original(name: str) -> Original:
     """Replay the first days of a data set."""
     refits, bars = [], []
@@ -70,14 +81,18 @@ def original(name: str) -> Original:
 class Market:
     """Every symbol has ten days of history and its original's fit, and repeats its last day."""
 
-    def __init__(self, originals: list[Original], size: int, own_memory: bool = False) -> None:
+    def __init__(
+        self, originals: list[Original], size: int, own_memory: bool = False, close: str = "16:00"
+    ) -> None:
         self.size, self._bar = size, 0
         self._symbols, self._kinds = [f"S{n}" for n in range(size)], np.arange(size) % len(NAMES)
         self._days = [each.bars[-DAY:] for each in originals]
-        answers = Answering(lambda request: originals[int(request.symbol[1:]) % len(NAMES)].result)
-        config = Config(session="09:30-16:00 UTC", clock="wall", refit_delay_bars=0)
+        results = [pickle.dumps(each.result) for each in originals]  # As a worker sends them.
+        answers = Answering(lambda asked: pickle.loads(results[int(asked.symbol[1:]) % len(NAMES)]))
+        config = Config(session=f"09:30-{close} UTC", clock="wall", refit_delay_bars=0)
         self._engine = engine = Engine(config, executor=answers)
         engine._core.refits_on_schedule = False
+        engine._core.panel.refits._request = lambda plan: plan  # The answers need no window.
         engine._core.intake.add_symbols(self._symbols)
         rings = engine._core.panel.history._rings
         window = resolved(config).window_bars
@@ -91,17 +106,14 @@ class Market:
             copies = {key: saved[key][self._kinds] for key in ("sizes", "dropped", "newest")}
             rings.restore(saved | copies | {"blocks": [saved["blocks"][k] for k in self._kinds]})
         self._context = zmq.Context()
-        self._publisher = Publisher(self._context, "inproc://forecasts")
+        self._publisher = TimedPublisher(self._context, "inproc://forecasts")
         self._listener = self._context.socket(zmq.SUB)
         self._listener.rcvhwm = 0
         self._listener.subscribe(b"forecast/")
         self._listener.connect(self._publisher.address)
         engine.advance(OPEN)
         self.bar()
-        for slot in range(size):
-            plan = self._plan(slot, OPEN)
-            plan.future, plan.overdue = answers.submit(None, plan), True
-        self.opening = self.bar()[0]
+        self.bar(refits=size)
 
     def _plan(self, slot: int, now: int):
         panel = self._engine._core.panel
@@ -121,18 +133,33 @@ class Market:
         engine._core.advance(start + BAR // 2)
         engine._core.push(self._ticks(start + BAR // 2))
         engine._core.gather()
-        while engine._core.panel.refits.has_unsent:
-            engine._core.panel.refits.keep_busy()
+        self._bar += 1
+        return self._timed(start + BAR + resolved(engine.config).lateness_ns)
+
+    def night(self) -> tuple[float, float]:
+        """The same from the next open, at which a refit of every symbol takes effect."""
+        core = self._engine._core
+        for slot in range(self.size):
+            self._plan(slot, core.timeline.closed_until)
+        opening = OPEN + 86_400 * SECOND
+        core.advance(opening)
+        core.push(self._ticks(opening))
+        return self._timed(opening)
+
+    def _timed(self, now: int) -> tuple[float, float]:
+        core = self._engine._core
+        while core.panel.refits.has_unsent:
+            core.keep_refits_busy()
+        core.keep_refits_busy()
         began, sent = (time.perf_counter(), time.process_time()), self._publisher.sent
-        engine._core.advance(start + BAR + resolved(engine.config).lateness_ns)
-        for output in engine._core.drain():
+        core.advance(now)
+        for output in core.drain():
             self._publisher.write(output)
-        spent = time.perf_counter() - began[0], time.process_time() - began[1]
-        assert self._publisher.sent - sent == self.size or not self._bar
+        assert self._publisher.sent - sent in (0, self.size)
         for _ in range(self._publisher.sent - sent):
             self._listener.recv_multipart()
-        self._bar += 1
-        return spent
+        wall, cpu = self._publisher.last_sent
+        return wall - began[0], cpu - began[1]
 
     def _ticks(self, stamp: int) -> Ticks:
         """One tick for each symbol that gives the original's bar, from 11:00 on."""
@@ -163,7 +190,14 @@ def delays(originals: list[Original], size: int, bars: int) -> dict[str, float]:
     finally:
         worker.kill()
     median, worst = np.quantile(seconds, [0.5, 0.99])
-    return {"median": median, "99%": worst, "opening": market.opening}
+    return {"median": median, "99%": worst}
+
+
+def after_a_night(originals: list[Original], size: int) -> tuple[float, float]:
+    """CPU seconds for a day's first forecasts, and the median for the bars of a short day."""
+    with Market(originals, size, close="09:32") as market:
+        *ordinary, _ = [market.bar()[1] for _ in range(6)]
+        return market.night()[1], float(np.median(ordinary))
 
 
 def refit_cost(originals: list[Original]) -> float:

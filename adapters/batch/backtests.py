@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from zerocast.adapters.batch.partition import Partition, Partitioning, partition
+from zerocast.adapters.batch.progress import ReplayProgress
 from zerocast.adapters.batch.stages import OnProgress, Stages
 from zerocast.adapters.batch.tick_files import TickFile
 from zerocast.adapters.files.dataset import Dataset
@@ -140,13 +141,13 @@ def _replay_partition(
 ) -> _Replayed:
     engine = EngineCore(spec.config if own.has_portfolios else replace(spec.config, portfolios={}))
     source = copy.deepcopy(own.ticks)  # Reading changes a data set.
+    progress = ReplayProgress(engine, on_progress)
     if isinstance(source, TickFile):
-        batches = with_the_clock(source.read(on_progress), own.clock, engine.resolved)
+        batches = with_the_clock(source.read(progress.note_read), own.clock, engine.resolved)
     else:
-        batches = source.read(spec.config, on_progress)
-    part = write_part(
-        spec, replay(engine, batches, regressors), folder, symbols_in_all=own.symbols_in_all
-    )
+        batches = source.read(spec.config, progress.note_read)
+    outputs = progress.follow(replay(engine, batches, regressors))
+    part = write_part(spec, outputs, folder, symbols_in_all=own.symbols_in_all)
     if isinstance(source, TickFile):
         return _Replayed(part, InputNotes(dict(engine.counts)))
     return _Replayed(part, InputNotes({**engine.counts, **+source.left_out}, source.warnings))

@@ -1,9 +1,7 @@
 """Forecasts, bars and status going out."""
 
-import gc
 import time
 from collections.abc import Collection, Hashable, Iterable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import msgspec
@@ -12,6 +10,7 @@ import zmq
 from zerocast.adapters.transport.security import Security
 from zerocast.adapters.transport.sockets import ZmqContext, new_publisher, receive
 from zerocast.adapters.transport.wire import VERSION, topic
+from zerocast.models.common.collector import collector_paused
 from zerocast.stream import Event
 from zerocast.stream.forecast.further import Message
 from zerocast.stream.forecast.output import EngineOutput
@@ -35,18 +34,6 @@ _PASSING = ("breach", "breach_run", "expired")
 def backlog_within(memory: int) -> int:
     """How many messages may wait for a subscriber. Several that wait for one share its bytes."""
     return min(memory // _BYTES_OF_A_MESSAGE, BACKLOG)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A bar's messages hold no cycles, but are so many that they would set off full collections."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 class Publisher:
@@ -155,7 +142,7 @@ class Publisher:
         self._latest.pop((name, subject), None)  # So that they are sent again in their order.
         self._latest[name, subject] = payload
 
-    @_collector_paused()
+    @collector_paused()
     def _send_further(self, messages: Iterable[Message]) -> None:
         for message in messages:
             name = topic(message.kind, *message.names)
@@ -164,7 +151,7 @@ class Publisher:
             self.socket.send(payload)
             self._latest[name, message.subject] = payload
 
-    @_collector_paused()
+    @collector_paused()
     def _send_all(self, kind: str, messages: Iterable[Any]) -> int:
         """The messages are structs whose fields depend on the settings. Each has a `symbol`."""
         send = self.socket.send  # Twice this is faster than `send_multipart`.

@@ -5,7 +5,6 @@ formula that lies four calls deep thus goes through LLVM five times, and only th
 run. Here such a *part* is just translated, once, and waits for the loops that it is linked into.
 """
 
-import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -15,19 +14,15 @@ from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import infer_global
 
+from zerocast.models.common.collector import collector_paused
+
 
 class Whole(Compiler):  # type: ignore[misc]
     """The pipeline of a function that Python calls."""
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        # The compiler makes millions of objects, and the collector would keep walking them.
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
+        with collector_paused():
             return super().compile_extra(function)
-        finally:
-            if was_enabled:
-                gc.enable()
 
 
 def register_part(function: Callable[..., Any], **options: Any) -> None:

@@ -1,7 +1,7 @@
 """Many filters of one specification, side by side in arrays."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Generic
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,14 @@ from zerocast.models.core.sample import as_rows
 if TYPE_CHECKING:
     from zerocast.models.core.model import Model
 
-__all__ = ["FilterBatch", "PredictedState"]
+__all__ = ["FilterBatch", "PackedFilter", "PredictedState"]
+
+
+class PackedFilter(NamedTuple):
+    """One filter with all its numbers in a row, so that thousands are quick to gather."""
+
+    dynamics: Dynamics[Any]
+    numbers: Floats
 
 
 class FilterBatch(Generic[Forecast]):
@@ -68,21 +75,28 @@ class FilterBatch(Generic[Forecast]):
             batch.calibration[name] = values.repeat(count, axis=0)
         return batch
 
-    def put(self, slots: list[int], singles: Sequence["FilterBatch[Forecast]"]) -> None:
-        """Copy in batches of one, growing to hold their slots."""
-        places, size = np.array(slots), max(slots) + 1
+    def packed(self) -> PackedFilter:
+        """The first filter."""
+        arrays = (self.thetas, self.weights, self.states, *self.calibration.values())
+        return PackedFilter(self.dynamics, np.concatenate([each[0] for each in arrays], axis=None))
 
-        def with_rows(own: Floats, theirs: list[Floats]) -> Floats:
+    def put(self, slots: list[int], filters: Sequence[PackedFilter]) -> None:
+        """Copy in filters of this specification, growing to hold their slots."""
+        places, size = np.array(slots), max(slots) + 1
+        numbers = np.concatenate([each.numbers for each in filters]).reshape(len(slots), -1)
+
+        def with_rows(own: Floats) -> Floats:
+            nonlocal numbers
+            theirs, numbers = np.split(numbers, [own[0].size], axis=1)
             if size > len(own):
                 own = np.resize(own, (max(size, 2 * len(own)), *own.shape[1:]))
-            own[places] = np.concatenate(theirs)
+            own[places] = theirs.reshape(len(slots), *own.shape[1:])
             return own
 
-        self.thetas = with_rows(self.thetas, [each.thetas for each in singles])
-        self.weights = with_rows(self.weights, [each.weights for each in singles])
-        self.states = with_rows(self.states, [each.states for each in singles])
-        for name, own in self.calibration.items():
-            self.calibration[name] = with_rows(own, [each.calibration[name] for each in singles])
+        self.thetas = with_rows(self.thetas)
+        self.weights = with_rows(self.weights)
+        self.states = with_rows(self.states)
+        self.calibration |= {name: with_rows(own) for name, own in self.calibration.items()}
 
     def run(self, observed: Floats, context: Context) -> PredictedState:
         """Forecast each row and then learn from it, in order. A row of NaN only forecasts."""

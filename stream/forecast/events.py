@@ -142,6 +142,8 @@ class Events:
     def take(self) -> list[Event]:
         """All that wait, oldest first."""
         # A breach shows only when the models catch up, but it leads all else of its moment.
-        events = sorted(self._waiting, key=lambda event: (event.ts, event.kind not in _BREACHES))
+        events = sorted(
+            self._waiting, key=lambda event: (event.ts.value, event.kind not in _BREACHES)
+        )
         self._waiting = []
         return events

@@ -90,7 +90,7 @@ class Forecaster:
         # The symbols that were installed, and have not caught up.
         self._behind: set[int] = set()
         # Their filters, until those are in their groups.
-        self._incoming: dict[int, FilterBatch[Any]] = {}
+        self._incoming: dict[int, Fitted] = {}
 
     def add_symbols(self, count: int) -> None:
         self._group_of = np.append(self._group_of, np.full(count, _NO_FILTER))
@@ -114,15 +114,17 @@ class Forecaster:
                 model=type_name(group.batch.model),
             )
 
-    def install(self, slot: int, fitted: Fitted, cutoff_time: int) -> None:
-        """Take a refit's filter. `catch_up` must follow before the next bar."""
-        self._incoming[slot] = fitted.batch
+    def install(self, slot: int, fitted: Fitted, cutoff_time: int) -> object:
+        """Take a refit's filter, and return what it replaces. `catch_up` must follow at once."""
+        self._incoming[slot] = fitted
+        replaced = self._origins.get(slot)
         self._grids[slot] = fitted.grid
         self._origins[slot] = _Origin(
             fitted.fallback_level, cutoff_time, fitted.observations, fitted.candidates
         )
         self._checkpoint_times[slot] = cutoff_time
         self._behind.add(slot)
+        return replaced
 
     def catch_up(self, history: History, day_open: int) -> None:
         """Bring the filters that were installed through the bars since their cut-offs."""
@@ -214,17 +216,19 @@ class Forecaster:
 
     def _put_incoming(self) -> None:
         """All the filters of one specification go into their group in one step."""
-        alike: dict[int, dict[int, FilterBatch[Any]]] = {}
-        for slot, single in self._incoming.items():
-            alike.setdefault(id(single.dynamics), {})[slot] = single  # A model is slow to hash.
-        self._incoming = {}
-        for singles in alike.values():
-            slots, first = list(singles), next(iter(singles.values()))
-            number = self._group_of_model.setdefault(first.model, len(self._groups))
+        incoming, self._incoming = self._incoming, {}
+        alike: dict[int, list[int]] = {}
+        for slot, fitted in incoming.items():
+            alike.setdefault(id(fitted.packed.dynamics), []).append(slot)  # Models hash slowly.
+        for slots in alike.values():
+            first = incoming[slots[0]]
+            number = self._group_of_model.setdefault(first.packed.dynamics.model, len(self._groups))
             if number == len(self._groups):
-                self._groups.append(_Group(first.pick(0), first.states.copy()))
+                assert first.filter is not None
+                batch = restore_filter(first.filter)
+                self._groups.append(_Group(batch, batch.states.copy()))
             group = self._groups[number]
-            group.batch.put(slots, list(singles.values()))
+            group.batch.put(slots, [incoming[slot].packed for slot in slots])
             if len(group.checkpoints) < len(group.batch.states):
                 group.checkpoints = np.resize(group.checkpoints, group.batch.states.shape)
             self._group_of[slots] = number
@@ -259,7 +263,7 @@ class Forecaster:
             slot = entry["slot"]
             if not is_kept[slot]:
                 continue
-            self._incoming[slot] = restore_filter(entry["filter"])
+            self._incoming[slot] = Fitted(filter=entry["filter"])
             self._put_incoming()
             self._grids[slot] = math.nan if entry["grid"] is None else entry["grid"]
             self._group(slot).checkpoints[slot] = entry["checkpoint"]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from zerocast.models.common.arrays import Mask, Records
+from zerocast.models.common.collector import collector_paused
 from zerocast.models.common.documents import require_keys
 from zerocast.stream.bars.books import PREFIX
 from zerocast.stream.bars.history import History
@@ -120,6 +121,7 @@ class Refitter:
             plan.overdue |= overnight or plan.waited >= self._config.settings.refit_delay_bars
         return any(plan.overdue for plan in self.queue.plans)
 
+    @collector_paused()
     def install_due(self, now: int) -> None:
         """Put those into effect."""
         for plan, outcome in self.queue.take(now, wait=self._config.settings.clock != "wall"):
@@ -192,7 +194,7 @@ class Refitter:
                 cause = f"{name}: {fitted.failure}"
                 self._report_failure(slot, now, cause, is_replaced=fitted.filter is not None)
             if fitted.filter is not None:
-                forecaster.install(slot, fitted, plan.cutoff_time)
+                self.queue.spent.append(forecaster.install(slot, fitted, plan.cutoff_time))
                 installed[name] = _description(fitted)
         if installed:
             self._counts["refits"] += 1

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from zerocast.models import Model
 from zerocast.models.common.spec import Spec
-from zerocast.models.core.filter_batch import FilterBatch
+from zerocast.models.core.filter_batch import PackedFilter
 from zerocast.models.core.stored import StoredFilter, restore_filter
 from zerocast.stream.bars.window import Window
 from zerocast.stream.refit.model_choice import Candidate
@@ -86,10 +86,10 @@ class Fitted:
     declined: str | None = None
 
     @cached_property
-    def batch(self) -> FilterBatch[Any]:
-        """`filter`, as a batch of one."""
+    def packed(self) -> PackedFilter:
+        """`filter`, ready to be put into a batch."""
         assert self.filter is not None
-        return restore_filter(self.filter)
+        return restore_filter(self.filter).packed()
 
 
 RefitResult = dict[str, Fitted]

@@ -97,10 +97,13 @@ class RefitQueue:
 
     Attributes:
         plans: Oldest first.
+        spent: What the last installs have made needless. Freeing a night's would delay the first
+            forecasts, so it waits for `keep_busy`.
     """
 
     def __init__(self, executor: Executor | None, request: Callable[[Plan], RefitRequest]) -> None:
         self.plans: list[Plan] = []
+        self.spent: list[object] = []
         self.log: RefitLog | None = None
         self.executor = executor
         self._request = request
@@ -135,12 +138,13 @@ class RefitQueue:
                 self._unsent.append(plan)
 
     def keep_busy(self) -> None:
-        """Hand the executor more work, and unpack what it has done."""
+        """Hand the executor more work, and prepare what it has done."""
+        self.spent.clear()
         if self.executor is None or self._is_replaying:
             return
         for future in [future for future in self._under_way if future.done()]:
             self._under_way.remove(future)
-            _unpack(future)
+            _prepare(future)
         while self._unsent and len(self._under_way) < _MOST_UNDER_WAY:
             self._send(self._unsent.popleft())
 
@@ -159,6 +163,7 @@ class RefitQueue:
             del own[0]
             self._unsent.extend(own[:1])
         self._remove(taken)
+        self.spent.append(taken)
 
     @property
     def _is_replaying(self) -> bool:
@@ -216,9 +221,9 @@ class RefitQueue:
         return sorted(joined_entries(selections), key=lambda plan: plan["cutoff"])
 
 
-def _unpack(future: "Future[RefitResult]") -> None:
+def _prepare(future: "Future[RefitResult]") -> None:
     """A night's refits all take effect in one bar, so what can be done earlier is."""
     with contextlib.suppress(Exception):  # It is reported when the refit falls due.
         for fitted in future.result().values():
             if fitted.filter is not None:
-                _ = fitted.batch
+                _ = fitted.packed

@@ -1,39 +1,109 @@
-"""The whole `zerocast replay` command, against pandas only reading the same files."""
+"""The whole `zerocast replay` command: against pandas, against the first release, and as it grows."""
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
+from datasets import data_folder
+
+from zerocast.replay import Market, simulate_ticks
+
+RELEASE = "faacebf"
+_MAIN = "import sys; from zerocast.adapters.cli import main; sys.exit(main())"
+_HALF_AN_HOUR = "10:00-10:30 UTC"
 
 
-def measure(repeats: int = 3) -> dict[str, float]:
-    """The least wall times in seconds, after a first run that warms every cache."""
-    folder = Path(os.environ["ZEROCAST_DATA"]) / "lean/equity/usa/tick"
-    _replay(folder)
-    times = [(_read(folder), _replay(folder)) for _ in range(repeats)]
-    reading, replay = map(min, zip(*times, strict=True))
-    return {"pandas_read_s": reading, "replay_s": replay, "replay_over_pandas": replay / reading}
+class Cost(NamedTuple):
+    """Seconds on the clock, CPU seconds of all processes, and bytes of the largest."""
+
+    wall: float
+    cpu: float
+    memory: float = 0.0
 
 
-def _read(folder: Path) -> float:
-    began = time.perf_counter()
+def replay(*arguments: object, **environment: object) -> Cost:
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-c", _MAIN, "replay", *map(str, arguments), "--out", out]
+        changes = {name: str(value) for name, value in environment.items()}
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        began = time.perf_counter()
+        process = subprocess.Popen(command, cwd=out, env=os.environ | changes, **quiet)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        wall = time.perf_counter() - began
+    return Cost(wall, usage.ru_utime + usage.ru_stime, 1024.0 * usage.ru_maxrss)
+
+
+def against_pandas(repeats: int = 3) -> tuple[Cost, Cost]:
+    """The quickest replay of the Lean files, and the quickest reading."""
+    folder = data_folder() / "lean/equity/usa/tick"
+    costs = [(replay(folder), _read(folder)) for _ in range(repeats)]
+    return tuple(map(min, zip(*costs, strict=True)))
+
+
+def _read(folder: Path) -> Cost:
+    wall, cpu = time.perf_counter(), time.process_time()
     for path in sorted(folder.rglob("*.zip")):
         pd.read_csv(path, header=None, dtype={4: str} if "trade" in path.name else None)
-    return time.perf_counter() - began
+    return Cost(time.perf_counter() - wall, time.process_time() - cpu)
 
 
-def _replay(folder: Path) -> float:
-    with tempfile.TemporaryDirectory() as out:
-        command = [str(Path(sys.executable).with_name("zerocast")), "replay", str(folder)]
-        began = time.perf_counter()
-        subprocess.run([*command, "--out", out], check=True, stdout=subprocess.DEVNULL)
-        return time.perf_counter() - began
+def against_the_release() -> Iterator[tuple[str, int, Cost, Cost]]:
+    """Each work with its target, our cost and the release's. The first compiles for the others."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        _extract_the_release(folder / "release" / "zerocast")
+        ours = {"NUMBA_CACHE_DIR": folder / "our code"}
+        theirs = {"NUMBA_CACHE_DIR": folder / "their code", "PYTHONPATH": folder / "release"}
+        thin = folder / "thin.parquet"
+        simulate_ticks([Market("THIN", p_trade=0.03)], days=70, seed=1).to_parquet(thin)
+        one_day = sorted((data_folder() / "lean/equity/usa/tick/ibm").glob("20131007*"))
+        for work, target, arguments in (
+            ("A first replay of one day", 2, one_day),
+            ("70 days with 97% empty bars", 4, [thin, "--session", "XNYS"]),
+            ("Apple's daily bars", 4, [data_folder() / "daily/aapl_yahoo_2014-04-28.csv"]),
+            ("bitstampUSD.csv", 4, [data_folder() / "formats/bitstampUSD.csv"]),
+        ):
+            yield work, target, replay(*arguments, **ours), replay(*arguments, **theirs)
 
 
-if __name__ == "__main__":
-    for name, value in measure().items():
-        print(f"{name:20}{value:8.2f}")
+def _extract_the_release(folder: Path) -> None:
+    command = ["git", "archive", RELEASE, "models", "stream", "replay", "adapters"]
+    archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder)
+
+
+def growth() -> Iterator[tuple[str, float, float]]:
+    """By what factors CPU time and memory grow with ten times the days, symbols or ticks.
+
+    The time that a replay of a few bars takes is left out, or it would hide the growth.
+    """
+    start = _simulated(days=1).cpu
+    for name, small, others in (
+        ("days", 20, {}),
+        ("symbols", 2, {"days": 3}),
+        ("copies", 1_000, {"days": 2}),
+    ):
+        few, many = (_simulated(**{name: size}, **others) for size in (small, 10 * small))
+        title = "ticks" if name == "copies" else name
+        yield title, (many.cpu - start) / (few.cpu - start), many.memory / few.memory
+
+
+def _simulated(days: int, symbols: int = 1, copies: int = 1) -> Cost:
+    markets = [Market(f"S{number}") for number in range(symbols)]
+    ticks = simulate_ticks(markets, days=days, session=_HALF_AN_HOUR, seed=1)
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch) / "ticks.parquet"
+        ticks.loc[ticks.index.repeat(copies)].to_parquet(path, index=False)
+        return replay(path, "--session", _HALF_AN_HOUR, "--workers", 0)

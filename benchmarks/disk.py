@@ -37,7 +37,7 @@ def journal_bytes_a_tick(ticks: Ticks, at_once: int) -> float:
             batch = ticks[first : first + at_once]
             journal.append(encoded(TicksReceived(batch, now=int(batch.ts[-1]))))
         journal.close()
-        return size_of(Path(folder)) / len(ticks)
+        return sum(map(size_of, Path(folder).iterdir())) / len(ticks)
 
 
 def store_and_snapshot(ticks: Ticks, session: str) -> dict[str, float]:
@@ -58,7 +58,7 @@ def store_and_snapshot(ticks: Ticks, session: str) -> dict[str, float]:
         for table in filter(Path.exists, tables):
             write_sealed(whole := Path(path, "whole.parquet"), pq.read_table(table))
             in_rows += size_of(whole)
-            in_files += size_of(table)
+            in_files += sum(map(size_of, table.iterdir()))
         # By the middle of the day the models are fitted, and only the history still grows.
         growth = np.median(np.diff(sizes[len(sizes) // 2 :]))
         return {

@@ -4,6 +4,7 @@ import contextlib
 import multiprocessing
 import signal
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from multiprocessing.process import BaseProcess
 from typing import Any
@@ -63,6 +64,8 @@ def _jobs(config: Config) -> list[_Job]:
     settings_in_use = {target_of(model) for model in models}
     fallbacks = [target.simple for target in TARGETS if target.setting in settings_in_use]
     jobs: list[_Job] = [_compile_bars]
+    if config.horizons:
+        jobs.append(_compile_horizons)
     if config.portfolios:
         jobs.append(_compile_portfolios)
     if "quotes" in settings_in_use:
@@ -87,6 +90,13 @@ def _compile_loops(model: Model[Any]) -> None:
 
 def _compile_bars() -> None:
     engine = EngineCore(Config(interval="1s", warmup_bars=10 * _TICKS))
+    # A live feed's ticks have numbers, which are checked by compiled code too.
+    engine.push(replace(_some_ticks(), seq=np.arange(_TICKS)))
+    engine.gather()
+
+
+def _compile_horizons() -> None:
+    engine = EngineCore(Config(interval="1s", warmup_bars=10 * _TICKS, horizons=("5min",)))
     engine.push(_some_ticks())
     engine.gather()
 

@@ -23,7 +23,7 @@ from zerocast.stream.market.times import SECOND, parse_duration
 from zerocast.stream.parsing.options import ReadOptions
 
 FORMAT_VERSION = 1
-_OF_ONE_RUN = ("clock", "symbols")
+_OF_ONE_RUN = ("clock", "symbols", "check_breaches")
 _OF_THE_GRID = ("interval", "session")
 _OF_THE_STATE = (
     *("retention", "store_retention", "max_disk"),

@@ -59,7 +59,7 @@ class StateFolder:
 
     def size(self) -> int:
         """In bytes."""
-        return size_of(self.path)
+        return sum(map(size_of, self.path.glob("*")))
 
     def snapshots(self) -> list[Snapshot]:
         """Oldest first."""
@@ -132,12 +132,12 @@ class StateFolder:
 
 
 def size_of(path: Path | os.DirEntry[str]) -> int:
-    """The bytes of a file, or of all that a folder holds."""
+    """The bytes of a file, or of a folder with all that it holds."""
     with contextlib.suppress(OSError):  # A running service may have just removed it.
         if not path.is_dir():
             return path.stat().st_size
         with os.scandir(path) as entries:
-            return sum(map(size_of, entries))
+            return path.stat().st_size + sum(map(size_of, entries))
     return 0
 
 

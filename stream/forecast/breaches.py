@@ -45,17 +45,18 @@ class Breaches:
     The breaches of a run count toward no further one.
 
     Attributes:
-        tallies: For each figure, each symbol's `bars` and `breaches` over its whole life.
+        tallies: For each figure, each symbol's `bars` and `breaches` over its whole life. They
+            are kept while `check_breaches` is off, as it is in a `fit`.
     """
 
     def __init__(self, config: Config, events: Events) -> None:
-        levels = config.risk_levels if config.check_breaches else ()
         self.tallies = {
             Figure(f"{prefix}var_{level_name(level)}", side, level): np.zeros(0, _TALLY)
             for side, prefix in (("long", "return_"), ("short", "return_short_"))
-            for level in levels
+            for level in config.risk_levels
         }
-        self._told_level = min(levels, default=None)
+        self._is_on = config.check_breaches
+        self._told_level = min(config.risk_levels, default=None)
         self._events = events
 
     def add_symbols(self, count: int) -> None:
@@ -64,7 +65,7 @@ class Breaches:
 
     def observe(self, batch: ForecastBatch) -> None:
         """Take closed bars with their forecasts."""
-        if not (self.tallies and batch.parts):
+        if not (self._is_on and batch.parts):
             return
         assert batch.bars is not None
         slots = np.flatnonzero(batch.params_ids.astype(bool))

@@ -11,7 +11,7 @@ from scipy.stats import binom
 
 from zerocast.stream import Engine
 from zerocast.stream.engine.core import EngineCore
-from zerocast.stream.engine.reshard import without_symbols
+from zerocast.stream.engine.reshard import under_settings, without_symbols
 
 SIDES = {"long": ("return_var_01", -1), "short": ("return_short_var_01", 1)}
 
@@ -75,6 +75,7 @@ def test_batches_restarts_and_a_retired_neighbour_change_no_event():
     assert told(events, "breach_run") == told(whole().events, "breach_run")
 
     scored = whole().scored.query("symbol == 'B'").dropna(subset=["log_return", "return_var_05"])
+    engine = under_settings(engine, config.updated({"check_breaches": False}), None)
     tallies = without_symbols(engine, {"A"}).panel.breaches.tallies
     (tally,) = next(each for figure, each in tallies.items() if figure.name == "return_var_05")
     assert tally["bars"] == len(scored)

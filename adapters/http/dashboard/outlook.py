@@ -89,7 +89,9 @@ class Outlook:
         if not bars:
             return None
         to_close = known.get("close")
-        if (now := bars["end"][-1].value) >= closes:
+        now = bars["end"][-1].value
+        is_end_of_replay = self._moment.summary is not None and self._at is None
+        if now >= closes or is_end_of_replay:
             to_close = self._archive.to_close(symbol, Selection(opens, closes), FIRST)
         elif to_close and "volume_profile" not in to_close:
             to_close = self._archive.to_close(symbol, Selection(opens, now + 1), LAST)

@@ -1,5 +1,7 @@
 // Questions to the HTTP API. Addresses are relative, so that a proxy may add a prefix.
 
+import { USUAL_LEVEL } from "./risk.js";
+
 const MILLISECONDS_OF_PATIENCE = 20_000;
 
 export class ApiError extends Error {
@@ -41,12 +43,12 @@ export async function newest(table, limit, parameters) {
 
 /** The overview, which comes as columns, with one object in `rows` for each symbol. */
 export async function overview(symbol) {
-  const { columns, ...rest } = await get("overview", { symbol });
+  const { columns, level, ...rest } = await get("overview", { symbol });
   const names = Object.keys(columns);
   const rows = (columns.symbol ?? []).map((_, place) => {
     const row = {};
     for (const name of names) row[name] = columns[name][place];
     return row;
   });
-  return { ...rest, rows };
+  return { ...rest, level: level ?? USUAL_LEVEL, rows };
 }

@@ -48,12 +48,12 @@ export class Connection {
   }
 
   #take(status) {
-    const wasOpen = this.isOpen;
+    const mayHaveNewRows = !this.isOpen || settingsOf(status) !== settingsOf(this.status);
     Object.assign(this, { status, isOpen: true, lostAt: null, needsToken: false });
     this.#expectMore();
     this.#listeners.onStatus();
     this.#listeners.onChange();
-    if (!wasOpen) this.#takeRows();
+    if (mayHaveNewRows) this.#takeRows();
   }
 
   /** It comes up to a second before the status that has the same `last`. */
@@ -91,4 +91,9 @@ export class Connection {
     this.needsToken = error?.status === UNAUTHORIZED;
     this.#listeners.onChange();
   }
+}
+
+/** What the pages are laid out by. A reload changes it, and so does the end of a replay. */
+function settingsOf({ source, zone, risk_levels, horizons, portfolios }) {
+  return JSON.stringify([source, zone, risk_levels, horizons, portfolios]);
 }

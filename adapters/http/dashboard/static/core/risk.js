@@ -3,6 +3,12 @@
 /** A loss must exceed this multiple of the VaR, so that rounding decides no tie. */
 const BREACH_MARGIN = 1 + 1e-9;
 const SURPRISING = 0.01;
+export const USUAL_LEVEL = 0.01;
+
+/** Without any level, the usual one names the figures, which are then all dashes. */
+export function lowestLevel({ risk_levels }) {
+  return risk_levels.length ? Math.min(...risk_levels) : USUAL_LEVEL;
+}
 
 /** How a level stands in a column's name: 0.01 as "01", 0.1 as "10" and 0.025 as "025". */
 export function levelName(level) {

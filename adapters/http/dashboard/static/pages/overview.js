@@ -164,7 +164,7 @@ function tiles({ rows, level, day_start }) {
     tile("Symbols", format.count(rows.length), `${format.count(howMany("warming"))} warming up`),
     tile("In trouble", alarming(format.count(troubled), troubled > 0), "out, halted or stale"),
     tile(
-      `Breaches of the ${format.level(level)} VaR`,
+      `${format.level(level)} VaR breaches`,
       alarming(format.count(breaches), areTooMany(breaches, judged, level)),
       `up to ${format.amount(level * judged)} expected`,
     ),

@@ -5,7 +5,7 @@ import { signedDensity } from "../charts/density.js";
 import { profitFigure } from "../charts/history.js";
 import { address, get, newest } from "../core/api.js";
 import * as format from "../core/format.js";
-import { profitColumns } from "../core/risk.js";
+import { lowestLevel, profitColumns } from "../core/risk.js";
 import { addressOf, chosen } from "../core/route.js";
 import { LastRows } from "../core/rows.js";
 import { clock, dateAndClock } from "../core/time.js";
@@ -84,7 +84,7 @@ export class PortfolioPage {
       return;
     }
     const at = chosenTime(view);
-    const level = chosen(view, "level", status.risk_levels, Math.min(...status.risk_levels));
+    const level = chosen(view, "level", status.risk_levels, lowestLevel(status));
     const horizon = chosen(view, "horizon", ["bar", ...status.horizons]);
     const which = { portfolio: name, horizon, end: at };
     const [outlook, windows, breaches, events] = await Promise.all([
@@ -100,7 +100,7 @@ export class PortfolioPage {
       level,
       horizon,
       now: at ?? status.last,
-      lowest: Math.min(...status.risk_levels),
+      lowest: lowestLevel(status),
     };
     this.#content.hidden = false;
     this.#drawHead(status, choice, outlook, windows);

@@ -6,7 +6,7 @@ import { fanFigure } from "../charts/fan.js";
 import { priceFigure, returnsFigure, volumeFigure } from "../charts/history.js";
 import { address, get, newest, overview } from "../core/api.js";
 import * as format from "../core/format.js";
-import { quantilePairs, riskColumns } from "../core/risk.js";
+import { lowestLevel, quantilePairs, riskColumns } from "../core/risk.js";
 import { chosen } from "../core/route.js";
 import { LastRows } from "../core/rows.js";
 import { clock, dateAndClock } from "../core/time.js";
@@ -68,7 +68,7 @@ export class SymbolPage {
     const choice = {
       at: chosenTime(view),
       span: chosen(view, "bars", SPANS_IN_BARS, USUAL_SPAN),
-      level: chosen(view, "level", status.risk_levels, Math.min(...status.risk_levels)),
+      level: chosen(view, "level", status.risk_levels, lowestLevel(status)),
       horizon: chosen(view, "horizon", ["bar", ...status.horizons]),
     };
     const asked = { name: this.#symbol, horizon: choice.horizon, at: choice.at };

@@ -24,6 +24,7 @@ _NEWS = {
     "quotes": activity.QUOTES,
     "variance": activity.VARIANCE,
     "swing": activity.SWING,
+    "range": activity.RANGE,
 }
 
 

@@ -82,17 +82,18 @@ INTRADAY_RETURN = ReturnModel(
     scale=Regression(
         "return_scale",
         {
-            "one": Prior(0.0, 0.15),
-            "drift_length": Prior(0.0, 0.04),
+            "one": Prior(-0.03, 0.25),
+            "drift_length": Prior(-0.02, 0.06),
             "noise": Prior(0.0, 0.3),
             "few": Prior(-0.2, 0.2),
             "spread": Prior(0.15, 0.2),
             "rough": Prior(0.0, 0.1),
             "away": Prior(0.1, 0.1),
-            **_news("variance", 0.2, 0.25, 0.25, 0.25, deviation=0.08),
+            **_news("variance", 0.12, 0.12, 0.12, 0.12, deviation=0.08),
+            **_news("range", 0.17, 0.17, 0.17, 0.17, deviation=0.1),
             **_news("swing", 0.05, 0.05, 0.05, 0.05, deviation=0.05),
-            **_news("trades", 0.05, 0.05, 0.1, 0.1, deviation=0.15),
-            **_news("quotes", 0.05, 0.05, 0.1, 0.1, deviation=0.15),
+            **_news("trades", 0.0, 0.0, 0.1, 0.1, deviation=0.15),
+            **_news("quotes", 0.0, 0.0, 0.1, 0.1, deviation=0.15),
             "variance_pattern": Prior(0.0, 0.1),
             "trades_pattern": Prior(0.05, 0.15),
         },
@@ -102,7 +103,7 @@ INTRADAY_RETURN = ReturnModel(
         {"one": Prior(-0.6, 0.12), "length": Prior(-0.03, 0.04), "few": Prior(0.0, 0.2)},
     ),
     forgetting=0.98,
-    learns_between=(0.0, 3.0),
+    learns_between=(0.8, 2.6),
 )
 
 DAYS_VOLUME = VolumeModel(
@@ -129,7 +130,7 @@ DAYS_VOLUME = VolumeModel(
 def _after_the_close(name: str, tail: float) -> ReturnModel:
     return ReturnModel(
         zero=_zero(f"{name}_zero"),
-        centre=Regression(f"{name}_centre", {"sigma": Prior(0.0, 0.04)}),
+        centre=Regression(f"{name}_centre", {"sigma": Prior(0.0, 0.1)}),
         scale=Regression(
             f"{name}_scale",
             {
@@ -143,8 +144,8 @@ def _after_the_close(name: str, tail: float) -> ReturnModel:
             },
         ),
         tail=Regression(f"{name}_tail", {"one": Prior(tail, 0.15), "length": Prior(-0.1, 0.01)}),
-        forgetting=0.999,
-        learns_between=(1.2, 2.6),
+        forgetting=0.997,
+        learns_between=(1.5, 2.4),
     )
 
 

@@ -3,6 +3,7 @@
 import re
 from datetime import datetime, timedelta, tzinfo
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -139,6 +140,7 @@ def epoch_unit(number: float) -> int:
     return next((unit for unit in units if 10**17 <= number * unit < LATEST), 0)
 
 
+@lru_cache(maxsize=64)  # All symbols share a bar's few times.
 def iso(stamp: int) -> str:
     """As `2013-10-07T13:30:15Z`, with a fraction of a second only where there is one."""
     whole, fraction = str(np.datetime64(int(stamp), "ns")).split(".")

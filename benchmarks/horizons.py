@@ -89,7 +89,9 @@ def intraday() -> None:
     }
     coins = datasets.data_folder() / "freqtrade"
     # Here five minutes are the next bar, so its models count.
-    rows["coins"] = over_the_best_rival(coins, FIRST_DAY["coins"], interval="5min", refit_every="1d")
+    rows["coins"] = over_the_best_rival(
+        coins, FIRST_DAY["coins"], interval="5min", refit_every="1d"
+    )
     table = pd.DataFrame(rows).T
     table.loc["Geometric mean"] = geometric_mean(table)
     table.loc["Target"] = [target for each in TARGETS.values() for target in each]

@@ -14,7 +14,7 @@ from zerocast.adapters.http.source import Moment, Source
 from zerocast.adapters.store import layout
 from zerocast.adapters.store.csv_export import write_csv
 from zerocast.adapters.store.period import parse_period
-from zerocast.adapters.store.query import Paging, Selection
+from zerocast.adapters.store.questions import Paging, Selection
 from zerocast.models import InputError
 from zerocast.stream import vwap_schedule
 from zerocast.stream.market.times import LATEST

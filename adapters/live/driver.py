@@ -35,6 +35,7 @@ Apply = Callable[[Input], Iterator[EngineOutput]]
 
 _MILLISECOND = SECOND // 1000
 _LONGEST_WAIT_MS = 100
+_CLOSING_SOON = SECOND // 2
 _SECONDS_TO_DRAIN = 10.0
 _KINDS_OF_A_SYMBOL = ("forecast", "horizon", "status")
 
@@ -123,7 +124,7 @@ class LiveDriver:
             yield output
 
     def _wait(self) -> None:
-        readable = [feed for feed in self.feeds if self._merger.has_room(feed.number)]
+        readable = [feed for feed in self.feeds if self._may_read(feed)]
         if any(feed.condition.has_backlog for feed in readable):
             return
         poller = zmq.Poller()
@@ -166,7 +167,14 @@ class LiveDriver:
         self.engine.keep_refits_busy()
 
     def _read(self, feed: WatchedFeed, now: int) -> Ticks:
-        return feed.read(now, self._counts) if self._merger.has_room(feed.number) else NO_TICKS
+        return feed.read(now, self._counts) if self._may_read(feed) else NO_TICKS
+
+    def _may_read(self, feed: WatchedFeed) -> bool:
+        """A flood's bars are missing anyway, so no bar that is about to close waits for it."""
+        margin = min(self.engine.resolved.interval_ns // 2, _CLOSING_SOON)
+        if feed.is_flooding and self._time_to_closing() < margin:
+            return False
+        return self._merger.has_room(feed.number)
 
     def _read_up_to(self, batches: Sequence[Ticks], now: int) -> int:
         """The clock waits for a backlog, or our own delay would make its ticks late."""

@@ -75,9 +75,14 @@ class WatchedFeed:
         return condition.has_backlog or (condition.is_connected and not condition.says_down)
 
     @property
+    def is_flooding(self) -> bool:
+        """Whether its messages have been shed, and it has not calmed down since."""
+        return self._shed_at is not None
+
+    @property
     def holds_the_clock(self) -> bool:
         """Whether, on the wall clock, bars wait for its backlog. None waits for a flood."""
-        return self.condition.has_backlog and self._shed_at is None
+        return self.condition.has_backlog and not self.is_flooding
 
     def trouble(self) -> str | None:
         """Why it is not sound: an outage, or something that the engine has found."""

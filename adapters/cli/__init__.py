@@ -1,10 +1,12 @@
 """The command line."""
 
 import argparse
+import gc
 import importlib
 import io
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from zerocast.adapters.cli.parser import build_parser
 from zerocast.adapters.text import one_line
@@ -27,16 +29,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(options: argparse.Namespace) -> int:
     """Each command is the function `run` of the module that has its name."""
-    from zerocast.models import InputError  # Only now, since the import takes seconds.
+    command = _imported(f"{__name__}.{options.command}")
+    from zerocast.models import InputError  # Only now, since the import takes a second.
 
     try:
-        return importlib.import_module(f"{__name__}.{options.command}").run(options) or 0
+        return command.run(options) or 0
     except InputError as error:
         return _fail(str(error))
     except BrokenPipeError:
         return _BROKEN_PIPE
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _imported(name: str) -> ModuleType:
+    """Imports make no garbage, and looking for some would take a sixth of their time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        return importlib.import_module(name)
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _fail(cause: str) -> int:

@@ -8,14 +8,14 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats
 
-_ENOUGH_NONZERO = 250
+_ENOUGH_NONZERO = 100
 _SHARE_OF_A_FULL_WINDOW = 0.5
 _SHARE_OF_A_GROWING_WINDOW = 0.08
 """Here new bars make an estimate more precise. In a full window they only replace old ones."""
 
 
 def has_enough_news(observed: Floats, new_bars: int, is_full: bool) -> bool:
-    """Whether a window's last bars hold 250 non-zero values, or a share of its values or bars.
+    """Whether a window's last bars hold 100 non-zero values, or a share of its values or bars.
 
     Args:
         observed: A row for each bar of the window.

@@ -24,8 +24,8 @@ def cutoffs(output):
 @pytest.mark.parametrize(
     ("every", "new_bars", "is_full", "is_enough"),
     [
-        (1, 249, True, False),
-        (1, 250, True, True),
+        (1, 99, True, False),
+        (1, 100, True, True),
         (100, 4_000, True, False),
         (100, 5_000, True, True),
         (100, 700, False, False),

@@ -12,7 +12,9 @@ MOST_FACTORS = 12
 MOST_SHARED = 0.998
 """The share of a symbol's variance that the factors may explain."""
 
-_ROUNDS = 12
+_FEWEST_ROUNDS = 5
+_MOST_ROUNDS = 12
+_SETTLED = 0.005
 _PRIOR_CORRELATION = 0.3
 _PRIOR_SAMPLES = 8.0
 _EFFECTIVE_SHARE = 0.6
@@ -70,13 +72,16 @@ def _principal_axes(rows: Floats, count: float) -> Floats:
     size = len(rows)
     directions = np.random.default_rng(0).standard_normal((size, min(size, MOST_FACTORS)))
     own_sd = np.ones((size, 1))
-    for _ in range(_ROUNDS):
+    for done in range(1, _MOST_ROUNDS + 1):
         basis, _ = np.linalg.qr(directions / own_sd)
         image = rows @ (rows.T @ (basis / own_sd)) / own_sd
         eigenvalues, rotation = np.linalg.eigh(basis.T @ image)
         axes = own_sd * (basis @ rotation) * np.sqrt(_without_noise(eigenvalues, size / count))
         directions = own_sd * (image + 1e-6 * basis)  # The last term keeps its rank.
+        before = own_sd
         own_sd = np.sqrt(1 - np.square(within_bounds(axes)).sum(axis=1, keepdims=True))
+        if done >= _FEWEST_ROUNDS and np.allclose(own_sd, before, rtol=_SETTLED):
+            break
     return axes[:, axes.any(axis=0)]
 
 

@@ -11,7 +11,7 @@ from timing import fastest
 from zerocast.stream import Engine
 from zerocast.stream.refit.fitting import run_refit
 
-SIZES = (100, 1000, 3000)
+SIZES = (100, 1000)
 _BARS = 2100
 """They fill the tape from which exits are read."""
 _TIMED_MINUTES = 32

@@ -14,7 +14,7 @@ from zerocast.models.core.filter import batch_of
 from zerocast.models.core.filter_batch import FilterBatch
 from zerocast.models.core.sample import read_sample
 from zerocast.models.core.stored import StoredFilter, restore_filter, store_filter
-from zerocast.models.numerics.optimize import EXACT, FOR_FORECASTS, Effort
+from zerocast.models.numerics.optimize import EXACT, FOR_FORECASTS
 from zerocast.stream.refit import model_choice
 from zerocast.stream.refit.messages import (
     FALLBACK_LEVELS,
@@ -147,7 +147,7 @@ class _TargetRefit:
             sample = read_sample(dynamics, observed, window.time_of_day, covariates, window.length)
             require_enough(dynamics, sample, self._target.nonzero_per_parameter)
             start = self._start(dynamics.settled(sample).model, level, earlier)
-            effort = EXACT if self._is_exact else self._effort()
+            effort = EXACT if self._is_exact else FOR_FORECASTS
             fit = estimate(dynamics, sample, start, effort, self._earlier_share(model))
         except TooLittleData:
             return None
@@ -160,9 +160,6 @@ class _TargetRefit:
         fit.filter().forecast(time_of_day=0.5, covariates=known)
         summary = str(fit.summary()) if self._is_exact else None
         return self._fitted(batch_of(fit.filter()), level, summary)
-
-    def _effort(self) -> Effort:
-        return FOR_FORECASTS._replace(tolerance=self._target.leeway * FOR_FORECASTS.tolerance)
 
     def _start(
         self, model: Model[Any], level: FallbackLevel, earlier: StoredFilter | None

@@ -57,7 +57,6 @@ class Target(ABC, Generic[_Forecast]):
         further_score_names: The keys of `scores` beside that and `{name}_log_score`.
         judged_levels: The quantiles by whose pinball loss the models of a `Choice` are compared.
         nonzero_per_parameter: How many non-zero values a refit needs for each parameter.
-        leeway: A refit stops at so many times the usual tolerance.
         counts_shares: Whether a split changes its unit.
     """
 
@@ -69,7 +68,6 @@ class Target(ABC, Generic[_Forecast]):
     further_score_names: ClassVar[tuple[str, ...]] = ()
     judged_levels: ClassVar[tuple[float, ...]] = ()
     nonzero_per_parameter: ClassVar[int] = 12
-    leeway: ClassVar[float] = 1.0
     counts_shares: ClassVar[bool] = False
 
     # What its models learn from.

@@ -28,7 +28,6 @@ class QuoteTarget(Target[QuoteChanges]):
     outcome_names = ("bid_change", "ask_change")
     further_score_names = ("bid_pit", "ask_pit", "ask_given_bid_pit", "bid_given_ask_pit")
     nonzero_per_parameter = 6  # Its priors hold what the data cannot.
-    leeway = 20.0  # Its last steps crawl along ridges, and make no forecast better.
 
     def observed(self, window: Window, grid: Floats) -> Floats:
         return in_ticks(_moves(window), grid[:, None])

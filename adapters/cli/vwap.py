@@ -30,16 +30,19 @@ def run(options: argparse.Namespace) -> None:
         moment = source.now()
         session = moment.config.session
         start, end = parse_period(options.start, options.end, session)
-        first = _first_origin(source, moment, options.symbol, start if options.start else None)
-        day_open, day_close = session.spans(first, first)[0, 2:4].tolist()
+        last = _last_origin(source, moment, options.symbol)
+        day_open = session.day_open_of(start if options.start else last)
+        day_close = int(session.spans(day_open, day_open)[0, 3])
         day = Selection(day_open, day_close, {"symbol": [options.symbol]})
         profiles = _read(source, moment, layout.PROFILES, day, Paging(_MOST_ROWS))
         bars = _read(source, moment, layout.BARS, day, Paging(_MOST_ROWS))
+    if profiles.empty:
+        raise InputError(f"the folder has no volume profile of {options.symbol!r} on that day")
     schedule = vwap_schedule(
         profiles,
         options.quantity,
         bars=None if options.plan or bars.empty else bars,
-        start=pd.Timestamp(first if options.start else day_open, tz="UTC"),
+        start=pd.Timestamp(start if options.start else day_open, tz="UTC"),
         end=None if end == LATEST else pd.Timestamp(end, tz="UTC"),
         traded=options.traded,
         done=options.done,
@@ -53,17 +56,17 @@ def run(options: argparse.Namespace) -> None:
         _print(schedule, options, str(session.zone))
 
 
-def _first_origin(source: Source, moment: Moment, symbol: str, start: int | None) -> int:
-    """The first forecast at or after `start`, or without one the last of all."""
-    if moment.contents.rows[layout.PROFILES].first is None:
+def _last_origin(source: Source, moment: Moment, symbol: str) -> int:
+    if "close" not in moment.config.settings.horizons:
         raise InputError("the folder has no volume profiles; run with --horizon close")
-    own = {"symbol": [symbol]}
-    selection = Selection(equal=own) if start is None else Selection(start, equal=own)
-    found = _read(source, moment, layout.PROFILES, selection, Paging(1, descending=start is None))
-    if found.empty:
-        when = "" if start is None else " from that start on"
-        raise InputError(f"the folder has no volume profile of {symbol!r}{when}")
-    return int(found["start"].iloc[0].value)
+    own = Selection(equal={"symbol": [symbol]})
+    found = _read(source, moment, layout.PROFILES, own, Paging(1, descending=True))
+    if not found.empty:
+        return int(found["start"].iloc[0].value)
+    known = source.roster.names(moment.contents)
+    if known and symbol not in known:
+        raise InputError(f"the folder has no symbol {symbol!r}")
+    raise InputError(f"{symbol!r} has no volume profile yet; it needs trades, and a forecast")
 
 
 def _read(

@@ -16,6 +16,7 @@ from zerocast.adapters.transport.sockets import DEAD_AFTER_SECONDS, Socket, set_
 from zerocast.adapters.transport.wire import VERSION, topic
 from zerocast.models import InputError
 from zerocast.stream import Forecast
+from zerocast.stream.config.horizons import parse_horizons
 
 _SECONDS_BETWEEN_LOOKS = 0.1
 
@@ -47,7 +48,8 @@ def subscribe(
         An iterator of `Forecast`, which begins with each symbol's latest.
 
     Raises:
-        InputError: The address or a key cannot be used, or both symbols and portfolios are given.
+        InputError: The address, a horizon or a key cannot be used, or both symbols and
+            portfolios are given.
 
     Warns:
         UserWarning: The service refuses the connection. It is tried again, as the service may yet
@@ -61,6 +63,8 @@ def subscribe(
         ...         print(forecast.start, forecast.return_var_01)
     """
     names = [horizons] if isinstance(horizons, str) else horizons
+    if names is not None:
+        names = [each.name for each in parse_horizons(list(names), interval=1)]
     if portfolios is None:
         wanted = topics("forecast" if names is None else "horizon", symbols)
     elif symbols is None:

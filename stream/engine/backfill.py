@@ -60,6 +60,8 @@ def refit_now(engine: EngineCore) -> Iterator[EngineOutput]:
     engine.reopen()
     for _ in engine.panel.refit_all(engine.timeline.closed_until):
         yield engine.output()
+    if engine.horizons:  # At the last close there were no models yet. A service sends these first.
+        engine.horizons.forecast_night(engine.panel.standing(), engine.timeline.closed_until)
 
 
 def _push_until(past: EngineCore, batches: Iterator[Ticks], present: int) -> Iterator[Ticks] | None:

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -24,6 +24,15 @@ from zerocast.stream.targets.base import Columns, Realized, Target
 from zerocast.stream.targets.quotes import quote_changes
 
 FLAGS = np.array([None, "stale", "out", "halted"], object)
+
+
+class Standing(NamedTuple):
+    """What a `ForecastBatch` tells of each symbol, for a moment at which no bar is open."""
+
+    params_ids: NDArray[np.object_]
+    numbers: Ints
+    last_bars: Records
+    bars: None = None
 
 
 @dataclass(eq=False, kw_only=True)

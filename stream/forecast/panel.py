@@ -18,7 +18,7 @@ from zerocast.stream.config.resolved import CorporateAction
 from zerocast.stream.config.settings import Config, resolved
 from zerocast.stream.forecast.activity import Activity
 from zerocast.stream.forecast.backlog import Backlog, Stretch
-from zerocast.stream.forecast.batch import ForecastBatch
+from zerocast.stream.forecast.batch import ForecastBatch, Standing
 from zerocast.stream.forecast.breaches import Breaches
 from zerocast.stream.forecast.corporate_actions import CorporateActions, split_prices
 from zerocast.stream.forecast.events import Events
@@ -142,6 +142,10 @@ class Panel:
         window = self.history.next_bar(bar.starts, self.regressors.of_bars(bar.starts))
         self._open_batch = self._run(bar, window, self.last_bars, None)
         return self._open_batch
+
+    def standing(self) -> Standing:
+        params_ids = np.where(self.is_wanted, self.refitter.params_ids, np.array(None))
+        return Standing(params_ids, self._numbers, self.last_bars)
 
     def close(self, closed: BarRange, bars: Records, is_forecast: bool, was_sent: bool) -> None:
         """Take closed bars. The models see them once their forecasts or filters are needed.
@@ -306,7 +310,7 @@ class Panel:
             config=self._config.settings,
             bar_range=bar_range,
             symbols=self.events.symbols,
-            params_ids=np.where(self.is_wanted, self.refitter.params_ids, np.array(None)),
+            params_ids=self.standing().params_ids,
             numbers=self._numbers,
             parts=[part for each in self._forecasters for part in each.run(window, self.is_wanted)],
             last_bars=as_bytes(before).copy().view(BAR),

@@ -89,6 +89,28 @@ class Day(NamedTuple):
         return int(self.ends[-1])
 
 
+class Stretch(NamedTuple):
+    """Trading days that follow a close.
+
+    Attributes:
+        days_off: The whole days without trading before and between them.
+        open_share: Their open time over that of regular days. A half day lowers it.
+    """
+
+    days: int
+    days_off: int
+    open_share: float
+
+    @classmethod
+    def of(cls, session: Session, close: int, days: Ints) -> "Stretch":
+        """From the open and the close of each day."""
+        nights = days[:, 0] - np.append(close, days[:-1, 1])
+        open_time = sum(session.open_time(*day) for day in days.tolist())
+        return cls(
+            len(days), int((nights // DAY).sum()), open_time / len(days) / session.day_length
+        )
+
+
 def later_days(session: Session, close: int, count: int) -> Ints:
     """The open and the close of each of the next trading days, as far as they can be foreseen.
 

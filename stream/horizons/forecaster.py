@@ -9,12 +9,12 @@ from zerocast.models.common.arrays import Ints, Records
 from zerocast.models.common.documents import require_keys
 from zerocast.stream.config.horizons import Horizon, require_a_night
 from zerocast.stream.config.resolved import ResolvedConfig
-from zerocast.stream.forecast.batch import ForecastBatch
+from zerocast.stream.forecast.batch import ForecastBatch, Standing
 from zerocast.stream.forecast.further import FurtherBatch
 from zerocast.stream.horizons import issuing, settling
 from zerocast.stream.horizons.auction import ClosingTrades
 from zerocast.stream.horizons.batch import HorizonForecasts, HorizonOutcomes
-from zerocast.stream.horizons.day_grid import Day
+from zerocast.stream.horizons.day_grid import Day, Stretch
 from zerocast.stream.horizons.memory import Memory
 from zerocast.stream.horizons.one_bar import OneBarHorizon
 from zerocast.stream.horizons.pending import Pending, joined
@@ -172,13 +172,20 @@ class HorizonForecaster:
         for pending in self._pending.values():  # Volumes are counted from the close anew.
             windows = pending.whole()
             windows["mark"]["volume"] -= memory.activity["volume"][windows["slot"]]
-        gap = self._day_open - self._last_close if self._last_close > EARLIEST else 0
-        memory.end_day(self._day, batch.bars[-1], gap)
+        before = self._last_close if self._last_close > EARLIEST else self._day_open
+        today = Stretch.of(self._config.session, before, np.array([[self._day_open, close]]))
+        memory.end_day(self._day, batch.bars[-1], today)
         self._last_close = close
+        return self.forecast_night(batch, close)
+
+    def forecast_night(self, batch: ForecastBatch | Standing, now: int) -> list[FurtherBatch]:
+        """If `now` is the last close, forecast from it for the symbols that a batch forecasts."""
+        memory, close = self.memory, self._last_close
         overnight = [each for each in self._pending if not each.is_intraday]
-        if not (overnight and batch.params_ids.any()):
+        if not (now == close and overnight and batch.params_ids.any()):
             return []
-        after, views = np.array([len(batch.bars)]), memory.recent["close_view"][None]
+        after = np.array([0 if batch.bars is None else len(batch.bars)])
+        views = memory.recent["close_view"][None]
         origins = issuing.origins_of(memory, batch, after, np.array([close]), views)
         return [
             self._forecasts(each, issuing.at_the_close(memory, origins, each, self._config, close))

@@ -8,12 +8,11 @@ import numpy as np
 from zerocast.models.common.arrays import Ints, Records
 from zerocast.stream.config.horizons import Horizon
 from zerocast.stream.config.resolved import ResolvedConfig
-from zerocast.stream.forecast.batch import ForecastBatch, flag_numbers
-from zerocast.stream.horizons.day_grid import Day, later_days
+from zerocast.stream.forecast.batch import ForecastBatch, Standing, flag_numbers
+from zerocast.stream.horizons.day_grid import Day, Stretch, later_days
 from zerocast.stream.horizons.memory import Memory
 from zerocast.stream.horizons.pending import WINDOW
 from zerocast.stream.horizons.regression import Arrays
-from zerocast.stream.market.times import DAY
 
 
 class Origins(NamedTuple):
@@ -33,7 +32,7 @@ class Origins(NamedTuple):
 
 
 def origins_of(
-    memory: Memory, batch: ForecastBatch, bars: Ints, starts: Ints, views: Records
+    memory: Memory, batch: ForecastBatch | Standing, bars: Ints, starts: Ints, views: Records
 ) -> Origins:
     """Gather what the forecasts from some origins need.
 
@@ -87,14 +86,13 @@ def at_the_close(
 ) -> Records:
     """The windows of the night, or of some days."""
     days = later_days(config.session, close, max(horizon.length, 1))
-    nights = days[:, 0] - np.append(close, days[:-1, 1])
+    stretch = Stretch.of(config.session, close, days)
     model, arrays, views = memory.overnight, origins.arrays, origins.views
     if horizon.kind == "open":
-        returns = model.night_law(arrays, views, int(nights[0]))
+        returns = model.night_law(arrays, views, stretch)
         windows = _with_laws(origins.windows.copy(), days[0, 0], None, returns)
     else:
-        time_off = int((nights // DAY).sum()) * DAY
-        laws = model.days_laws(arrays, views, horizon.length, time_off)
+        laws = model.days_laws(arrays, views, stretch)
         windows = _with_laws(origins.windows.copy(), days[-1, 1], *laws)
     windows["closes_left"] = len(days)
     windows["mark"]["volume"] = 0.0

@@ -14,7 +14,7 @@ from zerocast.stream.horizons.activity import (
     new_activity,
     observe,
 )
-from zerocast.stream.horizons.day_grid import MINUTE, Day, DayGrid
+from zerocast.stream.horizons.day_grid import MINUTE, Day, DayGrid, Stretch
 from zerocast.stream.horizons.intraday import IntradayModel
 from zerocast.stream.horizons.overnight import OvernightModel
 from zerocast.stream.horizons.regression import Arrays
@@ -159,8 +159,8 @@ class Memory:
         self.activity["sums"][slots] = rebuilt[:, 0]
         self.activity["exposures"][slots] = rebuilt[:, 1]
 
-    def end_day(self, day: Day, last_bars: Records, gap: int) -> None:
-        """Learn from the day, which began `gap` after the close before it."""
+    def end_day(self, day: Day, last_bars: Records, today: Stretch) -> None:
+        """Learn from the day."""
         closes = views_of(self.activity)
         # The last price stands at the close, however old it is, unless bars were missed since.
         marks = closes["mark"]
@@ -170,7 +170,7 @@ class Memory:
         for first in range(0, len(was_seen), _SYMBOLS_AT_ONCE):
             slots = was_seen[first : first + _SYMBOLS_AT_ONCE]
             with self.learned.changing(slots) as arrays:
-                self._learn(arrays, slots, closes[slots, None], day, gap)
+                self._learn(arrays, slots, closes[slots, None], day, today)
         self.recent["close_view"][:] = closes
         self.activity["volume"] = 0.0
 
@@ -180,7 +180,9 @@ class Memory:
         is_known = since["has_price"] & (states["gaps_by_first_price"] == since["gaps"])
         return np.where(is_known, states["night"], np.nan)
 
-    def _learn(self, arrays: Arrays, slots: Ints, closes: Records, day: Day, gap: int) -> None:
+    def _learn(
+        self, arrays: Arrays, slots: Ints, closes: Records, day: Day, today: Stretch
+    ) -> None:
         totals, lost = self.recent["totals"][slots], self.recent["lost"][slots]
         cells = int(self.grid.cell_of(np.array(day.size - 1))) + 1
         views = np.concatenate([self.recent["edge_views"][slots, :cells], closes], axis=1)
@@ -192,7 +194,7 @@ class Memory:
             before = self.recent["close_view"][slots, None]
             before["mark"]["volume"] = 0.0
             night = np.where(lost[:, :1], np.nan, self.nights(before["mark"], slots[:, None]))
-            self.overnight.learn(arrays, before, views[:, -1:], night, totals, gap)
+            self.overnight.learn(arrays, before, views[:, -1:], night, totals, today)
         self._time_of_day.learn(arrays, totals, closes["level"][:, 0])
 
     def adopt(self, other: "Memory", slots: Ints) -> None:

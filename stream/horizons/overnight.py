@@ -4,12 +4,11 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats, Numbers, Records
 from zerocast.stream.horizons import activity
-from zerocast.stream.horizons.day_grid import DayGrid
+from zerocast.stream.horizons.day_grid import DayGrid, Stretch
 from zerocast.stream.horizons.priors import DAYS_RETURN, DAYS_VOLUME, NIGHT_RETURN
 from zerocast.stream.horizons.regression import Arrays, Features
 from zerocast.stream.horizons.views import paces, persistence, return_between, volume_between
 from zerocast.stream.horizons.window_model import ReturnInputs, VolumeInputs
-from zerocast.stream.market.times import DAY
 
 _CHANNELS = ("volume", "traded", "swing", "range", "night", "day", "moved", "gapped", "fall")
 _VOLUME, _TRADED, _SWING, _RANGE, _NIGHT, _DAY, _MOVED, _GAPPED, _FALL = range(len(_CHANNELS))
@@ -48,15 +47,15 @@ class OvernightModel:
             **{name: array for each in regressions for name, array in each.blank().items()},
         }
 
-    def night_law(self, arrays: Arrays, closes: Records, gap: int) -> Records:
-        """The return's law from the views at a close, until an open that is `gap` away."""
-        return NIGHT_RETURN.law(arrays, _Outlook(arrays, closes, 1, gap).night())
+    def night_law(self, arrays: Arrays, closes: Records, stretch: Stretch) -> Records:
+        """The return's law from the views at a close, until the open of the next day."""
+        return NIGHT_RETURN.law(arrays, _Outlook(arrays, closes, stretch).night())
 
     def days_laws(
-        self, arrays: Arrays, closes: Records, days: int, time_off: int
+        self, arrays: Arrays, closes: Records, stretch: Stretch
     ) -> tuple[Records, Records]:
-        """The laws of the volume and the return over some days, which `time_off` interrupts."""
-        outlook = _Outlook(arrays, closes, days, time_off)
+        """The laws of the volume and the return over some days."""
+        outlook = _Outlook(arrays, closes, stretch)
         return DAYS_VOLUME.law(arrays, outlook.volume()), DAYS_RETURN.law(arrays, outlook.whole())
 
     def learn(
@@ -66,7 +65,7 @@ class OvernightModel:
         closes: Records,
         night: Floats,
         totals: Floats,
-        gap: int,
+        today: Stretch,
     ) -> None:
         """Learn from a day, and then take it into the paces. The arrays change in place.
 
@@ -76,9 +75,9 @@ class OvernightModel:
             closes: A column of those at this one.
             night: A column of their returns until the day's first price.
             totals: The day's sums by symbol, channel and cell, and then the whole bars.
-            gap: The time from the close before to the day's open.
+            today: The day.
         """
-        outlook = _Outlook(arrays, before, 1, gap)
+        outlook = _Outlook(arrays, before, today)
         marks = before["mark"], closes["mark"]
         whole = return_between(*marks)
         DAYS_VOLUME.learn(arrays, outlook.volume(), volume_between(*marks), 1.0)
@@ -99,33 +98,32 @@ class OvernightModel:
             "traded": np.sign(day[:, activity.TRADED]),
             "swing": day[:, activity.SWING],
             "range": day[:, activity.RANGE],
-            "night": np.minimum(night**2, largest) / _longer_night(gap),
+            "night": np.minimum(night**2, largest) / _longer_night(today.days_off),
             "day": square,
             "moved": np.abs(np.sign(whole)),
             "gapped": np.abs(np.sign(night)),
             "fall": square * (whole < 0),
         }
-        today = np.column_stack([values[name] for name in _CHANNELS])
-        is_known = np.isfinite(today)
-        today = np.where(is_known, today, 0.0)
+        day_values = np.column_stack([values[name] for name in _CHANNELS])
+        is_known = np.isfinite(day_values)
+        day_values = np.where(is_known, day_values, 0.0)
         decays = np.where(is_known[..., None], _DECAYS, 1.0)
-        arrays["daily_sums"][:] = decays * arrays["daily_sums"] + today[..., None]
+        arrays["daily_sums"][:] = decays * arrays["daily_sums"] + day_values[..., None]
         arrays["daily_exposures"][:] = decays * arrays["daily_exposures"] + is_known[..., None]
-        arrays["daily_squares"][:] = decays[..., -1] * arrays["daily_squares"] + today**2
+        arrays["daily_squares"][:] = decays[..., -1] * arrays["daily_squares"] + day_values**2
 
 
-def _longer_night(time_off: int) -> float:
-    return 1 + _RISK_OF_A_DAY_OFF * (time_off // DAY)
+def _longer_night(days_off: int) -> float:
+    return 1 + _RISK_OF_A_DAY_OFF * days_off
 
 
 class _Outlook:
     """What is known at a close of some days to come. Its arrays are columns, by symbol."""
 
-    def __init__(self, arrays: Arrays, closes: Records, days: int, time_off: int) -> None:
+    def __init__(self, arrays: Arrays, closes: Records, stretch: Stretch) -> None:
         sums, exposures = arrays["daily_sums"][:, None], arrays["daily_exposures"][:, None]
         self._closes = closes
-        self._days = days
-        self._days_off = time_off // DAY
+        self._days, self._days_off, self._open_share = stretch
         self._sums, self._counts = sums[..., -1], exposures[..., -1]
         self._levels, self._news = paces(
             sums, exposures, arrays["daily_squares"][:, None], _PRIOR_EVENTS
@@ -133,18 +131,19 @@ class _Outlook:
         self._features = self._read(sums)
 
     def volume(self) -> VolumeInputs:
-        level = self._levels[..., _VOLUME]
+        level = self._levels[..., _VOLUME] * self._open_share
         p_trade = self._share(_TRADED, prior=1.0)
         p_zero = (1 - p_trade) ** self._days
         mean = np.where(level > 0, level * self._days / (1 - p_zero), np.nan)
         return VolumeInputs(p_zero, mean, np.full(mean.shape, 0.35), self._features)
 
     def night(self) -> ReturnInputs:
-        variance = self._shrunk(_NIGHT, _NIGHT_OVER_DAY) * _longer_night(self._days_off * DAY)
+        variance = self._shrunk(_NIGHT, _NIGHT_OVER_DAY) * _longer_night(self._days_off)
         return self._return_inputs(variance, 1 - self._share(_GAPPED, prior=0.9))
 
     def whole(self) -> ReturnInputs:
-        variance = self._shrunk(_DAY, 1 + _NIGHT_OVER_DAY) * self._days
+        shorter = (self._open_share + _NIGHT_OVER_DAY) / (1 + _NIGHT_OVER_DAY)
+        variance = self._shrunk(_DAY, 1 + _NIGHT_OVER_DAY) * self._days * shorter
         return self._return_inputs(variance, (1 - self._share(_MOVED, prior=1.0)) ** self._days)
 
     def variance_now(self) -> Floats:

@@ -45,8 +45,11 @@ class Pending:
         """They replace any with the same start, as when the open bar is forecast anew."""
         if not len(windows):
             return
-        while self._pieces and self._pieces[-1]["start"][0] >= windows["start"][0]:
-            self._pieces.pop()
+        start = windows["start"][0]
+        while self._pieces and self._pieces[-1]["start"][-1] >= start:
+            last = self._pieces.pop()
+            if len(earlier := last[last["start"] < start]):
+                self._pieces.append(earlier)
         self._pieces.append(windows.copy())
 
     def latest(self) -> Records:

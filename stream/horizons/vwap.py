@@ -13,6 +13,7 @@ from zerocast.models.common.spec import suggest
 from zerocast.stream.forecast.columns import PROFILE_COLUMNS
 from zerocast.stream.forecast.output import Forecast
 
+_UNTIL_ANOTHER_DAY = pd.Timedelta(hours=12)
 _SLICE = ["slice_start", "slice_end", "kind"]
 
 
@@ -43,9 +44,9 @@ def vwap_schedule(
         bars: Rows of `bars.parquet`. With them, the schedule is revised at each slice, as far as
             they reach. Without them, it is the plan that stood at `start`.
         symbol: Which one, if the rows have several.
-        start: When the order begins. By default, at the first forecast of the last day. A time
-            without a zone is in UTC.
-        end: When it must be done. By default, at the close.
+        start: No slice begins before it. By default, the order begins with the last day's first
+            forecast. A time without a zone is in UTC.
+        end: No slice ends after it. It lies on the same day, and is by default the close.
         traded: The market's volume while the order was being worked before `start`.
         done: How much of the order was filled by `start`, with the order's sign.
         lot: Slices are whole multiples of this, but for the last. With 0 they are not rounded.
@@ -155,7 +156,7 @@ def _of_one_order(
     end: pd.Timestamp | None,
     auction: bool,
 ) -> pd.DataFrame:
-    """The rows of one symbol, from the first forecast at or after `start` until `end`."""
+    """The rows of one symbol, and of the slices from `start` until `end`."""
     if lacking := [name for name in PROFILE_COLUMNS if name not in table]:
         raise InputError(f"the profiles lack the column {lacking[0]!r}")
     known = table["symbol"].unique().tolist()
@@ -168,12 +169,18 @@ def _of_one_order(
     table = table[table["symbol"] == (symbol or known[0])]
 
     closes = table.groupby("start")["slice_end"].transform("max")
-    is_later = closes == closes.max() if start is None else table["start"] >= start
+    start = table["start"][closes == closes.max()].min() if start is None else start
+    is_later = (table["slice_start"] >= start) & (closes > start)
     if not is_later.any():
-        raise InputError(f"the last forecast is from {table['start'].max()}, before the start")
+        raise InputError(f"the last slice begins at {table['slice_start'].max()}, before the start")
     close = closes[is_later].min()
     end = close if end is None else end
+    if end - close >= _UNTIL_ANOTHER_DAY:
+        raise InputError(f"an order must end on the day that it starts, which closes at {close}")
     is_kept = is_later & (closes == close) & (table["slice_end"] <= end)
+    # The forecast in force is the last that was made by the time the first slice begins.
+    is_first = is_kept & (table["slice_start"] == table["slice_start"][is_kept].min())
+    is_kept &= table["start"] >= table["start"][is_first].max()
     is_kept &= auction | (table["kind"] != "auction")
     if not is_kept.any():
         raise InputError(f"no slice lies between the start and the end, {end}")

@@ -45,8 +45,12 @@ def test_the_command_gives_the_functions_schedule(results, capfd):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (["--symbol", "NONE"], "no volume profile of 'NONE'"),
-        (["--symbol", "THIN", "--start", "2025-01-01"], "from that start on"),
+        (["--symbol", "NONE"], "no symbol 'NONE'"),
+        (["--symbol", "THIN", "--start", "2025-01-01"], "on that day"),
+        (
+            ["--symbol", "THIN", "--start", "2024-03-08", "--end", "2024-03-12"],
+            "day that it starts",
+        ),
         (["--symbol", "THIN", "--start", "noon"], "start must be like"),
     ],
 )

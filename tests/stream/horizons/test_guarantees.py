@@ -84,10 +84,14 @@ def test_horizons_can_be_changed_at_a_restart(earlier):
 
 
 def test_a_history_from_files_warms_the_horizons():
-    ticks, tuesday = market(), at("2024-03-12")
+    tuesday = at("2024-03-12")
+    ticks = market()
     engine = EngineCore(config_of())
     add_history(engine, [ticks_of(ticks[ticks["ts"] < tuesday], engine.config, engine.tally)])
     list(refit_now(engine))
-    rows = feed(engine, ticks[ticks["ts"] > tuesday]).horizons.query("horizon == '5min'")
+    tonight = restarted(engine).open_forecast().horizon_forecasts
+    assert {each.horizon for each in tonight} == {"open", "2d"}
+    rows = feed(engine, ticks[ticks["ts"] > tuesday]).horizons
+    assert set(rows["horizon"]) == {"5min", "open"}
     figures = ["symbol", "horizon", "start", "volume_mean", "return_var_01"]
     assert len(rows[figures].merge(usual_run().horizons[figures])) == len(rows) > 100

@@ -39,6 +39,10 @@ def test_a_plan_follows_the_expected_volumes():
     assert quantities(REVISED, 900, end="2024-03-04 10:10") == [600, 300]
 
 
+def test_an_order_that_begins_after_the_last_forecast_takes_its_later_slices():
+    assert quantities(profiles([200, 100, 200]), 600, start="2024-03-04 10:01") == [200, 400]
+
+
 def test_the_auction_gets_its_share_unless_it_is_left_out():
     table = profiles([200, 100, 200], auction=500)
     assert quantities(table, 1000) == [200, 100, 200, 500]

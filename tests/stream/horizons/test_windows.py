@@ -83,6 +83,14 @@ def test_a_weekend_is_riskier_than_a_night():
     assert weekend["return_sigma"] > 1.05 * night["return_sigma"]
 
 
+def test_a_half_day_expects_less_volume():
+    settings = {"session": "XNYS", "interval": "5min"}
+    ticks = simulate_ticks([Market("BUSY")], days=5, start="2024-11-21", seed=1, **settings)
+    means = rows_of(run(ticks, horizons=["1d"], **settings), "1d").set_index("end")["volume_mean"]
+    half, regular = means[at("2024-11-29 18:00")], means[at("2024-11-27 21:00")]
+    assert half / regular == pytest.approx(3.5 / 6.5, rel=0.3)
+
+
 def test_a_declared_split_is_no_return_and_changes_the_unit_of_volume():
     ticks, monday = market().copy(), at("2024-03-11")
     after = (ticks["ts"] > monday) & (ticks["symbol"] == "BUSY")

@@ -101,6 +101,24 @@ def test_an_outage_that_is_noticed_late_is_unlearned():
     assert p_zero_after(None) == pytest.approx(p_zero_after("10:40"), abs=0.01)
 
 
+def test_the_horizons_too_unlearn_an_outage_that_is_noticed_late():
+    ticks = numbered(market(1).query("symbol == 'A'"))
+    ticks = replace(ticks, seq=None)[(ticks.ts < at("10:40")) | (ticks.ts >= at("10:45"))]
+
+    def windows(noticed):
+        down, up = FeedStatus(0, False, at("10:40")), FeedStatus(0, True, at("10:45"))
+        parts = [Resumed(at("10:00")), *on_the_wall(ticks, stop=noticed), down]
+        parts += [*on_the_wall(ticks, noticed, "10:45"), up, *on_the_wall(ticks, "10:45")]
+        output, _ = run(*parts, clock="wall", horizons=["10min"])
+        return output.horizons.set_index("start")
+
+    late, at_once = windows("10:40:45"), windows("10:40")
+    assert late["missing"].equals(at_once["missing"])
+    assert late["missing"]["2024-03-04 10:31:00Z"]
+    after = "2024-03-04 10:46:00Z"
+    assert late["volume_mean"][after] == pytest.approx(at_once["volume_mean"][after], rel=0.03)
+
+
 def test_on_the_wall_clock_a_stamp_is_ahead_only_of_its_own_arrival():
     start, ticks = at("10:00"), numbered(market()[:2])
     ticks = replace(ticks, ts=np.array([start + 3 * SECOND, start + 5 * SECOND]))

@@ -31,6 +31,10 @@ docs: $(VENV)/.installed-dev build/typing
 bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/horizons.py
+	$(BIN)/python benchmarks/portfolios.py
+	$(BIN)/python benchmarks/speed_portfolio.py
+	$(BIN)/python benchmarks/api.py
 
 clean:
 	rm -rf $(VENV) build out *.egg-info

@@ -1,7 +1,10 @@
-"""The whole `zerocast replay` command: against pandas, against the first release, and as it grows."""
+"""The whole `zerocast replay` command: against pandas and the release, and as it grows."""
 
+import contextlib
 import io
+import multiprocessing
 import os
+import resource
 import subprocess
 import sys
 import tarfile
@@ -14,6 +17,7 @@ from typing import NamedTuple
 import pandas as pd
 from datasets import data_folder
 
+from zerocast.adapters.cli import main
 from zerocast.replay import Market, simulate_ticks
 
 RELEASE = "faacebf"
@@ -85,25 +89,38 @@ def _extract_the_release(folder: Path) -> None:
 
 
 def growth() -> Iterator[tuple[str, float, float]]:
-    """By what factors CPU time and memory grow with ten times the days, symbols or ticks.
-
-    The time that a replay of a few bars takes is left out, or it would hide the growth.
-    """
-    start = _simulated(days=1).cpu
-    for name, small, others in (
-        ("days", 20, {}),
-        ("symbols", 2, {"days": 3}),
-        ("copies", 1_000, {"days": 2}),
+    """By what factors CPU time and memory grow with ten times the days, symbols or ticks."""
+    for title, name, small, others in (
+        ("days", "days", 20, {}),
+        ("symbols", "symbols", 4, {"days": 3}),
+        ("ticks", "copies", 1_000, {"days": 2}),
     ):
-        few, many = (_simulated(**{name: size}, **others) for size in (small, 10 * small))
-        title = "ticks" if name == "copies" else name
-        yield title, (many.cpu - start) / (few.cpu - start), many.memory / few.memory
+        costs = []
+        for size in (small, 10 * small):
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                costs.append(pool.apply(_after_the_start, kwds={name: size, **others}))
+        few, many = costs
+        yield title, many.cpu / few.cpu, many.memory / few.memory
+
+
+def _after_the_start(**sizes: int) -> Cost:
+    """A replay of a few bars goes first, since imports and loading would hide the growth."""
+    _simulated(days=1)
+    return _simulated(**sizes)
 
 
 def _simulated(days: int, symbols: int = 1, copies: int = 1) -> Cost:
     markets = [Market(f"S{number}") for number in range(symbols)]
     ticks = simulate_ticks(markets, days=days, session=_HALF_AN_HOUR, seed=1)
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch) / "ticks.parquet"
-        ticks.loc[ticks.index.repeat(copies)].to_parquet(path, index=False)
-        return replay(path, "--session", _HALF_AN_HOUR, "--workers", 0)
+    with tempfile.TemporaryDirectory() as scratch, contextlib.redirect_stdout(io.StringIO()):
+        path = f"{scratch}/ticks.csv"
+        with open(path, "w") as file:
+            header, *rows = ticks.to_csv(index=False).splitlines(keepends=True)
+            file.write(header)
+            file.writelines(row * copies for row in rows)
+        wall, cpu = time.perf_counter(), time.process_time()
+        assert not main(
+            ["replay", path, "--session", _HALF_AN_HOUR, "--workers=0", "--out", f"{scratch}/out"]
+        )
+    peak = 1024.0 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return Cost(time.perf_counter() - wall, time.process_time() - cpu, peak)

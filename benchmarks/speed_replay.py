@@ -114,7 +114,7 @@ def _simulated(days: int, symbols: int = 1, copies: int = 1) -> Cost:
     ticks = simulate_ticks(markets, days=days, session=_HALF_AN_HOUR, seed=1)
     with tempfile.TemporaryDirectory() as scratch, contextlib.redirect_stdout(io.StringIO()):
         path = f"{scratch}/ticks.csv"
-        with open(path, "w") as file:
+        with Path(path).open("w") as file:
             header, *rows = ticks.to_csv(index=False).splitlines(keepends=True)
             file.write(header)
             file.writelines(row * copies for row in rows)

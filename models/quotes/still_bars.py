@@ -18,7 +18,7 @@ from zerocast.models.common.arrays import Floats, inlined
 from zerocast.models.core.recursion import StepBuffers
 
 ROUGH = 2e-5
-"""That limit. The estimate leaves out cross terms, so a bar's true error can be several times it."""
+"""That limit. The estimate leaves out cross terms, so the true error can be several times it."""
 
 
 class Anchor(NamedTuple):

@@ -32,6 +32,10 @@ def run(options: argparse.Namespace) -> None:
         f"Bars: {config.settings.interval}, session {config.settings.session or '24x7'}; "
         f"refits read {config.window_bars:,} bars"
     )
+    for portfolio in config.portfolios:
+        say(f"Portfolio {portfolio.name!r}: positions in {len(portfolio.symbols):,} symbols")
+        if not portfolio.symbols:
+            warn(f"the portfolio {portfolio.name!r} lists no position")
     for warning in calendar_warnings(config.session, time.time_ns()):
         warn(warning)
     say("The configuration is sound.")

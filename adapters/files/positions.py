@@ -105,8 +105,18 @@ def _table(text: str) -> tuple[pd.DataFrame, str]:
                 f"row {number}: it has more cells than the header; "
                 f"put quotes around a value that holds {delimiter!r}"
             )
+        if delimiter == "," and _has_split_thousands(header, cells):
+            raise InputError(
+                f"row {number}: a comma may have split its quantity; put quotes around it"
+            )
         rows[number] = (cells + [""] * width)[:width]
     return pd.DataFrame(list(rows.values()), list(rows), header[:width], dtype=object), delimiter
+
+
+def _has_split_thousands(header: list[str], cells: list[str]) -> bool:
+    """Whether a quantity of up to three digits is followed by a group such as 000 or 050."""
+    place = roles_of(header)["quantity"]
+    return bool(re.fullmatch(r"[-+(]?\d{1,3},0\d\d\)?", ",".join(cells[place : place + 2])))
 
 
 def _header(text: str) -> tuple[int, list[str], str]:

@@ -68,9 +68,15 @@ def leading_portfolios(portfolios: Iterable[Portfolio]) -> dict[str, str]:
     return {name: min(names) for names, _ in groups for name in names}
 
 
+def unit_of(currency: str) -> str:
+    """Case is no matter, but for a last small letter after capitals: GBp are pence, not pounds."""
+    is_minor = currency[:-1].isupper() and currency[-1:].islower()
+    return currency if is_minor else currency.upper()
+
+
 def require_one_currency(portfolio: str, currency_of: Mapping[str, str | None]) -> None:
     """Raise InputError if two symbols are said to be priced in different currencies."""
-    symbol_in = {currency.upper(): symbol for symbol, currency in currency_of.items() if currency}
+    symbol_in = {unit_of(currency): symbol for symbol, currency in currency_of.items() if currency}
     if len(symbol_in) > 1:
         (one, first), (other, second), *_ = symbol_in.items()
         raise InputError(

@@ -9,7 +9,12 @@ from zerocast.stream.horizons import activity
 from zerocast.stream.horizons.day_grid import MINUTE, DayGrid
 from zerocast.stream.horizons.priors import INTRADAY_RETURN, INTRADAY_VOLUME
 from zerocast.stream.horizons.regression import Arrays, Features
-from zerocast.stream.horizons.views import persistence, return_between, volume_between
+from zerocast.stream.horizons.views import (
+    persistence,
+    return_between,
+    variance_or_a_guess,
+    volume_between,
+)
 from zerocast.stream.horizons.window_model import ReturnInputs, VolumeInputs
 
 _CLUSTERING = 4.0
@@ -138,9 +143,13 @@ def _lessons(cells: int) -> tuple[Ints, Ints, Floats]:
 
 
 def _events(windows: Windows, channel: int, news: Numbers) -> Floats:
-    """How many events a window expects, if this channel tells whether a bar had any."""
-    chance = np.minimum(windows.usual(channel) * np.exp(0.8 * news), 0.999)
-    return -windows.bars * np.log1p(-chance) + 1e-9
+    """How many events a window expects, if this channel tells whether a bar had any.
+
+    What has never happened may yet, so half an event is added to those that were seen.
+    """
+    unseen = 0.5 / (windows.views["bars_seen"] + 1)
+    chance = np.minimum((windows.usual(channel) + unseen) * np.exp(0.8 * news), 0.999)
+    return -windows.bars * np.log1p(-chance)
 
 
 def _chance_of_none(events: Floats) -> Floats:
@@ -174,10 +183,7 @@ def _return_inputs(windows: Windows, shared: Features) -> ReturnInputs:
     pattern = windows.patterns[activity.VARIANCE]
     drift = views["level"][..., activity.SWING] * pattern * windows.bars
     drift = drift / (1 - _chance_of_none(_events(windows, activity.MOVED, 0.0)))
-    variance = drift + views["noise"] + views["tick"] ** 2 / 12
-    # A price that has never moved, and has no known tick, is still not safe.
-    unit = np.where(views["mark"]["differences"], np.abs(views["mark"]["price"]) + 1e-9, 1.0)
-    variance = np.where(variance > 0, variance, (1e-3 * unit) ** 2)
+    variance = variance_or_a_guess(drift + views["noise"] + views["tick"] ** 2 / 12, views["mark"])
     share = drift / variance
 
     is_fresh = views["mark"]["has_price"]

@@ -7,7 +7,13 @@ from zerocast.stream.horizons import activity
 from zerocast.stream.horizons.day_grid import DayGrid, Stretch
 from zerocast.stream.horizons.priors import DAYS_RETURN, DAYS_VOLUME, NIGHT_RETURN
 from zerocast.stream.horizons.regression import Arrays, Features
-from zerocast.stream.horizons.views import paces, persistence, return_between, volume_between
+from zerocast.stream.horizons.views import (
+    paces,
+    persistence,
+    return_between,
+    variance_or_a_guess,
+    volume_between,
+)
 from zerocast.stream.horizons.window_model import ReturnInputs, VolumeInputs
 
 _CHANNELS = ("volume", "traded", "swing", "range", "night", "day", "moved", "gapped", "fall")
@@ -155,8 +161,8 @@ class _Outlook:
 
     def _return_inputs(self, variance: Floats, p_still: Floats) -> ReturnInputs:
         tick, mark = self._closes["tick"], self._closes["mark"]
-        variance = variance + tick**2 / 12
-        scale = np.where((variance > 0) & ~np.isnan(mark["price"]), np.sqrt(variance), np.nan)
+        variance = variance_or_a_guess(variance + tick**2 / 12, mark)
+        scale = np.where(np.isnan(mark["price"]), np.nan, np.sqrt(variance))
         # Rounding explains some of the zeros that were seen.
         p_still = np.maximum(p_still - 0.5 * tick / scale, p_still / 10)
         features = {**self._features, "sigma": scale * self._days**0.5}

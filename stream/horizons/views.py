@@ -3,7 +3,7 @@
 import numpy as np
 
 from zerocast.models.common.arrays import Floats, Numbers, Records
-from zerocast.stream.horizons.activity import CHANNELS, HALF_LIVES
+from zerocast.stream.horizons.activity import CHANNELS, HALF_LIVES, TRADED
 
 MARK = np.dtype(
     [
@@ -23,6 +23,7 @@ VIEW = np.dtype(
         ("mark", MARK),
         ("level", "f8", (CHANNELS,)),  # The slowest pace.
         ("news", "f4", (CHANNELS, HALF_LIVES - 1)),  # The log of each pace over the next slower.
+        ("bars_seen", "f8"),  # At the slowest half-life.
         ("tick", "f8"),  # As a return, or 0 if it is not known.
         *((name, "f8") for name in _COPIED),
     ]
@@ -30,6 +31,8 @@ VIEW = np.dtype(
 
 _PRIOR_EVENTS = np.array([1.0, 2.0, 3.0, 6.0])
 """How many events a pace must have seen to count as much as the next slower one."""
+MOVE_WITHOUT_A_TICK = 1e-3
+"""As a share of the price. One that has never moved, and has no known tick, is still not safe."""
 _TINY = 1e-300
 
 
@@ -49,6 +52,7 @@ def views_of(states: Records) -> Records:
     with np.errstate(invalid="ignore", divide="ignore"):
         tick = states["price_grid"] / np.where(states["differences"], 1.0, states["price"])
     views["tick"] = np.where(tick > 0, tick, 0.0)
+    views["bars_seen"] = states["exposures"][..., TRADED, -1]
     views["level"], views["news"] = paces(
         states["sums"], states["exposures"], states["squares"], _PRIOR_EVENTS
     )
@@ -77,6 +81,11 @@ def paces(
         news[..., k] = np.log(pace / slower)
         slower = pace
     return np.where(is_seen, level, 0.0), news
+
+
+def variance_or_a_guess(variance: Floats, marks: Records) -> Floats:
+    unit = np.where(marks["differences"], np.abs(marks["price"]) + 1e-9, 1.0)
+    return np.where(variance > 0, variance, (MOVE_WITHOUT_A_TICK * unit) ** 2)
 
 
 def persistence(length: Numbers, half_lives: Floats) -> Floats:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from zerocast.models import InputError
 from zerocast.models.common.arrays import Floats, Mask
-from zerocast.stream.config.portfolios import LARGEST_QUANTITY, LONGEST_NAME
+from zerocast.stream.config.portfolios import LARGEST_QUANTITY, LONGEST_NAME, unit_of
 from zerocast.stream.market.session import ALWAYS, parse_session
 from zerocast.stream.market.times import to_stamp
 from zerocast.stream.parsing.columns.names import plain
@@ -28,13 +28,14 @@ SPELLINGS = {
     ),
     "portfolio": ("portfolio", "book", "account", "desk"),
     "ts": ("ts", "timestamp"),
-    "side": ("side", "longshort", "direction"),
+    "side": ("side", "longshort", "direction", "buysell", "bs", "ls"),
     "multiplier": ("multiplier", "contractmultiplier", "contractsize"),
     "currency": ("currency", "ccy"),
 }
 """The names that each column may have, the most telling first."""
 _SIGNS = {"long": 1, "buy": 1, "l": 1, "b": 1, "short": -1, "sell": -1, "s": -1}
 _TOTALS = ("total", "totals", "grandtotal", "sum")
+_SUBTOTALS = ("subtotal", "subtotals", "grandtotal")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -79,6 +80,9 @@ def position_rows(
             raise InputError(f"two columns are called {frame.columns[places[role]]!r}")
     if len(frame) and plain(frame.iloc[-1, places["symbol"]]) in _TOTALS:
         frame = frame.iloc[:-1]
+    names = frame.iloc[:, places["symbol"]]
+    is_a_sum = np.array([plain(name) in _SUBTOTALS for name in names], np.bool_)
+    _require(names, ~is_a_sum, "is a sum of other rows; take it out")
     cells = {role: frame.iloc[:, place] for role, place in places.items()}
     blank = pd.Series("", frame.index)
 
@@ -95,7 +99,7 @@ def position_rows(
 
     given = [None if np.isnan(each) else each for each in multipliers.tolist()]
     rows = list(map(PositionRow, portfolios, symbols, quantities.tolist(), stamps, given))
-    _require_agreement(frame.index, rows, as_text(cells.get("currency", blank)).str.upper())
+    _require_agreement(frame.index, rows, as_text(cells.get("currency", blank)).map(unit_of))
     return rows
 
 

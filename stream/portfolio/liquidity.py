@@ -7,6 +7,7 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats, Ints, Records, compiled_in_place, inlined
 from zerocast.stream.config.resolved import ResolvedConfig
+from zerocast.stream.horizons.views import MOVE_WITHOUT_A_TICK
 from zerocast.stream.market.times import SECOND
 from zerocast.stream.portfolio.symbol_records import SymbolRecords
 
@@ -126,6 +127,7 @@ def _observe(
                 _note_volume(record, bar, slices[row])
                 _note_return(record, bar, slices[row], bars_a_day, smoothing)
                 _note_spread(record, bar, slices[row], bars_a_day)
+                _note_tick(record, bar)
 
 
 @inlined
@@ -179,7 +181,6 @@ def _note_return(record: Any, bar: Any, part: int, bars_a_day: int, smoothing: f
 
 @inlined
 def _note_spread(record: Any, bar: Any, part: int, bars_a_day: int) -> None:
-    record.tick_size = 0.0 if math.isnan(bar.tick_size) else bar.tick_size
     spread = bar.ask - bar.bid
     has_mid = spread > 0 and not math.isnan(bar.last_price)
     record.above_mid = bar.last_price - (bar.bid + bar.ask) / 2 if has_mid else 0.0
@@ -190,6 +191,20 @@ def _note_spread(record: Any, bar: Any, part: int, bars_a_day: int) -> None:
     _add_to_curve(record, SPREAD, part, spread)
     record.spreads = min(record.spreads + 1, max(bars_a_day / 4, 2 * FEWEST_BARS))
     record.spread += (spread / (1 + record.curves[SPREAD, part]) - record.spread) / record.spreads
+
+
+@inlined
+def _note_tick(record: Any, bar: Any) -> None:
+    """A price that has never moved may yet, so it counts as having had a move of half a tick."""
+    guess = MOVE_WITHOUT_A_TICK * abs(bar.last_price)
+    record.tick_size = guess if math.isnan(bar.tick_size) else bar.tick_size
+    if not guess > 0:
+        record.tick_size = 0.0 if math.isnan(record.tick_size) else record.tick_size
+        return
+    move = record.tick_size if bar.differences else record.tick_size / bar.last_price
+    least = (move / 2) ** 2 / max(record.bars, 1)
+    record.slow_variance = max(record.slow_variance, least)
+    record.fast_variance = max(record.fast_variance, least)
 
 
 @inlined

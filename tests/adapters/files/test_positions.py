@@ -52,6 +52,10 @@ def test_a_workbook(tmp_path):
         ("symbol,quantity,ts\nA,1,03/04/2024", "row 2: '03/04/2024' is no time"),
         ("symbol,weight\nA,0.5", "row 1: it needs a header"),
         ("", "it is empty"),
+        ("Ticker,Shares,Note\nA,1,000\nB,200,hedge", "row 2: a comma may have split"),
+        ("symbol,quantity\nA,5\nSubtotal,5\nB,1", "row 3: 'Subtotal' is a sum"),
+        ("symbol,quantity,ccy\nA,5,GBP\nB,1,GBp", "row 3: the currency 'GBp' differs"),
+        ("symbol,quantity,B/S\nA,5,X", "row 2: 'X' is neither long nor short"),
     ],
 )
 def test_a_wrong_file_gets_one_line_that_names_the_row(tmp_path, capsys, text, message):

@@ -213,6 +213,17 @@ def test_a_symbol_with_only_quotes_has_a_risk_and_no_volume():
     assert rows["return_pit"].notna().mean() > 0.9
 
 
+def test_a_price_that_has_never_moved_is_riskier_over_a_window_than_over_a_bar():
+    stamps = [at("2024-03-07 10:06"), at("2024-03-07 10:12")]
+    still = pd.DataFrame({"ts": stamps, "symbol": "STILL", "price": 10.0, "size": 5})
+    output = run(pd.concat([market(1), still]), portfolios={"p": {"positions": {"STILL": 100}}})
+    start = at("2024-03-07 10:30")
+    next_bar = output.scored.query("symbol == 'STILL' and start == @start")["return_es_01"].item()
+    assert rows_of(output, "5min", "STILL").loc[start, "return_es_01"] > next_bar > 0
+    exits = output.positions.query("start == @start")
+    assert (exits[["exit_cost", "exit_var_05"]] > 0).all(axis=None)
+
+
 def test_a_simulated_markets_windows_are_calibrated():
     rows = run(market(16), horizons=["5min"], horizon_every="5min").horizons
     for name in ("volume_pit", "return_pit"):

@@ -54,11 +54,17 @@ class Stage(NamedTuple):
     held: "Held | None" = None
     """The parameters that the user has fixed."""
     rough_step: Step | None = None
-    """A cheaper approximation of `step`, if there is one."""
+    """An approximation of `step` that is cheaper in runs of zeros, if there is one."""
 
-    def rough(self) -> "Stage":
-        """For a fit that need not be exact."""
-        return self._replace(step=self.rough_step or self.step)
+    def rough(self, observed: Floats) -> "Stage":
+        """For a fit that need not be exact.
+
+        Even a tiny error can send a search to another top. So the approximation is taken only
+        where it pays: if most of these bars are zeros that follow a zero.
+        """
+        is_zero = (observed == 0).all(axis=1)
+        pays = 2 * np.count_nonzero(is_zero[1:] & is_zero[:-1]) > len(observed)
+        return self._replace(step=self.rough_step) if self.rough_step and pays else self
 
 
 @dataclass

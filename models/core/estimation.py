@@ -154,7 +154,7 @@ def _climb_stages(
     for number, stage in enumerate(stages):
         if not stage.free:
             continue
-        own = stage.rough() if effort.is_rough else stage
+        own = stage.rough(sample.rows.observed) if effort.is_rough else stage
         likelihood = Likelihood(dynamics, sample, own, theta, state)
         starts = [point[likelihood.free] for point in (warm, theta) if point is not None]
         if stage.held:

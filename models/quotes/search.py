@@ -95,7 +95,8 @@ class _Trial:
         default, state = unpack(dynamics, start)
         free = [name for name in dynamics.layout.names if name not in start.fixed]
         (stage,) = dynamics.stages(free, calibration)
-        self._likelihood = Likelihood(dynamics, self.sample, stage.rough(), default, state)
+        stage = stage.rough(sample.rows.observed)
+        self._likelihood = Likelihood(dynamics, self.sample, stage, default, state)
         places = self._likelihood.free
         self._x = warm_start(dynamics, self.sample, default, params, start.fixed)[places]
         while not (self._likelihood.region.slack(self._x) >= -1e-9).all():

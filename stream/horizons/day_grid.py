@@ -89,7 +89,7 @@ class Day(NamedTuple):
         return int(self.ends[-1])
 
 
-class Stretch(NamedTuple):
+class TradingDays(NamedTuple):
     """Trading days that follow a close.
 
     Attributes:
@@ -102,7 +102,7 @@ class Stretch(NamedTuple):
     open_share: float
 
     @classmethod
-    def of(cls, session: Session, close: int, days: Ints) -> "Stretch":
+    def of(cls, session: Session, close: int, days: Ints) -> "TradingDays":
         """From the open and the close of each day."""
         nights = days[:, 0] - np.append(close, days[:-1, 1])
         open_time = sum(session.open_time(*day) for day in days.tolist())

@@ -14,7 +14,7 @@ from zerocast.stream.forecast.further import FurtherBatch
 from zerocast.stream.horizons import issuing, settling
 from zerocast.stream.horizons.auction import ClosingTrades
 from zerocast.stream.horizons.batch import HorizonForecasts, HorizonOutcomes
-from zerocast.stream.horizons.day_grid import Day, Stretch
+from zerocast.stream.horizons.day_grid import Day, TradingDays
 from zerocast.stream.horizons.memory import Memory
 from zerocast.stream.horizons.one_bar import OneBarHorizon
 from zerocast.stream.horizons.pending import Pending, joined
@@ -173,7 +173,7 @@ class HorizonForecaster:
             windows = pending.whole()
             windows["mark"]["volume"] -= memory.activity["volume"][windows["slot"]]
         before = self._last_close if self._last_close > EARLIEST else self._day_open
-        today = Stretch.of(self._config.session, before, np.array([[self._day_open, close]]))
+        today = TradingDays.of(self._config.session, before, np.array([[self._day_open, close]]))
         memory.end_day(self._day, batch.bars[-1], today)
         self._last_close = close
         return self.forecast_night(batch, close)

@@ -9,7 +9,7 @@ from zerocast.models.common.arrays import Ints, Records
 from zerocast.stream.config.horizons import Horizon
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.forecast.batch import ForecastBatch, Standing, flag_numbers
-from zerocast.stream.horizons.day_grid import Day, Stretch, later_days
+from zerocast.stream.horizons.day_grid import Day, TradingDays, later_days
 from zerocast.stream.horizons.memory import Memory
 from zerocast.stream.horizons.pending import WINDOW
 from zerocast.stream.horizons.regression import Arrays
@@ -86,13 +86,13 @@ def at_the_close(
 ) -> Records:
     """The windows of the night, or of some days."""
     days = later_days(config.session, close, max(horizon.length, 1))
-    stretch = Stretch.of(config.session, close, days)
+    ahead = TradingDays.of(config.session, close, days)
     model, arrays, views = memory.overnight, origins.arrays, origins.views
     if horizon.kind == "open":
-        returns = model.night_law(arrays, views, stretch)
+        returns = model.night_law(arrays, views, ahead)
         windows = _with_laws(origins.windows.copy(), days[0, 0], None, returns)
     else:
-        laws = model.days_laws(arrays, views, stretch)
+        laws = model.days_laws(arrays, views, ahead)
         windows = _with_laws(origins.windows.copy(), days[-1, 1], *laws)
     windows["closes_left"] = len(days)
     windows["mark"]["volume"] = 0.0

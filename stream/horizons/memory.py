@@ -14,7 +14,7 @@ from zerocast.stream.horizons.activity import (
     new_activity,
     observe,
 )
-from zerocast.stream.horizons.day_grid import MINUTE, Day, DayGrid, Stretch
+from zerocast.stream.horizons.day_grid import MINUTE, Day, DayGrid, TradingDays
 from zerocast.stream.horizons.intraday import IntradayModel
 from zerocast.stream.horizons.overnight import OvernightModel
 from zerocast.stream.horizons.regression import Arrays
@@ -159,7 +159,7 @@ class Memory:
         self.activity["sums"][slots] = rebuilt[:, 0]
         self.activity["exposures"][slots] = rebuilt[:, 1]
 
-    def end_day(self, day: Day, last_bars: Records, today: Stretch) -> None:
+    def end_day(self, day: Day, last_bars: Records, today: TradingDays) -> None:
         """Learn from the day."""
         closes = views_of(self.activity)
         # The last price stands at the close, however old it is, unless bars were missed since.
@@ -181,7 +181,7 @@ class Memory:
         return np.where(is_known, states["night"], np.nan)
 
     def _learn(
-        self, arrays: Arrays, slots: Ints, closes: Records, day: Day, today: Stretch
+        self, arrays: Arrays, slots: Ints, closes: Records, day: Day, today: TradingDays
     ) -> None:
         totals, lost = self.recent["totals"][slots], self.recent["lost"][slots]
         cells = int(self.grid.cell_of(np.array(day.size - 1))) + 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats, Numbers, Records
 from zerocast.stream.horizons import activity
-from zerocast.stream.horizons.day_grid import DayGrid, Stretch
+from zerocast.stream.horizons.day_grid import DayGrid, TradingDays
 from zerocast.stream.horizons.priors import DAYS_RETURN, DAYS_VOLUME, NIGHT_RETURN
 from zerocast.stream.horizons.regression import Arrays, Features
 from zerocast.stream.horizons.views import (
@@ -53,15 +53,15 @@ class OvernightModel:
             **{name: array for each in regressions for name, array in each.blank().items()},
         }
 
-    def night_law(self, arrays: Arrays, closes: Records, stretch: Stretch) -> Records:
+    def night_law(self, arrays: Arrays, closes: Records, ahead: TradingDays) -> Records:
         """The return's law from the views at a close, until the open of the next day."""
-        return NIGHT_RETURN.law(arrays, _Outlook(arrays, closes, stretch).night())
+        return NIGHT_RETURN.law(arrays, _Outlook(arrays, closes, ahead).night())
 
     def days_laws(
-        self, arrays: Arrays, closes: Records, stretch: Stretch
+        self, arrays: Arrays, closes: Records, ahead: TradingDays
     ) -> tuple[Records, Records]:
         """The laws of the volume and the return over some days."""
-        outlook = _Outlook(arrays, closes, stretch)
+        outlook = _Outlook(arrays, closes, ahead)
         return DAYS_VOLUME.law(arrays, outlook.volume()), DAYS_RETURN.law(arrays, outlook.whole())
 
     def learn(
@@ -71,7 +71,7 @@ class OvernightModel:
         closes: Records,
         night: Floats,
         totals: Floats,
-        today: Stretch,
+        today: TradingDays,
     ) -> None:
         """Learn from a day, and then take it into the paces. The arrays change in place.
 
@@ -126,10 +126,10 @@ def _longer_night(days_off: int) -> float:
 class _Outlook:
     """What is known at a close of some days to come. Its arrays are columns, by symbol."""
 
-    def __init__(self, arrays: Arrays, closes: Records, stretch: Stretch) -> None:
+    def __init__(self, arrays: Arrays, closes: Records, ahead: TradingDays) -> None:
         sums, exposures = arrays["daily_sums"][:, None], arrays["daily_exposures"][:, None]
         self._closes = closes
-        self._days, self._days_off, self._open_share = stretch
+        self._days, self._days_off, self._open_share = ahead
         self._sums, self._counts = sums[..., -1], exposures[..., -1]
         self._levels, self._news = paces(
             sums, exposures, arrays["daily_squares"][:, None], _PRIOR_EVENTS

@@ -63,6 +63,9 @@ def test_replay_writes_what_backtest_returns(ticks, tmp_path, capsys):
         "bars.parquet",
         "forecasts.parquet",
         "auctions.parquet",
+        "events.parquet",
+        "densities.parquet",
+        "messages.parquet",
         "summary.json",
         "report.html",
     }

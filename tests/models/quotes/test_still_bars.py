@@ -22,8 +22,10 @@ def test_the_shortcut_is_taken_and_stays_close():
     free = [name for name in dynamics.layout.names if name not in start.fixed]
     (stage,) = dynamics.stages(free, sample.calibration)
     exact, rough = (
-        Likelihood(dynamics, sample, each, theta, state) for each in (stage, stage.rough())
+        Likelihood(dynamics, sample, each, theta, state)
+        for each in (stage, stage.rough(sample.observed))
     )
+    assert stage.rough(rng.integers(-1, 2, (3000, 2))).step is stage.step
     for x in (theta[exact.free], 0.95 * theta[exact.free]):
         errors = np.abs(rough(x).log_densities - exact(x).log_densities)
         assert np.mean(errors > 0) > 0.5

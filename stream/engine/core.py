@@ -3,13 +3,15 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from zerocast.models.common.documents import require_keys
 from zerocast.stream.bars.builder import BarBuilder
 from zerocast.stream.config.settings import Config, resolved
+from zerocast.stream.engine.deafness import note_feed, note_pause
+from zerocast.stream.engine.health import EngineStatus, FeedHealth
 from zerocast.stream.engine.inputs import (
     FeedStatus,
     Input,
@@ -36,29 +38,6 @@ from zerocast.stream.refit.queue import RefitLog
 
 _MOST_ROWS_AT_ONCE = 100_000
 _KEYS = ("counts", "open_bar", "intake", "bars", "models", "horizons", "portfolios")
-
-
-class EngineStatus(NamedTuple):
-    """How many symbols are in each condition, and how many refits are not yet in effect."""
-
-    symbols: int
-    warming_up: int
-    missing: int
-    refits_waiting: int
-
-
-class FeedHealth(NamedTuple):
-    """What has been learned of a live feed, in earlier runs too.
-
-    Attributes:
-        is_silent: Whether its silence is out of all proportion to its usual pace.
-        heartbeat_period: The usual time between its heartbeats, if it has any.
-    """
-
-    has_spoken: bool
-    is_mostly_refused: bool
-    is_silent: bool
-    heartbeat_period: int | None
 
 
 class EngineCore:
@@ -109,13 +88,7 @@ class EngineCore:
         return list(self.intake.slots)
 
     def feed_health(self, feed: int) -> FeedHealth:
-        record = self.intake.feeds[feed]
-        return FeedHealth(
-            has_spoken=record.has_spoken,
-            is_mostly_refused=record.is_mostly_refused,
-            is_silent=self.intake.silences.is_silent(feed),
-            heartbeat_period=record.heartbeat_period,
-        )
+        return FeedHealth.of(self.intake, feed)
 
     def log_refits_in(self, log: RefitLog) -> None:
         """Have each refit's outcome recorded there, or recalled from there."""
@@ -126,20 +99,14 @@ class EngineCore:
         self.panel.refits.keep_busy()
 
     def status(self) -> EngineStatus:
-        panel = self.panel
-        return EngineStatus(
-            symbols=int(panel.is_wanted.sum()),
-            warming_up=int((panel.is_wanted & ~panel.is_forecast).sum()),
-            missing=int((panel.last_bars["missing"] & panel.last_bars["exists"]).sum()),
-            refits_waiting=len(panel.refits.plans),
-        )
+        return EngineStatus.of(self.panel)
 
     def apply(self, received: Input) -> Iterator[EngineOutput]:
         """Take one input. Each output can be passed on before the next is made."""
         if isinstance(received, Resumed):
             self._resume(received)
         elif isinstance(received, FeedStatus):
-            self._note_feed(received)
+            note_feed(self.intake, received)
         elif isinstance(received, RegressorsReceived):
             self.add_regressors(received.values)
         elif isinstance(received, PositionsReceived):
@@ -273,28 +240,10 @@ class EngineCore:
         self.intake.reconnect(None)
         if not self.clock.is_wall:
             return
-        stopped, now = self.clock.now, resumed.now
-        self.intake.outages.end(None, now)
-        self.intake.outages.add(
-            Scope(), Reason.NOT_RUNNING, noticed=stopped, since=stopped, until=now
-        )
-        self.intake.silences.resume(now)
+        note_pause(self.intake, resumed.now)
         self.builder.states["unheard"] = self.builder.states["from_history"]
-        self.asleep_until = now
-        self.advance(now)
-
-    def _note_feed(self, status: FeedStatus) -> None:
-        if status.is_up:
-            self.intake.silences.come_back(status.feed, status.since)
-            self.intake.outages.end(status.feed, status.since)
-            self.intake.reconnect(status.feed)
-        else:
-            self.intake.outages.add(
-                Scope(feed=status.feed),
-                Reason.FEED_DOWN,
-                noticed=self.clock.now,
-                since=status.since,
-            )
+        self.asleep_until = resumed.now
+        self.advance(resumed.now)
 
     def _open(self, bar: BarRange) -> None:
         start, session = int(bar.starts[0]), self.resolved.session

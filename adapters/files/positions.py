@@ -116,7 +116,8 @@ def _table(text: str) -> tuple[pd.DataFrame, str]:
 def _has_split_thousands(header: list[str], cells: list[str]) -> bool:
     """Whether a quantity of up to three digits is followed by a group such as 000 or 050."""
     place = roles_of(header)["quantity"]
-    return bool(re.fullmatch(r"[-+(]?\d{1,3},0\d\d\)?", ",".join(cells[place : place + 2])))
+    quantity, following = [*cells, *[""] * (place + 2)][place : place + 2]
+    return bool(re.fullmatch(r"[-+(]?\d{1,3}", quantity) and re.fullmatch(r"0\d\d\)?", following))
 
 
 def _header(text: str) -> tuple[int, list[str], str]:

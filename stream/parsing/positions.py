@@ -5,6 +5,7 @@ error names its row.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any, NamedTuple, NoReturn
 
@@ -160,7 +161,11 @@ def _require_agreement(
     seen: dict[object, object] = {}
     multiplier_of: dict[str, float] = {}
     currency_of: dict[str, str] = {}
+    spelling_of: dict[str, str] = {}
     for number, row, currency in zip(numbers, rows, currencies, strict=True):
+        plain_name = unicodedata.normalize("NFKC", row.portfolio).casefold()
+        if (first := spelling_of.setdefault(plain_name, row.portfolio)) != row.portfolio:
+            _refuse(number, f"the portfolio {row.portfolio!a} is spelled {first!a} above")
         if (key := (row.portfolio, row.symbol, row.ts)) in seen:
             _refuse(number, f"{row.symbol!r} is in row {seen[key]} too; add them up in one row")
         seen[key] = number

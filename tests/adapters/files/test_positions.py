@@ -55,6 +55,7 @@ def test_a_workbook(tmp_path):
         ("Ticker,Shares,Note\nA,1,000\nB,200,hedge", "row 2: a comma may have split"),
         ("symbol,quantity\nA,5\nSubtotal,5\nB,1", "row 3: 'Subtotal' is a sum"),
         ("symbol,quantity,ccy\nA,5,GBP\nB,1,GBp", "row 3: the currency 'GBp' differs"),
+        ("book,symbol,qty\ndesk,A,1\nDESK,B,1", "row 3: the portfolio 'DESK' is spelled 'desk'"),
         ("symbol,quantity,B/S\nA,5,X", "row 2: 'X' is neither long nor short"),
     ],
 )

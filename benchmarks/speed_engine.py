@@ -87,7 +87,11 @@ class Market:
         self.size, self._bar = size, 0
         self._symbols, self._kinds = [f"S{n}" for n in range(size)], np.arange(size) % len(NAMES)
         self._days = [each.bars[-DAY:] for each in originals]
-        results = [pickle.dumps(each.result) for each in originals]  # As a worker sends them.
+        # As a worker sends them: without what the original's engine has since cached in them.
+        results = [
+            pickle.dumps({name: dataclasses.replace(fit) for name, fit in each.result.items()})
+            for each in originals
+        ]
         answers = Answering(lambda asked: pickle.loads(results[int(asked.symbol[1:]) % len(NAMES)]))
         config = Config(session=f"09:30-{close} UTC", clock="wall", refit_delay_bars=0)
         self._engine = engine = Engine(config, executor=answers)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from zerocast.models.common.arrays import Floats, Ints
 from zerocast.stream.config.resolved import ResolvedConfig
-from zerocast.stream.horizons.day_grid import MINUTE, DayGrid
+from zerocast.stream.horizons.day_grid import DayGrid
+from zerocast.stream.market.times import MINUTE
 
 _SMOOTHING = 15 * MINUTE
 

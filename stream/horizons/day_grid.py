@@ -9,9 +9,8 @@ import numpy as np
 from zerocast.models.common.arrays import Floats, Ints
 from zerocast.stream.config.resolved import ResolvedConfig
 from zerocast.stream.market.session import Session
-from zerocast.stream.market.times import DAY, HOUR, SECOND
+from zerocast.stream.market.times import DAY, HOUR, MINUTE, SECOND
 
-MINUTE = 60 * SECOND
 _SHORTEST_CELL = 5 * MINUTE
 _SATURDAY = 5
 _LONGEST_CLOSURE = 30 * DAY

@@ -81,8 +81,9 @@ class HorizonForecaster:
         is_origin = (numbers % self._step == 0) & batch.was_heard
         precedes_origin = np.append(is_origin[1:], False)
         ends_window = np.isin((numbers + 1) % self._step, np.mod(self._durations, self._step))
-        # Over midnight in a market that never closes, the origins of yesterday may lie otherwise.
-        ends_window |= numbers < max(self._durations, default=0) * self.memory.grid.is_endless
+        if self.memory.grid.is_endless:
+            # A window from before midnight may end at any bar, as origins restart each day.
+            ends_window |= numbers < max(self._durations, default=0)
         ends_window[-1] |= bars.ends_day
         is_wanted = precedes_origin | ends_window
         views = self.memory.observe(batch.bars, numbers, is_wanted)

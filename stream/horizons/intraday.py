@@ -6,7 +6,7 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats, Ints, Numbers, Records
 from zerocast.stream.horizons import activity
-from zerocast.stream.horizons.day_grid import MINUTE, DayGrid
+from zerocast.stream.horizons.day_grid import DayGrid
 from zerocast.stream.horizons.priors import INTRADAY_RETURN, INTRADAY_VOLUME
 from zerocast.stream.horizons.regression import Arrays, Features
 from zerocast.stream.horizons.views import (
@@ -16,6 +16,7 @@ from zerocast.stream.horizons.views import (
     volume_between,
 )
 from zerocast.stream.horizons.window_model import ReturnInputs, VolumeInputs
+from zerocast.stream.market.times import MINUTE
 
 _CLUSTERING = 4.0
 """The shape of the negative binomial that counts a window's busy bars."""

@@ -14,14 +14,14 @@ from zerocast.stream.horizons.activity import (
     new_activity,
     observe,
 )
-from zerocast.stream.horizons.day_grid import MINUTE, Day, DayGrid, TradingDays
+from zerocast.stream.horizons.day_grid import Day, DayGrid, TradingDays
 from zerocast.stream.horizons.intraday import IntradayModel
 from zerocast.stream.horizons.overnight import OvernightModel
 from zerocast.stream.horizons.regression import Arrays
 from zerocast.stream.horizons.symbol_arrays import SymbolArrays
 from zerocast.stream.horizons.time_of_day import TimeOfDay
 from zerocast.stream.horizons.views import VIEW, views_of
-from zerocast.stream.market.times import HOUR
+from zerocast.stream.market.times import HOUR, MINUTE
 
 _NIGHT_AS_OPEN_TIME = HOUR
 """Paces fade over a night as they do in this much open time."""

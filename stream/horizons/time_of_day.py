@@ -4,9 +4,9 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats
 from zerocast.stream.horizons.activity import CHANNELS
-from zerocast.stream.horizons.day_grid import MINUTE, DayGrid
+from zerocast.stream.horizons.day_grid import DayGrid
 from zerocast.stream.horizons.regression import Arrays
-from zerocast.stream.market.times import HOUR
+from zerocast.stream.market.times import HOUR, MINUTE
 
 # By channel: how much busier than at midday a market usually is at its open, and at its close.
 _AT_THE_OPEN = np.array([1.5, 0.7, 0.6, 0.4, 0.5, 3.0, 3.0, 3.0])

@@ -4,6 +4,7 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats, Numbers, Records
 from zerocast.stream.horizons.activity import CHANNELS, HALF_LIVES, TRADED
+from zerocast.stream.targets.returns import MOVE_WITHOUT_A_TICK
 
 MARK = np.dtype(
     [
@@ -31,8 +32,6 @@ VIEW = np.dtype(
 
 _PRIOR_EVENTS = np.array([1.0, 2.0, 3.0, 6.0])
 """How many events a pace must have seen to count as much as the next slower one."""
-MOVE_WITHOUT_A_TICK = 1e-3
-"""As a share of the price. One that has never moved, and has no known tick, is still not safe."""
 _TINY = 1e-300
 
 

@@ -18,10 +18,9 @@ from zerocast.stream.ingest.sequence import MOST_FEEDS
 from zerocast.stream.market.reasons import Reason
 from zerocast.stream.market.selection import SymbolSelection, joined_rows, leader_of, under
 from zerocast.stream.market.timeline import Timeline
-from zerocast.stream.market.times import DAY, EARLIEST, LATEST, SECOND
+from zerocast.stream.market.times import DAY, EARLIEST, LATEST, MINUTE, SECOND
 
-_MINUTE = 60 * SECOND
-_SHORTEST_SILENCE_OF_A_SYMBOL = 30 * _MINUTE
+_SHORTEST_SILENCE_OF_A_SYMBOL = 30 * MINUTE
 _BARS_IN_A_SILENCE = 2
 _BARS_TO_LEARN = 3
 _UNSEEN_SHARE_OF_A_PARTIAL_BAR = 0.1
@@ -70,7 +69,7 @@ class _Sources:
         self._scope_of = scope_of
         self._rules = Rules(
             shortest_silence=float(shortest_silence),
-            time_to_learn=float(_BARS_TO_LEARN * min(config.interval_ns, _MINUTE)),
+            time_to_learn=float(_BARS_TO_LEARN * min(config.interval_ns, MINUTE)),
             never_closes=config.session.never_closes,
         )
 
@@ -183,7 +182,7 @@ class Silences:
         self._outages = outages
         self._cell = cell_length(config.interval_ns)
         self._bar = min(config.interval_ns, config.session.day_length)
-        shortest = min(_BARS_IN_A_SILENCE * self._bar, max(_MINUTE, self._bar // 2))
+        shortest = min(_BARS_IN_A_SILENCE * self._bar, max(MINUTE, self._bar // 2))
         self._feeds = _Sources(config, timeline, outages, shortest, lambda feed: Scope(feed=feed))
         self._feeds.add(MOST_FEEDS)
         self._symbols = _Sources(

@@ -15,7 +15,7 @@ import pandas as pd
 from zerocast.models import InputError
 from zerocast.models.common.arrays import Floats, Ints
 from zerocast.models.common.spec import suggest
-from zerocast.stream.market.times import DAY, EARLIEST, LATEST, NO_TIME, SECOND, parse_zone
+from zerocast.stream.market.times import DAY, EARLIEST, LATEST, MINUTE, NO_TIME, SECOND, parse_zone
 
 ALWAYS = "24x7"
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -25,7 +25,6 @@ _HOURS = re.compile(
 _FORMS = "use a calendar such as XNYS, hours such as '09:30-16:00 America/New_York', or 24x7"
 _LONGEST_CLOSURE = 30 * DAY
 _TYPICAL_YEAR = 2024
-_MINUTE = 60 * SECOND
 _A_DAY = timedelta(days=1)
 _HALF_A_YEAR = timedelta(days=183)
 _SAME_HOURS = {"XNSE": "XBOM", "NSE": "XBOM", "XSHE": "XSHG"}
@@ -207,7 +206,7 @@ class _Calendar(Session):
         seen: dict[int, Counter[tuple[int, ...]]] = defaultdict(Counter)
         for day, spans in self._listed_days(near - _HALF_A_YEAR, near + _HALF_A_YEAR).items():
             midnight = _midnight(day, self.zone)
-            minutes = tuple((stamp - midnight) // _MINUTE for span in spans for stamp in span)
+            minutes = tuple((stamp - midnight) // MINUTE for span in spans for stamp in span)
             seen[day.weekday()][minutes] += 1
         most = max(hours.total() for hours in seen.values())
         return {

@@ -15,7 +15,8 @@ from zerocast.models.common.arrays import Ints
 from zerocast.models.common.spec import suggest
 
 SECOND = 10**9
-HOUR = 3600 * SECOND
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 NO_TIME = np.iinfo(np.int64).min
 EARLIEST, LATEST = -25_567 * DAY, 84_006 * DAY

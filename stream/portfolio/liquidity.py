@@ -7,9 +7,9 @@ import numpy as np
 
 from zerocast.models.common.arrays import Floats, Ints, Records, compiled_in_place, inlined
 from zerocast.stream.config.resolved import ResolvedConfig
-from zerocast.stream.horizons.views import MOVE_WITHOUT_A_TICK
 from zerocast.stream.market.times import SECOND
 from zerocast.stream.portfolio.symbol_records import SymbolRecords
+from zerocast.stream.targets.returns import MOVE_WITHOUT_A_TICK
 
 _SLICES = 78
 """Of the day, for its curves."""

@@ -16,7 +16,8 @@ from zerocast.stream.bars.window import Window
 from zerocast.stream.config.settings import Config
 from zerocast.stream.targets.base import Columns, Realized, Target, level_name
 
-_TYPICAL_MOVE_WITHOUT_A_TICK = 1e-3
+MOVE_WITHOUT_A_TICK = 1e-3
+"""As a share of the price. One that has never moved, and has no known tick, is still not safe."""
 _LARGEST_FALL = -1 + 1e-15
 _ReturnForecast = ZeroAdjusted | TickReturns | WindowReturn
 _SIDES: dict[Literal["long", "short"], str] = {"long": "return_", "short": "return_short_"}
@@ -42,7 +43,7 @@ class ReturnTarget(Target[_ReturnForecast]):
         if math.isnan(last_bar["last_price"]):
             return None
         one_tick = float(window.now("tick")[-1]) if len(window) else math.nan
-        return [one_tick if one_tick > 0 else _TYPICAL_MOVE_WITHOUT_A_TICK]
+        return [one_tick if one_tick > 0 else MOVE_WITHOUT_A_TICK]
 
     def column_names(self, config: Config) -> list[str]:
         names = ["return_p_zero", "return_sigma"]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from zerocast.stream.market.times import DAY, HOUR, SECOND
+from zerocast.stream.market.times import DAY, HOUR, MINUTE, SECOND
 from zerocast.stream.parsing.columns.names import PRICES
 from zerocast.stream.parsing.numbers import as_text, skim_numbers
 from zerocast.stream.parsing.rows import TableRows
@@ -12,7 +12,6 @@ from zerocast.stream.parsing.vendors.layout import Glimpse, VendorLayout
 
 _UNDEFINED = float(2**63 - 1)
 _RAW_SCALE = 1e9
-_MINUTE = 60 * SECOND
 
 
 def _clean(rows: TableRows) -> None:
@@ -54,14 +53,14 @@ _SCHEMAS = {
     194: _TRADES_WITH_BOOK,  # tcbbo
     17: _BARS,
     32: replace(_BARS, bar_length=SECOND),
-    33: replace(_BARS, bar_length=_MINUTE),
+    33: replace(_BARS, bar_length=MINUTE),
     34: replace(_BARS, bar_length=HOUR),
     35: replace(_BARS, bar_length=DAY),
     36: replace(_BARS, bar_length=DAY),
     192: replace(_ALL_VENUES, bar_length=SECOND),
-    193: replace(_ALL_VENUES, bar_length=_MINUTE),
+    193: replace(_ALL_VENUES, bar_length=MINUTE),
     195: replace(_SNAPSHOTS, bar_length=SECOND),
-    196: replace(_SNAPSHOTS, bar_length=_MINUTE),
+    196: replace(_SNAPSHOTS, bar_length=MINUTE),
 }
 _NOT_TICKS = {18: "status", 19: "definition", 20: "imbalance", 24: "statistics"}
 
